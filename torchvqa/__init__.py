@@ -1,0 +1,78 @@
+"""Fast, batched, differentiable video quality metrics for PyTorch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from torchvqa.core.clip import Clip
+    from torchvqa.core.errors import InputError, MediaError, OptionError, TorchVQAError
+    from torchvqa.core.metric import Loss, Metric
+    from torchvqa.core.result import Measures, Result
+    from torchvqa.core.video import Video
+    from torchvqa.io.reader import read_video
+    from torchvqa.metrics.mc_ssim import MCSSIM
+    from torchvqa.metrics.ms_ssim import MSSSIM
+    from torchvqa.metrics.psnr import PSNR
+    from torchvqa.metrics.registry import create, list_metrics, register
+    from torchvqa.metrics.ssim import SSIM
+    from torchvqa.scoring.api import score, score_many
+    from torchvqa.scoring.report import Failure, MetricReport, Report
+
+# Names load on first use, so that `torchvqa --help` does not wait for torch.
+_MODULES = {
+    "core.clip": ["Clip"],
+    "core.errors": ["InputError", "MediaError", "OptionError", "TorchVQAError"],
+    "core.metric": ["Loss", "Metric"],
+    "core.result": ["Measures", "Result"],
+    "core.video": ["Video"],
+    "io.reader": ["read_video"],
+    "metrics.mc_ssim": ["MCSSIM"],
+    "metrics.ms_ssim": ["MSSSIM"],
+    "metrics.psnr": ["PSNR"],
+    "metrics.registry": ["create", "list_metrics", "register"],
+    "metrics.ssim": ["SSIM"],
+    "scoring.api": ["score", "score_many"],
+    "scoring.report": ["Failure", "MetricReport", "Report"],
+}
+
+__all__ = [
+    "MCSSIM",
+    "MSSSIM",
+    "PSNR",
+    "SSIM",
+    "Clip",
+    "Failure",
+    "InputError",
+    "Loss",
+    "Measures",
+    "MediaError",
+    "Metric",
+    "MetricReport",
+    "OptionError",
+    "Report",
+    "Result",
+    "TorchVQAError",
+    "Video",
+    "create",
+    "list_metrics",
+    "read_video",
+    "register",
+    "score",
+    "score_many",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "stages":
+        return import_module("torchvqa.stages")
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"torchvqa.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'torchvqa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "stages"]

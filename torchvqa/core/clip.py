@@ -1,0 +1,152 @@
+"""`Clip`: one chunk of one video, as stages see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from torchvqa.core.errors import InputError
+from torchvqa.core.tensors import as_frames, unit_frames
+from torchvqa.core.video import SUBSAMPLINGS, Video
+from torchvqa.ops import colour
+
+T = TypeVar("T")
+Frames = Tensor | Video
+
+CHANNELS = ("auto", "luma", "rgb", "ycbcr")
+TENSOR_MATRIX = "bt601"  # at full range, as in JPEG and the other PyTorch packages
+
+
+class Clip:
+    """A chunk of consecutive frames, the work that metrics share on it, and what the last chunk left.
+
+    Planes are floats (N, T, H, W) in 0–1, converted on first use.
+
+    Attributes:
+        start: the index of the first frame in the whole video.
+        is_last: no chunk follows.
+        for_loss: the score will be optimised, so detach what an optimiser could game.
+        wants_maps: the caller keeps `Measures.maps`, so maps that cost extra work are worth making.
+        notes: what stages assumed; they reach the result.
+    """
+
+    def __init__(
+        self,
+        frames: Frames,
+        *,
+        data_range: float | None = None,
+        after: Clip | None = None,
+        is_last: bool = True,
+        for_loss: bool = False,
+        wants_maps: bool = False,
+    ) -> None:
+        if isinstance(frames, Video) and data_range is not None:
+            raise InputError("data_range is for tensors, and a Video has its own bit depth; leave it out")
+        self.source = frames if isinstance(frames, Video) else as_frames(frames, "frames")
+        self.data_range = data_range
+        self.is_video = isinstance(frames, Video)
+        self.is_last, self.for_loss, self.wants_maps = is_last, for_loss, wants_maps
+        self.start: int = 0 if after is None else after.start + after.frames
+        self.notes: list[str] = [] if after is None else after.notes
+        self._inherited: dict[Hashable, Tensor] = {} if after is None else after._bequest
+        self._bequest: dict[Hashable, Tensor] = {}
+        self._shared: dict[Hashable, Any] = {}
+
+        samples = self.source.y if isinstance(self.source, Video) else self.source
+        self.device = samples.device
+        self.batch: int = samples.shape[0]
+        self.frames: int = samples.shape[1]
+        self.height, self.width = samples.shape[-2:]
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, once for this chunk among all stages that give an equal key."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
+
+    def previous(self, key: Hashable, values: Tensor) -> Tensor:
+        """`values` (N, T, ...) one frame earlier, across chunks. The video's first frame gets its own."""
+        self._bequest[key] = values[:, -1:]
+        before = self._inherited[key] if self.start else values[:, :1]
+        return before if self.frames == 1 else torch.cat([before, values[:, :-1]], dim=1)
+
+    def note(self, text: str) -> None:
+        """Say once, in the result, what was assumed."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def release(self) -> None:
+        """Free the shared work once every metric has seen the chunk."""
+        self._shared.clear()
+
+    @property
+    def fps(self) -> float | None:
+        """The frame rate, if the frames carry one."""
+        return self.source.fps if isinstance(self.source, Video) else None
+
+    @property
+    def chroma_step(self) -> tuple[int, int]:
+        """Luma samples for each chroma sample, down and across."""
+        return SUBSAMPLINGS.get(self.source.subsampling, (1, 1)) if isinstance(self.source, Video) else (1, 1)
+
+    @property
+    def luma(self) -> Tensor:
+        """A Video's Y plane, a one-channel tensor, or the BT.601 luma of an RGB tensor."""
+        return self.shared("luma", self._luma)
+
+    @property
+    def ycbcr(self) -> list[Tensor]:
+        """[Y, Cb, Cr] at their own sizes, or [Y] for grey."""
+        return self.shared("ycbcr", self._ycbcr)
+
+    @property
+    def rgb(self) -> Tensor:
+        """(N, T, 3, H, W)."""
+        return self.shared("rgb", self._rgb)
+
+    def resolve(self, channels: str) -> str:
+        """What `channels` means for these frames: 'luma', 'rgb' or 'ycbcr'."""
+        if isinstance(self.source, Video):
+            grey = self.source.cb is None
+            return "luma" if channels == "auto" or (channels == "ycbcr" and grey) else channels
+        if self.source.shape[2] == 1:
+            return "luma"
+        return "rgb" if channels == "auto" else channels
+
+    def planes(self, channels: str) -> list[Tensor]:
+        """The planes that `channels` selects, each (N, T, C, H, W); RGB is one entry with C = 3."""
+        resolved = self.resolve(channels)
+        if resolved == "rgb":
+            return [self.rgb]
+        return [plane.unsqueeze(2) for plane in (self.ycbcr if resolved == "ycbcr" else [self.luma])]
+
+    def _tensor(self, source: Tensor) -> Tensor:
+        return self.shared("tensor", lambda: unit_frames(source, self.data_range))
+
+    def _luma(self) -> Tensor:
+        if isinstance(self.source, Video):
+            return self.source.with_planes(self.source.y).to_float().y
+        frames = self._tensor(self.source)
+        return frames.squeeze(2) if frames.shape[2] == 1 else colour.rgb_to_luma(frames, TENSOR_MATRIX)
+
+    def _ycbcr(self) -> list[Tensor]:
+        if isinstance(self.source, Video):
+            return self.source.with_planes(self.luma, self.source.cb, self.source.cr).to_float().planes
+        if self.source.shape[2] == 1:
+            return [self.luma]
+        return Video.from_rgb(self._tensor(self.source), matrix=TENSOR_MATRIX).planes
+
+    def _rgb(self) -> Tensor:
+        if not isinstance(self.source, Video):
+            return self._tensor(self.source).expand(-1, -1, 3, -1, -1)
+        if self.source.matrix is None and self.source.cb is not None:
+            self.note(f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB")
+        return self.source.with_planes(*self.ycbcr).to_rgb()
+
+
+def as_clip(frames: Frames | Clip) -> Clip:
+    """Lets a stage be called on plain frames too."""
+    return frames if isinstance(frames, Clip) else Clip(frames)

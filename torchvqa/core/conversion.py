@@ -1,0 +1,74 @@
+"""Brings a pair of videos to one format, and says what that took."""
+
+from dataclasses import dataclass, replace
+
+import torch
+
+from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
+from torchvqa.ops import colour
+from torchvqa.ops.resample import resize
+
+_RANGES = {True: "full", False: "limited"}
+
+
+@dataclass(frozen=True)
+class Format:
+    """How samples stand for colours."""
+
+    subsampling: str
+    bit_depth: int
+    full_range: bool
+    matrix: str | None
+
+
+def common_format(distorted: Video, reference: Video) -> Format:
+    """The reference's format, at the higher of the two bit depths."""
+    bit_depth = max(distorted.bit_depth, reference.bit_depth)
+    return Format(
+        reference.subsampling, bit_depth, reference.full_range, reference.matrix or distorted.matrix
+    )
+
+
+def convert(video: Video, target: Format) -> Video:
+    """`video` in the target format. Converted planes are floats, neither rounded nor clipped."""
+    rematrix = _needs_rematrix(video, target)
+    same_codes = (video.bit_depth, video.full_range) == (target.bit_depth, target.full_range)
+    if same_codes and video.subsampling == target.subsampling and not rematrix:
+        return video if video.matrix == target.matrix else replace(video, matrix=target.matrix)
+
+    if rematrix and target.matrix:
+        luma, *chroma = colour.rgb_to_ycbcr(video.to_rgb(), target.matrix)
+    else:
+        luma, *chroma = signal_planes(video)
+    if target.subsampling == "grey":
+        chroma = []
+    else:
+        size = chroma_size(video.height, video.width, target.subsampling)
+        chroma = [resize(plane, size) for plane in chroma or [torch.zeros_like(luma)] * 2]
+    y, *chroma = code_planes([luma, *chroma], target.bit_depth, target.full_range)
+    if same_codes and not rematrix:
+        y = video.y
+    tags = replace(video, y=luma, cb=None, cr=None, bit_depth=target.bit_depth)
+    return replace(tags, full_range=target.full_range, matrix=target.matrix).with_planes(y, *chroma)
+
+
+def describe_conversion(video: Video, target: Format, role: str) -> list[str]:
+    """What `convert` does and assumes, as notes."""
+    notes = []
+    if video.bit_depth != target.bit_depth:
+        notes.append(f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits")
+    if video.full_range != target.full_range:
+        notes.append(
+            f"converted the {role} from {_RANGES[video.full_range]} to {_RANGES[target.full_range]} range"
+        )
+    if _needs_rematrix(video, target):
+        notes.append(f"converted the {role} from {video.matrix} to {target.matrix}")
+    elif video.matrix != target.matrix and "grey" not in (video.subsampling, target.subsampling):
+        notes.append(f"the {role} has no colour matrix tag; assumed {target.matrix}, like the other video")
+    if video.subsampling != target.subsampling:
+        notes.append(f"converted the {role}'s chroma from {video.subsampling} to {target.subsampling}")
+    return notes
+
+
+def _needs_rematrix(video: Video, target: Format) -> bool:
+    return video.cb is not None and video.matrix is not None and video.matrix != target.matrix

@@ -1,0 +1,64 @@
+"""Checks of options. Each returns the value, or raises `OptionError`."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+from torchvqa.core.errors import OptionError
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, and the choices."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.5)
+    guess = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}(choose from {', '.join(choices)})"
+
+
+def one_of(name: str, value: str, choices: Iterable[str]) -> str:
+    """One of `choices`."""
+    if value not in list(choices):
+        raise OptionError(f"unknown {name} {value!r}; {suggestion(value, choices)}")
+    return value
+
+
+def integer(name: str, value: int, least: int = 1, most: float = math.inf) -> int:
+    """A whole number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= value <= most:
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise OptionError(f"{name} must be a whole number {limits}, got {value!r}")
+    return int(value)
+
+
+def number(name: str, value: float, least: float = -math.inf, most: float = math.inf) -> float:
+    """A finite number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise OptionError(f"{name} must be a finite number, got {value!r}")
+    if not least <= value <= most:
+        limit = f"at least {least:g}" if value < least else f"at most {most:g}"
+        raise OptionError(f"{name} must be {limit}, got {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: float, most: float = math.inf) -> float:
+    """A number above zero."""
+    if number(name, value, most=most) <= 0:
+        raise OptionError(f"{name} must be above 0, got {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: bool) -> bool:
+    """True or False, and nothing that merely looks like one."""
+    if not isinstance(value, bool):
+        raise OptionError(f"{name} must be true or false, got {value!r}")
+    return value
+
+
+def weights(name: str, values: Iterable[float], count: int | None = None) -> tuple[float, ...]:
+    """Numbers that are not negative, the first of them above zero."""
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not listed or count not in (None, len(listed)):
+        raise OptionError(f"{name} must be a list of {count or 'one or more'} numbers, got {values!r}")
+    positive(f"the first of {name}", listed[0])
+    return tuple(number(name, value, least=0) for value in listed)

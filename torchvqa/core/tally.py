@@ -1,0 +1,84 @@
+"""`Tally`: one metric's running state over the chunks of one pair."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.core.clip import Clip
+from torchvqa.core.result import Result
+from torchvqa.core.video import Video
+
+if TYPE_CHECKING:
+    from torchvqa.core.metric import Metric
+
+_MOST_PIECES = 64  # thousands of tiny tensors would fragment the heap
+
+
+class Tally:
+    """Feeds chunks to a metric in order and keeps its numbers for each frame."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric = metric
+        self._state: dict[str, Any] = {}
+        self._values: dict[str, list[Tensor]] = {}
+        self._maps: dict[str, list[Tensor]] = {}
+        self._checksum: Tensor | None = None
+        self._device = torch.device("cpu")
+
+    def add(self, distorted: Clip, reference: Clip) -> None:
+        """Measure the next chunk."""
+        self._device = distorted.device
+        if distorted.start == 0:
+            self.metric.check_size(distorted)
+        with full_precision(self._device):
+            measures = self.metric.measure(distorted, reference, self._state)
+        for name, values in measures.values.items():
+            pieces = self._values.setdefault(name, [])
+            pieces.append(values)
+            if len(pieces) > _MOST_PIECES:
+                pieces[:] = [torch.cat(pieces, dim=1)]
+        if distorted.wants_maps:
+            for name, maps in measures.maps.items():
+                self._maps.setdefault(name, []).append(maps)
+        for clip in (distorted, reference):
+            for total in _sums(clip):
+                self._checksum = total if self._checksum is None else self._checksum + total
+
+    def result(self) -> Result:
+        """Pool everything added so far."""
+        with full_precision(self._device):
+            result = self.metric.pool(_joined(self._values))
+        result.score, result.maps = self._spread_nan(result.score), _joined(self._maps)
+        return result
+
+    def loss(self) -> Tensor:
+        """The loss of each clip."""
+        with full_precision(self._device):
+            return self._spread_nan(self.metric.pool_loss(_joined(self._values)))
+
+    def _spread_nan(self, score: Tensor) -> Tensor:
+        """NaN in gives NaN out, in the gradient too, even from a pixel that the metric does not look at."""
+        if self._checksum is None:
+            return score
+        return score * torch.where(self._checksum.isfinite(), 1.0, torch.nan).to(score.dtype)
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[Any]:
+    """Keep autocast away from statistics."""
+    return nullcontext() if device.type == "meta" else torch.autocast(device.type, enabled=False)
+
+
+def _sums(clip: Clip) -> list[Tensor]:
+    planes = clip.source.planes if isinstance(clip.source, Video) else [clip.source]
+    floats = [plane.detach() for plane in planes if plane.is_floating_point()]
+    return clip.shared(
+        "sums", lambda: [plane.sum(tuple(range(1, plane.dim())), dtype=torch.float32) for plane in floats]
+    )
+
+
+def _joined(pieces: dict[str, list[Tensor]]) -> dict[str, Tensor]:
+    return {name: parts[0] if len(parts) == 1 else torch.cat(parts, dim=1) for name, parts in pieces.items()}

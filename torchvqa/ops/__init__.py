@@ -1,0 +1,1 @@
+"""Pure tensor kernels. They trust their arguments: stages and metrics check them."""

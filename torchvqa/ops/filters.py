@@ -1,0 +1,85 @@
+"""Separable filters on (..., H, W)."""
+
+import math
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from torchvqa.ops.maths import constant
+
+Taps = tuple[float, ...]
+
+
+def gaussian_taps(size: int, sigma: float) -> Taps:
+    """A sampled Gaussian that sums to one."""
+    bell = [math.exp(-((index - (size - 1) / 2) ** 2) / (2 * sigma**2)) for index in range(size)]
+    return tuple(value / math.fsum(bell) for value in bell)
+
+
+def blur(planes: Tensor, taps: Taps) -> Tensor:
+    """Filter both ways with symmetric `taps`, keeping the valid region: each side loses len(taps) − 1."""
+    return _blur(planes, taps, 0)
+
+
+def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:
+    """The gradient of `blur`'s input from that of its output."""
+    return _blur(gradient, taps, len(taps) - 1)
+
+
+def _blur(planes: Tensor, taps: Taps, padding: int) -> Tensor:
+    tracked = torch.is_grad_enabled() and planes.requires_grad
+    return _Blur.apply(planes, taps, padding) if tracked else _filter(planes, taps, padding)
+
+
+class _Blur(torch.autograd.Function):
+    """The adjoint of a symmetric filter is the same filter, which is far faster than autograd's own."""
+
+    @staticmethod
+    def forward(ctx: Any, planes: Tensor, taps: Taps, padding: int) -> Tensor:
+        ctx.taps, ctx.padding = taps, padding
+        return _filter(planes, taps, padding)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        return _blur(gradient, ctx.taps, len(ctx.taps) - 1 - ctx.padding), None, None
+
+
+def _filter(planes: Tensor, taps: Taps, padding: int) -> Tensor:
+    if torch.compiler.is_compiling():
+        padded = F.pad(planes, (padding,) * 4) if padding else planes
+        return _sum_of_shifts(_sum_of_shifts(padded, taps, -2), taps, -1)
+    return _convolve(planes, taps, padding)
+
+
+def _sum_of_shifts(planes: Tensor, taps: Taps, dim: int) -> Tensor:
+    """The form that a compiler fuses with the arithmetic around it."""
+    last = len(taps) - 1
+    shifts = [planes.narrow(dim, start, planes.shape[dim] - last) for start in range(len(taps))]
+    terms = [(shifts[index] + shifts[last - index]) * taps[index] for index in range(len(taps) // 2)]
+    if len(taps) % 2:
+        terms.append(shifts[last // 2] * taps[last // 2])
+    return sum(terms[1:], terms[0])
+
+
+def _convolve(planes: Tensor, taps: Taps, padding: int) -> Tensor:
+    """The form that is fast eagerly: every plane is a channel of one depthwise convolution."""
+    image = planes if planes.dim() == 4 and len(planes) == 1 else planes.reshape(1, -1, *planes.shape[-2:])
+    count = image.shape[1]
+    # A single channel would be convolved as a matrix product, which TF32 reaches.
+    channels = max(count, 2)
+    layout = torch.channels_last if planes.device.type == "cpu" else torch.contiguous_format
+    image = image.expand(-1, channels, -1, -1).contiguous(memory_format=layout)
+    weights = constant(taps, planes).repeat(channels, 1)
+    image = _depthwise(image, weights.view(channels, 1, -1, 1), (padding, 0))
+    image = _depthwise(image, weights.view(channels, 1, 1, -1), (0, padding))
+    return image.narrow(1, 0, count).reshape(*planes.shape[:-2], *image.shape[-2:])
+
+
+def _depthwise(image: Tensor, weights: Tensor, padding: tuple[int, int]) -> Tensor:
+    # Only this entry point turns cuDNN and TF32 off for one call, without touching global flags.
+    return torch._convolution(
+        image, weights, None, (1, 1), padding, (1, 1), False, (0, 0), len(weights),
+        benchmark=False, deterministic=False, cudnn_enabled=False, allow_tf32=False,
+    )  # fmt: skip

@@ -1,0 +1,37 @@
+"""Arithmetic whose value and gradient stay finite, and which lets NaN through."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+
+def constant(values: Sequence[Any], like: Tensor) -> Tensor:
+    """Numbers as a tensor beside `like`. Unlike a buffer, `model.half()` cannot round them."""
+    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=True)
+
+
+def safe_power(base: Tensor, exponent: float | Tensor) -> Tensor:
+    """max(base, 0) ** exponent, with a zero gradient at and below zero."""
+    vanishes = base <= 0
+    return torch.where(vanishes, 0.0, torch.where(vanishes, 1.0, base) ** exponent)
+
+
+def soft_floor(value: Tensor, knee: float = 0.01) -> Tensor:
+    """`value` above the knee; below it, a tail that stays positive and keeps a slope."""
+    tail = knee * knee / (2 * knee - value.clamp(max=knee))
+    return torch.where(value < knee, tail, value)
+
+
+def weighted_sum(terms: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
+    """Σ weight · term."""
+    total = terms[0] * weights[0]
+    for term, weight in zip(terms[1:], weights[1:], strict=True):
+        total = total.add(term, alpha=weight)
+    return total
+
+
+def plane_mean(planes: Tensor) -> Tensor:
+    """The mean over (H, W). Rows go first, as one compiled sum over a whole plane would lose digits."""
+    return planes.mean(-1).mean(-1)

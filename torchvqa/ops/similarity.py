@@ -1,0 +1,57 @@
+"""Squared error and structural similarity of planes in 0–1."""
+
+import functools
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from torchvqa.ops.blocks import displaced_blocks
+from torchvqa.ops.filters import Taps
+from torchvqa.ops.fusion import fusable
+from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.resample import halve
+from torchvqa.ops.ssim_window import window_ssim
+from torchvqa.ops.tiling import windowed
+
+
+@fusable
+def mean_squared_errors(distorted: list[Tensor], reference: list[Tensor]) -> Tensor:
+    """Lists of P planes (..., H, W) to (..., P)."""
+    errors = [plane_mean((x - y).square()) for x, y in zip(distorted, reference, strict=True)]
+    return torch.stack(errors, dim=-1)
+
+
+@fusable
+def ssim_maps(distorted: Tensor, reference: Tensor, taps: Taps, c1: float, c2: float) -> tuple[Tensor, ...]:
+    """SSIM and its contrast-structure factor, for each window that fits in (..., H, W)."""
+    return windowed(
+        functools.partial(window_ssim, taps=taps, c1=c1, c2=c2), (distorted, reference), len(taps)
+    )
+
+
+@fusable
+def coarse_ssim_terms(x: Tensor, y: Tensor, scales: int, taps: Taps, c1: float, c2: float) -> Tensor:
+    """MS-SSIM's terms below full size, (..., scales): contrast-structure, and whole SSIM at the coarsest."""
+    terms = []
+    for scale in range(scales):
+        # pytorch-msssim puts a zero before an odd side; so do we, to replace it value for value.
+        padding = (x.shape[-1] % 2, 0, x.shape[-2] % 2, 0)
+        x, y = (halve(F.pad(planes, padding) if any(padding) else planes) for planes in (x, y))
+        ssim, structure = ssim_maps(x, y, taps, c1, c2)
+        terms.append(plane_mean(ssim if scale == scales - 1 else structure))
+    return torch.stack(terms, dim=-1)
+
+
+@fusable
+def block_ssim(
+    distorted: Tensor, reference: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float
+) -> Tensor:
+    """SSIM of each displaced block, from its own statistics: (B, H, W) to (B, rows, columns)."""
+    x, y = displaced_blocks(distorted, vectors, block), displaced_blocks(reference, vectors, block)
+    mean_x, mean_y = x.mean((1, 2), keepdim=True), y.mean((1, 2), keepdim=True)
+    x, y = x - mean_x, y - mean_y
+    contrast = torch.addcmul(y * y, x, x).mean((1, 2), keepdim=True) + c2
+    structure = 1 - (x - y).square().mean((1, 2), keepdim=True) / contrast
+    luminance = 1 - (mean_x - mean_y).square() / (mean_x.square() + mean_y.square() + c1)
+    return (luminance * structure).reshape(vectors.shape[:-1])
