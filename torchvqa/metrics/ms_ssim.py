@@ -1,0 +1,108 @@
+"""Multi-scale structural similarity (Wang, Simoncelli and Bovik 2003)."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.errors import OptionError
+from torchvqa.core.metric import Metric
+from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
+from torchvqa.ops.maths import constant, plane_mean, safe_power, soft_floor
+from torchvqa.ops.similarity import coarse_ssim_terms
+from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
+
+SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
+
+
+class MSSSIM(Metric):
+    """MS-SSIM = SSIM_M^w_M · Π_{j<M} cs_j^w_j for each channel, averaged over channels and frames.
+
+    cs_j is the mean contrast-structure factor at scale j. Frames must be 161 pixels or more at five scales.
+
+    Args:
+        scales: how many of the paper's five to use; fewer weights are rescaled to sum to one.
+        weights: one exponent for each scale, in place of `scales` and the paper's.
+        channels, window_size, sigma, k1, k2, data_range: as in `SSIM`.
+
+    >>> crops = torch.rand(2, 3, 64, 64)
+    >>> MSSSIM(scales=3)(crops, crops)
+    tensor([1., 1.])
+    """
+
+    name = "ms-ssim"
+    score_range = (0.0, 1.0)
+    size_advice = "use fewer scales: each one less halves the size needed"
+
+    def __init__(
+        self,
+        *,
+        scales: int | None = None,
+        weights: Sequence[float] | None = None,
+        channels: str = "auto",
+        window_size: int = WINDOW_SIZE,
+        sigma: float | None = SIGMA,
+        k1: float = K1,
+        k2: float = K2,
+        data_range: float | None = None,
+    ) -> None:
+        exponents = _exponents(scales, weights)
+        similarity = SSIMMap(window_size, sigma, k1, k2)
+        super().__init__(
+            data_range,
+            scales=len(exponents),
+            weights=list(exponents),
+            channels=channels,
+            **similarity.settings,
+        )
+        self.channels = options.one_of("channels", channels, CHANNELS)
+        self.similarity, self.exponents = similarity, exponents
+        self.min_size = (window_size - 1) * 2 ** (len(exponents) - 1) + 1
+
+    def smallest_size(self, clip: Clip) -> tuple[int, int]:
+        return size_for_chroma(self.min_size, clip, self.channels)
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        finest = self.similarity.of_planes(distorted, reference, self.channels)
+        planes = distorted.planes(self.channels)
+        triples = zip(planes, reference.planes(self.channels), finest, strict=True)
+        terms = torch.cat(
+            [self._terms(x, y, *maps) for x, y, maps in triples], dim=2
+        )  # (N, T, channel, scale)
+        bases = soft_floor(terms) if distorted.for_loss else terms
+        # `prod` would read its input on the host in backward, to look for zeros.
+        product = functools.reduce(torch.mul, safe_power(bases, constant(self.exponents, terms)).unbind(-1))
+        shares = sample_counts(planes) * planes[0].shape[2]
+        values = {"ms-ssim": mix_planes(product, shares), "terms": mix_planes(terms.transpose(2, 3), shares)}
+        return Measures(values, {"ssim": channel_mean(finest[0][0])} if distorted.wants_maps else {})
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        details = {
+            f"scale_{index + 1}": term for index, term in enumerate(values["terms"].mean(1).unbind(-1))
+        }
+        return Result(values["ms-ssim"].mean(1), values["ms-ssim"], details)
+
+    def _terms(self, x: Tensor, y: Tensor, ssim: Tensor, structure: Tensor) -> Tensor:
+        if len(self.exponents) == 1:
+            return plane_mean(ssim).unsqueeze(-1)
+        window = self.similarity
+        coarse = coarse_ssim_terms(x, y, len(self.exponents) - 1, window.taps, window.c1, window.c2)
+        return torch.cat([plane_mean(structure).unsqueeze(-1), coarse], dim=-1)
+
+
+def _exponents(scales: int | None, weights: Sequence[float] | None) -> tuple[float, ...]:
+    if weights is not None:
+        exponents = options.weights("weights", weights)
+        if scales not in (None, len(exponents)):
+            raise OptionError(
+                f"scales is {scales!r} but there are {len(exponents)} weights; give one of the two"
+            )
+        return exponents
+    if scales is None or options.integer("scales", scales, 1, len(SCALE_WEIGHTS)) == len(SCALE_WEIGHTS):
+        return SCALE_WEIGHTS
+    return tuple(weight / sum(SCALE_WEIGHTS[:scales]) for weight in SCALE_WEIGHTS[:scales])

@@ -1,0 +1,67 @@
+"""Peak signal-to-noise ratio."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.metric import Metric
+from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
+from torchvqa.ops.similarity import mean_squared_errors
+from torchvqa.stages.ssim import channel_mean
+
+
+class PSNR(Metric):
+    """PSNR = −10 log₁₀(MSE / peak²) of each frame in dB, capped, then the mean over frames.
+
+    Args:
+        channels: 'luma', 'rgb' or 'ycbcr'. 'auto' is RGB on an RGB tensor and luma on a `Video`.
+        cap: the highest score of a frame, which keeps identical frames finite.
+        data_range: the span of a tensor that is not uint8 (default 1).
+
+    >>> PSNR()(torch.full((1, 3, 8, 8), 0.6), torch.full((1, 3, 8, 8), 0.5))
+    tensor([20.0000])
+    """
+
+    name = "psnr"
+    score_range = (0.0, 100.0)
+
+    def __init__(
+        self, *, channels: str = "auto", cap: float = 100.0, data_range: float | None = None
+    ) -> None:
+        super().__init__(data_range, channels=channels, cap=cap)
+        self.channels = options.one_of("channels", channels, CHANNELS)
+        self.score_range = (0.0, options.positive("cap", cap, most=300))
+        self.least_error = 10 ** (-cap / 10)
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        scored = distorted.resolve(self.channels)
+        with_chroma = scored == "ycbcr" or (scored == "luma" and distorted.is_video)
+        x, y = (clip.planes("ycbcr" if with_chroma else scored) for clip in (distorted, reference))
+        errors = mean_squared_errors(x, y).mean(2)
+        values = {"mse": errors.select(-1, 0)}
+        if errors.shape[-1] > 1:
+            values |= {"planes": errors, "all": mix_planes(errors, sample_counts(x))}
+            values["mse"] = values["all" if scored == "ycbcr" else "mse"]
+        maps = {"squared_error": channel_mean((x[0] - y[0]).square())} if distorted.wants_maps else {}
+        return Measures(values, maps)
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        per_frame, mean_error = self._decibels(values["mse"]), values["mse"].mean(1)
+        details = {"mse": mean_error, "psnr_of_mean_mse": self._decibels(mean_error)}
+        if "planes" in values:
+            details |= by_plane("psnr", self._decibels(values["planes"]).mean(1))
+            details |= by_plane("psnr_of_mean_mse", self._decibels(values["planes"].mean(1)))
+            details["psnr_of_mean_mse_all"] = self._decibels(values["all"].mean(1))
+        return Result(per_frame.mean(1), per_frame, details)
+
+    def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
+        """cap − PSNR, with the cap made smooth."""
+        return (10 / math.log(10)) * torch.log1p(values["mse"] / self.least_error).mean(1)
+
+    def _decibels(self, error: Tensor) -> Tensor:
+        return -10 * torch.log10(error.clamp(min=self.least_error))

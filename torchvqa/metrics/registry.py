@@ -1,0 +1,59 @@
+"""Metrics by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from torchvqa.core import options
+from torchvqa.core.errors import OptionError
+from torchvqa.core.metric import Metric
+from torchvqa.metrics.mc_ssim import MCSSIM
+from torchvqa.metrics.ms_ssim import MSSSIM
+from torchvqa.metrics.psnr import PSNR
+from torchvqa.metrics.ssim import SSIM
+
+_FACTORIES: dict[str, Callable[..., Metric]] = {
+    metric.name: metric for metric in (PSNR, SSIM, MSSSIM, MCSSIM)
+}
+
+
+def list_metrics() -> list[str]:
+    """The names that `create` takes."""
+    return list(_FACTORIES)
+
+
+def create(name: str, /, **settings: Any) -> Metric:
+    """The metric of that name.
+
+    >>> create("mc-ssim", block_size=16).settings["block_size"]
+    16
+
+    Raises:
+        OptionError: the name, an option or its value is not known.
+    """
+    factory = _FACTORIES[options.one_of("metric", name, _FACTORIES)]
+    parameters = inspect.signature(factory).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for option in settings:
+            options.one_of(f"{name} option", option, parameters)
+    try:
+        metric = factory(**settings)
+    except OptionError as error:
+        raise OptionError(f"{name}: {error}") from None
+    metric.name = name
+    return metric
+
+
+def register(name: str, factory: Callable[..., Metric]) -> None:
+    """Make a metric class, or a function that builds a metric, known to `create` and `score`.
+
+    Raises:
+        OptionError: the name is taken, or could not be written in a list of metrics.
+    """
+    if name in _FACTORIES:
+        raise OptionError(f"a metric named {name!r} exists already; choose another name")
+    if not name or any(character in name for character in ",:= "):
+        raise OptionError(f"a metric's name cannot be empty or hold a space, ',', ':' or '='; got {name!r}")
+    if isinstance(factory, Metric):
+        raise OptionError(f"register takes a class or a function that builds {name!r}, not the metric itself")
+    _FACTORIES[name] = factory

@@ -1,0 +1,65 @@
+"""Structural similarity (Wang, Bovik, Sheikh and Simoncelli 2004)."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.metric import Metric
+from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
+from torchvqa.ops.maths import plane_mean
+from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
+
+
+class SSIM(Metric):
+    """SSIM = (2μxμy + C₁)(2σxy + C₂) / ((μx² + μy² + C₁)(σx² + σy² + C₂)), averaged over windows and frames.
+
+    Frames are not downsampled, and windows stay inside them.
+
+    Args:
+        channels: 'luma', 'rgb' or 'ycbcr'. 'auto' is RGB on an RGB tensor and luma on a `Video`.
+        window_size, sigma, k1, k2: as in `SSIMMap`.
+        data_range: the span of a tensor that is not uint8 (default 1).
+
+    >>> clips = torch.rand(2, 4, 3, 32, 32)
+    >>> SSIM()(clips, clips)
+    tensor([1., 1.])
+    """
+
+    name = "ssim"
+    score_range = (-1.0, 1.0)
+    size_advice = "use larger frames or a lower window_size"
+
+    def __init__(
+        self,
+        *,
+        channels: str = "auto",
+        window_size: int = WINDOW_SIZE,
+        sigma: float | None = SIGMA,
+        k1: float = K1,
+        k2: float = K2,
+        data_range: float | None = None,
+    ) -> None:
+        similarity = SSIMMap(window_size, sigma, k1, k2)
+        super().__init__(data_range, channels=channels, **similarity.settings)
+        self.channels = options.one_of("channels", channels, CHANNELS)
+        self.similarity, self.min_size = similarity, similarity.min_size
+
+    def smallest_size(self, clip: Clip) -> tuple[int, int]:
+        return size_for_chroma(self.min_size, clip, self.channels)
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        maps = [ssim for ssim, _ in self.similarity.of_planes(distorted, reference, self.channels)]
+        planes = torch.stack([plane_mean(ssim).mean(2) for ssim in maps], dim=-1)
+        values = {
+            "ssim": mix_planes(planes, sample_counts(distorted.planes(self.channels))),
+            "planes": planes,
+        }
+        return Measures(values, {"ssim": channel_mean(maps[0])} if distorted.wants_maps else {})
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        details = by_plane("ssim", values["planes"].mean(1)) if values["planes"].shape[-1] > 1 else {}
+        return Result(values["ssim"].mean(1), values["ssim"], details)

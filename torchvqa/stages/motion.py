@@ -1,0 +1,89 @@
+"""Block motion: estimation and compensation."""
+
+import torch
+from torch import Tensor, nn
+
+from torchvqa.core import options
+from torchvqa.core.clip import Clip, Frames, as_clip
+from torchvqa.core.errors import InputError
+from torchvqa.ops import blocks
+from torchvqa.ops.arps import arps_search
+from torchvqa.ops.matching import exhaustive_search, hierarchical_search, quantise_luma
+from torchvqa.stages.scales import second_scale
+
+# Each search and its default radius.
+_SEARCHES = {
+    "hierarchical": (hierarchical_search, 4),
+    "exhaustive": (exhaustive_search, 7),
+    "arps": (arps_search, 7),
+}
+LARGEST_BLOCK = 64  # sums of absolute differences stay exact in float32
+
+
+class BlockMotion(nn.Module):
+    """Backward motion of the luma: whole (x, y) vectors, (N, T, H // block_size, W // block_size, 2).
+
+    The block at p in frame t matches the one at p + v in frame t − 1, which lies inside the frame.
+    The first frame's vectors are zero. Vectors carry no gradient.
+
+    Args:
+        block_size: a block's side.
+        search: 'hierarchical', 'exhaustive' or 'arps'.
+        radius: the longest x or y tried (default 7); for 'hierarchical', on its coarsest level (default 4).
+        half_size: work on the 2×2 average of the frames.
+
+    >>> texture = torch.rand(40, 48)
+    >>> clip = torch.stack([texture, texture.roll(3, dims=1)]).view(1, 2, 1, 40, 48)
+    >>> BlockMotion()(clip)[0, 1, 2, 2].tolist()
+    [-3, 0]
+    """
+
+    def __init__(
+        self,
+        block_size: int = 8,
+        search: str = "hierarchical",
+        radius: int | None = None,
+        half_size: bool = False,
+    ) -> None:
+        super().__init__()
+        self.block_size = options.integer("block_size", block_size, 2, LARGEST_BLOCK)
+        self.search = options.one_of("search", search, _SEARCHES)
+        self.radius = _SEARCHES[search][1] if radius is None else options.integer("radius", radius, 1, 64)
+        self.half_size = options.flag("half_size", half_size)
+        self.min_size = self.block_size * (2 if half_size else 1)
+        self.settings = {"block_size": self.block_size, "search": search, "radius": self.radius}
+
+    def forward(self, frames: Frames | Clip) -> Tensor:
+        clip = as_clip(frames)
+        if min(clip.height, clip.width) < self.min_size:
+            raise InputError(f"frames of {clip.width}x{clip.height} hold no whole block; lower block_size")
+        key = ("motion", self.block_size, self.search, self.radius, self.half_size)
+        return clip.shared(key, lambda: self._estimate(clip))
+
+    def _estimate(self, clip: Clip) -> Tensor:
+        luma = quantise_luma((second_scale(clip)[0] if self.half_size else clip.luma).detach())
+        previous = clip.previous(("motion", self.half_size), luma)
+        search = _SEARCHES[self.search][0]
+        vectors = search(luma.flatten(0, 1), previous.flatten(0, 1), self.block_size, self.radius)
+        return vectors.unflatten(0, luma.shape[:2])
+
+
+def compensate(previous: Tensor, vectors: Tensor, block_size: int = 8) -> Tensor:
+    """Predict frames from the ones before them, differentiably.
+
+    `previous` is (..., H, W) and `vectors` (..., H // block_size, W // block_size, 2), as `BlockMotion`
+    gives them. Pixels past the last whole block take the nearest vector, and the frame's edge repeats.
+
+    >>> previous = torch.arange(16.0).view(4, 4)
+    >>> compensate(previous, torch.tensor([[[1, 0]]]), block_size=4)[0].tolist()
+    [1.0, 2.0, 3.0, 3.0]
+    """
+    size = options.integer("block_size", block_size)
+    height, width = previous.shape[-2:]
+    expected = (*previous.shape[:-2], height // size, width // size, 2)
+    if vectors.shape != expected or vectors.is_floating_point():
+        raise InputError(
+            f"vectors must be integers of shape {expected}, got {vectors.dtype} {tuple(vectors.shape)}"
+        )
+    flat_vectors = vectors.reshape(-1, *expected[-3:]).to(torch.int64)
+    return blocks.compensate(previous.reshape(-1, height, width), flat_vectors, size).reshape(previous.shape)

@@ -1,0 +1,11 @@
+"""Lower resolutions of a clip, shared between stages."""
+
+from torch import Tensor
+
+from torchvqa.core.clip import Clip
+from torchvqa.ops.resample import halve_each
+
+
+def second_scale(clip: Clip) -> list[Tensor]:
+    """The 2×2 average of each of Y, Cb and Cr."""
+    return clip.shared("second scale", lambda: halve_each(clip.ycbcr))
