@@ -1,0 +1,48 @@
+"""The command line. Commands import torch when they run, so that `--help` answers at once."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from torchvqa import __version__
+from torchvqa.cli import catalogue, demo, score
+from torchvqa.cli.terminal import Exit, complain
+from torchvqa.core.errors import OptionError, TorchVQAError
+
+app = typer.Typer(
+    help="Perceptual video quality metrics.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(score.score)
+app.command()(catalogue.metrics)
+app.command()(demo.demo)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"torchvqa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    # Idle OpenMP threads spin by default, on cores that the decoders need. It is read when torch loads.
+    os.environ.setdefault("GOMP_SPINCOUNT", "2000")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit with its status."""
+    try:
+        app(arguments, prog_name="torchvqa")
+    except TorchVQAError as error:
+        complain("error", str(error))
+        sys.exit(Exit.USAGE if isinstance(error, OptionError) else Exit.UNSCORED)

@@ -1,0 +1,1 @@
+"""Media files: opening, decoding and encoding."""

@@ -1,0 +1,1 @@
+"""Streaming files through metrics."""

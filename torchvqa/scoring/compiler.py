@@ -1,0 +1,91 @@
+"""Decides which kernels run compiled, and checks them against their eager form."""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.scoring import kernel_cache
+from torchvqa.scoring.kernel_cache import Compiled, tensors_in, with_tensors
+
+MODES = ("auto", "always", "never")
+# Compiling takes about a minute, and on two cores saves about 30 ms a 1080p frame.
+REPAYING_PIXELS = 2000 * 1920 * 1080
+_TOLERANCE = 1e-3  # of single values, which round far more than their means
+
+
+class Compiler:
+    """A runner for `ops.fusion`. Cached kernels are always used; new ones are built while `building` is set.
+
+    Attributes:
+        note: why compiling was given up, if it was.
+    """
+
+    def __init__(self, mode: str, announce: Callable[[str], None] | None = None) -> None:
+        self.mode = options.one_of("compile mode", mode, MODES)
+        self.building = False
+        self.note: str | None = None
+        self._announce = announce
+        self._ready: dict[Hashable, tuple[Compiled, Any]] = {}
+        self._absent: set[Hashable] = set()
+
+    def plan(self, job_pixels: int, recurring: bool) -> None:
+        """Say how large the job is, and whether the next chunk has a shape that will come again."""
+        self.building = recurring and (self.mode == "always" or job_pixels >= REPAYING_PIXELS)
+
+    def __call__(self, kernel: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+        if self.mode == "never":
+            return kernel(*args)
+        signature = (kernel.__module__, kernel.__name__, _describe(args))
+        if signature in self._ready:
+            compiled, outline = self._ready[signature]
+            results = compiled([tensor.contiguous() for tensor in tensors_in(args)])
+            return with_tensors(outline, results)
+        result = kernel(*args)
+        if self.note is None and (self.building or signature not in self._absent):
+            self._adopt(signature, kernel, args, result)
+        return result
+
+    def _adopt(
+        self, signature: Hashable, kernel: Callable[..., Any], args: tuple[Any, ...], result: Any
+    ) -> None:
+        inputs, expected = [tensor.contiguous() for tensor in tensors_in(args)], tensors_in(result)
+        device = inputs[0].device
+        path = None
+        try:
+            path = kernel_cache.package_path(signature, device)
+            if not path.exists():
+                if not self.building:
+                    self._absent.add(signature)
+                    return
+                if self._announce:
+                    self._announce(f"compiling {kernel.__name__} for this frame size, once")
+                kernel_cache.build(kernel, args, path)
+            compiled = kernel_cache.load(path, device)
+            if not all(_agree(*pair) for pair in zip(compiled(inputs), expected, strict=True)):
+                raise ArithmeticError(f"compiled {kernel.__name__} disagrees with its eager form")
+        except Exception as error:  # whatever stops the compiler, the eager kernels give the score
+            cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+            self.note = f"scored without compiling, which is slower: {cause[:160]}"
+            with suppress(OSError):
+                if path:
+                    path.unlink(missing_ok=True)
+        else:
+            self._ready[signature] = compiled, with_tensors(result, [torch.empty(0)] * len(expected))
+
+
+def _describe(value: Any) -> Hashable:
+    if isinstance(value, Tensor):
+        return tuple(value.shape), value.dtype
+    return tuple(_describe(item) for item in value) if isinstance(value, list | tuple) else value
+
+
+def _agree(compiled: Tensor, eager: Tensor) -> bool:
+    if (compiled.shape, compiled.dtype) != (eager.shape, eager.dtype):
+        return False
+    if not eager.is_floating_point():
+        return torch.equal(compiled, eager)
+    return torch.allclose(compiled, eager, _TOLERANCE, _TOLERANCE, equal_nan=True)

@@ -1,0 +1,39 @@
+"""Where a job runs, and in what pieces."""
+
+import os
+
+import torch
+
+from torchvqa.core.errors import OptionError
+
+# Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
+_CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
+_MOST_CHUNK_FRAMES = 64
+_MOST_DECODER_THREADS = 8  # each holds frames of its own
+
+
+def choose_device(device: str | torch.device | None) -> torch.device:
+    """The named device, or CUDA where there is one; raises `OptionError` if it cannot be used."""
+    if device is None or device == "auto":
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        chosen = torch.device(device)
+    except (RuntimeError, TypeError):
+        raise OptionError(f"unknown device {device!r}; use cpu, cuda or cuda:N") from None
+    try:
+        torch.zeros(1, device=chosen).item()
+    except (RuntimeError, AssertionError, ImportError):
+        raise OptionError(f"device {str(device)!r} is not available on this machine; use cpu") from None
+    return chosen
+
+
+def chunk_length(pixels: int, device: torch.device) -> int:
+    """Frames in a chunk, for frames of that many pixels."""
+    budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _GPU_CHUNK_PIXELS
+    return max(1, min(budget // pixels, _MOST_CHUNK_FRAMES))
+
+
+def decoder_threads(sources: int) -> int:
+    """Threads for each of that many decoders running at once."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores // sources, _MOST_DECODER_THREADS))

@@ -1,0 +1,83 @@
+"""Kernels compiled ahead of time by Inductor, and kept on disk.
+
+`torch.compile` takes seconds to import and trace even when its own cache is warm. A packaged kernel loads
+in milliseconds, without the compiler.
+"""
+
+import functools
+import hashlib
+import platform
+import tempfile
+import warnings
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+from torchvqa import ops
+from torchvqa.core.cache import cache_folder
+
+Compiled = Callable[[list[Tensor]], list[Tensor]]
+
+_INDUCTOR_SETTINGS = {"cpp.dynamic_threads": True, "cpp.enable_floating_point_contract_flag": "fast"}
+
+
+def package_path(signature: Hashable, device: torch.device) -> Path:
+    """Where the kernel with that name, shapes and constants is kept."""
+    digest = hashlib.sha256(f"{signature} {_platform(device)}".encode()).hexdigest()
+    return cache_folder() / "kernels" / f"{digest[:32]}.pt2"
+
+
+def tensors_in(values: Any) -> list[Tensor]:
+    """The tensors among a kernel's arguments or results, in order."""
+    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, Tensor)]
+
+
+def with_tensors(values: Any, tensors: list[Tensor]) -> Any:
+    """The inverse of `tensors_in`."""
+    remaining = iter(tensors)
+    return tree_map_only(Tensor, lambda _: next(remaining), values)
+
+
+def build(kernel: Callable[..., Any], args: tuple[Any, ...], path: Path) -> None:
+    """Compile `kernel` for arguments like these. The package appears whole or not at all."""
+    from torch._inductor import aoti_compile_and_package
+
+    class Program(nn.Module):
+        def forward(self, *tensors: Tensor) -> list[Tensor]:
+            return [result.contiguous() for result in tensors_in(kernel(*with_tensors(args, list(tensors))))]
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the compiler's, about its own code
+        # Copies, or one tensor passed twice would be compiled as one input.
+        examples = tuple(tensor.clone(memory_format=torch.contiguous_format) for tensor in tensors_in(args))
+        draft = Path(folder) / path.name
+        program = torch.export.export(Program(), examples)
+        aoti_compile_and_package(program, package_path=str(draft), inductor_configs=dict(_INDUCTOR_SETTINGS))
+        draft.replace(path)
+
+
+def load(path: Path, device: torch.device) -> Compiled:
+    """A built kernel, which takes and gives contiguous tensors."""
+    index = -1 if device.index is None else device.index
+    # The public loader imports the compiler, which takes two seconds.
+    return torch._C._aoti.AOTIModelPackageLoader(str(path), "model", False, 1, index).run
+
+
+@functools.cache
+def _platform(device: torch.device) -> str:
+    """All else that a package depends on. Kernels are built for this very processor."""
+    source = hashlib.sha256(
+        b"".join(file.read_bytes() for file in sorted(Path(ops.__file__).parent.glob("*.py")))
+    )
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    processor = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
+    gpu = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
+    return str(
+        (source.hexdigest(), torch.__version__, _INDUCTOR_SETTINGS, platform.machine(), processor, gpu)
+    )

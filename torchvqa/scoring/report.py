@@ -1,0 +1,76 @@
+"""What scoring a pair of files gives, in plain Python values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from torchvqa.core.errors import TorchVQAError
+from torchvqa.core.result import Result
+
+
+@dataclass(frozen=True)
+class MetricReport:
+    """One metric's result for a pair of files. A detail is a number, or a list with one for each frame."""
+
+    score: float
+    per_frame: list[float]
+    details: dict[str, float | list[float]]
+    settings: dict[str, Any]
+
+    @staticmethod
+    def of(result: Result, settings: dict[str, Any]) -> MetricReport:
+        """The first clip of a result."""
+        details: dict[str, Any] = {name: values[0].tolist() for name, values in result.details.items()}
+        return MetricReport(result.score[0].item(), result.per_frame[0].tolist(), details, dict(settings))
+
+
+@dataclass(frozen=True)
+class Report(Mapping[str, MetricReport]):
+    """The scores of one file, by metric: `report["ssim"].score`."""
+
+    distorted: str
+    reference: str | None
+    frames: int
+    notes: list[str]
+    metrics: dict[str, MetricReport]
+
+    def __getitem__(self, name: str) -> MetricReport:
+        return self.metrics[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.metrics)
+
+    def __len__(self) -> int:
+        return len(self.metrics)
+
+    def to_dict(self) -> dict[str, Any]:
+        """An entry of the JSON output's `results`. Numbers that are not finite become None."""
+        return _strict(
+            {**vars(self), "metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
+        )
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A file that `score_many` could not score, and why."""
+
+    distorted: str
+    reference: str | None
+    error: TorchVQAError
+
+    def to_dict(self) -> dict[str, Any]:
+        """An entry of the JSON output's `results`."""
+        return {"distorted": self.distorted, "reference": self.reference, "error": str(self.error)}
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
