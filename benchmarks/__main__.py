@@ -1,0 +1,45 @@
+import argparse
+import importlib
+import importlib.metadata
+import os
+import platform
+from pathlib import Path
+
+import torch
+
+SECTIONS = ["ssim", "files", "scaling"]
+
+
+def machine(device):
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    processor = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor()
+    )
+    gpu = torch.cuda.get_device_name(device) if device.startswith("cuda") else "no GPU"
+    packages = ["torchvqa", "torch", "av", "pytorch-msssim", "piq", "piqa", "kornia", "torchmetrics"]
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
+    return f"{processor}, {os.cpu_count()} cores, {gpu}. Python {platform.python_version()}, {versions}."
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Prints Markdown tables.")
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)"
+    )
+    parser.add_argument("--device", default="cpu", help="cpu or cuda")
+    parser.add_argument("--metric", "-m", action="append", help="only these rows")
+    parser.add_argument("--frames", type=int, default=300, help="the length of the 1080p files")
+    parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
+    parser.add_argument("--warm-only", action="store_true", help="leave out the eager and the cold runs")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}")
+    print(machine(options.device))
+    for section in options.sections or SECTIONS:
+        module = importlib.import_module(f"benchmarks.{section}")
+        print(f"\n## {module.__doc__.splitlines()[0]}\n", flush=True)
+        module.run(options)
+
+
+main()

@@ -1,0 +1,24 @@
+"""H.264 files for the benchmarks: Big Buck Bunny, scaled up and played back and forth. Made once."""
+
+import itertools
+
+from tests.footage import footage, scaled
+from torchvqa.core.cache import cache_folder
+from torchvqa.io.writer import write_video
+
+REFERENCE_CRF, DISTORTED_CRF = 18, 30
+
+
+def encode(frames, crf, height=1080):
+    path = cache_folder() / "benchmarks" / f"{height}p_{frames}_crf{crf}.mp4"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        source = footage("bigbuckbunny", 132)
+        order = itertools.islice(itertools.cycle([*range(131), *range(131, 0, -1)]), frames)
+        chunks = (scaled(source.trim(index, index + 1), height * 16 // 9, height) for index in order)
+        write_video(path.with_name("draft.mp4"), chunks, crf=str(crf), preset="veryfast").replace(path)
+    return path
+
+
+def pair(frames, height=1080):
+    return encode(frames, DISTORTED_CRF, height), encode(frames, REFERENCE_CRF, height)

@@ -1,0 +1,53 @@
+"""SSIM on one 1080p luma frame"""
+
+import functools
+
+import kornia
+import piq
+import piqa
+import pytorch_msssim
+import torch
+from torchmetrics.functional.image import structural_similarity_index_measure
+
+import torchvqa
+from benchmarks.measure import header, milliseconds, peak_megabytes, row
+from tests.footage import compressed, footage, scaled
+
+
+def run(options):
+    reference = scaled(footage("bigbuckbunny", 1, 30), 1920, 1080)
+    x, y = (video.to_float().y.to(options.device) for video in (compressed(reference, 30), reference))
+    peers = {
+        "pytorch-msssim": functools.partial(pytorch_msssim.ssim, data_range=1),
+        "piq": functools.partial(piq.ssim, downsample=False),
+        "piqa": piqa.SSIM(n_channels=1).to(options.device),
+        "kornia": functools.partial(kornia.metrics.ssim, window_size=11),
+        "torchmetrics": functools.partial(structural_similarity_index_measure, data_range=1.0),
+    }
+    ours = {"torchvqa": torchvqa.SSIM(), "torchvqa, compiled": torch.compile(torchvqa.SSIM(), fullgraph=True)}
+    figures = {
+        name: forward_and_backward(function, x, y, options) for name, function in (peers | ours).items()
+    }
+    best = [min(figures[name][column] for name in peers) for column in (0, 1)]
+    header("", "forward, ms", "speed-up", "with backward, ms", "speed-up", "peak MB")
+    for name, (forward, both, peak) in figures.items():
+        row(
+            name,
+            f"{forward:.1f}",
+            f"{best[0] / forward:.1f}×",
+            f"{both:.1f}",
+            f"{best[1] / both:.1f}×",
+            f"{peak:.0f}",
+        )
+
+
+def forward_and_backward(function, x, y, options):
+    """(ms forward, ms with backward, peak MB with backward)."""
+    tracked = x.clone().requires_grad_()
+
+    def step():
+        torch.autograd.grad(function(tracked, y).mean(), tracked)
+
+    with torch.no_grad():
+        forward = milliseconds(lambda: function(x, y), options.device, options.repeats)
+    return forward, milliseconds(step, options.device, options.repeats), peak_megabytes(step, options.device)

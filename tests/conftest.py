@@ -1,0 +1,46 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+
+from tests.footage import footage
+from torchvqa.cli import main
+from torchvqa.io.writer import write_video
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of other people's test data."""
+    folder = os.environ.get("TORCHVQA_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("TORCHVQA_TEST_DATA names no folder")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def ladder(tmp_path_factory):
+    """A folder with source.y4m, and crf20.mp4, crf32.mp4 and crf44.mp4 made from it."""
+    folder = tmp_path_factory.mktemp("ladder")
+    source = footage("bikes", 12)
+    write_video(folder / "source.y4m", source, "rawvideo")
+    for crf in (20, 32, 44):
+        write_video(folder / f"crf{crf}.mp4", source, crf=str(crf))
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line, and gives (status, stdout, stderr)."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    torch.manual_seed(0)

@@ -1,0 +1,58 @@
+"""FFmpeg's own metrics, through PyAV. No torch here, so that timing libvmaf does not pay for it."""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import av
+
+
+def ffmpeg_frames(path):
+    with av.open(str(path)) as container:
+        container.streams.video[0].thread_type = "AUTO"
+        yield from container.decode(video=0)
+
+
+def ffmpeg_filter(name, arguments, distorted, reference):
+    """Run one of FFmpeg's two-input filters over two files, pairing frames by index. Gives frame metadata."""
+    graph, inputs, results = None, [], []
+
+    def drain():
+        while True:
+            try:
+                results.append(dict(graph.pull().metadata))
+            except (av.BlockingIOError, av.EOFError):
+                return
+
+    for index, pair in enumerate(zip(ffmpeg_frames(distorted), ffmpeg_frames(reference), strict=True)):
+        if graph is None:
+            graph = av.filter.Graph()
+            node = graph.add(name, arguments)
+            for pad, frame in enumerate(pair):
+                inputs.append(
+                    graph.add(
+                        "buffer",
+                        f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/25",
+                    )
+                )
+                inputs[-1].link_to(node, 0, pad)
+            node.link_to(graph.add("buffersink"))
+            graph.configure()
+        for source, frame in zip(inputs, pair, strict=True):
+            frame.pts, frame.color_range, frame.colorspace = index, 0, 2
+            source.push(frame)
+        drain()
+    for source in inputs:
+        source.push(None)
+    drain()
+    return results
+
+
+def libvmaf(distorted, reference, model="vmaf_v0.6.1"):
+    """libvmaf's log, on all cores."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.json")
+        settings = f"model=version={model}:n_threads={os.cpu_count()}:log_fmt=json:log_path={log}"
+        ffmpeg_filter("libvmaf", settings, distorted, reference)
+        return json.loads(log.read_text())

@@ -1,0 +1,197 @@
+"""What every metric promises. Point 1, agreement with an oracle, is in each metric's own tests."""
+
+import copy
+import functools
+import pickle
+
+import pytest
+import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+import torchvqa
+from tests.dispatch import count_operations
+from tests.footage import compressed, footage
+from torchvqa.ops.filters import blur, gaussian_taps
+
+# Options for 64×64 frames.
+SMALL = {"ms-ssim": {"scales": 3}}
+
+
+@pytest.fixture(params=torchvqa.list_metrics())
+def metric(request):
+    return torchvqa.create(request.param, **SMALL.get(request.param, {}))
+
+
+@functools.cache
+def _clips():
+    return [footage(name, 40).to_rgb()[0] for name in ("carphone_distorted", "carphone_pristine")]
+
+
+def pair(batch=2, frames=3, height=64, width=64):
+    """Different crops of real footage."""
+    return [
+        torch.stack(
+            [clip[:frames, :, 9 * item :, 20 * item :][..., :height, :width] for item in range(batch)]
+        )
+        for clip in _clips()
+    ]
+
+
+def close(found, expected, tolerance=2e-5):
+    torch.testing.assert_close(found, expected, atol=tolerance, rtol=tolerance)
+
+
+def test_a_batch_equals_its_items_and_inputs_are_kept(metric):
+    inputs = pair()
+    scores = metric(*inputs)
+    assert scores.shape == (2,)
+    assert all(torch.equal(used, fresh) for used, fresh in zip(inputs, pair(), strict=True))
+    close(scores, torch.cat([metric(*[frames[item, None] for frames in inputs]) for item in range(2)]))
+
+
+@pytest.mark.parametrize("chunk_size", [1, 3, 17])
+def test_chunks_equal_the_whole_clip(metric, chunk_size):
+    inputs = pair(frames=20)
+    whole, chunked = metric.analyze(*inputs), metric.analyze(*inputs, chunk_size=chunk_size)
+    assert whole.per_frame.shape == (2, 20)
+    close([chunked.score, chunked.per_frame, chunked.details], [whole.score, whole.per_frame, whole.details])
+    close(chunked.maps, whole.maps, 1e-3)
+    close(whole.score, metric(*inputs))
+
+
+def test_stills_are_clips_of_one_frame(metric):
+    inputs = pair(frames=1)
+    close(metric(*[frames[:, 0] for frames in inputs]), metric(*inputs))
+
+
+def blurred(video, sigma):
+    padded = torch.nn.functional.pad(video.to_float().y, (6,) * 4, "replicate")
+    return video.with_planes(blur(padded, gaussian_taps(13, sigma)), video.cb, video.cr)
+
+
+def noisy(video, deviation):
+    return video.to_float().map(lambda plane: plane + deviation * torch.randn_like(plane))
+
+
+@pytest.mark.parametrize(
+    ("distort", "strengths"),
+    [(compressed, (22, 34, 46)), (blurred, (0.6, 1.2, 2.4)), (noisy, (0.01, 0.03, 0.09))],
+)
+def test_stronger_distortion_scores_worse(metric, distort, strengths):
+    reference = footage(frames=6)
+    scores = [metric(distort(reference, strength), reference).item() for strength in strengths]
+    assert scores == sorted(set(scores), reverse=metric.higher_is_better)
+    assert all(metric.score_range[0] <= score <= metric.score_range[1] for score in scores)
+
+
+AWKWARD = {
+    "identical": lambda x, y: (y.clone(), y),
+    "constant": lambda x, y: (torch.full_like(x, 0.3), torch.full_like(y, 0.7)),
+    "black": lambda x, y: (0 * x, 0 * y),
+    "black output": lambda x, y: (0 * x, y),
+    "inverted": lambda x, y: (1 - y, y),
+    "overshooting": lambda x, y: (3 * x - 1, y),
+    "one frame": lambda x, y: (x[:, :1], y[:, :1]),
+    "grey": lambda x, y: (x[:, :, :1], y[:, :, :1]),
+    "odd size": lambda x, y: pair(height=67, width=81),
+}
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_score_and_gradient_are_finite(metric, case):
+    distorted, reference = AWKWARD[case](*pair())
+    for function in (metric, metric.as_loss()):
+        value = function(distorted.requires_grad_(), reference)
+        assert value.isfinite().all()
+        assert torch.autograd.grad(value.sum(), distorted)[0].isfinite().all()
+
+
+def test_the_smallest_size_is_true(metric):
+    side = metric.min_size
+    assert metric(*pair(height=side, width=side)).isfinite().all()
+    with pytest.raises(torchvqa.InputError, match=f"at least {side}x{side}" if side > 1 else "empty"):
+        metric(*pair(height=side - 1, width=side))
+
+
+def test_nan_reaches_the_score_and_the_gradient_of_its_own_clip(metric):
+    distorted, reference = pair()
+    distorted[0, 1, 0, -1, -1] = torch.nan
+    assert metric(distorted, reference).isnan().tolist() == [True, False]
+    loss = metric.as_loss()(distorted.requires_grad_(), reference)
+    assert torch.autograd.grad(loss, distorted)[0].isnan().any()
+
+
+def test_gradcheck(metric):
+    distorted, reference = (frames.double() for frames in pair(batch=1))
+    distorted += 0.01 * torch.randn_like(distorted)  # no ties, and no pixel on the edge of a bin
+    assert torch.autograd.gradcheck(
+        lambda frames: metric(frames, reference),
+        distorted.requires_grad_(),
+        eps=1e-7,
+        atol=1e-7,
+        fast_mode=True,
+    )
+
+
+@pytest.mark.parametrize("case", ["inverted", "overshooting", "one frame"])
+def test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output(metric, case):
+    distorted, reference = AWKWARD[case](*pair())
+    loss = metric.as_loss()(distorted.requires_grad_(), reference)
+    assert loss.shape == ()
+    assert loss > metric.as_loss()(reference, reference)
+    assert torch.autograd.grad(loss, distorted)[0].any()
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+def test_half_precision_gives_the_float32_score(metric, dtype):
+    halves = [frames.to(dtype) for frames in pair()]
+    expected = metric(*[frames.float() for frames in halves])
+    with torch.autocast("cpu", dtype):
+        close(metric(*halves), expected, 1e-3)
+    close(metric.to(dtype)(*halves), expected, 1e-3)
+
+
+def test_it_has_no_state_and_copies(metric):
+    expected = metric(*pair())
+    assert not metric.as_loss().state_dict()
+    assert not list(metric.parameters())
+    for twin in (copy.deepcopy(metric), pickle.loads(pickle.dumps(metric))):
+        assert torch.equal(twin(*pair()), expected)
+
+
+def test_forward_stays_on_a_cuda_device(metric):
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        frames = torch.empty(2, 3, 3, 64, 64, device="cuda")
+        assert metric(frames, torch.empty_like(frames)).device.type == "cuda"
+
+
+def test_backward_needs_no_values(metric):
+    distorted, reference = (frames.to("meta") for frames in pair())
+    metric.to("meta").as_loss()(distorted.requires_grad_(), reference).backward()
+    assert distorted.grad.shape == distorted.shape
+
+
+def test_operations_do_not_grow_with_the_batch_or_the_blocks(metric):
+    def operations(batch, width):
+        frames = torch.empty(batch, 3, 3, 64, width, device="meta")
+        return count_operations(lambda: metric(frames, frames.clone())).operations
+
+    operations(2, 64)  # loads what is loaded once
+    assert operations(5, 64) <= operations(2, 64)
+    assert operations(2, 128) <= operations(2, 64)
+
+
+@pytest.mark.cuda
+def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
+    results = []
+    for device in ("cpu", "cuda"):
+        distorted, reference = (frames.to(device) for frames in pair())
+        score = metric.to(device)(distorted.requires_grad_(), reference)
+        results.append([score.cpu(), torch.autograd.grad(score.sum(), distorted)[0].cpu()])
+    close(*results, 1e-3)
+
+
+def test_it_compiles_whole(metric):
+    torch.compiler.reset()
+    inputs = pair(batch=1, frames=2)
+    close(torch.compile(metric, fullgraph=True)(*inputs), metric(*inputs), 1e-4)
