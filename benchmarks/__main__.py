@@ -23,6 +23,7 @@ def machine(device):
 
 
 def main():
+    os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # the profiler logs each start and stop
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Prints Markdown tables.")
     parser.add_argument(
         "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)"

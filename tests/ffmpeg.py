@@ -1,5 +1,6 @@
 """FFmpeg's own metrics, through PyAV. No torch here, so that timing libvmaf does not pay for it."""
 
+import gc
 import json
 import os
 import tempfile
@@ -55,4 +56,5 @@ def libvmaf(distorted, reference, model="vmaf_v0.6.1"):
         log = Path(folder, "log.json")
         settings = f"model=version={model}:n_threads={os.cpu_count()}:log_fmt=json:log_path={log}"
         ffmpeg_filter("libvmaf", settings, distorted, reference)
+        gc.collect()  # the log is written when the filter is freed
         return json.loads(log.read_text())

@@ -33,6 +33,7 @@ class Metric(nn.Module):
     needs_reference = True
     score_range = (-math.inf, math.inf)
     min_size = 1
+    reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     size_advice = "use larger frames"
 
     def __init__(self, data_range: float | None = None, **settings: Any) -> None:

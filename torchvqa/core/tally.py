@@ -44,6 +44,8 @@ class Tally:
         if distorted.wants_maps:
             for name, maps in measures.maps.items():
                 self._maps.setdefault(name, []).append(maps)
+        if self.metric.reads_every_pixel and not distorted.is_video:
+            return
         for clip in (distorted, reference):
             for total in _sums(clip):
                 self._checksum = total if self._checksum is None else self._checksum + total

@@ -28,6 +28,7 @@ class PSNR(Metric):
     """
 
     name = "psnr"
+    reads_every_pixel = True
     score_range = (0.0, 100.0)
 
     def __init__(

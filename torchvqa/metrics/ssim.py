@@ -30,6 +30,7 @@ class SSIM(Metric):
     """
 
     name = "ssim"
+    reads_every_pixel = True
     score_range = (-1.0, 1.0)
     size_advice = "use larger frames or a lower window_size"
 

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.maths import constant
@@ -47,20 +46,33 @@ class _Blur(torch.autograd.Function):
 
 
 def _filter(planes: Tensor, taps: Taps, padding: int) -> Tensor:
-    if torch.compiler.is_compiling():
-        padded = F.pad(planes, (padding,) * 4) if padding else planes
-        return _sum_of_shifts(_sum_of_shifts(padded, taps, -2), taps, -1)
-    return _convolve(planes, taps, padding)
+    if not torch.compiler.is_compiling():
+        return _convolve(planes, taps, padding)
+    for dim in (-2, -1):
+        planes = _sum_of_shifts(_zero_padded(planes, padding, dim), taps, dim)
+    return planes
+
+
+def _zero_padded(planes: Tensor, padding: int, dim: int) -> Tensor:
+    """Compiled, `F.pad` would mask every load of the filter that follows; this pads once."""
+    if not padding:
+        return planes
+    zeros = planes.new_zeros(*planes.shape[:dim], padding, *planes.shape[dim:][1:])
+    return torch.cat([zeros, planes, zeros], dim)
 
 
 def _sum_of_shifts(planes: Tensor, taps: Taps, dim: int) -> Tensor:
     """The form that a compiler fuses with the arithmetic around it."""
+    from torch._inductor.inductor_prims import fma  # by default, Inductor does not contract a·b + c
+
     last = len(taps) - 1
     shifts = [planes.narrow(dim, start, planes.shape[dim] - last) for start in range(len(taps))]
-    terms = [(shifts[index] + shifts[last - index]) * taps[index] for index in range(len(taps) // 2)]
-    if len(taps) % 2:
-        terms.append(shifts[last // 2] * taps[last // 2])
-    return sum(terms[1:], terms[0])
+    terms = [shifts[index] + shifts[last - index] for index in range(len(taps) // 2)]
+    terms += [shifts[last // 2]] * (len(taps) % 2)
+    total = terms[0] * taps[0]
+    for term, tap in zip(terms[1:], taps[1:], strict=False):
+        total = fma(term, term.new_full((), tap), total)
+    return total
 
 
 def _convolve(planes: Tensor, taps: Taps, padding: int) -> Tensor:

@@ -1,9 +1,9 @@
 """SSIM under a sliding window, and its derivative.
 
-Wang's formula is rearranged with 2σxy = σx² + σy² − σ²(x−y), so that rounding errors scale with the
-distortion and not with the signal:
+Wang's formula is written in the sum s = x + y and the difference d = x − y, so that rounding errors scale
+with the distortion and not with the signal:
 
-    SSIM = (1 − (μx − μy)² / (μx² + μy² + C₁)) · (1 − σ²(x−y) / (σx² + σy² + C₂))
+    SSIM = (1 − μd² / (½(μs² + μd²) + C₁)) · (1 − σd² / (½(σs² + σd²) + C₂))
 """
 
 from typing import Any, NamedTuple
@@ -13,31 +13,35 @@ from torch import Tensor
 
 from torchvqa.ops.filters import Taps, blur, blur_adjoint
 
-MID_GREY = 0.5  # squares about it are smaller, so variances cancel less
-
 
 class _Terms(NamedTuple):
-    mean_x: Tensor  # both about MID_GREY
-    mean_y: Tensor
-    brightness: Tensor  # μx² + μy² + C₁
-    contrast: Tensor  # σx² + σy² + C₂
-    luminance_loss: Tensor
-    structure: Tensor
+    mean_sum: Tensor  # μs − 1
+    mean_difference: Tensor
+    brightness: Tensor  # μs² + μd² + 2C₁
+    contrast: Tensor  # σs² + σd² + 2C₂
+    bias_share: Tensor  # μd² / brightness
+    error_share: Tensor  # σd² / contrast
 
 
 def window_ssim(x: Tensor, y: Tensor, taps: Taps, c1: float, c2: float) -> tuple[Tensor, Tensor]:
     """The SSIM and contrast-structure maps."""
-    return _WindowSSIM.apply(x - MID_GREY, y - MID_GREY, taps, c1, c2)
+    return _WindowSSIM.apply(x, y, taps, c1, c2)
+
+
+def _sum_and_difference(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+    return (x + y).sub_(1), x - y  # squares about mid grey are smaller, so variances cancel less
 
 
 def _terms(x: Tensor, y: Tensor, taps: Taps, c1: float, c2: float) -> _Terms:
-    mean_x, mean_y = blur(x, taps), blur(y, taps)
-    contrast = blur((y * y).addcmul_(x, x), taps).addcmul(mean_x, mean_x, value=-1)
-    contrast.addcmul_(mean_y, mean_y, value=-1).add_(c2)
-    squared_bias = (mean_x - mean_y).square_()
-    structure = (squared_bias - blur((x - y).square_(), taps)).div_(contrast).add_(1)
-    brightness = (mean_x + MID_GREY).square_().add_((mean_y + MID_GREY).square_()).add_(c1)
-    return _Terms(mean_x, mean_y, brightness, contrast, squared_bias.div_(brightness), structure)
+    total, difference = _sum_and_difference(x, y)
+    mean_sum, mean_difference = blur(total, taps), blur(difference, taps)
+    bias = mean_difference.square()
+    error = blur(difference.square(), taps) - bias
+    contrast = blur(total.square(), taps).addcmul(mean_sum, mean_sum, value=-1).add_(error).add_(2 * c2)
+    brightness = (mean_sum + 1).square_().add_(bias).add_(2 * c1)
+    return _Terms(
+        mean_sum, mean_difference, brightness, contrast, bias.div_(brightness), error.div_(contrast)
+    )
 
 
 class _WindowSSIM(torch.autograd.Function):
@@ -48,7 +52,8 @@ class _WindowSSIM(torch.autograd.Function):
         terms = _terms(x, y, taps, c1, c2)
         ctx.constants = taps, c1, c2
         ctx.save_for_backward(x, y, *terms)
-        return terms.structure.addcmul(terms.structure, terms.luminance_loss, value=-1), terms.structure
+        structure = torch.rsub(terms.error_share, 1, alpha=2)
+        return structure.addcmul(structure, terms.bias_share, value=-2), structure
 
     @staticmethod
     def backward(ctx: Any, ssim_gradient: Tensor, structure_gradient: Tensor) -> tuple[Tensor | None, ...]:
@@ -58,21 +63,22 @@ class _WindowSSIM(torch.autograd.Function):
         second_order = torch.is_grad_enabled() and not torch.compiler.is_compiling()
         terms = _terms(x, y, *ctx.constants) if second_order else _Terms(*saved)
 
-        # Each `by_` is the gradient with respect to that quantity, up to its sign.
-        by_error = (
-            (1 - terms.luminance_loss).mul_(ssim_gradient).add_(structure_gradient).div_(terms.contrast)
-        )
-        by_contrast = by_error.addcmul(by_error, terms.structure, value=-1)
-        by_luminance = (terms.structure * ssim_gradient).div_(terms.brightness)
-        by_bias = (by_error - by_luminance).mul_(terms.mean_x - terms.mean_y)
-        by_brightness = by_luminance * terms.luminance_loss
-        by_mean = by_brightness - by_contrast
-        of_error, of_squares = blur_adjoint(by_error, taps) * (x - y), blur_adjoint(by_contrast, taps)
+        # Each `by_` is the gradient with respect to that quantity, up to a constant factor.
+        by_structure = torch.rsub(terms.bias_share, 1, alpha=2).mul_(ssim_gradient).add_(structure_gradient)
+        by_structure = by_structure.div_(terms.contrast)
+        by_luminance = torch.rsub(terms.error_share, 1, alpha=2).mul_(ssim_gradient).div_(terms.brightness)
+        by_contrast, by_brightness = by_structure * terms.error_share, by_luminance * terms.bias_share
+        by_error = by_contrast - by_structure
+        by_mean_sum = (by_brightness - by_contrast).mul_(terms.mean_sum).add_(by_brightness)
+        by_mean_difference = (by_brightness - by_luminance).sub_(by_error).mul_(terms.mean_difference)
 
-        def gradient(pixels: Tensor, mean: Tensor, sign: int) -> Tensor:
-            total = (by_mean * mean).add_(by_brightness, alpha=MID_GREY).add_(by_bias, alpha=sign)
-            return blur_adjoint(total, taps).addcmul(pixels, of_squares).sub_(of_error, alpha=sign).mul_(2)
+        total, difference = _sum_and_difference(x, y)
+        of_sum, of_difference = blur_adjoint(by_contrast, taps), blur_adjoint(by_error, taps)
 
-        for_x = gradient(x, terms.mean_x, 1) if ctx.needs_input_grad[0] else None
-        for_y = gradient(y, terms.mean_y, -1) if ctx.needs_input_grad[1] else None
+        def gradient(sign: int) -> Tensor:
+            of_means = blur_adjoint(by_mean_sum.add(by_mean_difference, alpha=sign), taps)
+            return of_means.addcmul(total, of_sum).addcmul_(difference, of_difference, value=sign).mul_(4)
+
+        for_x = gradient(1) if ctx.needs_input_grad[0] else None
+        for_y = gradient(-1) if ctx.needs_input_grad[1] else None
         return for_x, for_y, None, None, None
