@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
     from torchvqa.io.reader import read_video
+    from torchvqa.metrics.graph import MetricGraph
     from torchvqa.metrics.mc_ssim import MCSSIM
     from torchvqa.metrics.ms_ssim import MSSSIM
     from torchvqa.metrics.psnr import PSNR
     from torchvqa.metrics.registry import create, list_metrics, register
     from torchvqa.metrics.ssim import SSIM
+    from torchvqa.metrics.tube_vqa import TubeVQA
+    from torchvqa.metrics.vssim import VSSIM
+    from torchvqa.metrics.wqa import WQA
     from torchvqa.scoring.api import score, score_many
     from torchvqa.scoring.report import Failure, MetricReport, Report
 
@@ -28,11 +32,15 @@ _MODULES = {
     "core.result": ["Measures", "Result"],
     "core.video": ["Video"],
     "io.reader": ["read_video"],
+    "metrics.graph": ["MetricGraph"],
     "metrics.mc_ssim": ["MCSSIM"],
     "metrics.ms_ssim": ["MSSSIM"],
     "metrics.psnr": ["PSNR"],
     "metrics.registry": ["create", "list_metrics", "register"],
     "metrics.ssim": ["SSIM"],
+    "metrics.tube_vqa": ["TubeVQA"],
+    "metrics.vssim": ["VSSIM"],
+    "metrics.wqa": ["WQA"],
     "scoring.api": ["score", "score_many"],
     "scoring.report": ["Failure", "MetricReport", "Report"],
 }
@@ -42,6 +50,8 @@ __all__ = [
     "MSSSIM",
     "PSNR",
     "SSIM",
+    "VSSIM",
+    "WQA",
     "Clip",
     "Failure",
     "InputError",
@@ -49,11 +59,13 @@ __all__ = [
     "Measures",
     "MediaError",
     "Metric",
+    "MetricGraph",
     "MetricReport",
     "OptionError",
     "Report",
     "Result",
     "TorchVQAError",
+    "TubeVQA",
     "Video",
     "create",
     "list_metrics",

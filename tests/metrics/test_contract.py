@@ -11,15 +11,25 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import torchvqa
 from tests.dispatch import count_operations
 from tests.footage import compressed, footage
+from tests.metrics import FULL_REFERENCE, needs_weights
+from torchvqa import stages
 from torchvqa.ops.filters import blur, gaussian_taps
 
 # Options for 64×64 frames.
 SMALL = {"ms-ssim": {"scales": 3}}
 
 
-@pytest.fixture(params=torchvqa.list_metrics())
+def wired():
+    return torchvqa.MetricGraph(
+        stages.SSIMMap(), weights=torch.ones(4, 4).tril(), tubes=stages.Tubes(), temporal=stages.LongTerm()
+    )
+
+
+@pytest.fixture(params=[*FULL_REFERENCE, "wired"])
 def metric(request):
-    return torchvqa.create(request.param, **SMALL.get(request.param, {}))
+    name = request.param
+    needs_weights(name)
+    return wired() if name == "wired" else torchvqa.create(name, **SMALL.get(name, {}))
 
 
 @functools.cache

@@ -17,6 +17,7 @@ T = TypeVar("T")
 Frames = Tensor | Video
 
 CHANNELS = ("auto", "luma", "rgb", "ycbcr")
+DEFAULT_FPS = 25.0
 TENSOR_MATRIX = "bt601"  # at full range, as in JPEG and the other PyTorch packages
 
 
@@ -30,6 +31,7 @@ class Clip:
         is_last: no chunk follows.
         for_loss: the score will be optimised, so detach what an optimiser could game.
         wants_maps: the caller keeps `Measures.maps`, so maps that cost extra work are worth making.
+        given: what came with the frames: 'mask', 'errors' and 'saliency' (N, T, h, w), and 'vectors'.
         notes: what stages assumed; they reach the result.
     """
 
@@ -42,6 +44,7 @@ class Clip:
         is_last: bool = True,
         for_loss: bool = False,
         wants_maps: bool = False,
+        given: dict[str, Tensor] | None = None,
     ) -> None:
         if isinstance(frames, Video) and data_range is not None:
             raise InputError("data_range is for tensors, and a Video has its own bit depth; leave it out")
@@ -49,6 +52,7 @@ class Clip:
         self.data_range = data_range
         self.is_video = isinstance(frames, Video)
         self.is_last, self.for_loss, self.wants_maps = is_last, for_loss, wants_maps
+        self.given = given or {}
         self.start: int = 0 if after is None else after.start + after.frames
         self.notes: list[str] = [] if after is None else after.notes
         self._inherited: dict[Hashable, Tensor] = {} if after is None else after._bequest
@@ -73,6 +77,13 @@ class Clip:
         before = self._inherited[key] if self.start else values[:, :1]
         return before if self.frames == 1 else torch.cat([before, values[:, :-1]], dim=1)
 
+    def with_history(self, key: Hashable, values: Tensor, count: int) -> Tensor:
+        """`values` (N, T, ...) after those of the `count` frames before. The first frame fills the start."""
+        first = values.narrow(1, 0, 1).expand(-1, count, *values.shape[2:])
+        joined = torch.cat([self._inherited[key, count] if self.start else first, values], dim=1)
+        self._bequest[key, count] = joined.narrow(1, self.frames, count)
+        return joined
+
     def note(self, text: str) -> None:
         """Say once, in the result, what was assumed."""
         if text not in self.notes:
@@ -86,6 +97,18 @@ class Clip:
     def fps(self) -> float | None:
         """The frame rate, if the frames carry one."""
         return self.source.fps if isinstance(self.source, Video) else None
+
+    def frame_rate(self, chosen: float | None) -> float:
+        """The rate that the caller chose, else the frames' own, else 25 with a note."""
+        rate = chosen or self.fps
+        if rate is None and (self.start or self.frames > 1):
+            self.note(f"no frame rate is known; assumed {DEFAULT_FPS:g} a second")
+        return rate or DEFAULT_FPS
+
+    @property
+    def mask(self) -> Tensor | None:
+        """The caller's region of interest."""
+        return self.given.get("mask")
 
     @property
     def chroma_step(self) -> tuple[int, int]:

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError
-from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tally import Tally
-from torchvqa.core.video import Video
+from torchvqa.core.run import run
+
+REDUCTIONS = ("mean", "sum", "none")
 
 
 class Metric(nn.Module):
@@ -25,6 +25,7 @@ class Metric(nn.Module):
         needs_reference: False for a metric that looks at the distorted input alone.
         score_range: the lowest and the highest score.
         min_size: the smallest height and width, for planes that are not subsampled.
+        accepts: what it takes beside the frames, of 'mask', 'vectors', 'errors' and 'saliency'.
         settings: the options that reproduce its scores.
     """
 
@@ -33,6 +34,8 @@ class Metric(nn.Module):
     needs_reference = True
     score_range = (-math.inf, math.inf)
     min_size = 1
+    accepts: tuple[str, ...] = ()
+    stream_data: tuple[str, ...] = ()  # those of `accepts` that file scoring reads from the H.264 stream
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     size_advice = "use larger frames"
 
@@ -44,6 +47,7 @@ class Metric(nn.Module):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         """Measure one chunk. `state` starts empty and is handed back with each chunk of the same pair.
 
+        Replace its entries and never change one in place, as a chunk may be measured again.
         A metric that needs no reference gets the distorted clip twice.
         """
         raise NotImplementedError
@@ -72,15 +76,17 @@ class Metric(nn.Module):
                 f"got {clip.width}x{clip.height}; {self.size_advice}"
             )
 
-    def forward(self, distorted: Frames, reference: Frames | None = None) -> Tensor:
+    def forward(self, distorted: Frames, reference: Frames | None = None, **given: Tensor | None) -> Tensor:
         """The score of each clip, (N,).
 
-        Frames are (N, T, C, H, W), stills (N, C, H, W), or a `Video`.
+        Frames are (N, T, C, H, W), stills (N, C, H, W), or a `Video`. `given` is what `accepts` names:
+        a `mask` of weights that covers the frame, (h, w) or (N, T, h, w); or `vectors` (N, T, h, w, 2),
+        each cell's (x, y) offset in pixels to its place in the frame before.
 
         Raises:
             InputError: the frames are malformed or too small, or the pair does not match.
         """
-        return self._run(distorted, reference)[0].result().score
+        return run([self], distorted, reference, given)[0][0].result().score
 
     def analyze(
         self,
@@ -89,74 +95,55 @@ class Metric(nn.Module):
         *,
         chunk_size: int | None = None,
         maps: bool = True,
+        **given: Tensor | None,
     ) -> Result:
         """The score with its parts. `chunk_size` frames at a time, and `maps=False`, bound the memory."""
         if chunk_size is not None:
             options.integer("chunk_size", chunk_size)
-        tally, notes = self._run(distorted, reference, chunk_size, wants_maps=maps)
+        (tally,), notes = run([self], distorted, reference, given, chunk_size, wants_maps=maps)
         result = tally.result()
         result.notes = notes
         return result
 
-    def as_loss(self, reduction: str = "mean") -> Loss:
-        """This metric as a loss: lower is better. `reduction` is 'mean', 'sum' or 'none'."""
-        return Loss(self, reduction)
+    def as_loss(self, reduction: str = "mean", *, recompute: bool | int = False) -> Loss:
+        """This metric as a loss: lower is better.
+
+        Args:
+            reduction: 'mean', 'sum' or 'none'.
+            recompute: keep no activations, and compute them again in backward, two frames at a time
+                or as many as given.
+        """
+        return Loss(self, reduction, recompute=recompute)
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
-
-    def _run(
-        self,
-        distorted: Frames,
-        reference: Frames | None,
-        chunk_size: int | None = None,
-        wants_maps: bool = False,
-        for_loss: bool = False,
-    ) -> tuple[Tally, list[str]]:
-        if self.needs_reference and reference is None:
-            raise InputError(f"{self.name} needs a reference: call it with (distorted, reference)")
-        if not self.needs_reference and reference is not None:
-            raise InputError(f"{self.name} takes no reference: call it with the distorted input alone")
-        first, second, notes = pair_frames(distorted, distorted if reference is None else reference)
-        length = first.frames if isinstance(first, Video) else first.shape[1]
-        step = chunk_size or length
-
-        tally = Tally(self)
-        clips: list[Clip | None] = [None, None]
-        for start in range(0, length, step):
-            pair = [
-                Clip(
-                    frames if step >= length else _trim(frames, start, start + step),
-                    data_range=self.data_range,
-                    after=before,
-                    is_last=start + step >= length,
-                    for_loss=for_loss,
-                    wants_maps=wants_maps,
-                )
-                for frames, before in zip((first, second), clips, strict=True)
-            ]
-            tally.add(pair[0], pair[1] if self.needs_reference else pair[0])
-            for clip in pair:
-                clip.release()
-            clips = list(pair)
-        return tally, list(dict.fromkeys([*notes, *pair[0].notes, *pair[1].notes]))
 
 
 class Loss(nn.Module):
     """A metric as a training loss, made by `Metric.as_loss`. It has no state and no parameters."""
 
-    def __init__(self, metric: Metric, reduction: str = "mean") -> None:
+    def __init__(self, metric: Metric, reduction: str = "mean", *, recompute: bool | int = False) -> None:
         super().__init__()
         self.metric = metric
-        self.reduction = options.one_of("reduction", reduction, ("mean", "sum", "none"))
+        self.reduction = options.one_of("reduction", reduction, REDUCTIONS)
+        self.recomputed_frames = recomputed_frames(recompute)
 
-    def forward(self, output: Frames, target: Frames | None = None) -> Tensor:
-        """A scalar, or (N,) with `reduction="none"`."""
-        losses = self.metric._run(output, target, for_loss=True)[0].loss()
-        if self.reduction == "none":
-            return losses
-        return losses.mean() if self.reduction == "mean" else losses.sum()
+    def forward(self, output: Frames, target: Frames | None = None, **given: Tensor | None) -> Tensor:
+        """A scalar, or (N,) with `reduction="none"`. Arguments are as in `Metric.forward`."""
+        frames = self.recomputed_frames
+        (tally,), _ = run([self.metric], output, target, given, frames, for_loss=True, recompute=bool(frames))
+        return reduce(tally.loss(), self.reduction)
 
 
-def _trim(frames: Frames, start: int, stop: int) -> Frames:
-    return frames.trim(start, stop) if isinstance(frames, Video) else frames[:, start:stop]
+def recomputed_frames(recompute: bool | int) -> int | None:
+    """The frames in a chunk that backward computes again, or None to keep all activations."""
+    if isinstance(recompute, bool):
+        return 2 if recompute else None
+    return options.integer("recompute", recompute)
+
+
+def reduce(losses: Tensor, reduction: str) -> Tensor:
+    """The losses of a batch, as `reduction` asks."""
+    if reduction == "none":
+        return losses
+    return losses.mean() if reduction == "mean" else losses.sum()

@@ -1,9 +1,12 @@
 """Checks of options. Each returns the value, or raises `OptionError`."""
 
 import difflib
+import inspect
+import itertools
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 from torchvqa.core.errors import OptionError
 
@@ -62,3 +65,26 @@ def weights(name: str, values: Iterable[float], count: int | None = None) -> tup
         raise OptionError(f"{name} must be a list of {count or 'one or more'} numbers, got {values!r}")
     positive(f"the first of {name}", listed[0])
     return tuple(number(name, value, least=0) for value in listed)
+
+
+def interval(name: str, values: Iterable[float]) -> list[float]:
+    """Two numbers, the second above the first."""
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if len(listed) != 2 or number(name, listed[0]) >= number(name, listed[1]):
+        raise OptionError(f"{name} must be two rising numbers, got {values!r}")
+    return [float(value) for value in listed]
+
+
+def share_out(given: dict[str, Any], owner: type, *parts: type) -> list[dict[str, Any]]:
+    """The keyword arguments that `owner` passes on, for each of the `parts` that take them."""
+    own, *taken = (
+        [
+            name
+            for name, each in inspect.signature(kind).parameters.items()
+            if each.kind is not each.VAR_KEYWORD
+        ]
+        for kind in (owner, *parts)
+    )
+    for name in given:
+        one_of("option", name, dict.fromkeys(itertools.chain(own, *taken)))
+    return [{name: value for name, value in given.items() if name in names} for names in taken]

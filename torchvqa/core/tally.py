@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.clip import Clip
-from torchvqa.core.result import Result
+from torchvqa.core.result import Measures, Result
 from torchvqa.core.video import Video
+from torchvqa.ops.weighting import weighted_mean
 
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
@@ -30,12 +31,23 @@ class Tally:
         self._device = torch.device("cpu")
 
     def add(self, distorted: Clip, reference: Clip) -> None:
-        """Measure the next chunk."""
-        self._device = distorted.device
+        """Measure the next chunk and record it."""
+        self.record(self.measure(distorted, reference, self._state), distorted, reference)
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        """The metric's work on a chunk. It changes `state` and leaves the tally as it was."""
         if distorted.start == 0:
             self.metric.check_size(distorted)
-        with full_precision(self._device):
-            measures = self.metric.measure(distorted, reference, self._state)
+        with full_precision(distorted.device):
+            return self.metric.measure(
+                distorted, reference if self.metric.needs_reference else distorted, state
+            )
+
+    def record(self, measures: Measures, distorted: Clip, reference: Clip) -> None:
+        """Keep what `measure` gave."""
+        self._device = distorted.device
+        if distorted.mask is not None:
+            measures.values["counted"] = (distorted.mask.amax((-2, -1)) > 0).to(distorted.mask.dtype)
         for name, values in measures.values.items():
             pieces = self._values.setdefault(name, [])
             pieces.append(values)
@@ -67,6 +79,17 @@ class Tally:
         if self._checksum is None:
             return score
         return score * torch.where(self._checksum.isfinite(), 1.0, torch.nan).to(score.dtype)
+
+
+def frame_mean(series: Tensor, values: dict[str, Tensor]) -> Tensor:
+    """The mean of (N, T, ...) over frames, without those that a mask leaves empty."""
+    counted = values.get("counted")
+    if counted is None:
+        return series.mean(1)
+    counted = counted.narrow(
+        1, counted.shape[1] - series.shape[1], series.shape[1]
+    )  # a series may start late
+    return weighted_mean(series, counted.reshape(*counted.shape, *[1] * (series.dim() - 2)), 1)
 
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:

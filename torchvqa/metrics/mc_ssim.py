@@ -11,9 +11,11 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.similarity import block_ssim
+from torchvqa.ops.weighting import fit_weights
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WorstPercentile
 from torchvqa.stages.scales import second_scale
@@ -41,6 +43,7 @@ class MCSSIM(Metric):
     """
 
     name = "mc-ssim"
+    accepts = ("mask", "vectors")
     score_range = (-1.0, 1.0)
     size_advice = "use larger frames, or a lower window_size and block_size"
 
@@ -68,6 +71,7 @@ class MCSSIM(Metric):
         )
         self.motion, self.similarity, self.worst = motion, similarity, WorstPercentile(percent)
         self.plane_weights = weights
+        self.stream_data = ("vectors",) if search == "bitstream" else ()
         self.min_size = max(2 * window_size, motion.min_size)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
@@ -77,18 +81,21 @@ class MCSSIM(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         pairs = zip(second_scale(distorted), second_scale(reference), strict=True)
         spatial = [self.similarity.compare(x, y)[0] for x, y in pairs]
-        vectors = self.motion(reference)
+        vectors = self.motion(distorted if self.motion.search == "bitstream" else reference)
         temporal = [self._along_motion(distorted, reference, plane, vectors) for plane in range(len(spatial))]
         values = {
-            name: torch.stack([self.worst(plane.flatten(2)) for plane in maps], dim=-1)
-            for name, maps in (("spatial", spatial), ("temporal", temporal))
+            "spatial": self._worst_of_planes(spatial, distorted.mask, self.similarity.border),
+            "temporal": self._worst_of_planes(temporal, distorted.mask, 0),
         }
         return Measures(values, {"spatial": spatial[0], "temporal": temporal[0]})
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         spatial, later = values["spatial"], values["temporal"][:, 1:]
         temporal = torch.cat([torch.ones_like(spatial[:, :1]), later], dim=1)  # the first frame has no motion
-        terms = {"spatial": spatial.mean(1), "temporal": (later if later.shape[1] else temporal).mean(1)}
+        terms = {
+            "spatial": frame_mean(spatial, values),
+            "temporal": frame_mean(later if later.shape[1] else temporal, values),
+        }
         details = {name: mix_planes(planes, self.plane_weights) for name, planes in terms.items()}
         details |= by_plane("spatial", terms["spatial"]) | by_plane("temporal", terms["temporal"])
         details["spatial_per_frame"] = mix_planes(spatial, self.plane_weights)
@@ -100,6 +107,12 @@ class MCSSIM(Metric):
         """1 − S × T, with both kept positive so that each always gains from rising."""
         details = self.pool(values).details
         return 1 - soft_floor(details["spatial"], _LOSS_KNEE) * soft_floor(details["temporal"], _LOSS_KNEE)
+
+    def _worst_of_planes(self, maps: list[Tensor], mask: Tensor | None, border: int) -> Tensor:
+        weights = [None if mask is None else fit_weights(mask, plane, border).flatten(2) for plane in maps]
+        return torch.stack(
+            [self.worst(plane.flatten(2), w) for plane, w in zip(maps, weights, strict=True)], -1
+        )
 
     def _along_motion(self, distorted: Clip, reference: Clip, plane: int, vectors: Tensor) -> Tensor:
         x, y = (

@@ -12,9 +12,11 @@ from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
-from torchvqa.ops.maths import constant, plane_mean, safe_power, soft_floor
+from torchvqa.ops.maths import constant, safe_power, soft_floor
 from torchvqa.ops.similarity import coarse_ssim_terms
+from torchvqa.ops.weighting import masked_mean
 from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
@@ -36,6 +38,7 @@ class MSSSIM(Metric):
     """
 
     name = "ms-ssim"
+    accepts = ("mask",)
     score_range = (0.0, 1.0)
     size_advice = "use fewer scales: each one less halves the size needed"
 
@@ -72,7 +75,7 @@ class MSSSIM(Metric):
         planes = distorted.planes(self.channels)
         triples = zip(planes, reference.planes(self.channels), finest, strict=True)
         terms = torch.cat(
-            [self._terms(x, y, *maps) for x, y, maps in triples], dim=2
+            [self._terms(x, y, distorted.mask, *maps) for x, y, maps in triples], dim=2
         )  # (N, T, channel, scale)
         bases = soft_floor(terms) if distorted.for_loss else terms
         # `prod` would read its input on the host in backward, to look for zeros.
@@ -83,16 +86,19 @@ class MSSSIM(Metric):
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         details = {
-            f"scale_{index + 1}": term for index, term in enumerate(values["terms"].mean(1).unbind(-1))
+            f"scale_{index + 1}": term
+            for index, term in enumerate(frame_mean(values["terms"], values).unbind(-1))
         }
-        return Result(values["ms-ssim"].mean(1), values["ms-ssim"], details)
+        return Result(frame_mean(values["ms-ssim"], values), values["ms-ssim"], details)
 
-    def _terms(self, x: Tensor, y: Tensor, ssim: Tensor, structure: Tensor) -> Tensor:
-        if len(self.exponents) == 1:
-            return plane_mean(ssim).unsqueeze(-1)
-        window = self.similarity
-        coarse = coarse_ssim_terms(x, y, len(self.exponents) - 1, window.taps, window.c1, window.c2)
-        return torch.cat([plane_mean(structure).unsqueeze(-1), coarse], dim=-1)
+    def _terms(self, x: Tensor, y: Tensor, mask: Tensor | None, ssim: Tensor, structure: Tensor) -> Tensor:
+        window, coarser = self.similarity, len(self.exponents) - 1
+        finest = masked_mean(structure if coarser else ssim, mask, window.border).unsqueeze(-1)
+        if not coarser:
+            return finest
+        return torch.cat(
+            [finest, coarse_ssim_terms(x, y, mask, coarser, window.taps, window.c1, window.c2)], -1
+        )
 
 
 def _exponents(scales: int | None, weights: Sequence[float] | None) -> tuple[float, ...]:

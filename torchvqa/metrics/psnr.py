@@ -10,6 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
 from torchvqa.ops.similarity import mean_squared_errors
 from torchvqa.stages.ssim import channel_mean
@@ -28,6 +29,7 @@ class PSNR(Metric):
     """
 
     name = "psnr"
+    accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 100.0)
 
@@ -43,7 +45,7 @@ class PSNR(Metric):
         scored = distorted.resolve(self.channels)
         with_chroma = scored == "ycbcr" or (scored == "luma" and distorted.is_video)
         x, y = (clip.planes("ycbcr" if with_chroma else scored) for clip in (distorted, reference))
-        errors = mean_squared_errors(x, y).mean(2)
+        errors = mean_squared_errors(x, y, distorted.mask).mean(2)
         values = {"mse": errors.select(-1, 0)}
         if errors.shape[-1] > 1:
             values |= {"planes": errors, "all": mix_planes(errors, sample_counts(x))}
@@ -52,17 +54,17 @@ class PSNR(Metric):
         return Measures(values, maps)
 
     def pool(self, values: dict[str, Tensor]) -> Result:
-        per_frame, mean_error = self._decibels(values["mse"]), values["mse"].mean(1)
+        per_frame, mean_error = self._decibels(values["mse"]), frame_mean(values["mse"], values)
         details = {"mse": mean_error, "psnr_of_mean_mse": self._decibels(mean_error)}
         if "planes" in values:
-            details |= by_plane("psnr", self._decibels(values["planes"]).mean(1))
-            details |= by_plane("psnr_of_mean_mse", self._decibels(values["planes"].mean(1)))
-            details["psnr_of_mean_mse_all"] = self._decibels(values["all"].mean(1))
-        return Result(per_frame.mean(1), per_frame, details)
+            details |= by_plane("psnr", frame_mean(self._decibels(values["planes"]), values))
+            details |= by_plane("psnr_of_mean_mse", self._decibels(frame_mean(values["planes"], values)))
+            details["psnr_of_mean_mse_all"] = self._decibels(frame_mean(values["all"], values))
+        return Result(frame_mean(per_frame, values), per_frame, details)
 
     def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
         """cap − PSNR, with the cap made smooth."""
-        return (10 / math.log(10)) * torch.log1p(values["mse"] / self.least_error).mean(1)
+        return (10 / math.log(10)) * frame_mean(torch.log1p(values["mse"] / self.least_error), values)
 
     def _decibels(self, error: Tensor) -> Tensor:
         return -10 * torch.log10(error.clamp(min=self.least_error))

@@ -11,9 +11,12 @@ from torchvqa.metrics.mc_ssim import MCSSIM
 from torchvqa.metrics.ms_ssim import MSSSIM
 from torchvqa.metrics.psnr import PSNR
 from torchvqa.metrics.ssim import SSIM
+from torchvqa.metrics.tube_vqa import TubeVQA
+from torchvqa.metrics.vssim import VSSIM
+from torchvqa.metrics.wqa import WQA
 
 _FACTORIES: dict[str, Callable[..., Metric]] = {
-    metric.name: metric for metric in (PSNR, SSIM, MSSSIM, MCSSIM)
+    metric.name: metric for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA)
 }
 
 

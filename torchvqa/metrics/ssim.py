@@ -9,8 +9,9 @@ from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
-from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.weighting import masked_mean
 from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
 
 
@@ -30,6 +31,7 @@ class SSIM(Metric):
     """
 
     name = "ssim"
+    accepts = ("mask",)
     reads_every_pixel = True
     score_range = (-1.0, 1.0)
     size_advice = "use larger frames or a lower window_size"
@@ -54,7 +56,8 @@ class SSIM(Metric):
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         maps = [ssim for ssim, _ in self.similarity.of_planes(distorted, reference, self.channels)]
-        planes = torch.stack([plane_mean(ssim).mean(2) for ssim in maps], dim=-1)
+        means = [masked_mean(ssim, distorted.mask, self.similarity.border).mean(2) for ssim in maps]
+        planes = torch.stack(means, dim=-1)
         values = {
             "ssim": mix_planes(planes, sample_counts(distorted.planes(self.channels))),
             "planes": planes,
@@ -62,5 +65,7 @@ class SSIM(Metric):
         return Measures(values, {"ssim": channel_mean(maps[0])} if distorted.wants_maps else {})
 
     def pool(self, values: dict[str, Tensor]) -> Result:
-        details = by_plane("ssim", values["planes"].mean(1)) if values["planes"].shape[-1] > 1 else {}
-        return Result(values["ssim"].mean(1), values["ssim"], details)
+        details = (
+            by_plane("ssim", frame_mean(values["planes"], values)) if values["planes"].shape[-1] > 1 else {}
+        )
+        return Result(frame_mean(values["ssim"], values), values["ssim"], details)

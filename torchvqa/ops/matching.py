@@ -9,6 +9,7 @@ from torch import Tensor
 
 from torchvqa.ops.blocks import block_corners, gather_patches, split_blocks, spread
 from torchvqa.ops.fusion import fusable
+from torchvqa.ops.maths import upper_median
 from torchvqa.ops.resample import halve
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
@@ -60,7 +61,8 @@ def hierarchical_search(current: Tensor, previous: Tensor, size: int, radius: in
     blocks, vectors = split_blocks(current, size), keep_inside(vectors, previous, size)
     costs, (x, y) = window_costs(blocks, previous, vectors, radius, inside=True)
     # Along a straight edge the coarse levels drift, so the frame's typical vector competes, and so does zero.
-    typical = keep_inside(_median(_best(costs, (x, y))).view(-1, 1, 1, 2).expand_as(vectors), previous, size)
+    typical = upper_median(_best(costs, (x, y)), 1)
+    typical = keep_inside(typical.view(-1, 1, 1, 2).expand_as(vectors), previous, size)
     options = torch.stack([typical, torch.zeros_like(typical)], dim=1)
     more_costs, (more_x, more_y) = _option_costs(blocks, previous, options)
     candidates = torch.cat([x, more_x], dim=1), torch.cat([y, more_y], dim=1)
@@ -130,8 +132,3 @@ def _option_costs(blocks: Tensor, previous: Tensor, options: Tensor) -> tuple[Te
     patches = gather_patches(previous, corners, (size, size)).unflatten(-1, (options.shape[1], -1))
     x, y = options.view(count, options.shape[1], -1, 2).unbind(-1)
     return _cost(blocks.unsqueeze(1), patches.movedim(3, 1)), (x, y)
-
-
-def _median(vectors: Tensor) -> Tensor:
-    """(B, blocks, 2) to (B, 2). `Tensor.median` is refused under deterministic algorithms on CUDA."""
-    return vectors.topk(vectors.shape[1] // 2 + 1, dim=1, sorted=False).values.amin(1)

@@ -18,6 +18,19 @@ def safe_power(base: Tensor, exponent: float | Tensor) -> Tensor:
     return torch.where(vanishes, 0.0, torch.where(vanishes, 1.0, base) ** exponent)
 
 
+def safe_sqrt(value: Tensor) -> Tensor:
+    """√value for a value that is not negative, with a zero gradient at zero."""
+    if not value.requires_grad:
+        return value.sqrt()
+    vanishes = value <= 0
+    return torch.where(vanishes, 0.0, torch.where(vanishes, 1.0, value).sqrt())
+
+
+def upper_median(values: Tensor, dim: int) -> Tensor:
+    """The middle value, or the larger of two. `Tensor.median` is refused as nondeterministic on CUDA."""
+    return values.topk((values.shape[dim] + 1) // 2, dim=dim, sorted=False).values.amin(dim)
+
+
 def soft_floor(value: Tensor, knee: float = 0.01) -> Tensor:
     """`value` above the knee; below it, a tail that stays positive and keeps a slope."""
     tail = knee * knee / (2 * knee - value.clamp(max=knee))
@@ -28,7 +41,7 @@ def weighted_sum(terms: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
     """Σ weight · term."""
     total = terms[0] * weights[0]
     for term, weight in zip(terms[1:], weights[1:], strict=True):
-        total = total.add(term, alpha=weight)
+        total = total.add_(term, alpha=weight)
     return total
 
 

@@ -7,18 +7,18 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.blocks import displaced_blocks
-from torchvqa.ops.filters import Taps
+from torchvqa.ops.filters import Taps, blur
 from torchvqa.ops.fusion import fusable
-from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.resample import halve
+from torchvqa.ops.resample import halve, resize
 from torchvqa.ops.ssim_window import window_ssim
 from torchvqa.ops.tiling import windowed
+from torchvqa.ops.weighting import masked_mean
 
 
 @fusable
-def mean_squared_errors(distorted: list[Tensor], reference: list[Tensor]) -> Tensor:
+def mean_squared_errors(distorted: list[Tensor], reference: list[Tensor], mask: Tensor | None) -> Tensor:
     """Lists of P planes (..., H, W) to (..., P)."""
-    errors = [plane_mean((x - y).square()) for x, y in zip(distorted, reference, strict=True)]
+    errors = [masked_mean((x - y).square(), mask) for x, y in zip(distorted, reference, strict=True)]
     return torch.stack(errors, dim=-1)
 
 
@@ -31,7 +31,9 @@ def ssim_maps(distorted: Tensor, reference: Tensor, taps: Taps, c1: float, c2: f
 
 
 @fusable
-def coarse_ssim_terms(x: Tensor, y: Tensor, scales: int, taps: Taps, c1: float, c2: float) -> Tensor:
+def coarse_ssim_terms(
+    x: Tensor, y: Tensor, mask: Tensor | None, scales: int, taps: Taps, c1: float, c2: float
+) -> Tensor:
     """MS-SSIM's terms below full size, (..., scales): contrast-structure, and whole SSIM at the coarsest."""
     terms = []
     for scale in range(scales):
@@ -39,7 +41,7 @@ def coarse_ssim_terms(x: Tensor, y: Tensor, scales: int, taps: Taps, c1: float, 
         padding = (x.shape[-1] % 2, 0, x.shape[-2] % 2, 0)
         x, y = (halve(F.pad(planes, padding) if any(padding) else planes) for planes in (x, y))
         ssim, structure = ssim_maps(x, y, taps, c1, c2)
-        terms.append(plane_mean(ssim if scale == scales - 1 else structure))
+        terms.append(masked_mean(ssim if scale == scales - 1 else structure, mask, len(taps) - 1))
     return torch.stack(terms, dim=-1)
 
 
@@ -55,3 +57,12 @@ def block_ssim(
     structure = 1 - (x - y).square().mean((1, 2), keepdim=True) / contrast
     luminance = 1 - (mean_x - mean_y).square() / (mean_x.square() + mean_y.square() + c1)
     return (luminance * structure).reshape(vectors.shape[:-1])
+
+
+@fusable
+def brightness_weights(luma: Tensor, size: tuple[int, int], taps: Taps, black: float, grey: float) -> Tensor:
+    """For each window of a plane of `size`: 0 up to a mean luma of `black`, rising to 1 at `grey`."""
+    if luma.shape[-2:] == (2 * size[0], 2 * size[1]):
+        luma = halve(luma)
+    (means,) = windowed(lambda plane: (blur(plane, taps),), [resize(luma, size, "bilinear")], len(taps))
+    return ((means - black) / (grey - black)).clamp(0, 1)

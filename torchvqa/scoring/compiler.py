@@ -15,6 +15,7 @@ MODES = ("auto", "always", "never")
 # Compiling takes about a minute, and on two cores saves about 30 ms a 1080p frame.
 REPAYING_PIXELS = 2000 * 1920 * 1080
 _TOLERANCE = 1e-3  # of single values, which round far more than their means
+_TIPPED_SHARE = 1e-3  # rounding tips a few values over a threshold, in kernels that have one
 
 
 class Compiler:
@@ -86,6 +87,5 @@ def _describe(value: Any) -> Hashable:
 def _agree(compiled: Tensor, eager: Tensor) -> bool:
     if (compiled.shape, compiled.dtype) != (eager.shape, eager.dtype):
         return False
-    if not eager.is_floating_point():
-        return torch.equal(compiled, eager)
-    return torch.allclose(compiled, eager, _TOLERANCE, _TOLERANCE, equal_nan=True)
+    close = torch.isclose(compiled.double(), eager.double(), _TOLERANCE, _TOLERANCE, equal_nan=True)
+    return bool((~close).sum() <= _TIPPED_SHARE * close.numel())

@@ -139,7 +139,7 @@ def _measure(
         distorted, rung.reference_clip = convert(distorted, target), clips[target]
     rung.clip = Clip(distorted, after=rung.clip, is_last=last)
     for tally in rung.tallies.values():
-        tally.add(rung.clip, (tally.metric.needs_reference and rung.reference_clip) or rung.clip)
+        tally.add(rung.clip, rung.reference_clip or rung.clip)
     rung.clip.release()
 
 

@@ -1,7 +1,36 @@
 """The parts that metrics are wired from. Each takes tensors, `Video`s or the `Clip`s of a running metric."""
 
-from torchvqa.stages.motion import BlockMotion, compensate
-from torchvqa.stages.pooling import WorstPercentile
+from torchvqa.stages.base import Stage
+from torchvqa.stages.motion import BlockMotion, DominantMotion, compensate
+from torchvqa.stages.pooling import (
+    HarmonicMean,
+    LongTerm,
+    Mean,
+    Minkowski,
+    Percentile,
+    WeightedMean,
+    WorstPercentile,
+)
 from torchvqa.stages.ssim import SSIMMap
+from torchvqa.stages.tubes import Tubes
+from torchvqa.stages.wavelet import Subbands, Wavelet
+from torchvqa.stages.wqa import WQAMap
 
-__all__ = ["BlockMotion", "SSIMMap", "WorstPercentile", "compensate"]
+__all__ = [
+    "BlockMotion",
+    "DominantMotion",
+    "HarmonicMean",
+    "LongTerm",
+    "Mean",
+    "Minkowski",
+    "Percentile",
+    "SSIMMap",
+    "Stage",
+    "Subbands",
+    "Tubes",
+    "WQAMap",
+    "Wavelet",
+    "WeightedMean",
+    "WorstPercentile",
+    "compensate",
+]

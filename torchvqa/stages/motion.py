@@ -1,14 +1,17 @@
-"""Block motion: estimation and compensation."""
+"""Motion: of blocks, of the whole picture, and its compensation."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
-from torchvqa.core.errors import InputError
+from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.tensors import to_unit
 from torchvqa.ops import blocks
+from torchvqa.ops.affine import dominant_motion
 from torchvqa.ops.arps import arps_search
 from torchvqa.ops.matching import exhaustive_search, hierarchical_search, quantise_luma
+from torchvqa.stages.base import Stage
 from torchvqa.stages.scales import second_scale
 
 # Each search and its default radius.
@@ -20,15 +23,16 @@ _SEARCHES = {
 LARGEST_BLOCK = 64  # sums of absolute differences stay exact in float32
 
 
-class BlockMotion(nn.Module):
+class BlockMotion(Stage):
     """Backward motion of the luma: whole (x, y) vectors, (N, T, H // block_size, W // block_size, 2).
 
     The block at p in frame t matches the one at p + v in frame t − 1, which lies inside the frame.
     The first frame's vectors are zero. Vectors carry no gradient.
+    Vectors passed to the metric replace the search.
 
     Args:
         block_size: a block's side.
-        search: 'hierarchical', 'exhaustive' or 'arps'.
+        search: 'hierarchical', 'exhaustive' or 'arps'; or 'bitstream', for the encoder's own vectors.
         radius: the longest x or y tried (default 7); for 'hierarchical', on its coarsest level (default 4).
         half_size: work on the 2×2 average of the frames.
 
@@ -47,8 +51,11 @@ class BlockMotion(nn.Module):
     ) -> None:
         super().__init__()
         self.block_size = options.integer("block_size", block_size, 2, LARGEST_BLOCK)
-        self.search = options.one_of("search", search, _SEARCHES)
-        self.radius = _SEARCHES[search][1] if radius is None else options.integer("radius", radius, 1, 64)
+        self.search = options.one_of("search", search, [*_SEARCHES, "bitstream"])
+        if search == "bitstream" and radius is not None:
+            raise OptionError("radius has no meaning for vectors from the bitstream; leave it out")
+        default = _SEARCHES[search][1] if search in _SEARCHES else None
+        self.radius = default if radius is None else options.integer("radius", radius, 1, 64)
         self.half_size = options.flag("half_size", half_size)
         self.min_size = self.block_size * (2 if half_size else 1)
         self.settings = {"block_size": self.block_size, "search": search, "radius": self.radius}
@@ -60,12 +67,59 @@ class BlockMotion(nn.Module):
         key = ("motion", self.block_size, self.search, self.radius, self.half_size)
         return clip.shared(key, lambda: self._estimate(clip))
 
+    def _from_given(self, clip: Clip, given: Tensor) -> Tensor:
+        """The given vector at each block's centre."""
+        step = self.min_size
+        for dim, side in ((2, clip.height), (3, clip.width)):
+            if given.shape[dim] != side // step:
+                centres = torch.arange(side // step, device=clip.device) * step + step // 2
+                given = given.index_select(dim, centres * given.shape[dim] // side)
+        vectors = (given / (2 if self.half_size else 1)).nan_to_num(0.0, 0.0, 0.0).round().to(torch.int64)
+        if clip.start == 0:
+            vectors.select(1, 0).zero_()
+        return vectors
+
     def _estimate(self, clip: Clip) -> Tensor:
+        if "vectors" in clip.given:
+            return self._from_given(clip, clip.given["vectors"])
+        if self.radius is None:
+            raise InputError("search='bitstream' reads an H.264 file; for frames in memory, pass vectors=")
         luma = quantise_luma((second_scale(clip)[0] if self.half_size else clip.luma).detach())
         previous = clip.previous(("motion", self.half_size), luma)
         search = _SEARCHES[self.search][0]
         vectors = search(luma.flatten(0, 1), previous.flatten(0, 1), self.block_size, self.radius)
         return vectors.unflatten(0, luma.shape[:2])
+
+
+class DominantMotion(Stage):
+    """The affine motion of most of the picture, by least squares reweighted with Tukey's function.
+
+    It takes vectors (..., rows, columns, 2) and gives the model's own vector for each block, and each
+    block's weight: 1 where it moves with the model, 0 for an outlier. Neither carries a gradient.
+
+    Args:
+        iterations: the number of reweighted fits.
+        tolerance: a vector this many pixels from the model always has some weight.
+
+    >>> vectors = torch.tensor([2, -1]).repeat(6, 8, 1)
+    >>> vectors[0, 0] = 9
+    >>> field, inliers = DominantMotion()(vectors)
+    >>> field[0, 0].round().tolist(), inliers[0, 0].item()
+    ([2.0, -1.0], 0.0)
+    """
+
+    def __init__(self, iterations: int = 8, tolerance: float = 1.5) -> None:
+        super().__init__()
+        self.iterations = options.integer("iterations", iterations, 1, 100)
+        self.tolerance = options.positive("tolerance", tolerance)
+        self.settings = {"iterations": self.iterations, "tolerance": self.tolerance}
+
+    def forward(self, vectors: Tensor) -> tuple[Tensor, Tensor]:
+        if vectors.dim() < 3 or vectors.shape[-1] != 2:
+            raise InputError(f"vectors must be (..., rows, columns, 2), got {tuple(vectors.shape)}")
+        flat = to_unit(vectors.detach().reshape(-1, *vectors.shape[-3:]), 1)
+        field, inliers = dominant_motion(flat, self.iterations, self.tolerance)
+        return field.reshape(vectors.shape), inliers.reshape(vectors.shape[:-1])
 
 
 def compensate(previous: Tensor, vectors: Tensor, block_size: int = 8) -> Tensor:

@@ -1,7 +1,7 @@
 """The SSIM map."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
@@ -10,12 +10,13 @@ from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.similarity import ssim_maps
+from torchvqa.stages.base import Stage
 
 # Wang, Bovik, Sheikh and Simoncelli 2004.
 WINDOW_SIZE, SIGMA, K1, K2 = 11, 1.5, 0.01, 0.03
 
 
-class SSIMMap(nn.Module):
+class SSIMMap(Stage):
     """SSIM of each window that fits in the frame: (N, T, H − size + 1, W − size + 1), 1 where equal.
 
     Args:
@@ -42,6 +43,7 @@ class SSIMMap(nn.Module):
     ) -> None:
         super().__init__()
         self.min_size = size = options.integer("window_size", window_size, 2)
+        self.border = size - 1
         self.taps = (
             (1 / size,) * size if sigma is None else gaussian_taps(size, options.positive("sigma", sigma))
         )

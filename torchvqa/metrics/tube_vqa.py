@@ -1,0 +1,57 @@
+"""Video quality from fixation tubes (Ninassi, Le Meur, Le Callet and Barba 2009)."""
+
+from typing import Any
+
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.result import Result
+from torchvqa.core.tally import frame_mean
+from torchvqa.metrics.graph import MetricGraph
+from torchvqa.stages.pooling import LongTerm, Minkowski
+from torchvqa.stages.tubes import Tubes
+from torchvqa.stages.wqa import WQAMap
+
+
+class TubeVQA(MetricGraph):
+    """The distortion D: VE maps → tubes along the motion → Minkowski in space → long-term pooling.
+
+    Lower is better. The details `vqa1` and `vqa2` are the paper's variants without tubes: the mean, and the
+    long-term pooling, of `per_frame_before_tubes`.
+
+    Args:
+        fps: by default the video's own, else 25.
+        viewing_distance, pixels_per_degree, exponent, data_range: as in `WQA`.
+        constants: the other arguments of `WQAMap`, `Tubes` and `LongTerm`.
+
+    >>> import torch
+    >>> clips = torch.rand(1, 12, 1, 64, 64)
+    >>> TubeVQA(fps=25)(clips, clips)
+    tensor([0.])
+    """
+
+    name = "tube-vqa"
+
+    def __init__(
+        self,
+        *,
+        fps: float | None = None,
+        viewing_distance: float | None = None,
+        pixels_per_degree: float | None = None,
+        exponent: float = 2.0,
+        data_range: float | None = None,
+        **constants: Any,
+    ) -> None:
+        of_map, of_tubes, of_pooling = options.share_out(constants, type(self), WQAMap, Tubes, LongTerm)
+        errors, tubes = WQAMap(viewing_distance, pixels_per_degree, **of_map), Tubes(fps=fps, **of_tubes)
+        spatial, temporal = Minkowski(exponent), LongTerm(**of_pooling)
+        super().__init__(errors, tubes=tubes, spatial=spatial, temporal=temporal, data_range=data_range)
+        self._settle(errors.settings | tubes.settings | spatial.settings | temporal.settings)
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        result, before = super().pool(values), values["before_tubes"]
+        result.details |= {
+            "vqa1": frame_mean(before, values),
+            "vqa2": self.temporal(before, values.get("counted")),
+        }
+        return result

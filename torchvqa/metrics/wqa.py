@@ -1,0 +1,41 @@
+"""The wavelet quality assessment WQA (Ninassi, Le Meur, Le Callet and Barba 2008)."""
+
+from typing import Any
+
+from torchvqa.core import options
+from torchvqa.metrics.graph import MetricGraph
+from torchvqa.stages.pooling import Mean, Minkowski
+from torchvqa.stages.wqa import WQAMap
+
+
+class WQA(MetricGraph):
+    """The root mean square of the visible error VE in each frame, then the mean over frames. Lower is better.
+
+    Args:
+        viewing_distance: in picture heights (default 4).
+        pixels_per_degree: in place of the distance; give it for training crops.
+        exponent: of the Minkowski pooling in space.
+        data_range: the span of a tensor that is not uint8 (default 1).
+        constants: the other arguments of `WQAMap`.
+
+    >>> import torch
+    >>> stills = torch.rand(2, 3, 64, 64)
+    >>> WQA(viewing_distance=6)(stills, stills)
+    tensor([0., 0.])
+    """
+
+    name = "wqa"
+
+    def __init__(
+        self,
+        *,
+        viewing_distance: float | None = None,
+        pixels_per_degree: float | None = None,
+        exponent: float = 2.0,
+        data_range: float | None = None,
+        **constants: Any,
+    ) -> None:
+        (of_map,) = options.share_out(constants, type(self), WQAMap)
+        errors, spatial = WQAMap(viewing_distance, pixels_per_degree, **of_map), Minkowski(exponent)
+        super().__init__(errors, spatial=spatial, temporal=Mean(), data_range=data_range)
+        self._settle(errors.settings | spatial.settings)

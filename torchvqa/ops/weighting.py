@@ -1,0 +1,35 @@
+"""Weighted means, and weights brought to a map's grid."""
+
+import torch
+from torch import Tensor
+
+from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.resample import resize
+
+
+def weighted_mean(values: Tensor, weights: Tensor | None, dim: int = -1) -> Tensor:
+    """Σ w · v / Σ w along `dim`; the plain mean with no weights, or where they all vanish."""
+    if weights is None:
+        return values.mean(dim)
+    return _ratio((values * weights).mean(dim), weights.mean(dim), values.mean(dim))
+
+
+def fit_weights(weights: Tensor, like: Tensor, border: int = 0) -> Tensor:
+    """Weights that cover the frame, on the grid of a map `like` that lost `border` rows and columns."""
+    height, width = like.shape[-2:]
+    whole = resize(weights, (height + border, width + border), "bilinear")
+    return whole.narrow(-2, border // 2, height).narrow(-1, border // 2, width)
+
+
+def masked_mean(maps: Tensor, mask: Tensor | None, border: int = 0) -> Tensor:
+    """The mean of (N, T, ..., h, w) under a mask (N, T, H, W), or under none."""
+    if mask is None:
+        return plane_mean(maps)
+    weights = fit_weights(mask, maps, border)
+    weights = weights.unsqueeze(2) if maps.dim() == 5 else weights
+    return _ratio(plane_mean(maps * weights), plane_mean(weights), plane_mean(maps))
+
+
+def _ratio(total: Tensor, weight: Tensor, fallback: Tensor) -> Tensor:
+    vanishes = weight == 0
+    return torch.where(vanishes, fallback, total / torch.where(vanishes, 1.0, weight))
