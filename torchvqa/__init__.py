@@ -7,16 +7,19 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from torchvqa.core.clip import Clip
-    from torchvqa.core.errors import InputError, MediaError, OptionError, TorchVQAError
+    from torchvqa.core.errors import InputError, MediaError, OptionError, TorchVQAError, WeightsError
     from torchvqa.core.metric import Loss, Metric
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
     from torchvqa.io.reader import read_video
+    from torchvqa.metrics.cnn_iqm import CNNIQM
+    from torchvqa.metrics.cnn_vqm import CNNVQM
     from torchvqa.metrics.graph import MetricGraph
     from torchvqa.metrics.mc_ssim import MCSSIM
     from torchvqa.metrics.ms_ssim import MSSSIM
     from torchvqa.metrics.psnr import PSNR
     from torchvqa.metrics.registry import create, list_metrics, register
+    from torchvqa.metrics.saliency_ssim import SaliencySSIM
     from torchvqa.metrics.ssim import SSIM
     from torchvqa.metrics.tube_vqa import TubeVQA
     from torchvqa.metrics.vssim import VSSIM
@@ -27,16 +30,19 @@ if TYPE_CHECKING:
 # Names load on first use, so that `torchvqa --help` does not wait for torch.
 _MODULES = {
     "core.clip": ["Clip"],
-    "core.errors": ["InputError", "MediaError", "OptionError", "TorchVQAError"],
+    "core.errors": ["InputError", "MediaError", "OptionError", "TorchVQAError", "WeightsError"],
     "core.metric": ["Loss", "Metric"],
     "core.result": ["Measures", "Result"],
     "core.video": ["Video"],
     "io.reader": ["read_video"],
+    "metrics.cnn_iqm": ["CNNIQM"],
+    "metrics.cnn_vqm": ["CNNVQM"],
     "metrics.graph": ["MetricGraph"],
     "metrics.mc_ssim": ["MCSSIM"],
     "metrics.ms_ssim": ["MSSSIM"],
     "metrics.psnr": ["PSNR"],
     "metrics.registry": ["create", "list_metrics", "register"],
+    "metrics.saliency_ssim": ["SaliencySSIM"],
     "metrics.ssim": ["SSIM"],
     "metrics.tube_vqa": ["TubeVQA"],
     "metrics.vssim": ["VSSIM"],
@@ -46,6 +52,8 @@ _MODULES = {
 }
 
 __all__ = [
+    "CNNIQM",
+    "CNNVQM",
     "MCSSIM",
     "MSSSIM",
     "PSNR",
@@ -64,9 +72,11 @@ __all__ = [
     "OptionError",
     "Report",
     "Result",
+    "SaliencySSIM",
     "TorchVQAError",
     "TubeVQA",
     "Video",
+    "WeightsError",
     "create",
     "list_metrics",
     "read_video",

@@ -13,10 +13,15 @@ from tests.dispatch import count_operations
 from tests.footage import compressed, footage
 from tests.metrics import FULL_REFERENCE, needs_weights
 from torchvqa import stages
+from torchvqa.ops import memo
 from torchvqa.ops.filters import blur, gaussian_taps
 
 # Options for 64×64 frames.
-SMALL = {"ms-ssim": {"scales": 3}}
+SMALL = {
+    "ms-ssim": {"scales": 3},
+    "cnn-iqm": {"input_size": 96},
+    "cnn-vqm": {"input_size": 96, "map_size": 12},
+}
 
 
 def wired():
@@ -201,7 +206,39 @@ def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
     close(*results, 1e-3)
 
 
-def test_it_compiles_whole(metric):
+@pytest.mark.parametrize("backend", ["eager", pytest.param("inductor", marks=pytest.mark.slow)])
+def test_it_compiles_whole(metric, backend):
     torch.compiler.reset()
+    memo._kept.clear()  # weights must be able to load while tracing
     inputs = pair(batch=1, frames=2)
-    close(torch.compile(metric, fullgraph=True)(*inputs), metric(*inputs), 1e-4)
+    close(torch.compile(metric, fullgraph=True, backend=backend)(*inputs), metric(*inputs), 1e-4)
+
+
+def test_it_trains_after_a_first_call_in_inference_mode(metric):
+    memo._kept.clear()
+    distorted, reference = pair(batch=1)
+    with torch.inference_mode():
+        metric(distorted, reference)
+    assert torch.autograd.grad(metric.as_loss()(distorted.requires_grad_(), reference), distorted)[0].any()
+
+
+def test_recomputation_gives_the_same_gradient(metric):
+    distorted, reference = pair(batch=1, frames=5)
+    losses = [
+        metric.as_loss(recompute=choice)(distorted.requires_grad_(), reference) for choice in (False, True)
+    ]
+    kept, again = (torch.autograd.grad(loss, distorted)[0] for loss in losses)
+    assert (again - kept).norm() < 1e-2 * kept.norm()
+
+
+def test_errors_outside_a_mask_do_not_count(metric):
+    reference = pair(batch=1, frames=2, height=64, width=144)[1]
+    distorted, mask = reference.clone(), torch.zeros(64, 144)
+    distorted[..., 128:], mask[:, :48] = 0.5, 1
+    if "mask" not in metric.accepts:
+        with pytest.raises(torchvqa.InputError, match="takes no mask"):
+            metric(distorted, reference, mask=mask)
+        return
+    perfect = metric(reference, reference)
+    close(metric(distorted, reference, mask=mask), perfect, 1e-4)
+    assert (metric(distorted, reference, mask=1 - mask) - perfect).abs() > 1e-2

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from torchvqa import __version__
-from torchvqa.cli import catalogue, demo, score
+from torchvqa.cli import catalogue, demo, score, weights
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(score.score)
 app.command()(catalogue.metrics)
+app.add_typer(weights.app, name="weights")
 app.command()(demo.demo)
 
 

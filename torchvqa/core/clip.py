@@ -12,6 +12,7 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops import colour
+from torchvqa.ops.resample import resize
 
 T = TypeVar("T")
 Frames = Tensor | Video
@@ -128,7 +129,38 @@ class Clip:
     @property
     def rgb(self) -> Tensor:
         """(N, T, 3, H, W)."""
-        return self.shared("rgb", self._rgb)
+        return self.resized_rgb((self.height, self.width))
+
+    def resized_rgb(self, size: tuple[int, int]) -> Tensor:
+        """(N, T, 3, *size), bicubic and antialiased. A Video's planes are resized before they are mixed."""
+
+        def compute() -> Tensor:
+            if not self.is_video or len(self.ycbcr) == 1:
+                source = (
+                    self.signal(self.luma, False).unsqueeze(2) if self.is_video else self.planes("auto")[0]
+                )
+                return resize(source, size).expand(-1, -1, 3, -1, -1)
+            signals = [self.signal(resize(plane, size), index > 0) for index, plane in enumerate(self.ycbcr)]
+            return colour.ycbcr_to_rgb(signals, self.matrix)
+
+        return self.shared(("rgb", size), compute)
+
+    @property
+    def matrix(self) -> str:
+        """The matrix between these frames' YCbCr and RGB. Assuming one is noted."""
+        if not isinstance(self.source, Video):
+            return TENSOR_MATRIX
+        if self.source.matrix is None and self.source.cb is not None:
+            self.note(f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB")
+        return self.source.assumed_matrix
+
+    def signal(self, plane: Tensor, chroma: bool) -> Tensor:
+        """One of `ycbcr` as luma from black at 0 to white at 1, or as chroma in ±0.5."""
+        video = self.source if isinstance(self.source, Video) else None
+        zero, span = colour.code_levels(
+            video.bit_depth if video else 8, not video or video.full_range, chroma
+        )
+        return (plane - zero) / span
 
     def resolve(self, channels: str) -> str:
         """What `channels` means for these frames: 'luma', 'rgb' or 'ycbcr'."""
@@ -161,13 +193,6 @@ class Clip:
         if self.source.shape[2] == 1:
             return [self.luma]
         return Video.from_rgb(self._tensor(self.source), matrix=TENSOR_MATRIX).planes
-
-    def _rgb(self) -> Tensor:
-        if not isinstance(self.source, Video):
-            return self._tensor(self.source).expand(-1, -1, 3, -1, -1)
-        if self.source.matrix is None and self.source.cb is not None:
-            self.note(f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB")
-        return self.source.with_planes(*self.ycbcr).to_rgb()
 
 
 def as_clip(frames: Frames | Clip) -> Clip:

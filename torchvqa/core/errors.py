@@ -15,3 +15,7 @@ class MediaError(InputError):
 
 class OptionError(TorchVQAError, ValueError):
     """An unknown metric or option, or a value that the option does not take."""
+
+
+class WeightsError(TorchVQAError):
+    """Weights or a model that are missing, damaged or cannot be downloaded. The message names the file."""

@@ -7,16 +7,20 @@ from typing import Any
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
+from torchvqa.metrics.cnn_iqm import CNNIQM
+from torchvqa.metrics.cnn_vqm import CNNVQM
 from torchvqa.metrics.mc_ssim import MCSSIM
 from torchvqa.metrics.ms_ssim import MSSSIM
 from torchvqa.metrics.psnr import PSNR
+from torchvqa.metrics.saliency_ssim import SaliencySSIM
 from torchvqa.metrics.ssim import SSIM
 from torchvqa.metrics.tube_vqa import TubeVQA
 from torchvqa.metrics.vssim import VSSIM
 from torchvqa.metrics.wqa import WQA
 
 _FACTORIES: dict[str, Callable[..., Metric]] = {
-    metric.name: metric for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA)
+    metric.name: metric
+    for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM)
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa.ops.maths import constant
+from torchvqa.ops.maths import constant, weighted_sum
 
 Taps = tuple[float, ...]
 
@@ -20,6 +20,15 @@ def gaussian_taps(size: int, sigma: float) -> Taps:
 def blur(planes: Tensor, taps: Taps) -> Tensor:
     """Filter both ways with symmetric `taps`, keeping the valid region: each side loses len(taps) − 1."""
     return _blur(planes, taps, 0)
+
+
+def filter_along(values: Tensor, taps: Taps, dim: int) -> Tensor:
+    """Correlate one dimension with an odd number of `taps`. The edge repeats, and the size is kept."""
+    size, shape = values.shape[dim], list(values.shape)
+    shape[dim] = len(taps) // 2
+    first, last = (values.narrow(dim, edge, 1).expand(shape) for edge in (0, size - 1))
+    padded = torch.cat([first, values, last], dim)
+    return weighted_sum([padded.narrow(dim, start, size) for start in range(len(taps))], taps)
 
 
 def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:

@@ -26,6 +26,13 @@ def safe_sqrt(value: Tensor) -> Tensor:
     return torch.where(vanishes, 0.0, torch.where(vanishes, 1.0, value).sqrt())
 
 
+def unit_range(values: Tensor, dims: tuple[int, ...], least_span: float = 1e-5) -> Tensor:
+    """Scaled to span 0–1 over `dims`. Values that are constant but for rounding become zero."""
+    low = values.amin(dims, keepdim=True)
+    span = values.amax(dims, keepdim=True) - low
+    return (values - low) * ((span > least_span) / span.clamp(min=least_span))
+
+
 def upper_median(values: Tensor, dim: int) -> Tensor:
     """The middle value, or the larger of two. `Tensor.median` is refused as nondeterministic on CUDA."""
     return values.topk((values.shape[dim] + 1) // 2, dim=dim, sorted=False).values.amin(dim)

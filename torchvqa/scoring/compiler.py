@@ -57,7 +57,7 @@ class Compiler:
         device = inputs[0].device
         path = None
         try:
-            path = kernel_cache.package_path(signature, device)
+            path = kernel_cache.package_path(kernel, signature, device)
             if not path.exists():
                 if not self.building:
                     self._absent.add(signature)

@@ -7,6 +7,8 @@ in milliseconds, without the compiler.
 import functools
 import hashlib
 import platform
+import re
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Hashable
@@ -25,9 +27,11 @@ Compiled = Callable[[list[Tensor]], list[Tensor]]
 _INDUCTOR_SETTINGS = {"cpp.dynamic_threads": True, "cpp.enable_floating_point_contract_flag": "fast"}
 
 
-def package_path(signature: Hashable, device: torch.device) -> Path:
+def package_path(kernel: Callable[..., Any], signature: Hashable, device: torch.device) -> Path:
     """Where the kernel with that name, shapes and constants is kept."""
-    digest = hashlib.sha256(f"{signature} {_platform(device)}".encode()).hexdigest()
+    digest = hashlib.sha256(
+        f"{signature} {_source(kernel.__module__)} {_platform(device)}".encode()
+    ).hexdigest()
     return cache_folder() / "kernels" / f"{digest[:32]}.pt2"
 
 
@@ -71,13 +75,16 @@ def load(path: Path, device: torch.device) -> Compiled:
 @functools.cache
 def _platform(device: torch.device) -> str:
     """All else that a package depends on. Kernels are built for this very processor."""
-    source = hashlib.sha256(
-        b"".join(file.read_bytes() for file in sorted(Path(ops.__file__).parent.glob("*.py")))
-    )
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     processor = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
     gpu = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-    return str(
-        (source.hexdigest(), torch.__version__, _INDUCTOR_SETTINGS, platform.machine(), processor, gpu)
-    )
+    return str((torch.__version__, _INDUCTOR_SETTINGS, platform.machine(), processor, gpu))
+
+
+@functools.cache
+def _source(module: str) -> str:
+    """A digest of a module of `ops`, and of those that it imports."""
+    text = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    imported = re.findall(rf"^from ({ops.__name__}\.\w+) import", text, re.MULTILINE)
+    return hashlib.sha256("".join([text, *map(_source, imported)]).encode()).hexdigest()

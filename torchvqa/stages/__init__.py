@@ -1,6 +1,8 @@
 """The parts that metrics are wired from. Each takes tensors, `Video`s or the `Clip`s of a running metric."""
 
 from torchvqa.stages.base import Stage
+from torchvqa.stages.features import Features
+from torchvqa.stages.gbvs import GBVS
 from torchvqa.stages.motion import BlockMotion, DominantMotion, compensate
 from torchvqa.stages.pooling import (
     HarmonicMean,
@@ -13,12 +15,15 @@ from torchvqa.stages.pooling import (
 )
 from torchvqa.stages.ssim import SSIMMap
 from torchvqa.stages.tubes import Tubes
+from torchvqa.stages.volumetric import VolumetricSaliency
 from torchvqa.stages.wavelet import Subbands, Wavelet
 from torchvqa.stages.wqa import WQAMap
 
 __all__ = [
+    "GBVS",
     "BlockMotion",
     "DominantMotion",
+    "Features",
     "HarmonicMean",
     "LongTerm",
     "Mean",
@@ -28,6 +33,7 @@ __all__ = [
     "Stage",
     "Subbands",
     "Tubes",
+    "VolumetricSaliency",
     "WQAMap",
     "Wavelet",
     "WeightedMean",

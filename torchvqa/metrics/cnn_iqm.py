@@ -1,0 +1,94 @@
+"""Image quality from a network's feature maps (Amirshahi, Pedersen and Yu 2016)."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from torchvqa.core import options
+from torchvqa.core.clip import Clip
+from torchvqa.core.metric import Metric
+from torchvqa.core.result import Measures, Result
+from torchvqa.ops.histograms import histogram_quality, pyramid_histograms
+from torchvqa.ops.maths import soft_floor
+from torchvqa.stages.features import Features
+
+
+class CNNIQM(Metric):
+    """IQ: the geometric mean over layers of how well the pyramid histograms of the feature maps match.
+
+    A clip scores the mean of its frames. Each layer's score is a detail.
+
+    Args:
+        backbone, layers, weights, input_size: as in `Features`.
+        smallest_cell: the pyramid ends before its cells get smaller than this.
+        data_range: the span of a tensor that is not uint8 (default 1).
+
+    >>> network = nn.Sequential(nn.Conv2d(3, 8, 3), nn.ReLU())
+    >>> stills = torch.rand(2, 3, 64, 64)
+    >>> CNNIQM(backbone=network, layers=["1"])(stills, stills)
+    tensor([1.0000, 1.0000])
+    """
+
+    name = "cnn-iqm"
+    score_range = (0.0, 1.0)
+
+    def __init__(
+        self,
+        *,
+        backbone: str | nn.Module = "alexnet",
+        layers: Sequence[str] | str | None = None,
+        weights: str | os.PathLike[str] | None = None,
+        input_size: int | None = 224,
+        smallest_cell: int = 7,
+        data_range: float | None = None,
+    ) -> None:
+        features = Features(backbone, layers, weights, input_size)
+        super().__init__(data_range, **features.settings, smallest_cell=smallest_cell)
+        self.features, self.min_size = features, features.min_size
+        self.smallest_cell = options.integer("smallest_cell", smallest_cell, 2)
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        return Measures({"layers": self.layer_scores(distorted, reference)})
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        per_frame = over_layers(values["layers"])
+        return Result(per_frame.mean(1), per_frame, by_layer("layer", values["layers"].mean(1)))
+
+    def layer_scores(
+        self,
+        distorted: Clip,
+        reference: Clip,
+        saliency: Callable[[Clip], Tensor] | None = None,
+        key: Hashable = None,
+    ) -> Tensor:
+        """(N, T, layers). `key` tells one `saliency` from another."""
+        key = ("histograms", self.features.key, self.smallest_cell, key)
+
+        def histograms(clip: Clip) -> list[list[Tensor]]:
+            maps = [layer.flatten(0, 1).relu() for layer in self.features(clip)]
+            if saliency is not None:
+                weights = saliency(clip).flatten(0, 1).unsqueeze(1)
+                maps = [layer * F.adaptive_max_pool2d(weights, layer.shape[-2:]) for layer in maps]
+            return [pyramid_histograms(layer, self.smallest_cell) for layer in maps]
+
+        x, y = (
+            distorted.shared(key, lambda: histograms(distorted)),
+            reference.shared(key, lambda: histograms(reference)),
+        )
+        scores = torch.stack([histogram_quality(*pair) for pair in zip(x, y, strict=True)], dim=-1)
+        return scores.unflatten(0, (distorted.batch, distorted.frames))
+
+
+def over_layers(scores: Tensor) -> Tensor:
+    """The geometric mean. Rounding cannot lift it above 1, and a layer at zero keeps a gradient."""
+    mean = soft_floor(scores, 1e-6).log().mean(-1).exp()
+    return mean - (mean.detach() - 1).clamp(min=0)
+
+
+def by_layer(prefix: str, scores: Tensor) -> dict[str, Tensor]:
+    """Details named `prefix_1` and on, from the last dimension."""
+    return {f"{prefix}_{index + 1}": score for index, score in enumerate(scores.unbind(-1))}

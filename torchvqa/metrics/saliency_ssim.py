@@ -1,0 +1,61 @@
+"""Saliency-weighted SSIM."""
+
+from typing import Any
+
+from torchvqa.core import options
+from torchvqa.core.errors import OptionError
+from torchvqa.metrics.graph import MetricGraph, describe
+from torchvqa.stages.gbvs import GBVS
+from torchvqa.stages.pooling import Mean, WeightedMean
+from torchvqa.stages.ssim import SSIMMap
+from torchvqa.stages.volumetric import VolumetricSaliency
+from torchvqa.stages.weighting import Weights
+
+
+class SaliencySSIM(MetricGraph):
+    """Σ S · SSIM / Σ S in each frame, with the saliency S of the distorted video; then the mean over frames.
+
+    Args:
+        saliency: 'volumetric', 'gbvs', a stage, a function of the frames, or a fixed map (h, w).
+            A map for each frame goes with the call: `metric(x, y, saliency=maps)`.
+        saliency_from: 'distorted', as in the paper, or 'reference'.
+        channels: as in `SSIMMap`.
+        data_range: the span of a tensor that is not uint8 (default 1).
+        constants: the other arguments of `SSIMMap` and `VolumetricSaliency`.
+
+    >>> import torch
+    >>> clips = torch.rand(1, 4, 3, 32, 32)
+    >>> SaliencySSIM()(clips, clips)
+    tensor([1.])
+    """
+
+    name = "saliency-ssim"
+    size_advice = "use larger frames or a lower window_size"
+
+    def __init__(
+        self,
+        *,
+        saliency: str | Weights = "volumetric",
+        saliency_from: str = "distorted",
+        channels: str = "auto",
+        data_range: float | None = None,
+        **constants: Any,
+    ) -> None:
+        of_map, of_volume = options.share_out(constants, type(self), SSIMMap, VolumetricSaliency)
+        settings = {"saliency": saliency if isinstance(saliency, str) else describe(saliency)}
+        if isinstance(saliency, str):
+            volumetric = options.one_of("saliency", saliency, ("volumetric", "gbvs")) == "volumetric"
+            saliency = VolumetricSaliency(**of_volume) if volumetric else GBVS(video=True)
+            settings |= saliency.settings if volumetric else {}
+        if of_volume and settings["saliency"] != "volumetric":
+            raise OptionError(f"{next(iter(of_volume))} is for saliency='volumetric'; leave it out")
+        similarity = SSIMMap(channels=channels, **of_map)
+        super().__init__(
+            similarity,
+            weights=saliency,
+            weights_from=options.one_of("saliency_from", saliency_from, ("distorted", "reference")),
+            spatial=WeightedMean(),
+            temporal=Mean(),
+            data_range=data_range,
+        )
+        self._settle(settings | {"saliency_from": saliency_from, "channels": channels} | similarity.settings)

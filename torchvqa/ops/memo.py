@@ -1,0 +1,32 @@
+"""Keeps tensors that are costly to make and never change: weights, spectra, resampling tables."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import torch
+
+T = TypeVar("T")
+
+_MOST_ENTRIES = 64
+_kept: dict[Hashable, Any] = {}
+
+
+def remembered(make: Callable[..., T], *key: Hashable) -> T:
+    """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
+    if not torch.compiler.is_compiling() and type(torch.empty(0)) is not torch.Tensor:
+        return make(*key)  # fake tensors must not outlive their mode
+    _prepare(make, *key)
+    return _kept[(make.__name__, *key)]
+
+
+def _prepare(make: Callable[..., Any], *key: Hashable) -> None:
+    name = (make.__name__, *key)
+    if name not in _kept:
+        if len(_kept) >= _MOST_ENTRIES:
+            _kept.pop(next(iter(_kept)), None)
+        with torch.inference_mode(False), torch.no_grad():
+            _kept[name] = make(*key)
+
+
+# As `torch.compiler.assume_constant_result`, which would import the compiler: run it while tracing.
+_prepare._dynamo_marked_constant = True  # type: ignore[attr-defined]
