@@ -7,7 +7,8 @@ from pathlib import Path
 
 import torch
 
-SECTIONS = ["ssim", "files", "scaling"]
+SPEED = ["ssim", "vmaf", "files", "sharing", "scaling", "overheads", "operations", "losses"]
+SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "ablation"]
 
 
 def machine(device):
@@ -17,7 +18,17 @@ def machine(device):
         (line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor()
     )
     gpu = torch.cuda.get_device_name(device) if device.startswith("cuda") else "no GPU"
-    packages = ["torchvqa", "torch", "av", "pytorch-msssim", "piq", "piqa", "kornia", "torchmetrics"]
+    packages = [
+        "torchvqa",
+        "torch",
+        "av",
+        "pytorch-msssim",
+        "piq",
+        "piqa",
+        "kornia",
+        "torchmetrics",
+        "vmaf-torch",
+    ]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     return f"{processor}, {os.cpu_count()} cores, {gpu}. Python {platform.python_version()}, {versions}."
 
@@ -26,21 +37,23 @@ def main():
     os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # the profiler logs each start and stop
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Prints Markdown tables.")
     parser.add_argument(
-        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)"
+        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: up to losses)"
     )
     parser.add_argument("--device", default="cpu", help="cpu or cuda")
     parser.add_argument("--metric", "-m", action="append", help="only these rows")
     parser.add_argument("--frames", type=int, default=300, help="the length of the 1080p files")
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
-    parser.add_argument("--warm-only", action="store_true", help="leave out the eager and the cold runs")
+    parser.add_argument("--eager", action="store_true", help="also time files with no compiled kernels")
+    parser.add_argument("--cold", action="store_true", help="also time files from an empty cache")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
     print(machine(options.device))
-    for section in options.sections or SECTIONS:
+    for section in options.sections or SPEED:
         module = importlib.import_module(f"benchmarks.{section}")
         print(f"\n## {module.__doc__.splitlines()[0]}\n", flush=True)
         module.run(options)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,6 @@
 """Clocks, peak memory and tables."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -61,6 +62,12 @@ def process(arguments, repeats=1, **environment):
             raise RuntimeError(done.stderr)
         runs.append(tuple(map(float, done.stdout.split())))
     return min(runs)
+
+
+def in_parallel(function, jobs):
+    """`function(*job)` for each job, a process with one thread on each core."""
+    with multiprocessing.get_context("spawn").Pool(initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        return pool.starmap(function, jobs, chunksize=1)
 
 
 def header(*cells):

@@ -2,11 +2,20 @@
 
 import itertools
 
+import torchvqa
 from tests.footage import footage, scaled
 from torchvqa.core.cache import cache_folder
 from torchvqa.io.writer import write_video
 
 REFERENCE_CRF, DISTORTED_CRF = 18, 30
+# The settings for small crops, in training and in scoring what was trained.
+SMALL_CROPS = {
+    "ms-ssim": "ms-ssim:scales=3",
+    "wqa": "wqa:pixels_per_degree=20",
+    "tube-vqa": "tube-vqa:pixels_per_degree=20",
+    "cnn-iqm": "cnn-iqm:input_size=none",
+    "cnn-vqm": "cnn-vqm:input_size=none:map_size=12",
+}
 
 
 def encode(frames, crf, height=1080):
@@ -22,3 +31,11 @@ def encode(frames, crf, height=1080):
 
 def pair(frames, height=1080):
     return encode(frames, DISTORTED_CRF, height), encode(frames, REFERENCE_CRF, height)
+
+
+def damaged(path):
+    """With 1% of its datagrams lost, which damages nearly every frame."""
+    target = path.with_suffix(".ts")
+    if not target.exists():
+        torchvqa.impair(path, target, "ip-1")
+    return target

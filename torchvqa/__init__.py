@@ -7,10 +7,20 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from torchvqa.core.clip import Clip
-    from torchvqa.core.errors import InputError, MediaError, OptionError, TorchVQAError, WeightsError
+    from torchvqa.core.errors import (
+        InputError,
+        MediaError,
+        OptionError,
+        OutputError,
+        TorchVQAError,
+        WeightsError,
+    )
     from torchvqa.core.metric import Loss, Metric
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
+    from torchvqa.io.h264.analysis import StreamFrame
+    from torchvqa.io.h264.impairment import impair
+    from torchvqa.io.h264.source import read_h264
     from torchvqa.io.reader import read_video
     from torchvqa.metrics.cnn_iqm import CNNIQM
     from torchvqa.metrics.cnn_vqm import CNNVQM
@@ -22,18 +32,33 @@ if TYPE_CHECKING:
     from torchvqa.metrics.saliency_ssim import SaliencySSIM
     from torchvqa.metrics.ssim import SSIM
     from torchvqa.metrics.tube_vqa import TubeVQA
+    from torchvqa.metrics.vmaf import VMAF
     from torchvqa.metrics.vssim import VSSIM
+    from torchvqa.metrics.weighted_loss import WeightedLoss
+    from torchvqa.metrics.wmber import WMBER
     from torchvqa.metrics.wqa import WQA
     from torchvqa.scoring.api import score, score_many
+    from torchvqa.scoring.batch import BatchSummary, batch
     from torchvqa.scoring.report import Failure, MetricReport, Report
 
 # Names load on first use, so that `torchvqa --help` does not wait for torch.
+_PACKAGES = ("evaluation", "stages", "training")
 _MODULES = {
     "core.clip": ["Clip"],
-    "core.errors": ["InputError", "MediaError", "OptionError", "TorchVQAError", "WeightsError"],
+    "core.errors": [
+        "InputError",
+        "MediaError",
+        "OptionError",
+        "TorchVQAError",
+        "WeightsError",
+        "OutputError",
+    ],
     "core.metric": ["Loss", "Metric"],
     "core.result": ["Measures", "Result"],
     "core.video": ["Video"],
+    "io.h264.analysis": ["StreamFrame"],
+    "io.h264.impairment": ["impair"],
+    "io.h264.source": ["read_h264"],
     "io.reader": ["read_video"],
     "metrics.cnn_iqm": ["CNNIQM"],
     "metrics.cnn_vqm": ["CNNVQM"],
@@ -45,9 +70,13 @@ _MODULES = {
     "metrics.saliency_ssim": ["SaliencySSIM"],
     "metrics.ssim": ["SSIM"],
     "metrics.tube_vqa": ["TubeVQA"],
+    "metrics.vmaf": ["VMAF"],
     "metrics.vssim": ["VSSIM"],
+    "metrics.weighted_loss": ["WeightedLoss"],
+    "metrics.wmber": ["WMBER"],
     "metrics.wqa": ["WQA"],
     "scoring.api": ["score", "score_many"],
+    "scoring.batch": ["batch", "BatchSummary"],
     "scoring.report": ["Failure", "MetricReport", "Report"],
 }
 
@@ -58,8 +87,11 @@ __all__ = [
     "MSSSIM",
     "PSNR",
     "SSIM",
+    "VMAF",
     "VSSIM",
+    "WMBER",
     "WQA",
+    "BatchSummary",
     "Clip",
     "Failure",
     "InputError",
@@ -70,15 +102,21 @@ __all__ = [
     "MetricGraph",
     "MetricReport",
     "OptionError",
+    "OutputError",
     "Report",
     "Result",
     "SaliencySSIM",
+    "StreamFrame",
     "TorchVQAError",
     "TubeVQA",
     "Video",
+    "WeightedLoss",
     "WeightsError",
+    "batch",
     "create",
+    "impair",
     "list_metrics",
+    "read_h264",
     "read_video",
     "register",
     "score",
@@ -87,8 +125,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "stages":
-        return import_module("torchvqa.stages")
+    if name in _PACKAGES:
+        return import_module(f"torchvqa.{name}")
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"torchvqa.{module}"), name)
@@ -97,4 +135,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__", "stages"]
+    return [*__all__, "__version__", *_PACKAGES]

@@ -191,7 +191,7 @@ def test_operations_do_not_grow_with_the_batch_or_the_blocks(metric):
         frames = torch.empty(batch, 3, 3, 64, width, device="meta")
         return count_operations(lambda: metric(frames, frames.clone())).operations
 
-    operations(2, 64)  # loads what is loaded once
+    operations(2, 64), operations(2, 128)  # loads what is loaded once
     assert operations(5, 64) <= operations(2, 64)
     assert operations(2, 128) <= operations(2, 64)
 

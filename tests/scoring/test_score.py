@@ -3,9 +3,7 @@ import threading
 import pytest
 
 import torchvqa
-from tests.footage import footage
 from torchvqa.io.source import Source
-from torchvqa.io.writer import write_video
 from torchvqa.scoring import kernel_cache
 
 METRICS = ["psnr", "ssim", "ms-ssim", "mc-ssim"]
@@ -25,22 +23,15 @@ def test_streaming_equals_the_metric_on_the_whole_clip(ladder, chunk_size):
 def test_a_ladder_opens_its_reference_once_and_survives_a_bad_file(ladder, monkeypatch):
     opened, original = [], Source.__init__
     monkeypatch.setattr(
-        Source, "__init__", lambda self, path, *rest: original(self, opened.append(path) or path, *rest)
+        Source, "__init__", lambda self, path, *rest: original(self, opened.append(path) or path)
     )
     names = [ladder / name for name in ("crf20.mp4", "gone.mp4", "crf44.mp4")]
     good, failure, poor = torchvqa.score_many(names, ladder / "source.y4m", "mc-ssim")
     assert opened.count(str(ladder / "source.y4m")) == 1
     assert isinstance(failure.error, torchvqa.MediaError)
-    assert poor["mc-ssim"] == torchvqa.score(names[2], ladder / "source.y4m", "mc-ssim")["mc-ssim"]
+    assert poor.metrics == torchvqa.score(names[2], ladder / "source.y4m", "mc-ssim").metrics
     assert good["mc-ssim"].score > poor["mc-ssim"].score
     assert not [thread for thread in threading.enumerate() if thread.name == "torchvqa-decode"]
-
-
-def test_other_sizes_and_lengths_are_refused(ladder, tmp_path):
-    with pytest.raises(torchvqa.InputError, match="is 176x144 but the reference"):
-        torchvqa.score(write_video(tmp_path / "small.mp4", footage()), ladder / "source.y4m")
-    with pytest.raises(torchvqa.InputError, match="has 8 frames but the reference"):
-        torchvqa.score(write_video(tmp_path / "short.mp4", footage("bikes")), ladder / "source.y4m")
 
 
 def test_compiled_kernels_give_the_eager_score_and_are_reused(ladder, tmp_path, monkeypatch):

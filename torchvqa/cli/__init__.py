@@ -1,5 +1,6 @@
 """The command line. Commands import torch when they run, so that `--help` answers at once."""
 
+import ctypes
 import os
 import sys
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from torchvqa import __version__
-from torchvqa.cli import catalogue, demo, score, weights
+from torchvqa.cli import batch, benchmark, catalogue, demo, impair, score, weights
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
 
@@ -19,6 +20,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(score.score)
+app.command()(batch.batch)
+app.command()(benchmark.benchmark)
+app.command()(benchmark.evaluate)
+app.command()(impair.impair)
 app.command()(catalogue.metrics)
 app.add_typer(weights.app, name="weights")
 app.command()(demo.demo)
@@ -38,6 +43,15 @@ def _global_options(
 ) -> None:
     # Idle OpenMP threads spin by default, on cores that the decoders need. It is read when torch loads.
     os.environ.setdefault("GOMP_SPINCOUNT", "2000")
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large freed blocks back to the system, and each frame would then fault them in again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3  # the parameters' numbers in malloc.h
+        mallopt(trim_threshold, 1 << 30)
+        mallopt(mmap_threshold, 1 << 28)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -3,69 +3,72 @@
 from __future__ import annotations
 
 import enum
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from torchvqa.cli import formats
+from torchvqa.cli import arguments, formats
 from torchvqa.cli.gates import Gate, parse_gates
-from torchvqa.cli.output import check_output, write_output
-from torchvqa.cli.terminal import Exit, complain, progress_bar
+from torchvqa.cli.libvmaf import as_libvmaf
+from torchvqa.cli.output import check_outputs, write_output
+from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
+from torchvqa.core.errors import OptionError
 
 if TYPE_CHECKING:
     from torchvqa.scoring.report import Failure, Report
 
-_RAW, _GATES, _SPEED = "Raw YUV", "Gates (exit status 3)", "Speed"
+_GATES = "Gates (exit status 3)"
 
 
 class Format(enum.StrEnum):
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
+    LIBVMAF = "libvmaf"
 
 
-class Compile(enum.StrEnum):
-    AUTO = "auto"
-    ALWAYS = "always"
-    NEVER = "never"
+class MapFormat(enum.StrEnum):
+    VIDEO = "video"
+    PNG = "png"
 
 
 def score(
     distorted: Annotated[
-        list[str], typer.Argument(help="The videos or stills to score.", show_default=False)
+        list[str], typer.Argument(help="Videos, stills, folders of frames, or - for Y4M.", show_default=False)
     ],
     reference: Annotated[
         str | None, typer.Option("--reference", "-r", metavar="FILE", help="What they were made from.")
     ] = None,
-    metric: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--metric",
-            "-m",
-            metavar="NAMES",
-            help="As psnr,ssim or mc-ssim:block_size=16; may be repeated.",
-            show_default="psnr,ssim",
-        ),
-    ] = None,
+    metric: arguments.Metrics = None,
     output_format: Annotated[
         Format | None,
         typer.Option(
             "--format", help="csv has a row for each frame.", show_default="by -o's suffix, or table"
         ),
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+    output: arguments.Output = None,
+    page: arguments.Page = None,
+    maps: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write heat maps here.")] = None,
+    maps_format: Annotated[
+        MapFormat, typer.Option(help="A video for each map, or stills.")
+    ] = MapFormat.VIDEO,
+    mapping: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Add the opinion score that a fitted mapping predicts."),
     ] = None,
-    size: Annotated[
-        str | None, typer.Option(metavar="WxH", help="If it is not in the file's name.", rich_help_panel=_RAW)
-    ] = None,
-    pix_fmt: Annotated[
-        str | None, typer.Option(metavar="F", help="FFmpeg's name, as yuv420p10le.", rich_help_panel=_RAW)
-    ] = None,
-    fps: Annotated[
-        str | None, typer.Option(metavar="R", help="As 25 or 30000/1001.", rich_help_panel=_RAW)
-    ] = None,
+    size: arguments.Size = None,
+    pix_fmt: arguments.PixelFormat = None,
+    fps: arguments.Rate = None,
+    align: arguments.Align = arguments.Alignment.INDEX,
+    offset: arguments.Offset = 0,
+    start: arguments.Start = 0,
+    frames: arguments.Frames = None,
+    crop: arguments.Crop = None,
     fail_under: Annotated[
         list[str] | None,
         typer.Option(metavar="METRIC=X", help="Fail on a lower score.", rich_help_panel=_GATES),
@@ -74,69 +77,81 @@ def score(
         list[str] | None,
         typer.Option(metavar="METRIC=X", help="Fail on a higher score.", rich_help_panel=_GATES),
     ] = None,
-    device: Annotated[
-        str,
-        typer.Option(
-            metavar="D", help="cpu, cuda or cuda:N; auto takes CUDA if present.", rich_help_panel=_SPEED
-        ),
-    ] = "auto",
-    compile_mode: Annotated[
-        Compile,
-        typer.Option(
-            "--compile",
-            help="auto compiles for long jobs, and reuses what is cached.",
-            rich_help_panel=_SPEED,
-        ),
-    ] = Compile.AUTO,
+    device: arguments.Device = "auto",
+    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
 ) -> None:
     """Score videos or stills against a reference."""
-    if output is not None:
-        check_output(output, [*distorted, *([reference] if reference else [])])
+    check_outputs([output, page], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    chosen = output_format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
+    if chosen is Format.LIBVMAF and len(distorted) > 1:
+        raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
+    from torchvqa.evaluation.prediction import Predictor
     from torchvqa.metrics.specs import build_metrics
-    from torchvqa.scoring.api import DEFAULT_METRICS, ScoreOptions, iterate_scores
+    from torchvqa.scoring.api import DEFAULT_METRICS, iterate_scores
+    from torchvqa.scoring.job import Job, ScoreOptions
     from torchvqa.scoring.report import Report
 
-    metrics = build_metrics(metric or DEFAULT_METRICS)
-    labels = list(metrics)
-    gates = parse_gates("under", fail_under or [], labels) + parse_gates("over", fail_over or [], labels)
+    predictor = Predictor(mapping or [])
+    default = "vmaf" if chosen is Format.LIBVMAF else DEFAULT_METRICS
+    metrics = build_metrics(metric or predictor.metrics() or default)
+    predictor.bind(metrics)
+    gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
+        "over", fail_over or [], list(metrics)
+    )
+    settings = ScoreOptions(size=size, pix_fmt=pix_fmt, fps=fps, device=device, compile=compile_mode.value)
+    settings |= ScoreOptions(align=align.value, offset=offset, start=start, frames=frames, crop=crop)
+    job = Job.of(metrics, settings, len(distorted), _announce)
 
-    outcomes: list[Report | Failure] = []
-    status = Exit.DONE
+    found: dict[int, Report | Failure] = {}
+    status, began, problems = Exit.DONE, time.perf_counter(), []
     try:
-        with progress_bar("Scoring") as progress:
-            settings = ScoreOptions(
-                size=size,
-                pix_fmt=pix_fmt,
-                fps=fps,
-                device=device,
-                compile=compile_mode.value,
-                progress=progress,
-            )
-            outcomes.extend(iterate_scores(distorted, reference, metrics, settings, _announce))
+        with progress_bar("Scoring") as progress, ExitStack() as stack:
+            sink = None
+            if maps is not None:
+                from torchvqa.report.map_writer import MapWriter
+
+                sink = stack.enter_context(closing(MapWriter(maps, distorted, metrics, maps_format.value)))
+                problems = sink.problems
+            for index, outcome in iterate_scores(distorted, reference, replace(job, maps=sink), progress):
+                found[index] = predictor.add_to(outcome) if isinstance(outcome, Report) else outcome
     except KeyboardInterrupt:
-        complain("error", f"interrupted with {len(outcomes)} of {len(distorted)} files done")
+        complain("error", f"interrupted with {len(found)} of {len(distorted)} files done")
         status = Exit.INTERRUPTED
 
+    outcomes = [found[index] for index in sorted(found)]
     reports = [outcome for outcome in outcomes if isinstance(outcome, Report)]
-    errors = [str(outcome.error) for outcome in outcomes if not isinstance(outcome, Report)]
+    errors = [str(outcome.error) for outcome in outcomes if not isinstance(outcome, Report)] + problems
     _print_notes(reports)
     for error in dict.fromkeys(errors):
         complain("error", error)
 
-    suffix = output.suffix.lower().lstrip(".") if output else ""
-    chosen = output_format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
-    if chosen is Format.JSON:
-        text = formats.as_json(outcomes)
-    else:
-        text = (formats.as_csv if chosen is Format.CSV else formats.as_table)(reports, labels)
+    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began)
     # With nothing to show, an interrupted run leaves an earlier result file as it was.
     written = (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
+    if page is not None and status is Exit.DONE:
+        from torchvqa.report.scores import score_page
 
+        written &= write_output(score_page(outcomes, job), page, or_stdout=False)
     missed = _report_gates(reports, gates)
     raise typer.Exit(
         status or (Exit.UNSCORED if errors or not written else Exit.GATE_MISSED if missed else Exit.DONE)
     )
+
+
+def _render(
+    chosen: Format,
+    outcomes: list[Report | Failure],
+    reports: list[Report],
+    labels: Mapping[str, object],
+    seconds: float,
+) -> str:
+    if chosen is Format.JSON:
+        return formats.as_json(outcomes)
+    if chosen is Format.LIBVMAF:
+        return "".join(as_libvmaf(report, report.frames / seconds) for report in reports)
+    return (formats.as_csv if chosen is Format.CSV else formats.as_table)(reports, list(labels))
 
 
 def _announce(message: str) -> None:
@@ -147,7 +162,7 @@ def _print_notes(reports: list[Report]) -> None:
     """Each note once; with its file's name unless it holds for all."""
     for note in dict.fromkeys(note for report in reports for note in report.notes):
         names = [report.distorted for report in reports if note in report.notes]
-        complain("note", note if len(names) == len(reports) else f"{', '.join(names)}: {note}")
+        complain_of(note, "" if len(names) == len(reports) else ", ".join(names))
 
 
 def _report_gates(reports: list[Report], gates: list[Gate]) -> bool:

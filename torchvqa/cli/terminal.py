@@ -28,6 +28,12 @@ def complain(kind: str, message: str) -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
+def complain_of(note: str, subject: str = "") -> None:
+    """A result's note, as a warning if it is one."""
+    kind = "warning" if "warning: " in note else "note"
+    complain(kind, (f"{subject}: " if subject else "") + note.replace("warning: ", "", 1))
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     """Aligned columns, numbers to the right. Nothing is cut or wrapped to fit a terminal."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]

@@ -68,6 +68,8 @@ class Clip:
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, once for this chunk among all stages that give an equal key."""
+        if key not in self._shared and not torch.is_grad_enabled():
+            key = ("with no gradient", key)  # or a later stage of a loss would get it, and train nothing
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
@@ -135,11 +137,10 @@ class Clip:
         """(N, T, 3, *size), bicubic and antialiased. A Video's planes are resized before they are mixed."""
 
         def compute() -> Tensor:
-            if not self.is_video or len(self.ycbcr) == 1:
-                source = (
-                    self.signal(self.luma, False).unsqueeze(2) if self.is_video else self.planes("auto")[0]
-                )
-                return resize(source, size).expand(-1, -1, 3, -1, -1)
+            if isinstance(self.source, Tensor):
+                return resize(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
+            if len(self.ycbcr) == 1:
+                return self.signal(resize(self.luma, size), False).unsqueeze(2).expand(-1, -1, 3, -1, -1)
             signals = [self.signal(resize(plane, size), index > 0) for index, plane in enumerate(self.ycbcr)]
             return colour.ycbcr_to_rgb(signals, self.matrix)
 

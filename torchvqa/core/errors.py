@@ -19,3 +19,7 @@ class OptionError(TorchVQAError, ValueError):
 
 class WeightsError(TorchVQAError):
     """Weights or a model that are missing, damaged or cannot be downloaded. The message names the file."""
+
+
+class OutputError(TorchVQAError):
+    """Results that could not be written, or a run that stopped. What was written before is sound."""

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.errors import InputError
+from torchvqa.ops.residual import fill_intra
 
 
 def check_given(
@@ -50,4 +51,5 @@ def _as_vectors(tensor: Tensor, role: str, like: Tensor) -> Tensor:
             f"{role} must be ({like.shape[0]}, {like.shape[1]}, h, w, 2), got {got}; "
             "for a flow (N, T, 2, H, W) use .movedim(2, -1)"
         )
-    return tensor.detach().to(like.device)
+    vectors = tensor.detach().to(like.device)
+    return fill_intra(vectors) if vectors.is_floating_point() else vectors

@@ -63,6 +63,16 @@ class Metric(nn.Module):
         distance = score - best if math.isfinite(best) else score
         return -distance if self.higher_is_better else distance
 
+    def for_training(self) -> Metric:
+        """The metric that a loss runs: this one, or a variant that is harder to game."""
+        return self
+
+    def sort_inputs(
+        self, second: Frames | None, given: dict[str, Tensor | None]
+    ) -> tuple[Frames | None, dict[str, Tensor | None]]:
+        """A call's reference and keywords. A metric with no reference may give its place another use."""
+        return second, given
+
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         """The least (height, width) in this clip's format."""
         return self.min_size, self.min_size
@@ -86,7 +96,9 @@ class Metric(nn.Module):
         Raises:
             InputError: the frames are malformed or too small, or the pair does not match.
         """
-        return run([self], distorted, reference, given)[0][0].result().score
+        return (
+            run([self], distorted, *self.sort_inputs(reference, given), self.data_range)[0][0].result().score
+        )
 
     def analyze(
         self,
@@ -100,7 +112,14 @@ class Metric(nn.Module):
         """The score with its parts. `chunk_size` frames at a time, and `maps=False`, bound the memory."""
         if chunk_size is not None:
             options.integer("chunk_size", chunk_size)
-        (tally,), notes = run([self], distorted, reference, given, chunk_size, wants_maps=maps)
+        (tally,), notes = run(
+            [self],
+            distorted,
+            *self.sort_inputs(reference, given),
+            self.data_range,
+            chunk_size,
+            wants_maps=maps,
+        )
         result = tally.result()
         result.notes = notes
         return result
@@ -124,14 +143,23 @@ class Loss(nn.Module):
 
     def __init__(self, metric: Metric, reduction: str = "mean", *, recompute: bool | int = False) -> None:
         super().__init__()
-        self.metric = metric
+        self.metric = metric.for_training()
         self.reduction = options.one_of("reduction", reduction, REDUCTIONS)
         self.recomputed_frames = recomputed_frames(recompute)
 
     def forward(self, output: Frames, target: Frames | None = None, **given: Tensor | None) -> Tensor:
         """A scalar, or (N,) with `reduction="none"`. Arguments are as in `Metric.forward`."""
-        frames = self.recomputed_frames
-        (tally,), _ = run([self.metric], output, target, given, frames, for_loss=True, recompute=bool(frames))
+        frames, (target, given) = self.recomputed_frames, self.metric.sort_inputs(target, given)
+        (tally,), _ = run(
+            [self.metric],
+            output,
+            target,
+            given,
+            self.metric.data_range,
+            frames,
+            for_loss=True,
+            recompute=bool(frames),
+        )
         return reduce(tally.loss(), self.reduction)
 
 

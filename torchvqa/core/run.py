@@ -27,6 +27,7 @@ def run(
     distorted: Frames,
     reference: Frames | None,
     given: Mapping[str, Tensor | None],
+    data_range: float | None,
     chunk_size: int | None = None,
     wants_maps: bool = False,
     for_loss: bool = False,
@@ -46,7 +47,7 @@ def run(
         pair = [
             Clip(
                 frames if step >= length else _trim(frames, start, start + step),
-                data_range=metrics[0].data_range,
+                data_range=data_range,
                 after=previous,
                 is_last=start + step >= length,
                 for_loss=for_loss,
@@ -76,7 +77,8 @@ def run(
         else:
             clips, states, measures = measure(start, clips, states)
         for tally, each in zip(tallies, measures, strict=True):
-            tally.record(each, clips[0], clips[1])
+            tally.record(each if wants_maps else Measures(each.values))
+            tally.watch(clips[0], clips[1])
     return tallies, list(dict.fromkeys([*notes, *clips[0].notes, *clips[1].notes]))
 
 

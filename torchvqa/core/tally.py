@@ -20,19 +20,14 @@ _MOST_PIECES = 64  # thousands of tiny tensors would fragment the heap
 
 
 class Tally:
-    """Feeds chunks to a metric in order and keeps its numbers for each frame."""
+    """Keeps the numbers that a metric gives for each frame, chunk after chunk."""
 
     def __init__(self, metric: Metric) -> None:
         self.metric = metric
-        self._state: dict[str, Any] = {}
         self._values: dict[str, list[Tensor]] = {}
         self._maps: dict[str, list[Tensor]] = {}
         self._checksum: Tensor | None = None
         self._device = torch.device("cpu")
-
-    def add(self, distorted: Clip, reference: Clip) -> None:
-        """Measure the next chunk and record it."""
-        self.record(self.measure(distorted, reference, self._state), distorted, reference)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         """The metric's work on a chunk. It changes `state` and leaves the tally as it was."""
@@ -43,19 +38,20 @@ class Tally:
                 distorted, reference if self.metric.needs_reference else distorted, state
             )
 
-    def record(self, measures: Measures, distorted: Clip, reference: Clip) -> None:
+    def record(self, measures: Measures) -> None:
         """Keep what `measure` gave."""
-        self._device = distorted.device
-        if distorted.mask is not None:
-            measures.values["counted"] = (distorted.mask.amax((-2, -1)) > 0).to(distorted.mask.dtype)
         for name, values in measures.values.items():
-            pieces = self._values.setdefault(name, [])
+            self._device, pieces = values.device, self._values.setdefault(name, [])
             pieces.append(values)
             if len(pieces) > _MOST_PIECES:
                 pieces[:] = [torch.cat(pieces, dim=1)]
-        if distorted.wants_maps:
-            for name, maps in measures.maps.items():
-                self._maps.setdefault(name, []).append(maps)
+        for name, maps in measures.maps.items():
+            self._maps.setdefault(name, []).append(maps)
+
+    def watch(self, distorted: Clip, reference: Clip) -> None:
+        """Note what a caller's tensors may hold and a file cannot: frames masked out, and NaN."""
+        if distorted.mask is not None:
+            self.record(Measures({"counted": (distorted.mask.amax((-2, -1)) > 0).to(distorted.mask.dtype)}))
         if self.metric.reads_every_pixel and not distorted.is_video:
             return
         for clip in (distorted, reference):

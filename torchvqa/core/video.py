@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import torch
@@ -12,6 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
 from torchvqa.ops import colour
+from torchvqa.ops.codes import scale_codes
 from torchvqa.ops.resample import resize
 
 # Luma samples for each chroma sample, down and across.
@@ -133,8 +134,9 @@ class Video:
 
     def to_float(self) -> Video:
         """The same video with float planes in 0–1."""
+        peak = 2**self.bit_depth - 1
         return self.map(
-            lambda plane: to_unit(plane, 1 if plane.is_floating_point() else 2**self.bit_depth - 1)
+            lambda plane: to_unit(plane, 1) if plane.is_floating_point() else scale_codes(plane, peak, 0)
         )
 
     def to_rgb(self) -> Tensor:
@@ -144,6 +146,19 @@ class Video:
             return torch.stack(signals * 3, dim=2)
         full = [resize(signal, (self.height, self.width)) for signal in signals]
         return colour.ycbcr_to_rgb(full, self.assumed_matrix)
+
+    @staticmethod
+    def concatenate(videos: Sequence[Video]) -> Video:
+        """Videos of one shape and format as one batch, at the first one's frame rate."""
+        formats = {
+            (each.y.shape[1:], each.subsampling, each.bit_depth, each.full_range, each.matrix)
+            for each in videos
+        }
+        if len(formats) != 1:
+            raise InputError(f"videos in a batch need one shape and format, got {list(videos)}")
+        if len({plane.dtype for each in videos for plane in each.planes}) > 1:
+            videos = [each.to_float() for each in videos]
+        return videos[0].with_planes(*map(torch.cat, zip(*(each.planes for each in videos), strict=True)))
 
     @staticmethod
     def from_rgb(

@@ -4,6 +4,7 @@ The first half runs on decoding threads and uses NumPy: a torch operation there 
 of its own.
 """
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import av
 import numpy as np
 import torch
+from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -20,6 +22,8 @@ from torchvqa.core.video import Video
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
 _MATRIX_TAGS = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}  # ITU-T H.273
 _LIMITED_RANGE_TAG, _FULL_RANGE_TAG = 1, 2
+_HDR_CURVES = {16: "PQ", 18: "HLG"}
+_BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
 
 
@@ -39,6 +43,7 @@ class PixelLayout:
     full_range: bool
     matrix: str | None
     quarter_turns: int
+    mirrored: bool  # left to right, before the turns
     notes: tuple[str, ...]
 
     @staticmethod
@@ -70,20 +75,34 @@ class PixelLayout:
             notes.append("converted RGB to full-range bt601 YCbCr")
         if len(colours) < len(source.components):
             notes.append("ignored the alpha channel")
-        turns = round(frame.rotation / 90) % 4
-        if turns:
-            notes.append(f"rotated by {90 * turns} degrees, as tagged")
+        turns, mirrored = _orientation(frame)
+        if turns or mirrored:
+            notes.append(f"{'mirrored and ' * mirrored}rotated by {90 * turns} degrees, as tagged")
+        if frame.interlaced_frame:
+            notes.append("warning: the video is interlaced, and both fields were scored as one picture")
+        if curve := _HDR_CURVES.get(frame.color_trc):
+            notes.append(f"warning: the video is HDR ({curve}), for which these metrics are not calibrated")
 
-        # As in FFmpeg, untagged YCbCr is limited range and untagged grey is full range.
-        full = is_rgb or frame.color_range == _FULL_RANGE_TAG or source.name.startswith("yuvj")
-        full = full or (grey and frame.color_range != _LIMITED_RANGE_TAG)
+        full = _is_full_range(frame)
         matrix = None if grey else _MATRIX_TAGS.get(frame.colorspace)
-        return PixelLayout(name, 1 if grey else 3, is_rgb, depth, full, matrix, turns, tuple(notes))
+        return PixelLayout(name, 1 if grey else 3, is_rgb, depth, full, matrix, turns, mirrored, tuple(notes))
 
-    def arrays(self, frame: av.VideoFrame) -> list[NDArray[Any]]:
-        """Views of the frame's Y, Cb and Cr, or R, G and B."""
-        if frame.format.name != self.pixel_format:
-            frame = frame.reformat(format=self.pixel_format)
+    def shown_size(self, frame: av.VideoFrame) -> tuple[int, int]:
+        """(width, height) after rotation."""
+        return (frame.height, frame.width) if self.quarter_turns % 2 else (frame.width, frame.height)
+
+    def arrays(
+        self, frame: av.VideoFrame, size: tuple[int, int], scaler: VideoReformatter
+    ) -> list[NDArray[Any]]:
+        """Views of the frame's Y, Cb and Cr, or R, G and B, at the shown (width, height) `size`."""
+        if frame.format.name != self.pixel_format or self.shown_size(frame) != size:
+            width, height = size[::-1] if self.quarter_turns % 2 else size
+            colours: dict[str, Any] = {"src_colorspace": "DEFAULT", "dst_colorspace": "DEFAULT"}
+            colours["src_color_range"] = _FULL_RANGE_TAG if _is_full_range(frame) else _LIMITED_RANGE_TAG
+            colours["dst_color_range"] = _FULL_RANGE_TAG if self.full_range else _LIMITED_RANGE_TAG
+            frame = scaler.reformat(
+                frame, width, height, self.pixel_format, interpolation=_BICUBIC, threads=1, **colours
+            )
         packed = self.pixel_format.startswith("rgb")
         views = [
             plane_rows(plane, self.bit_depth)[:, : plane.width * (3 if packed else 1)]
@@ -93,13 +112,17 @@ class PixelLayout:
             views = [views[0][:, channel::3] for channel in range(3)]
         elif self.is_rgb:
             views = [views[2], views[0], views[1]]  # FFmpeg stores G, B, R
+        views = [view[:, ::-1] for view in views] if self.mirrored else views
         return [np.rot90(view, self.quarter_turns) for view in views] if self.quarter_turns else views
 
-    def stack(self, frames: list[av.VideoFrame], pinned: bool) -> list[Tensor]:
-        """Copy frames into one integer tensor (T, H, W) for each plane."""
+    def stack(self, frames: list[list[NDArray[Any]]], pinned: bool) -> list[Tensor]:
+        """The `arrays` of some frames as one integer tensor (T, H, W) for each plane. Never write to them."""
         dtype = torch.uint8 if self.bit_depth == 8 else torch.int16 if self.bit_depth < 16 else torch.int32
         planes = []
-        for views in zip(*(self.arrays(frame) for frame in frames), strict=True):
+        for views in zip(*frames, strict=True):
+            if len(views) == 1 and dtype == torch.uint8 and not pinned and views[0].flags.carray:
+                planes.append(torch.from_numpy(views[0][None]))  # the decoder's own memory
+                continue
             planes.append(
                 torch.empty(len(views), *views[0].shape, dtype=dtype, pin_memory=pinned, device="cpu")
             )
@@ -114,3 +137,28 @@ class PixelLayout:
             )
         rgb = to_unit(torch.stack(planes, dim=1), 2**self.bit_depth - 1)
         return Video.from_rgb(rgb.unsqueeze(0), bit_depth=self.bit_depth, fps=fps)
+
+
+def _is_full_range(frame: av.VideoFrame) -> bool:
+    """As in FFmpeg, untagged YCbCr is limited range and untagged grey is full range."""
+    source = frame.format
+    if source.is_rgb or source.has_palette or source.name.startswith("yuvj"):
+        return True
+    return frame.color_range == _FULL_RANGE_TAG or (
+        len(source.components) < 3 and frame.color_range != _LIMITED_RANGE_TAG
+    )
+
+
+def _orientation(frame: av.VideoFrame) -> tuple[int, bool]:
+    """Quarter turns anticlockwise, and whether a mirroring comes first. FFmpeg gives EXIF's the same way."""
+    matrix = _display_matrix(frame)
+    if matrix is None:
+        return 0, False
+    a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist()
+    mirrored = a * d < b * c
+    return round(math.atan2(c, d) / (math.pi / 2)) % 4, mirrored
+
+
+def _display_matrix(frame: av.VideoFrame) -> bytes | None:
+    side: Any = frame.side_data.get("DISPLAYMATRIX")
+    return None if side is None else bytes(side)

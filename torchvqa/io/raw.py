@@ -9,14 +9,24 @@ import av
 
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
+from torchvqa.io.container import LARGEST_SIDE, check_frame_size
 
 RAW_SUFFIXES = (".yuv", ".raw")
 DEFAULT_PIXEL_FORMAT = "yuv420p"
-LARGEST_SIDE = 16384
 
 _SIZE = re.compile(r"(?<!\d)(\d{1,5})[x×](\d{1,5})(?!\d)", re.IGNORECASE)
+_NAMED_SIZES = {"qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576)} | {
+    f"{height}p": (height * 16 // 9, height) for height in (720, 1080, 1440, 2160)
+}
+_NAMED_SIZE = re.compile(rf"(?<![a-z\d])({'|'.join(_NAMED_SIZES)})(?![a-z])")
+# As in BQMall_832x480_60.yuv and ducks_1080p50.yuv.
+_BARE_RATE = re.compile(
+    r"(?:\dx\d+[_p@]|(?:720|1080|1440|2160)p)(2[45]|30|[56]0|1[02]0|23\.976|[25]9\.9[47])(?![\db])"
+)
 _RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)_?(?:fps|hz)", re.IGNORECASE)
-_PIXEL_FORMAT = re.compile(r"(?:yuvj?4[0-4]{2}p|(?<![a-z])gray)(?:(9|1[0246])([lb]e)?)?|nv12|uyvy422|yuyv422")
+_PIXEL_FORMAT = re.compile(
+    r"(?:yuvj?4[0-4]{2}p|(?<![a-z])gray)(?:(9|1[0246])([lb]e)?)?|nv12|nv21|p010le|uyvy422|yuyv422"
+)
 _DEPTH = re.compile(r"(?<!\d)(1[0246])[_-]?(?:bits?|b)(?![a-z])")
 _SUBSAMPLING = re.compile(r"(?<![\dx])(420|422|444)(?![\dx])")
 
@@ -51,19 +61,20 @@ def raw_layout(path: Path, given: RawOptions) -> tuple[dict[str, str], float | N
     name, notes = path.name.lower(), []
     size = given.size
     if size is None:
-        sizes = _SIZE.findall(name)
-        if len(set(sizes)) != 1 or not all(0 < int(side) <= LARGEST_SIDE for side in sizes[0]):
+        sizes = _SIZE.findall(name) or [_NAMED_SIZES[word] for word in _NAMED_SIZE.findall(name)]
+        if len(set(sizes)) != 1 or not all(map(int, sizes[0])):
             raise MediaError(
                 f"{path}: raw video has no header and its name gives no single size; pass --size WxH"
             )
         size = int(sizes[0][0]), int(sizes[0][1])
+        check_frame_size(str(path), *size)
         notes.append(f"took the size {size[0]}x{size[1]} from the file's name")
     pix_fmt = given.pix_fmt or _pixel_format_in(name)
     if given.pix_fmt is None:
         notes.append(f"took {pix_fmt} from the file's name" if pix_fmt else f"assumed {DEFAULT_PIXEL_FORMAT}")
     pix_fmt = pix_fmt or DEFAULT_PIXEL_FORMAT
     fps = given.fps
-    if fps is None and (rate := _RATE.search(name)) and float(rate[1]):
+    if fps is None and (rate := _RATE.search(name) or _BARE_RATE.search(name)) and float(rate[1]):
         fps = float(rate[1])
         notes.append(f"took {fps:g} frames a second from the file's name")
 

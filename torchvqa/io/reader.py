@@ -1,6 +1,7 @@
-"""Reads a whole file into memory."""
+"""Opens any kind of input, and reads a whole one into memory."""
 
 import itertools
+import os
 from contextlib import closing
 from dataclasses import replace
 
@@ -8,8 +9,22 @@ import torch
 
 from torchvqa.core import options
 from torchvqa.core.video import Video
+from torchvqa.io.chunks import read_chunks
+from torchvqa.io.file_source import FileSource
+from torchvqa.io.geometry import Geometry
 from torchvqa.io.raw import RawOptions
+from torchvqa.io.sequence import SequenceSource, frame_files
 from torchvqa.io.source import PathLike, Source
+
+
+def open_source(path: PathLike, raw: RawOptions, threads: int = 0, with_side_data: bool = False) -> Source:
+    """A file, a folder or a pattern of stills, or `-`. Side data needs H.264."""
+    if with_side_data:
+        from torchvqa.io.h264.source import H264Source
+
+        return H264Source(path)
+    files = frame_files(os.fspath(path))
+    return FileSource(path, raw, threads) if files is None else SequenceSource(path, files, raw)
 
 
 def read_video(
@@ -31,7 +46,8 @@ def read_video(
     """
     if frames is not None:
         options.integer("frames", frames)
-    with closing(Source(path, RawOptions.parse(size, pix_fmt, fps))) as source:
-        chunks = list(itertools.islice(source.chunks(1), frames))
+    with closing(open_source(path, RawOptions.parse(size, pix_fmt, fps))) as source:
+        pictures = itertools.islice(source.pictures, frames)
+        chunks = [chunk.planes for chunk in read_chunks(source, pictures, Geometry.of(source), 8)]
     video = source.layout.video([torch.cat(planes) for planes in zip(*chunks, strict=True)], source.fps)
     return replace(video, notes=tuple(source.notes))

@@ -29,11 +29,11 @@ def is_cut_short(path: Path, stream: av.VideoStream) -> bool:
     return False
 
 
-def ends_mid_frame(path: Path, last: av.Packet[av.VideoStream]) -> bool:
-    """Whether the last packet shows that a frame was cut."""
+def ends_mid_frame(length: int, last: av.Packet[av.VideoStream]) -> bool:
+    """Whether the last packet of `length` bytes of input shows that a frame was cut."""
     demuxer = last.stream.container.format.name
     if demuxer == "yuv4mpegpipe":
-        return last.pos is not None and last.pos + last.size < path.stat().st_size
+        return last.pos is not None and last.pos + last.size < length
     return last.is_corrupt and demuxer != "mpegts"  # there the flag means packet loss, which is scored
 
 

@@ -29,8 +29,8 @@ class CNNIQM(Metric):
 
     >>> network = nn.Sequential(nn.Conv2d(3, 8, 3), nn.ReLU())
     >>> stills = torch.rand(2, 3, 64, 64)
-    >>> CNNIQM(backbone=network, layers=["1"])(stills, stills)
-    tensor([1.0000, 1.0000])
+    >>> CNNIQM(backbone=network, layers=["1"])(stills, stills).round(decimals=4)
+    tensor([1., 1.])
     """
 
     name = "cnn-iqm"

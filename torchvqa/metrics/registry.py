@@ -15,12 +15,14 @@ from torchvqa.metrics.psnr import PSNR
 from torchvqa.metrics.saliency_ssim import SaliencySSIM
 from torchvqa.metrics.ssim import SSIM
 from torchvqa.metrics.tube_vqa import TubeVQA
+from torchvqa.metrics.vmaf import VMAF
 from torchvqa.metrics.vssim import VSSIM
+from torchvqa.metrics.wmber import WMBER
 from torchvqa.metrics.wqa import WQA
 
 _FACTORIES: dict[str, Callable[..., Metric]] = {
     metric.name: metric
-    for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM)
+    for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF)
 }
 
 

@@ -52,4 +52,4 @@ def spread(field: Tensor, rows: int, columns: int, factor: int) -> Tensor:
     """Repeat each cell of (B, r, c, ...) `factor` times each way, and its edge as far as needed."""
     row = (torch.arange(rows, device=field.device) // factor).clamp(max=field.shape[1] - 1)
     column = (torch.arange(columns, device=field.device) // factor).clamp(max=field.shape[2] - 1)
-    return field.index_select(1, row).index_select(2, column)
+    return field.index_select(2, column).index_select(1, row)

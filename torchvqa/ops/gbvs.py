@@ -45,7 +45,6 @@ def shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
     return planes
 
 
-@fusable
 def colour_maps(rgb: Tensor) -> Tensor:
     """(B, 3, h, w) to its three DKL maps."""
     light = []
@@ -85,7 +84,6 @@ def _gabor_spectra(size: tuple[int, int], device: torch.device, dtype: torch.dty
     return torch.fft.rfft2(_gabors(device, dtype), size)
 
 
-@fusable
 def change_maps(now: Tensor, before: Tensor) -> Tensor:
     """Intensities (B, h, w) to flicker and the motion at four angles, (B, 5, h, w)."""
     height, width = now.shape[1:]

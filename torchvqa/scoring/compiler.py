@@ -41,31 +41,31 @@ class Compiler:
         if self.mode == "never":
             return kernel(*args)
         signature = (kernel.__module__, kernel.__name__, _describe(args))
-        if signature in self._ready:
-            compiled, outline = self._ready[signature]
-            results = compiled([tensor.contiguous() for tensor in tensors_in(args)])
-            return with_tensors(outline, results)
-        result = kernel(*args)
-        if self.note is None and (self.building or signature not in self._absent):
-            self._adopt(signature, kernel, args, result)
-        return result
+        if (
+            signature not in self._ready
+            and self.note is None
+            and (self.building or signature not in self._absent)
+        ):
+            self._adopt(signature, kernel, args)
+        if signature not in self._ready:
+            return kernel(*args)
+        compiled, outline = self._ready[signature]
+        return with_tensors(outline, compiled([tensor.contiguous() for tensor in tensors_in(args)]))
 
-    def _adopt(
-        self, signature: Hashable, kernel: Callable[..., Any], args: tuple[Any, ...], result: Any
-    ) -> None:
-        inputs, expected = [tensor.contiguous() for tensor in tensors_in(args)], tensors_in(result)
-        device = inputs[0].device
-        path = None
+    def _adopt(self, signature: Hashable, kernel: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        inputs = [tensor.contiguous() for tensor in tensors_in(args)]
+        device, path = inputs[0].device, None
         try:
             path = kernel_cache.package_path(kernel, signature, device)
+            if not path.exists() and not self.building:
+                self._absent.add(signature)
+                return
             if not path.exists():
-                if not self.building:
-                    self._absent.add(signature)
-                    return
                 if self._announce:
                     self._announce(f"compiling {kernel.__name__} for this frame size, once")
                 kernel_cache.build(kernel, args, path)
-            compiled = kernel_cache.load(path, device)
+            compiled, result = kernel_cache.load(path, device), kernel(*args)
+            expected = tensors_in(result)
             if not all(_agree(*pair) for pair in zip(compiled(inputs), expected, strict=True)):
                 raise ArithmeticError(f"compiled {kernel.__name__} disagrees with its eager form")
         except Exception as error:  # whatever stops the compiler, the eager kernels give the score
@@ -87,5 +87,5 @@ def _describe(value: Any) -> Hashable:
 def _agree(compiled: Tensor, eager: Tensor) -> bool:
     if (compiled.shape, compiled.dtype) != (eager.shape, eager.dtype):
         return False
-    close = torch.isclose(compiled.double(), eager.double(), _TOLERANCE, _TOLERANCE, equal_nan=True)
+    close = torch.isclose(compiled.float(), eager.float(), _TOLERANCE, _TOLERANCE, equal_nan=True)
     return bool((~close).sum() <= _TIPPED_SHARE * close.numel())

@@ -33,7 +33,11 @@ def chunk_length(pixels: int, device: torch.device) -> int:
     return max(1, min(budget // pixels, _MOST_CHUNK_FRAMES))
 
 
-def decoder_threads(sources: int) -> int:
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def decoder_threads(sources: int, cores: int | None = None) -> int:
     """Threads for each of that many decoders running at once."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores // sources, _MOST_DECODER_THREADS))
+    return max(1, min((cores or core_count()) // sources, _MOST_DECODER_THREADS))

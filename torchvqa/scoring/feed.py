@@ -1,39 +1,59 @@
-"""`Feed`: a file decoding in the background, handed over as chunks on the device."""
+"""`Feed`: a source decoding in the background, handed over as chunks on the device."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
 from torchvqa.core.video import Video
+from torchvqa.io.chunks import RawChunk, read_chunks, select
+from torchvqa.io.geometry import Geometry
+from torchvqa.io.matching import Thumbnails, thumbnails
 from torchvqa.io.prefetch import Prefetcher
 from torchvqa.io.source import Source
 
 
+class Chunk(NamedTuple):
+    """Consecutive frames of one source."""
+
+    video: Video
+    side: dict[str, Tensor]
+    thumbnails: Thumbnails
+    is_last: bool
+
+
 class Feed:
-    """Reads a source ahead.
+    """Reads ahead the frames with the given `numbers`."""
 
-    Attributes:
-        frames: how many have been handed over.
-        ended: the last chunk has been handed over.
-    """
+    def __init__(
+        self,
+        source: Source,
+        geometry: Geometry,
+        numbers: Iterable[int],
+        chunk_frames: int,
+        device: torch.device,
+    ) -> None:
+        self.source, self.geometry, self._device = source, geometry, device
+        chunks = read_chunks(
+            source, select(source.pictures, numbers), geometry, chunk_frames, device.type == "cuda"
+        )
+        self._chunks = Prefetcher(self._with_thumbnails(chunks))
 
-    def __init__(self, source: Source, chunk_frames: int, device: torch.device) -> None:
-        self.source, self._device = source, device
-        self.frames, self.ended = 0, False
-        self._chunks = Prefetcher(source.chunks(chunk_frames, pinned=device.type == "cuda"))
+    def _with_thumbnails(self, chunks: Iterator[RawChunk]) -> Iterator[tuple[RawChunk, Thumbnails]]:
+        chunk = None
+        for chunk in chunks:
+            yield chunk, thumbnails(chunk.planes, self.source.layout)
+        if chunk is None:
+            raise self.source.error("ends before the first frame that --start or --offset asks for")
 
-    def read(self) -> Video:
+    def read(self) -> Chunk:
         """The next chunk. Integer planes cross to the device; they become floats there."""
-        planes, self.ended = next(self._chunks)
-        self.frames += len(planes[0])
-        moved = [plane.to(self._device, non_blocking=True) for plane in planes]
-        return self.source.layout.video(moved, self.source.fps)
-
-    def count_to_end(self) -> int:
-        """Decode what is left, and give the file's length."""
-        self.frames += sum(len(planes[0]) for planes, _ in self._chunks)
-        self.ended = True
-        return self.frames
+        (chunk, small), is_last = next(self._chunks)
+        planes = [plane.to(self._device, non_blocking=True) for plane in chunk.planes]
+        side = {name: values.to(self._device, non_blocking=True) for name, values in chunk.side.items()}
+        return Chunk(self.source.layout.video(planes, self.source.fps), side, small, is_last)
 
     def close(self) -> None:
-        """Stop decoding and close the file."""
+        """Stop decoding. The source stays open."""
         self._chunks.close()
-        self.source.close()

@@ -24,7 +24,11 @@ from torchvqa.core.cache import cache_folder
 
 Compiled = Callable[[list[Tensor]], list[Tensor]]
 
-_INDUCTOR_SETTINGS = {"cpp.dynamic_threads": True, "cpp.enable_floating_point_contract_flag": "fast"}
+_INDUCTOR_SETTINGS = {
+    "aot_inductor.compile_wrapper_opt_level": "O0",
+    "cpp.dynamic_threads": True,
+    "cpp.enable_floating_point_contract_flag": "fast",
+}
 
 
 def package_path(kernel: Callable[..., Any], signature: Hashable, device: torch.device) -> Path:

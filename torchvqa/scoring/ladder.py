@@ -1,175 +1,216 @@
-"""One pass over a reference and its encodes, which decodes the reference and analyses it once."""
+"""Reads a reference and its encodes in step, so that the reference is decoded once."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import torch
+from torch import Tensor
 
-from torchvqa.core.clip import Clip
 from torchvqa.core.conversion import Format, common_format, convert, describe_conversion
 from torchvqa.core.errors import InputError, MediaError, TorchVQAError
-from torchvqa.core.metric import Metric
-from torchvqa.core.tally import Tally
 from torchvqa.core.video import Video
-from torchvqa.io.raw import RawOptions
+from torchvqa.io import alignment
+from torchvqa.io.chunks import read_chunks
+from torchvqa.io.file_source import is_pipe
+from torchvqa.io.geometry import Geometry, match_geometry
+from torchvqa.io.matching import Thumbnails, thumbnails
+from torchvqa.io.reader import open_source
 from torchvqa.io.source import Source
-from torchvqa.ops.fusion import run_kernels_with
-from torchvqa.scoring.compiler import Compiler
 from torchvqa.scoring.devices import chunk_length, decoder_threads
-from torchvqa.scoring.feed import Feed
-from torchvqa.scoring.report import Failure, MetricReport, Report
-
-Progress = Callable[[int, int | None], None]
+from torchvqa.scoring.feed import Chunk, Feed
+from torchvqa.scoring.job import Job
 
 
-@dataclass(frozen=True)
-class Job:
-    """What is the same for every file of a call."""
+@dataclass(eq=False)
+class Rung:
+    """One distorted file's progress. Setting `error` takes it out of the pass."""
 
-    metrics: dict[str, Metric]
-    raw: RawOptions
-    device: torch.device
-    compiler: Compiler
-    files: int
-    chunk_size: int | None
-
-
-class _Rung:
-    """One distorted file's progress through the pass."""
-
-    def __init__(self, feed: Feed, job: Job) -> None:
-        self.feed, self.name = feed, feed.source.name
-        self.tallies = {label: Tally(metric) for label, metric in job.metrics.items()}
-        self.notes: list[str] = []
-        self.clip: Clip | None = None
-        self.reference_clip: Clip | None = None
-        self.error: TorchVQAError | None = None
+    name: str
+    reference: str | None
+    frames: int = 0
+    notes: list[str] = field(default_factory=list)
+    error: TorchVQAError | None = None
 
 
-def score_ladder(
-    names: Sequence[str], reference: str | None, job: Job, progress: Progress
-) -> list[Report | Failure]:
-    """A result for each name, in order. With no reference, pass one name."""
-    outcomes: dict[int, Report | Failure] = {}
-    threads = decoder_threads(len(names) + (reference is not None))
-    with ExitStack() as stack:
+class Step(NamedTuple):
+    """A chunk of a pair in one format. Steps of one round hold the same reference where they can."""
 
-        def open_feed(name: str, like: Feed | None = None) -> Feed:
-            source = stack.enter_context(closing(Source(name, job.raw, threads)))
-            if like and (source.width, source.height) != (like.source.width, like.source.height):
-                raise InputError(
-                    f"{name}: is {source.width}x{source.height} but the reference {like.source.name} is "
-                    f"{like.source.width}x{like.source.height}; scale it to the reference's size first"
-                )
-            length = job.chunk_size or chunk_length(source.width * source.height, job.device)
-            return stack.enter_context(closing(Feed(source, length, job.device)))
+    rung: Rung
+    distorted: Video
+    reference: Video | None  # may be the longer of the two
+    side: dict[str, Tensor]
+    is_last: bool
 
+
+class Ladder(ExitStack):
+    """One pass. Give it one name unless there is a reference and `job.shares_reference`.
+
+    Attributes:
+        rungs: one for each name, in order.
+        expected_frames, pixels: a guess at a pair's length, and a frame's size.
+    """
+
+    def __init__(self, names: Sequence[str], reference: str | None, job: Job) -> None:
+        super().__init__()
+        self.rungs, self._job = [Rung(name, reference) for name in names], job
+        self.expected_frames: int | None = None
+        self.pixels = 0
+        self._threads = decoder_threads(len(names) + (reference is not None), job.cores)
+        self._reference: Feed | None = None
+        self._feeds: dict[Rung, Feed] = {}
+        self._checks: dict[Rung, alignment.AlignmentCheck] = {}
+
+    def rounds(self) -> Iterator[list[Step]]:
+        """The next chunk of every pair that goes on."""
         try:
-            reference_feed = None if reference is None else open_feed(reference)
-        except MediaError as error:
-            return [Failure(name, reference, error) for name in names]
-        rungs = {}
-        for index, name in enumerate(names):
+            self._open()
+            while active := [rung for rung in self._feeds if not rung.error]:
+                reference = self._reference.read() if self._reference else None
+                converted: dict[Format, Video] = {}
+                steps = []
+                for rung in active:
+                    try:
+                        steps.append(self._step(rung, reference, converted))
+                    except InputError as error:
+                        rung.error = error
+                yield steps
+        except MediaError as error:  # the reference's
+            for rung in self.rungs:
+                rung.error = rung.error or (error if rung in self._feeds or not rung.frames else None)
+
+    def _open(self) -> None:
+        job, name = self._job, self.rungs[0].reference
+        reference = (
+            None if name is None else self.enter_context(closing(open_source(name, job.raw, self._threads)))
+        )
+        for rung in self.rungs:
             try:
-                rungs[index] = _Rung(open_feed(name, like=reference_feed), job)
+                source = open_source(rung.name, job.raw, self._threads, job.reads_streams)
+                self._add(rung, self.enter_context(closing(source)), reference)
             except InputError as error:
-                outcomes[index] = Failure(name, reference, error)
+                rung.error = error
 
-        with torch.no_grad(), run_kernels_with(job.compiler):
-            _stream(list(rungs.values()), reference_feed, job, progress)
-            outcomes |= {index: _outcome(rung, reference_feed, job) for index, rung in rungs.items()}
-    return [outcomes[index] for index in range(len(names))]
+    def _add(self, rung: Rung, source: Source, reference: Source | None) -> None:
+        job = self._job
+        own, theirs = match_geometry(source, reference or source, job.crop)
+        if job.reads_streams and own.size != (source.width, source.height):
+            raise source.error(
+                "its bitstream's vectors and errors hold at its own size only, not the reference's"
+            )
+        pairing = self._pairing(source, reference, own, theirs)
+        rung.notes += own.describe(source, "distorted video") + pairing.notes
+        if reference:
+            rung.notes += theirs.describe(reference, "reference")
+            if (
+                job.align == "index"
+                and source.fps
+                and reference.fps
+                and abs(source.fps / reference.fps - 1) > 0.01
+            ):
+                rates = f"{source.fps:g} against {reference.fps:g} a second"
+                rung.notes.append(f"warning: paired frames by index, at {rates}; see --align timestamps")
+            if job.align != "auto" and job.only is None:
+                self._checks[rung] = alignment.AlignmentCheck(alignment.reach_at(reference.fps))
+        if job.start or job.frames:
+            rung.notes.append(
+                f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}"
+            )
 
+        self.pixels = own.result[0] * own.result[1]
+        if whole := source.expected_frames or (reference and reference.expected_frames):
+            self.expected_frames = max(min(whole - job.start, job.frames or whole), self.expected_frames or 1)
+        self._feeds[rung] = self._feed(source, own, pairing.distorted)
+        if reference and not self._reference:
+            self._reference = self._feed(reference, theirs, pairing.reference)
 
-def _stream(rungs: list[_Rung], reference: Feed | None, job: Job, progress: Progress) -> None:
-    references: dict[Format, Clip] = {}  # encodes of different depths each need their own
-    uneven: list[_Rung] = []
-    try:
-        while active := [rung for rung in rungs if not (rung.error or rung.feed.ended or rung in uneven)]:
-            video = reference.read() if reference else None
-            lead = reference or active[0].feed
-            expected = max(lead.source.expected_frames or 0, lead.frames)
-            recurring = not lead.ended or not references  # a short last chunk is not worth a kernel
-            job.compiler.plan(lead.source.width * lead.source.height * expected * job.files, recurring)
-            before, references = references, {}
-            for rung in active:
-                try:
-                    distorted = rung.feed.read()
-                    if (rung.feed.frames, rung.feed.ended) != (lead.frames, lead.ended):
-                        uneven.append(rung)
-                    else:
-                        _measure(rung, distorted, video, references, before)
-                except TorchVQAError as error:
-                    rung.error = (
-                        error if isinstance(error, MediaError) else type(error)(f"{rung.name}: {error}")
-                    )
-            for clip in references.values():
-                clip.release()
-            progress(lead.frames, lead.source.expected_frames)
-        if uneven and reference:
-            reference.count_to_end()
-    except MediaError as error:  # the reference's
-        for rung in rungs:
-            rung.error = rung.error or error
-    for rung in uneven:
-        rung.error = rung.error or _length_error(rung, reference)
+    def _pairing(self, source: Source, reference: Source | None, *geometries: Geometry) -> alignment.Pairing:
+        job = self._job
+        if job.align == "index" or reference is None:
+            return alignment.by_offset(job.offset)
+        if is_pipe(source.name) or is_pipe(reference.name):
+            raise source.error(f"--align {job.align} reads both videos twice, which a pipe does not allow")
+        with (
+            closing(open_source(source.name, job.raw, 0, job.reads_streams)) as first,
+            closing(open_source(reference.name, job.raw)) as second,
+        ):
+            if job.align == "timestamps":
+                return alignment.by_time(first, second)
+            reach = alignment.reach_at(reference.fps)
+            found = alignment.by_content(
+                _thumbnails(first, geometries[0]), _thumbnails(second, geometries[1]), reach
+            )
+        if found is None:
+            raise source.error(
+                f"matches {reference.name} at no offset within {reach} frames; give one with --offset"
+            )
+        return found
 
+    def _feed(self, source: Source, geometry: Geometry, numbers: Iterable[int]) -> Feed:
+        job = self._job
+        numbers = itertools.islice(numbers, job.start, job.frames and job.start + job.frames)
+        if job.only is not None:
+            wanted = set(job.only)
+            numbers = (
+                number
+                for pair, number in zip(range(max(wanted) + 1), numbers, strict=False)
+                if pair in wanted
+            )
+        length = job.chunk_size or chunk_length(self.pixels, job.device)
+        return self.enter_context(closing(Feed(source, geometry, numbers, length, job.device)))
 
-def _measure(
-    rung: _Rung,
-    distorted: Video,
-    reference: Video | None,
-    clips: dict[Format, Clip],
-    before: dict[Format, Clip],
-) -> None:
-    """Give one chunk to every metric. `clips` gathers its reference clips; `before` has the last's."""
-    last = rung.feed.ended
-    if reference is not None:
-        target = common_format(distorted, reference)
-        if rung.clip is None:
-            rung.notes += describe_conversion(distorted, target, "distorted video")
-            rung.notes += describe_conversion(reference, target, "reference")
-            if distorted.fps and reference.fps and abs(distorted.fps / reference.fps - 1) > 0.01:
-                rung.notes.append(
-                    f"paired frames by index, at {distorted.fps:g} against {reference.fps:g} a second"
+    def _step(self, rung: Rung, reference: Chunk | None, converted: dict[Format, Video]) -> Step:
+        chunk = self._feeds[rung].read()
+        distorted, is_last, shared = chunk.video, chunk.is_last, None
+        if reference:
+            target = common_format(distorted, reference.video)
+            if not rung.frames:
+                rung.notes += describe_conversion(distorted, target, "distorted video")
+                rung.notes += describe_conversion(reference.video, target, "reference")
+            if target not in converted:
+                converted[target] = convert(reference.video, target)
+            shared, is_last = converted[target], is_last or reference.is_last
+            distorted = convert(distorted.trim(0, shared.frames), target)
+            if check := self._checks.get(rung):
+                check.add(chunk.thumbnails, reference.thumbnails, is_last)
+        rung.frames += distorted.frames
+        if is_last:
+            self._finish(rung, chunk, reference)
+        return Step(rung, distorted, shared, chunk.side, is_last)
+
+    def _finish(self, rung: Rung, chunk: Chunk, reference: Chunk | None) -> None:
+        feed, raw = self._feeds.pop(rung), self._job.raw
+        feed.close()
+        sources = {"distorted": feed.source} | (
+            {"reference": self._reference.source} if self._reference else {}
+        )
+        rung.notes[:0] = [
+            f"{role}: {note}" for role, source in sources.items() for note in list(source.notes)
+        ]
+        if reference:
+            ours, theirs = ((each.video.frames, not each.is_last) for each in (chunk, reference))
+            if ours != theirs:
+                role = "reference" if theirs > ours else "distorted"
+                length = sources[role].expected_frames or 0
+                longer = f"the {role} video is longer" + (
+                    f" ({length} frames)" if length > rung.frames else ""
                 )
-        if target not in clips:
-            clips[target] = Clip(convert(reference, target), after=before.get(target), is_last=last)
-        distorted, rung.reference_clip = convert(distorted, target), clips[target]
-    rung.clip = Clip(distorted, after=rung.clip, is_last=last)
-    for tally in rung.tallies.values():
-        tally.add(rung.clip, rung.reference_clip or rung.clip)
-    rung.clip.release()
+                rung.notes.append(
+                    f"warning: the lengths differ: {longer}; scored the {rung.frames} frames in common"
+                )
+        elif self._job.align != "index":
+            rung.notes.append("--align was not used: there is no reference")
+        if (check := self._checks.pop(rung, None)) and check.warning:
+            rung.notes.append(check.warning)
+        if (raw.size or raw.pix_fmt) and not any(source.is_raw for source in sources.values()):
+            rung.notes.append(
+                "the size and pixel format given were not used: they are for .yuv and .raw files"
+            )
+        if raw.fps and raw.fps not in [source.fps for source in sources.values()]:
+            rung.notes.append("the frame rate given was not used: the files state their own")
 
 
-def _length_error(rung: _Rung, reference: Feed | None) -> InputError:
-    assert reference is not None
-    try:
-        frames = rung.feed.count_to_end()
-    except MediaError as error:
-        return error
-    return InputError(
-        f"{rung.name}: has {frames} frames but the reference {reference.source.name} has {reference.frames}; "
-        "if neither is truncated, trim them to one length"
-    )
-
-
-def _outcome(rung: _Rung, reference: Feed | None, job: Job) -> Report | Failure:
-    reference_name = reference.source.name if reference else None
-    if rung.error:
-        return Failure(rung.name, reference_name, rung.error)
-    notes = [f"distorted: {note}" for note in rung.feed.source.notes]
-    notes += [f"reference: {note}" for note in reference.source.notes] if reference else []
-    notes += rung.notes + [note for clip in (rung.clip, rung.reference_clip) if clip for note in clip.notes]
-    has_raw = rung.feed.source.is_raw or (reference and reference.source.is_raw)
-    if (job.raw.size or job.raw.pix_fmt) and not has_raw:
-        notes.append("the size and pixel format given were not used: they are for .yuv and .raw files")
-    if job.raw.fps and job.raw.fps not in (rung.feed.source.fps, reference and reference.source.fps):
-        notes.append("the frame rate given was not used: the files state their own")
-    if job.compiler.note:
-        notes.append(job.compiler.note)
-    metrics = {
-        label: MetricReport.of(tally.result(), tally.metric.settings) for label, tally in rung.tallies.items()
-    }
-    return Report(rung.name, reference_name, rung.feed.frames, list(dict.fromkeys(notes)), metrics)
+def _thumbnails(source: Source, geometry: Geometry) -> Iterator[Thumbnails]:
+    for chunk in read_chunks(source, source.pictures, geometry, 1):
+        yield from thumbnails(chunk.planes, source.layout)

@@ -21,10 +21,12 @@ class MetricReport:
     settings: dict[str, Any]
 
     @staticmethod
-    def of(result: Result, settings: dict[str, Any]) -> MetricReport:
-        """The first clip of a result."""
-        details: dict[str, Any] = {name: values[0].tolist() for name, values in result.details.items()}
-        return MetricReport(result.score[0].item(), result.per_frame[0].tolist(), details, dict(settings))
+    def of(result: Result, settings: dict[str, Any], clip: int = 0) -> MetricReport:
+        """One clip of a result."""
+        details: dict[str, Any] = {name: values[clip].tolist() for name, values in result.details.items()}
+        return MetricReport(
+            result.score[clip].item(), result.per_frame[clip].tolist(), details, dict(settings)
+        )
 
 
 @dataclass(frozen=True)

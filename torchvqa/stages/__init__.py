@@ -1,7 +1,9 @@
 """The parts that metrics are wired from. Each takes tensors, `Video`s or the `Clip`s of a running metric."""
 
+from torchvqa.stages.attention import ColourSaliency, FusedSaliency, GradientWeight, MotionSaliency
 from torchvqa.stages.base import Stage
 from torchvqa.stages.features import Features
+from torchvqa.stages.gaze import nss, wooding_map
 from torchvqa.stages.gbvs import GBVS
 from torchvqa.stages.motion import BlockMotion, DominantMotion, compensate
 from torchvqa.stages.pooling import (
@@ -13,22 +15,32 @@ from torchvqa.stages.pooling import (
     WeightedMean,
     WorstPercentile,
 )
+from torchvqa.stages.regressor import Regressor
 from torchvqa.stages.ssim import SSIMMap
 from torchvqa.stages.tubes import Tubes
+from torchvqa.stages.vmaf import ADM, VIF, FrameChange
 from torchvqa.stages.volumetric import VolumetricSaliency
 from torchvqa.stages.wavelet import Subbands, Wavelet
 from torchvqa.stages.wqa import WQAMap
 
 __all__ = [
+    "ADM",
     "GBVS",
+    "VIF",
     "BlockMotion",
+    "ColourSaliency",
     "DominantMotion",
     "Features",
+    "FrameChange",
+    "FusedSaliency",
+    "GradientWeight",
     "HarmonicMean",
     "LongTerm",
     "Mean",
     "Minkowski",
+    "MotionSaliency",
     "Percentile",
+    "Regressor",
     "SSIMMap",
     "Stage",
     "Subbands",
@@ -39,4 +51,6 @@ __all__ = [
     "WeightedMean",
     "WorstPercentile",
     "compensate",
+    "nss",
+    "wooding_map",
 ]

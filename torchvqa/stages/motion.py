@@ -67,21 +67,25 @@ class BlockMotion(Stage):
         key = ("motion", self.block_size, self.search, self.radius, self.half_size)
         return clip.shared(key, lambda: self._estimate(clip))
 
-    def _from_given(self, clip: Clip, given: Tensor) -> Tensor:
-        """The given vector at each block's centre."""
-        step = self.min_size
+    def exact(self, clip: Clip) -> Tensor:
+        """As a call, but vectors that were passed in keep their fractions."""
+        if "vectors" not in clip.given:
+            return self(clip)
+        given, step = clip.given["vectors"], self.min_size
         for dim, side in ((2, clip.height), (3, clip.width)):
-            if given.shape[dim] != side // step:
+            if given.shape[dim] in (side // step, -(-side // step)):
+                given = given.narrow(dim, 0, side // step)
+            else:  # the vector at each block's centre
                 centres = torch.arange(side // step, device=clip.device) * step + step // 2
                 given = given.index_select(dim, centres * given.shape[dim] // side)
-        vectors = (given / (2 if self.half_size else 1)).nan_to_num(0.0, 0.0, 0.0).round().to(torch.int64)
+        vectors = given / (2 if self.half_size else 1)
         if clip.start == 0:
             vectors.select(1, 0).zero_()
         return vectors
 
     def _estimate(self, clip: Clip) -> Tensor:
         if "vectors" in clip.given:
-            return self._from_given(clip, clip.given["vectors"])
+            return self.exact(clip).round().to(torch.int64)
         if self.radius is None:
             raise InputError("search='bitstream' reads an H.264 file; for frames in memory, pass vectors=")
         luma = quantise_luma((second_scale(clip)[0] if self.half_size else clip.luma).detach())

@@ -1,0 +1,80 @@
+"""The options that several commands share."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_RAW, _PAIRING, _SPEED = "Raw YUV", "Pairing", "Speed"
+
+
+class Alignment(enum.StrEnum):
+    INDEX = "index"
+    AUTO = "auto"
+    TIMESTAMPS = "timestamps"
+
+
+class Compiling(enum.StrEnum):
+    AUTO = "auto"
+    ALWAYS = "always"
+    NEVER = "never"
+
+
+Metrics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric",
+        "-m",
+        metavar="NAMES",
+        help="As psnr,ssim or mc-ssim:block_size=16; may be repeated.",
+        show_default="psnr,ssim",
+    ),
+]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+]
+Page = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a page that works offline.")
+]
+Size = Annotated[
+    str | None, typer.Option(metavar="WxH", help="If it is not in the file's name.", rich_help_panel=_RAW)
+]
+PixelFormat = Annotated[
+    str | None, typer.Option(metavar="F", help="FFmpeg's name, as yuv420p10le.", rich_help_panel=_RAW)
+]
+Rate = Annotated[str | None, typer.Option(metavar="R", help="As 25 or 30000/1001.", rich_help_panel=_RAW)]
+Align = Annotated[
+    Alignment,
+    typer.Option(help="auto finds offsets, and dropped or repeated frames.", rich_help_panel=_PAIRING),
+]
+Offset = Annotated[
+    int,
+    typer.Option(
+        metavar="N", help="Skip N distorted frames; if negative, the reference's.", rich_help_panel=_PAIRING
+    ),
+]
+Start = Annotated[
+    int, typer.Option(metavar="N", help="Begin at this pair of frames.", rich_help_panel=_PAIRING)
+]
+Frames = Annotated[
+    int | None, typer.Option(metavar="N", help="Score no more than this.", rich_help_panel=_PAIRING)
+]
+Crop = Annotated[
+    str | None, typer.Option(metavar="WxH+X+Y", help="Score only this part.", rich_help_panel=_PAIRING)
+]
+Device = Annotated[
+    str,
+    typer.Option(
+        metavar="D", help="cpu, cuda or cuda:N; auto takes CUDA if present.", rich_help_panel=_SPEED
+    ),
+]
+Devices = Annotated[
+    int, typer.Option(metavar="N", help="Worker processes: GPUs, or on the CPU.", rich_help_panel=_SPEED)
+]
+Compile = Annotated[
+    Compiling,
+    typer.Option(
+        "--compile", help="auto compiles for long jobs, and reuses what is cached.", rich_help_panel=_SPEED
+    ),
+]

@@ -1,0 +1,112 @@
+"""`torchvqa batch`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from torchvqa.cli import arguments, formats
+from torchvqa.cli.output import check_outputs, write_output
+from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
+from torchvqa.core.errors import OptionError
+
+if TYPE_CHECKING:
+    from torchvqa.scoring.batch import BatchSummary
+
+_MOST_LISTED = 20
+
+
+def batch(
+    manifest: Annotated[
+        str,
+        typer.Argument(
+            help="A table with the columns distorted and reference; or a folder.", show_default=False
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The results, as JSON Lines.")
+    ],
+    references: Annotated[
+        str | None, typer.Argument(help="With a folder, that of its references.", show_default=False)
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option("--reference", "-r", metavar="DIR", help="The same.")
+    ] = None,
+    metric: arguments.Metrics = None,
+    table: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Also export a row for each pair.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard what the results file holds.")
+    ] = False,
+    size: arguments.Size = None,
+    pix_fmt: arguments.PixelFormat = None,
+    fps: arguments.Rate = None,
+    align: arguments.Align = arguments.Alignment.INDEX,
+    offset: arguments.Offset = 0,
+    start: arguments.Start = 0,
+    frames: arguments.Frames = None,
+    crop: arguments.Crop = None,
+    device: arguments.Device = "auto",
+    devices: arguments.Devices = 1,
+    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
+) -> None:
+    """Score many pairs. Run it again to score only what is missing or failed."""
+    check_outputs([output, table], [manifest])
+    if output.suffix.lower() == ".csv":
+        raise OptionError(
+            f"{output}: -o takes the JSON Lines file that a later run goes on with; export with --csv"
+        )
+    if references and reference:
+        raise OptionError("name the folder of references once")
+
+    from torchvqa.scoring import api
+    from torchvqa.scoring import batch as bulk
+
+    with progress_bar("Scoring pairs") as progress:
+        summary = bulk.batch(
+            manifest,
+            output,
+            metric or api.DEFAULT_METRICS,
+            reference=references or reference,
+            devices=devices,
+            overwrite=overwrite,
+            size=size,
+            pix_fmt=pix_fmt,
+            fps=fps,
+            align=align.value,
+            offset=offset,
+            start=start,
+            frames=frames,
+            crop=crop,
+            device=device,
+            compile=compile_mode.value,
+            progress=progress,
+        )
+    if summary.is_main:
+        report_batch(summary)
+        written = table is None or write_output(formats.batch_csv(summary.results), table)
+        raise typer.Exit(Exit.DONE if written and not summary.errors else Exit.UNSCORED)
+
+
+def report_batch(summary: BatchSummary) -> None:
+    """Each note and error once, and the counts, on stderr."""
+    counts: Counter[str] = Counter()
+    first: dict[str, str] = {}
+    for line in summary.results():
+        counts.update(line.get("notes", []))
+        first |= {note: line["distorted"] for note in line.get("notes", []) if note not in first}
+    for note in summary.notes:
+        complain_of(note)
+    for note in sorted(counts, key=lambda note: "warning: " not in note)[:_MOST_LISTED]:
+        complain_of(note, first[note] + (f" and {counts[note] - 1} more" if counts[note] > 1 else ""))
+    errors = list(dict.fromkeys(summary.errors))
+    for error in errors[:_MOST_LISTED]:
+        complain("error", error)
+    if max(len(counts), len(errors)) > _MOST_LISTED:
+        complain("note", f"more notes or errors are in {summary.output}")
+    counted = f"{summary.scored} scored, {summary.skipped} already done, {len(summary.errors)} failed"
+    complain("done", f"{counted}; the results are in {summary.output}")

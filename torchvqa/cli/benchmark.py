@@ -1,0 +1,128 @@
+"""`torchvqa benchmark` and `torchvqa evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from torchvqa.cli import arguments, statistics
+from torchvqa.cli.output import check_outputs
+from torchvqa.cli.terminal import complain, progress_bar
+from torchvqa.core.errors import InputError
+
+_PANEL = "Statistics"
+_Format = Annotated[
+    statistics.Format | None, typer.Option("--format", show_default="by -o's suffix, or table")
+]
+_Fit = Annotated[
+    str,
+    typer.Option(
+        metavar="KIND",
+        help="logistic4, logistic5, psychometric, cubic or similarity.",
+        rich_help_panel=_PANEL,
+    ),
+]
+_Resamples = Annotated[
+    int, typer.Option(metavar="N", help="Of the bootstrap; 0 for none.", rich_help_panel=_PANEL)
+]
+_Seed = Annotated[
+    int, typer.Option(metavar="N", help="Of the bootstrap and the folds.", rich_help_panel=_PANEL)
+]
+_Mappings = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save METRIC.json for `score --mapping`.", rich_help_panel=_PANEL),
+]
+
+
+def benchmark(
+    database: Annotated[
+        str,
+        typer.Argument(
+            help="live-vqa, csiq-vqa, live-iqa, csiq-iqa, netflix-public; or a dataset file or a manifest.",
+            show_default=False,
+        ),
+    ],
+    root: Annotated[Path | None, typer.Argument(help="The folder of its files.", show_default=False)] = None,
+    metric: arguments.Metrics = None,
+    output_format: _Format = None,
+    output: arguments.Output = None,
+    page: arguments.Page = None,
+    results: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep each item's scores here.", show_default="in the cache"),
+    ] = None,
+    allow_missing: Annotated[
+        bool, typer.Option("--allow-missing", help="Leave out items with no file.")
+    ] = False,
+    fit: _Fit = "logistic4",
+    resamples: _Resamples = 1000,
+    seed: _Seed = 0,
+    save_mappings: _Mappings = None,
+    size: arguments.Size = None,
+    pix_fmt: arguments.PixelFormat = None,
+    fps: arguments.Rate = None,
+    align: arguments.Align = arguments.Alignment.INDEX,
+    frames: arguments.Frames = None,
+    device: arguments.Device = "auto",
+    devices: arguments.Devices = 1,
+    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
+) -> None:
+    """Score a database, and say how well each metric agrees with its opinion scores."""
+    check_outputs([output, page, results], [database])
+
+    from torchvqa import evaluation
+    from torchvqa.scoring.api import DEFAULT_METRICS
+
+    loaded = evaluation.load_database(database, root)
+    if missing := loaded.missing():
+        for name in missing:
+            complain("missing", name)
+        if not allow_missing:
+            raise InputError(
+                f"{loaded.name}: {len(missing)} file(s) are missing; --allow-missing goes on without them"
+            )
+    with progress_bar("Scoring items") as progress:
+        result = evaluation.benchmark(
+            loaded,
+            metric or DEFAULT_METRICS,
+            results=results,
+            allow_missing=allow_missing,
+            devices=devices,
+            mapping=fit,
+            resamples=resamples,
+            seed=seed,
+            size=size,
+            pix_fmt=pix_fmt,
+            fps=fps,
+            align=align.value,
+            frames=frames,
+            device=device,
+            compile=compile_mode.value,
+            progress=progress,
+        )
+    if result:
+        raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))
+
+
+def evaluate(
+    scores: Annotated[Path, typer.Argument(help="A table with a mos or dmos column.", show_default=False)],
+    metric: Annotated[
+        list[str] | None, typer.Option("--metric", "-m", metavar="COLUMNS", show_default="all with numbers")
+    ] = None,
+    opinion: Annotated[str | None, typer.Option(metavar="COLUMN", help="If it is not mos or dmos.")] = None,
+    output_format: _Format = None,
+    output: arguments.Output = None,
+    page: arguments.Page = None,
+    fit: _Fit = "logistic4",
+    resamples: _Resamples = 1000,
+    seed: _Seed = 0,
+    save_mappings: _Mappings = None,
+) -> None:
+    """Say how well the scores in a table, from any tool, agree with its opinion scores."""
+    check_outputs([output, page], [str(scores)])
+
+    from torchvqa.evaluation.score_table import evaluate_table
+
+    columns = [name for names in metric or [] for name in names.split(",")]
+    result = evaluate_table(scores, opinion, columns, mapping=fit, resamples=resamples, seed=seed)
+    raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))

@@ -1,0 +1,62 @@
+"""An item of a database, and the finding of its files."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from torchvqa.io.manifest import Pair
+from torchvqa.io.raw import RawOptions
+
+
+@dataclass(frozen=True)
+class Item:
+    """A distorted video or image that people rated.
+
+    Attributes:
+        distorted, reference: the files' paths.
+        deviation: of the opinions, or NaN.
+        size, pix_fmt, fps: where the database states them; the size is (width, height).
+    """
+
+    distorted: str
+    reference: str | None
+    opinion: float
+    deviation: float = math.nan
+    distortion: str = ""
+    content: str = ""
+    size: tuple[int, int] | None = None
+    pix_fmt: str | None = None
+    fps: float | None = None
+
+    def pair(self) -> Pair:
+        """For `batch`."""
+        names = self.distorted, self.reference
+        return Pair(*names, names, RawOptions(self.size, self.pix_fmt, self.fps))
+
+
+@dataclass
+class Folder:
+    """Finds files at any depth and in any letter case, as archives unpack them."""
+
+    root: Path
+    _files: dict[str, list[Path]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        folders, seen = [self.root] if self.root.is_dir() else [], set()
+        for folder in folders:  # `rglob` would not follow a link to another disk
+            if folder.resolve() not in seen:
+                seen.add(folder.resolve())
+                for path in sorted(folder.glob("[!.]*")):
+                    (folders if path.is_dir() else self._files.setdefault(path.name.lower(), [])).append(path)
+
+    def find(self, *names: str) -> Path | None:
+        """The first file whose path ends in one of `names`."""
+        for name in map(str.lower, names):
+            for path in self._files.get(name.rpartition("/")[2], []):
+                if f"/{path.as_posix().lower()}".endswith(f"/{name}"):
+                    return path
+        return None
+
+    def path(self, *names: str) -> str:
+        """As `find`, or where the file should be."""
+        return str(self.find(*names) or self.root / names[0])

@@ -1,0 +1,211 @@
+"""The agreement of metrics with opinion scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from torchvqa.core import options
+from torchvqa.core.errors import InputError
+from torchvqa.evaluation.fitting import Array, fit_mapping, least_items
+from torchvqa.evaluation.mapping import OpinionMapping
+
+FORMAT = 1
+_MEASURES = ("srocc", "krocc", "plcc", "rmse")
+_MOST_FOLDS, _LEAST_CONTENTS = 10, 3
+
+
+@dataclass
+class Evaluation:
+    """The figures for a paper's table.
+
+    Attributes:
+        statistics: for each metric: n, srocc, krocc, plcc, rmse, outlier_ratio, and the same under
+            'intervals', 'cross_validated' and 'by_distortion'. A figure that is not defined is None.
+        significance: for each two metrics, the p of the F-test on their residuals.
+        published: for some metrics, other people's figures and their source.
+        errors: why a metric has no statistics.
+    """
+
+    opinion: str
+    opinions: Array
+    scores: dict[str, Array]
+    distortions: Sequence[str] | None
+    title: str = ""
+    statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
+    mappings: dict[str, OpinionMapping] = field(default_factory=dict)
+    significance: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    published: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON output."""
+        names = ("title", "opinion", "statistics", "significance", "published", "notes", "errors")
+        return {"format": FORMAT, **{name: getattr(self, name) for name in names}}
+
+
+def f_test(rmse: float, other_rmse: float, count: int) -> float:
+    """The two-sided p that two metrics' residuals on `count` items have the same variance.
+
+    >>> round(f_test(0.982, 0.773, 50), 3)
+    0.097
+    """
+    from scipy.stats import f
+
+    low, high = sorted((rmse, other_rmse))
+    if low == 0:
+        return float(high == 0)
+    return float(min(1, 2 * f.sf((high / low) ** 2, count - 1, count - 1)))
+
+
+def evaluate(
+    scores: Mapping[str, ArrayLike],
+    opinions: ArrayLike,
+    *,
+    deviations: ArrayLike | None = None,
+    contents: Sequence[str] | None = None,
+    distortions: Sequence[str] | None = None,
+    directions: Mapping[str, int] | None = None,
+    mapping: str = "logistic4",
+    resamples: int = 1000,
+    seed: int = 0,
+    opinion: str = "opinion",
+) -> Evaluation:
+    """Judge each metric's scores. Items with NaN are left out of that metric's figures, with a note.
+
+    Args:
+        deviations: of each item's opinions; an outlier is predicted worse than by twice that.
+        contents: each item's source. The bootstrap and cross-validation keep a content's items together.
+        directions: −1 for a metric that should fall as opinions rise; its rank correlations change sign.
+        resamples, seed: of the bootstrap for 95% intervals; 0 resamples give none.
+        opinion: the name of the opinion scores.
+
+    Raises:
+        InputError: the lengths differ, or no metric can be judged.
+    """
+    least_items(mapping), options.integer("resamples", resamples, 0), options.integer("seed", seed, 0)
+    y, columns = np.asarray(opinions, float), {name: np.asarray(each, float) for name, each in scores.items()}
+    spread = None if deviations is None else np.asarray(deviations, float)
+    if any(
+        each is not None and np.shape(each) != (y.size,)
+        for each in (y, spread, contents, distortions, *columns.values())
+    ):
+        raise InputError(f"every list must have one entry for each of the {y.size} opinions")
+    result = Evaluation(opinion, y, columns, distortions)
+    groups = np.arange(len(y)) if contents is None else np.asarray(contents)
+    if contents is None or len(set(contents)) < _LEAST_CONTENTS:
+        groups = np.arange(len(y))
+        result.notes.append(
+            "fewer than three contents are named, so items count as independent in resampling"
+        )
+    if spread is None or not np.isfinite(spread[np.isfinite(y)]).all():
+        spread = None
+        result.notes.append("the outlier ratio needs each opinion's standard deviation")
+
+    residuals = {}
+    for name, x in columns.items():
+        kept = np.isfinite(x) & np.isfinite(y)
+        if not kept.all():
+            result.notes.append(
+                f"warning: {name}: left out {(~kept).sum()} item(s) with no finite score or opinion"
+            )
+        try:
+            fitted = fit_mapping(x[kept], y[kept], mapping, groups[kept].tolist())
+        except InputError as error:
+            result.errors.append(f"{name}: {error}")
+            continue
+        fitted.metric, fitted.opinion, result.mappings[name] = name, opinion, fitted
+        predicted = np.where(kept, fitted.predict(np.where(kept, x, 0)), np.nan)
+        residuals[name] = predicted - y
+        table = np.column_stack(
+            [x * (directions or {}).get(name, 1), y, predicted, y * np.nan if spread is None else spread]
+        )
+        figures: dict[str, Any] = _figures(table[kept]) | {"mapping": mapping}
+        figures["intervals"] = _bootstrap(table[kept], groups[kept], resamples, seed)
+        figures["cross_validated"] = _cross_validate(x[kept], y[kept], groups[kept], mapping, seed)
+        kinds = [] if distortions is None else distortions
+        figures["by_distortion"] = {
+            kind: _figures(table[kept & (np.asarray(kinds) == kind)]) for kind in dict.fromkeys(kinds)
+        }
+        result.statistics[name] = figures
+        if any(
+            None in [each[key] for key in _MEASURES] for each in (figures, *figures["by_distortion"].values())
+        ):
+            result.notes.append(f"{name}: a figure is left out where items are fewer than three, or constant")
+        if figures["cross_validated"] is None:
+            result.notes.append(f"{name}: too few items remain in a fold to cross-validate")
+    if not result.statistics:
+        raise InputError("; ".join(result.errors) or "there are no scores to judge")
+    result.significance = {
+        name: {other: _compare(own, theirs) for other, theirs in residuals.items()}
+        for name, own in residuals.items()
+    }
+    return result
+
+
+def _figures(table: Array) -> dict[str, Any]:
+    """Of rows (score, opinion, prediction, deviation)."""
+    from scipy.stats import kendalltau, rankdata
+
+    x, y, predicted, deviations = table.T
+    srocc = _pearson(rankdata(x), rankdata(y))
+    judged = len(x) and not np.isnan(deviations).any()
+    return {
+        "n": len(x),
+        "srocc": srocc,
+        "krocc": None if srocc is None else float(kendalltau(x, y, method="asymptotic").statistic),
+        "plcc": _pearson(predicted, y),
+        "rmse": _root_mean_square(predicted - y) if len(x) else None,
+        "outlier_ratio": float(np.mean(np.abs(predicted - y) > 2 * deviations)) if judged else None,
+    }
+
+
+def _pearson(x: Array, y: Array) -> float | None:
+    if len(x) < 3 or not np.ptp(x) or not np.ptp(y):
+        return None
+    return float(np.corrcoef((x - x.min()) / np.ptp(x), (y - y.min()) / np.ptp(y))[0, 1])
+
+
+def _root_mean_square(errors: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def _bootstrap(table: Array, groups: NDArray[Any], resamples: int, seed: int) -> dict[str, list[float]]:
+    """Percentile intervals over contents drawn with replacement. The mapping is not fitted again."""
+    parts, random = [table[groups == group] for group in np.unique(groups)], np.random.default_rng(seed)
+    draws = [
+        _figures(np.concatenate([parts[index] for index in random.integers(len(parts), size=len(parts))]))
+        for _ in range(resamples)
+    ]
+    values = {name: [draw[name] for draw in draws if draw[name] is not None] for name in _MEASURES}
+    return {name: np.percentile(each, [2.5, 97.5]).tolist() for name, each in values.items() if each}
+
+
+def _cross_validate(x: Array, y: Array, groups: NDArray[Any], kind: str, seed: int) -> dict[str, Any] | None:
+    """Each content is predicted by a mapping that was fitted without it."""
+    names, index = np.unique(groups, return_inverse=True)
+    folds, predicted = (
+        (np.random.default_rng(seed).permutation(len(names)) % _MOST_FOLDS)[index],
+        np.empty_like(y),
+    )
+    for fold in np.unique(folds):
+        held = folds == fold
+        try:
+            predicted[held] = fit_mapping(x[~held], y[~held], kind, groups[~held].tolist()).predict(x[held])
+        except InputError:
+            return None
+    return {
+        "folds": len(set(folds)),
+        "plcc": _pearson(predicted, y),
+        "rmse": _root_mean_square(predicted - y),
+    }
+
+
+def _compare(own: Array, theirs: Array) -> float | None:
+    both = np.isfinite(own + theirs)
+    if both.sum() < 3:
+        return None
+    return f_test(_root_mean_square(own[both]), _root_mean_square(theirs[both]), int(both.sum()))

@@ -1,0 +1,86 @@
+"""Decodes with concealment, and reads from FFmpeg's debug log which macroblocks it concealed."""
+
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import av
+import av.logging
+import numpy as np
+from numpy.typing import NDArray
+
+from torchvqa.io.h264.syntax import CodedPicture, join_units
+
+MACROBLOCK = 16
+_ERROR_BITS = 0x0E  # of a status: its DC, AC or motion is damaged
+_STATUS = re.compile(r"[ 0-9A-F][0-9A-F] ")
+_MOST_PIXELS = 139_264 * MACROBLOCK**2  # of H.264's highest level
+_logging = threading.Lock()  # the log's settings are the whole process's
+
+
+class ConcealingDecoder:
+    """Gives each frame with `pts` set to its picture's index, and keeps the lost maps under that index.
+
+    Attributes:
+        lost: for each damaged picture, whether each macroblock was lost, (rows, columns).
+        refused: the pictures that the decoder reported an error for.
+    """
+
+    def __init__(self, show_all: bool = False) -> None:
+        self.lost: dict[int, NDArray[np.bool_]] = {}
+        self.refused: set[int] = set()
+        self._context = av.CodecContext.create("h264", "r")
+        self._context.thread_count = 1  # threads switch off concealment, or make vectors vary between runs
+        flags = "+export_mvs" + ("+showall" if show_all else "")
+        self._context.options = {"debug": "er", "flags2": flags, "max_pixels": str(_MOST_PIXELS)}
+
+    def decode(self, picture: CodedPicture | None) -> list[av.VideoFrame]:
+        """The frames that this picture releases; None flushes."""
+        packet = None
+        if picture is not None:
+            packet = av.Packet(join_units(picture.units))
+            packet.pts = picture.index
+        with _debug_log() as log:
+            try:
+                frames = self._context.decode(packet)
+            except av.FFmpegError:
+                frames = []
+                self.refused.update([picture.index] if picture else [])
+        if picture is not None and (table := _status_table([text for _, _, text in log])) is not None:
+            self.lost[picture.index] = table
+        return frames
+
+    @property
+    def rate(self) -> float | None:
+        """The frame rate that the stream states."""
+        return float(self._context.framerate or 0) or None
+
+
+@contextmanager
+def _debug_log() -> Iterator[list[Any]]:
+    with _logging:
+        level, skipping = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(av.logging.DEBUG)
+        av.logging.set_skip_repeated(False)
+        try:
+            with av.logging.Capture() as log:
+                yield log
+        finally:
+            av.logging.set_level(level)
+            av.logging.set_skip_repeated(skipping)
+
+
+def _status_table(messages: list[str]) -> NDArray[np.bool_] | None:
+    """FFmpeg logs one message for each macroblock, and a newline after each row."""
+    rows: list[list[int]] = [[]]
+    for message in messages:
+        if len(message) == 3 and _STATUS.fullmatch(message):
+            rows[-1].append(int(message, 16))
+        elif rows[-1]:
+            rows.append([])
+    rows = [row for row in rows if row]
+    if not rows or len({len(row) for row in rows}) > 1:
+        return None
+    return (np.array(rows) & _ERROR_BITS) > 0

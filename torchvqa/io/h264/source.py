@@ -1,0 +1,113 @@
+"""An H.264 file as a source of frames with side data."""
+
+import itertools
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import av
+import numpy as np
+
+from torchvqa.io.container import choose_stream, open_container
+from torchvqa.io.h264.analysis import Analysis, StreamFrame
+from torchvqa.io.h264.syntax import coded_pictures
+from torchvqa.io.h264.units import file_units
+from torchvqa.io.raw import RAW_SUFFIXES
+from torchvqa.io.source import PathLike, Picture, Source
+from torchvqa.io.truncation import is_cut_short
+from torchvqa.ops.residual import FILL_REACH
+
+_NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) come from an H.264 stream"
+
+
+class H264Source(Source):
+    """Decodes as far as the stream goes, and repeats a frame for each that is lost."""
+
+    def __init__(self, path: PathLike) -> None:
+        super().__init__(path)
+        self.frames = stream_frames(self, Path(path))
+        self._begin(self._with_side_data())
+        # Side data lies on the coded picture's grid.
+        if self.layout.quarter_turns or self.layout.mirrored:
+            self.width, self.height = (
+                (self.height, self.width) if self.layout.quarter_turns % 2 else (self.width, self.height)
+            )
+            self.layout = replace(self.layout, quarter_turns=0, mirrored=False)
+            self.note("scored as coded, without that rotation")
+
+    def close(self) -> None:
+        self.frames.close()
+
+    def _with_side_data(self) -> Iterator[Picture]:
+        """Intra blocks take the mean of their vectors in the neighbouring frames, as in `fill_intra`."""
+        window: deque[StreamFrame | None] = deque([None] * FILL_REACH, maxlen=2 * FILL_REACH + 1)
+        for newest in itertools.chain(self.frames, [None] * FILL_REACH):
+            window.append(newest)
+            if len(window) == window.maxlen and (middle := window[FILL_REACH]):
+                vectors, unknown = middle.vectors.copy(), np.isnan(middle.vectors[..., 0])
+                if unknown.any() and not unknown.all():
+                    near = [
+                        each.vectors[unknown]
+                        for each in window
+                        if each and each.vectors.shape == vectors.shape
+                    ]
+                    count = (~np.isnan(near)).sum(0)
+                    typical = vectors[~unknown].mean(0)
+                    vectors[unknown] = np.where(count, np.nansum(near, 0) / np.maximum(count, 1), typical)
+                side = {
+                    "errors": middle.damaged,
+                    "vectors": np.nan_to_num(vectors),
+                    "lost": np.array(middle.kind == "lost"),
+                }
+                yield Picture(middle.frame, None, side)
+
+
+def read_h264(path: PathLike) -> Iterator[StreamFrame]:
+    """The frames of an H.264 stream in a transport stream, Annex B, MP4 or Matroska, with their damage.
+
+    Raises:
+        MediaError: the file is not H.264, or none of it decodes.
+    """
+    return stream_frames(Source(path), Path(path))
+
+
+def stream_frames(source: Source, path: Path) -> Generator[StreamFrame, None, None]:
+    """As `read_h264`; the rate and the notes go to `source`."""
+    if path.suffix.lower() in RAW_SUFFIXES or path.is_dir() or source.name == "-":
+        raise source.error(f"is not a compressed file; {_NEEDED}")
+    kinds: Counter[str] = Counter()
+    # A stream with no random access point shows nothing unless the decoder is told to show all.
+    for show_all in (False, True):
+        with closing(open_container(source.name)) as container:
+            stream = choose_stream(container, source.name, source.notes)
+            if stream.codec_context.name != "h264":
+                raise source.error(f"holds {stream.codec_context.name}, not H.264; {_NEEDED}")
+            source.expected_frames = stream.frames or None
+            analysis = Analysis(coded_pictures(file_units(path, stream)), show_all)
+            try:
+                for frame in analysis:
+                    source.fps, last = analysis.fps, frame
+                    kinds[frame.kind] += 1
+                    kinds["concealed"] += frame.kind != "lost" and bool(frame.lost.any())
+                    yield frame
+            except av.FFmpegError as error:
+                source.notes.append(f"decoding stopped early: {error.strerror}")
+            if kinds:
+                cut = is_cut_short(path, stream)
+                break
+    else:
+        raise source.error(
+            "no frame could be decoded; the stream lacks its parameter sets, or is too damaged"
+        )
+
+    notes = {
+        f"skipped {analysis.skipped} picture(s) before the first that decodes": analysis.skipped,
+        "the stream has no picture to start from, so all that it predicts counts as damaged": show_all,
+        f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before": kinds["lost"],
+        f"the decoder concealed damage in {kinds['concealed']} frame(s)": kinds["concealed"],
+        f"{analysis.unlocated} frame(s) with unlocated damage count as all damaged": analysis.unlocated,
+        "the stream is cut short, or its last frame is damaged": cut or last.lost[-1, -1],
+    }
+    source.notes += [note for note, holds in notes.items() if holds]

@@ -1,0 +1,75 @@
+"""Stills as the frames of a video: a folder, or a pattern such as `frame%04d.png` or `*.png`."""
+
+import fnmatch
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from torchvqa.io.file_source import FileSource
+from torchvqa.io.raw import RawOptions
+from torchvqa.io.source import PathLike, Picture, Source
+
+IMAGE_SUFFIXES = (
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".bmp",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".ppm",
+    ".pgm",
+    ".jp2",
+    ".dpx",
+    ".tga",
+)
+_NUMBER_FIELD = re.compile(r"%\d*d")
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """A sort key under which frame2 comes before frame10."""
+    parts = re.split(r"(\d+)", str(path).casefold())
+    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def frame_files(name: str) -> list[Path] | None:
+    """The stills that a folder or a pattern names, in order. None for any other name, as a file's."""
+    path = Path(name)
+    try:
+        if name and path.is_dir():
+            files = [file for file in path.iterdir() if file.suffix.lower() in IMAGE_SUFFIXES]
+        elif path.exists() or path.suffix.lower() not in IMAGE_SUFFIXES:
+            return None
+        elif _NUMBER_FIELD.search(path.name):
+            pattern = r"\d+".join(map(re.escape, _NUMBER_FIELD.split(path.name)))
+            files = [file for file in path.parent.iterdir() if re.fullmatch(pattern, file.name)]
+        elif "*" in path.name or "?" in path.name:
+            files = [file for file in path.parent.iterdir() if fnmatch.fnmatchcase(file.name, path.name)]
+        else:
+            return None
+    except (OSError, ValueError):
+        return None
+    return sorted((file for file in files if not file.name.startswith(".")), key=natural_order)
+
+
+class SequenceSource(Source):
+    """Reads the stills one after another."""
+
+    def __init__(self, path: PathLike, files: list[Path], raw: RawOptions) -> None:
+        super().__init__(path)
+        if not files:
+            raise self.error(
+                "is a folder with no images" if Path(path).is_dir() else "no such file, and none matches"
+            )
+        self.fps, self.expected_frames = raw.fps, len(files)
+        self.note(f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}")
+        numbers = [int(found[-1]) for file in files if (found := re.findall(r"\d+", file.stem))]
+        if len(numbers) == len(files) and numbers[-1] - numbers[0] != len(files) - 1:
+            self.note("the stills' numbers have gaps or repeats")
+        self._begin(self._decode(files))
+
+    def _decode(self, files: list[Path]) -> Iterator[Picture]:
+        for file in files:
+            with closing(FileSource(file, RawOptions(), threads=1)) as still:
+                yield Picture(next(still.pictures).frame)

@@ -1,0 +1,231 @@
+"""Tables as spreadsheets and people save them: CSV or TSV in any usual dialect, JSON Lines, and xlsx."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import unicodedata
+import zipfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from torchvqa.core.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gbk", "cp949", "big5", "latin-1")
+_DELIMITERS = ",;\t|"
+_INVISIBLE = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\0"
+
+Lines = list[tuple[int, list[str]]]
+IsHeader = Callable[[Collection[str]], bool]
+
+
+@dataclass
+class Table:
+    """Rows of trimmed text under `column_key`s.
+
+    Attributes:
+        labels: each column's name as it was written.
+        lines: each row's line in the file.
+    """
+
+    path: Path
+    labels: dict[str, str]
+    rows: list[dict[str, str]]
+    lines: list[int]
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that the table has."""
+        return next((name for name in names if name in self.labels), None)
+
+    def error(self, row: int, cause: str) -> InputError:
+        """An error that names the file and the line."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+
+def column_key(label: str) -> str:
+    """`Pix Fmt`, `pix-fmt` and `PIX_FMT` are one column."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", label).casefold()).strip("_")
+
+
+def read_table(
+    path: Path, is_header: IsHeader, wanted: str, judge: Callable[[Table], int] | None = None
+) -> Table:
+    """The table under the first row whose column keys satisfy `is_header`.
+
+    Args:
+        wanted: what such a row holds, for the error.
+        judge: rates a reading. Text in a legacy code page is read in the one that it rates highest.
+
+    Raises:
+        InputError: the file cannot be read, or has no such row.
+    """
+    data = read_bytes(path)
+    if data.startswith(b"PK\3\4"):
+        return _under_header(path, _sheets(path, data), is_header, wanted)
+    if (text := unicode_text(data)) is not None:
+        return _parse(path, text, is_header, wanted)
+    readings = []
+    for page in _CODE_PAGES:
+        try:
+            readings.append(_parse(path, data.decode(page), is_header, wanted))
+        except UnicodeDecodeError:
+            continue
+        readings[-1].notes.append(f"{path} is not UTF-8; read it as {page}")
+        if judge is None:
+            break
+    return max(readings, key=judge) if judge else readings[0]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Raises `InputError`."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {str(error.strerror).lower()}") from None
+
+
+def unicode_text(data: bytes) -> str | None:
+    """The text, if it is in one of Unicode's encodings."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:200].count(0) * 4 > len(data[:200]):
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _parse(path: Path, text: str, is_header: IsHeader, wanted: str) -> Table:
+    if text.lstrip(_INVISIBLE).startswith(("{", "[{", "[\n", "[\r")):
+        return _under_header(path, [("", _json_lines(path, text))], is_header, wanted)
+    return _under_header(
+        path, ((each, _split(path, text, each)) for each in _DELIMITERS + " "), is_header, wanted
+    )
+
+
+def _split(path: Path, text: str, delimiter: str) -> Lines:
+    reader = csv.reader(
+        io.StringIO(text.replace("\0", ""), newline=None), delimiter=delimiter, skipinitialspace=True
+    )
+    try:
+        return [(reader.line_num, cells) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: is not a table: {error}") from None
+
+
+def _json_lines(path: Path, text: str) -> Lines:
+    records: list[tuple[int, dict[str, Any]]] = []
+    decoder, at, line, space = json.JSONDecoder(), 0, 1, re.compile(f"[{_INVISIBLE},]*")
+    while (start := space.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        line += text.count("\n", at, start)
+        try:
+            value, at = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            value = None
+        values = value if isinstance(value, list) else [value]
+        if not all(isinstance(each, dict) for each in values):
+            raise InputError(f"{path}, line {line}: is not a JSON object")
+        records += [(line, each) for each in values]
+        line += text.count("\n", start, at)
+    labels = {column_key(label): label for _, record in reversed(records) for label in record}
+    keyed = [
+        (line, {column_key(label): value for label, value in record.items()}) for line, record in records
+    ]
+    return [
+        (0, list(labels.values())),
+        *[(line, [_text(record.get(key)) for key in labels]) for line, record in keyed],
+    ]
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else json.dumps(value) if isinstance(value, list | dict | bool) else str(value)
+
+
+def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, Lines]]:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError):
+        raise InputError(f"{path}: is not an xlsx workbook; save it as CSV") from None
+    # CSIQ's workbook has its whole table on this sheet.
+    for sheet in sorted(book.worksheets, key=lambda sheet: sheet.title != "all_by_image"):
+        yield "", [(line, [_text(cell) for cell in cells]) for line, cells in enumerate(sheet.values, 1)]
+
+
+def _under_header(path: Path, readings: Any, is_header: IsHeader, wanted: str) -> Table:
+    """Of the ways to split the file, the one whose header has the most columns."""
+    found: list[tuple[int, str, Lines]] = []
+    for delimiter, lines in readings:
+        if found and delimiter in ("", " "):
+            break
+        lines = [(line, [_trimmed(cell) for cell in cells]) for line, cells in lines]
+        headers = [
+            at
+            for at, (_, cells) in enumerate(lines[:100])
+            if is_header([column_key(cell) for cell in cells if cell])
+        ]
+        # A title above the header may hold the same words, but has fewer cells.
+        if headers:
+            at = max(headers, key=lambda at: sum(map(bool, lines[at][1])))
+            found.append((sum(map(bool, lines[at][1])), delimiter, lines[at:]))
+    if not found:
+        raise InputError(f"{path}: has no header row with {wanted}")
+    _, delimiter, lines = max(found, key=lambda each: each[0])
+    return _table(path, lines, delimiter)
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip(_INVISIBLE)
+    if (
+        len(cell) > 2
+        and cell.startswith(('="', "'", "“"))
+        and cell[-1] == {"=": '"', "'": "'", "“": "”"}[cell[0]]
+    ):
+        return cell[2 if cell[0] == "=" else 1 : -1]
+    return cell
+
+
+def _table(path: Path, lines: Lines, delimiter: str) -> Table:
+    (_, header), *body = lines
+    keys: Sequence[str] = [column_key(label) for label in header]
+    if repeated := [label for at, label in enumerate(header) if keys[at] and keys[at] in keys[:at]]:
+        raise InputError(f"{path}: has two columns named {repeated[0]!r}; rename one")
+    table = Table(
+        path, {key: label for key, label in zip(keys, header, strict=True) if key}, [], [], delimiter
+    )
+    for line, cells in body:
+        filled = [cell for cell in cells if cell]
+        is_rule = all(re.fullmatch(r"[-=:+]{3,}", cell) for cell in filled)
+        is_comment = bool(filled) and (
+            re.match(r"#(\s|$)", filled[0]) or (len(filled) == 1 < len(table.labels) and filled[0][0] == "#")
+        )
+        if is_rule or is_comment or [column_key(cell) for cell in filled] == list(table.labels):
+            continue
+        table.lines.append(line)
+        if any(cells[len(keys) :]):
+            raise table.error(
+                -1, f"has {len(cells)} cells under {len(keys)} columns; quote cells that hold {delimiter!r}"
+            )
+        if any("\n" in cell and delimiter and cell.count(delimiter) >= len(keys) for cell in cells) and len(
+            filled
+        ) < len(table.labels):
+            raise table.error(-1, "a quote that opens above is not closed")
+        table.rows.append(
+            dict.fromkeys(table.labels, "")
+            | {key: cell for key, cell in zip(keys, cells, strict=False) if key}
+        )
+    if not table.rows:
+        raise InputError(f"{path}: has a header and no rows")
+    return table

@@ -1,0 +1,129 @@
+"""A weighted sum of losses."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from torchvqa.core import options
+from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.errors import OptionError
+from torchvqa.core.metric import REDUCTIONS, Loss, Metric, recomputed_frames, reduce
+from torchvqa.core.result import Measures, Result
+from torchvqa.core.run import run
+from torchvqa.core.tally import frame_mean
+from torchvqa.metrics.planes import mix_planes, sample_counts
+from torchvqa.metrics.specs import build_metrics
+from torchvqa.ops.weighting import masked_mean
+
+Term = str | nn.Module
+
+
+class _PixelError(Metric):
+    """L1 or MSE over all samples: a tensor's channels, or a Video's three planes."""
+
+    higher_is_better = False
+    score_range = (0.0, float("inf"))
+    accepts = ("mask",)
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        x, y = (clip.planes("ycbcr" if clip.is_video else "auto") for clip in (distorted, reference))
+        size = torch.abs if self.name == "l1" else torch.square
+        errors = [
+            masked_mean(size(first - second), distorted.mask).mean(2)
+            for first, second in zip(x, y, strict=True)
+        ]
+        return Measures({"error": mix_planes(torch.stack(errors, -1), sample_counts(x))})
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        return Result(frame_mean(values["error"], values), values["error"])
+
+
+class WeightedLoss(nn.Module):
+    """Σ weight · loss. The metrics among the terms run in one pass, and compute a shared stage once.
+
+    Args:
+        terms: each with its weight, as a dict or as pairs. A term is 'l1', 'mse', a metric's name or
+            specification, a `Metric` or its loss, or any module that is called with (output, target).
+        reduction, recompute: as in `Metric.as_loss`.
+        data_range: the span of a tensor that is not uint8 (default 1).
+
+    >>> loss = WeightedLoss({"ssim": 0.8, "l1": 0.2})
+    >>> output, target = torch.rand(2, 1, 3, 32, 32)
+    >>> loss(output, target).shape, list(loss.terms(output, target))
+    (torch.Size([]), ['ssim', 'l1', 'total'])
+    """
+
+    def __init__(
+        self,
+        terms: Mapping[Term, float] | Iterable[tuple[Term, float]],
+        reduction: str = "mean",
+        *,
+        recompute: bool | int = False,
+        data_range: float | None = None,
+    ) -> None:
+        super().__init__()
+        pairs: list[Any] = list(terms.items() if isinstance(terms, Mapping) else terms)
+        if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            raise OptionError(f'give terms with their weights, as {{"ms-ssim": 1, "l1": 0.2}}; got {terms!r}')
+        self.parts = nn.ModuleList(_part(term) for term, _ in pairs)
+        names = [part.name if isinstance(part, Metric) else type(part).__name__ for part in self.parts]
+        labels = [
+            name if names.count(name) == 1 else f"{name}_{names[: at + 1].count(name)}"
+            for at, name in enumerate(names)
+        ]
+        self.weights = {
+            label: options.number(f"the weight of {label}", pair[1], 0)
+            for label, pair in zip(labels, pairs, strict=True)
+        }
+        self.reduction, self.recomputed_frames = (
+            options.one_of("reduction", reduction, REDUCTIONS),
+            recomputed_frames(recompute),
+        )
+        ranges = {data_range, *[part.data_range for part in self.parts if isinstance(part, Metric)]} - {None}
+        if len(ranges) > 1:
+            raise OptionError("the terms see the same tensors, so they need one data_range")
+        self.data_range = options.positive("data_range", ranges.pop() or 0) if ranges else None
+
+    def forward(self, output: Frames, target: Frames, **given: Tensor | None) -> Tensor:
+        """The weighted sum. Arguments are as in `Metric.forward`."""
+        return self.terms(output, target, **given)["total"]
+
+    def terms(self, output: Frames, target: Frames, **given: Tensor | None) -> dict[str, Tensor]:
+        """Each term before its weight, for logging, and the weighted sum under 'total'."""
+        metrics, frames = [part for part in self.parts if isinstance(part, Metric)], self.recomputed_frames
+        if given.get("mask") is not None and len(metrics) < len(self.parts):
+            raise OptionError("a mask cannot reach a term that is not a torchvqa metric; use 'l1' or 'mse'")
+        tallies = (
+            run(
+                metrics, output, target, given, self.data_range, frames, for_loss=True, recompute=bool(frames)
+            )[0]
+            if metrics
+            else []
+        )
+        losses = {}
+        for label, part in zip(self.weights, self.parts, strict=True):
+            losses[label] = reduce(
+                tallies.pop(0).loss() if isinstance(part, Metric) else part(output, target), self.reduction
+            )
+        first, *others = (weight * losses[label] for label, weight in self.weights.items())
+        return losses | {"total": sum(others, first)}
+
+
+def _part(term: Term) -> nn.Module:
+    if isinstance(term, str):
+        if term.lower() in ("l1", "mse"):
+            return _PixelError(term.lower())
+        term, *others = build_metrics(term).values()
+        if others:
+            raise OptionError("name one metric in each term")
+    if not isinstance(term, nn.Module):
+        raise OptionError(f"a term is a name or a module, got {term!r}")
+    return (
+        term.metric if isinstance(term, Loss) else term.for_training() if isinstance(term, Metric) else term
+    )

@@ -1,0 +1,52 @@
+"""Visual information fidelity in the pixel domain, as libvmaf computes it, on luma (B, H, W) less 128."""
+
+import functools
+
+import torch
+from torch import Tensor
+
+from torchvqa.ops.filters import Taps, blur, gaussian_taps
+from torchvqa.ops.fusion import fusable
+from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.mirror import decimate, mirror_pad
+from torchvqa.ops.tiling import windowed
+
+WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))
+_NOISE, _TINY = 2.0, 1e-10  # the variance of the eye's own noise
+
+
+@fusable
+def vif_scales(distorted: Tensor, reference: Tensor, gain_limit: float, for_loss: bool) -> Tensor:
+    """(B, 4): the share of the reference's information that the distorted frames carry, at each scale."""
+    # Statistics of the error, not of the distorted signal, keep rounding in scale with the distortion.
+    planes, scores = [reference, distorted - reference], []
+    for scale, taps in enumerate(WINDOWS):
+        if scale:
+            for dim in (-2, -1):
+                planes = [
+                    decimate(each, dim, [(taps, -(len(taps) // 2))], each.shape[dim] // 2)[0]
+                    for each in planes
+                ]
+        formula = functools.partial(_information, taps=taps, gain_limit=gain_limit, for_loss=for_loss)
+        kept, offered = windowed(formula, [mirror_pad(each, len(taps) // 2) for each in planes], len(taps))
+        scores.append(plane_mean(kept) / plane_mean(offered))
+    return torch.stack(scores, dim=-1)
+
+
+def _information(
+    x: Tensor, error: Tensor, taps: Taps, gain_limit: float, for_loss: bool
+) -> tuple[Tensor, Tensor]:
+    mean, mean_error = blur(x, taps), blur(error, taps)
+    variance = blur(x * x, taps).addcmul(mean, mean, value=-1).clamp(min=0)
+    shared = blur(x * error, taps).addcmul(mean, mean_error, value=-1)
+    error_variance = blur(error * error, taps).addcmul(mean_error, mean_error, value=-1)
+
+    textured = variance >= _NOISE
+    excess = shared / variance.clamp(min=_NOISE)  # the gain g, less 1
+    noise = error_variance.addcmul(excess, shared, value=-1).clamp(min=_TINY)
+    # A loss needs a slope where the output is unrelated to the reference or inverted.
+    gain = (excess + 1).clamp(None if for_loss else 0, gain_limit)
+    kept = torch.log2(gain.square() * variance / (noise + _NOISE) + 1)
+    kept = kept * gain.sign() if for_loss else kept
+    flat = 1 - (variance + error_variance).add(shared, alpha=2).clamp(min=0) * (_NOISE**2 / 255**2)
+    return torch.where(textured, kept, flat), torch.log2(variance.clamp(min=_NOISE) / _NOISE + 1)

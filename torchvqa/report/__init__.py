@@ -1,0 +1,1 @@
+"""Results to look at: HTML pages that work offline, and heat maps."""

@@ -1,0 +1,41 @@
+"""The page of a benchmark."""
+
+import numpy as np
+
+from torchvqa.evaluation.statistics import Evaluation
+from torchvqa.report import page
+from torchvqa.report.charts import Series, chart
+from torchvqa.report.sheets import sheets
+
+
+def agreement_page(result: Evaluation) -> str:
+    """The table, a scatter plot with the fitted curve for each metric, and the significance matrix."""
+    overall, *others = (
+        f"<h2>{page.text(sheet.caption)}</h2>{page.table(sheet.header, sheet.rows, sheet.text_columns)}"
+        for sheet in sheets(result)
+    )
+    kinds = np.asarray(result.distortions or [""] * len(result.opinions))
+    names, plots = list(dict.fromkeys(kinds.tolist())), []
+    for metric, mapping in result.mappings.items():
+        x, grid = result.scores[metric], np.linspace(mapping.span[0], mapping.span[1], 150)
+        dots = [
+            Series(x[kinds == kind], result.opinions[kinds == kind], page.colour(at), True)
+            for at, kind in enumerate(names)
+        ]
+        fitted = Series(grid, np.asarray(mapping.predict(grid)), "currentColor")
+        plots.append(chart(f"{result.opinion} against {metric}", metric, [*dots, fitted]))
+    settings = [
+        f"{name}: {', '.join(f'{key}={value}' for key, value in each.settings.items())}"
+        for name, each in result.mappings.items()
+        if each.settings
+    ]
+    parts = [
+        overall,
+        f'<h2>Scores and fitted curves</h2>{page.key(names)}<div class="grid">{"".join(plots)}</div>',
+        *reversed(others),
+        page.bullets("Notes", [*(f"error: {error}" for error in result.errors), *result.notes]),
+        page.bullets("Settings", settings),
+    ]
+    return page.page(
+        "Agreement with opinion scores", f"{result.title or 'A table'}, {len(result.opinions)} items", parts
+    )

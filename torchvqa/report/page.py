@@ -1,0 +1,84 @@
+"""The parts of a page. Everything that takes text escapes it; a page has no script and fetches nothing."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from torchvqa import __version__
+
+COLOURS = ("#1f6fc5", "#d9590b", "#12866b", "#a63fb0", "#b08a00", "#c92a4b", "#4c98ad", "#777777")
+_STYLE = """
+:root { color-scheme: light dark; --line: #8884; --soft: color-mix(in srgb, currentColor 68%, transparent) }
+body { font: 15px/1.45 system-ui, sans-serif; margin: 0 auto; padding: 1rem; max-width: 72rem }
+h1 { font-size: 1.5rem; margin: .3rem 0 } h2 { font-size: 1.15rem; margin: 1.8rem 0 .5rem }
+h3 { font-size: 1rem; margin: 1rem 0 .3rem } h1, h3, p, li, figcaption { overflow-wrap: anywhere }
+.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid var(--line); text-align: right; white-space: nowrap }
+.text { text-align: left } .warning { color: #c9441a } .soft, figcaption { color: var(--soft) }
+.grid, .pictures { display: grid; gap: .6rem 1rem }
+.grid { grid-template-columns: repeat(auto-fill, minmax(min(100%, 20rem), 1fr)) }
+.pictures { grid-template-columns: repeat(auto-fill, minmax(max(9rem, 22%), 1fr)) }
+figure { margin: 0 } img { width: 100%; display: block } figcaption { font-size: .85rem }
+.chart { position: relative; height: 13rem; margin: .6rem 1rem 2.8rem 3.4rem; font-size: .75rem }
+.chart svg { width: 100%; height: 100%; overflow: visible; fill: none; stroke-linecap: round }
+.chart path { vector-effect: non-scaling-stroke; stroke-linejoin: round }
+.chart span { position: absolute; color: var(--soft); white-space: nowrap }
+.chart .y { right: 100%; transform: translate(-.4rem, -50%) }
+.chart .x { top: 100%; transform: translate(-50%, .2rem) } .chart .name { left: 50%; margin-top: 1.1rem }
+.key span { display: inline-block; margin-right: 1rem }
+"""
+
+
+def text(value: object) -> str:
+    """Any value as text in a page."""
+    return html.escape("".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value)))
+
+
+def page(title: str, subtitle: str, parts: Iterable[str]) -> str:
+    """A whole document."""
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{text(title)}</title><style>{_STYLE}</style></head>\n"
+        f'<body><h1>{text(title)}</h1><p class="soft">{text(subtitle)} · torchvqa {__version__}</p>\n'
+        + "\n".join(parts)
+        + "</body></html>\n"
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
+    """It scrolls sideways on a narrow screen."""
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        starts = [f'<{tag} class="text">' if at < text_columns else f"<{tag}>" for at in range(len(cells))]
+        return (
+            "<tr>"
+            + "".join(f"{start}{text(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True))
+            + "</tr>"
+        )
+
+    body = row("th", header) + "".join(row("td", cells) for cells in rows)
+    return f'<div class="scroll"><table>{body}</table></div>'
+
+
+def bullets(heading: str, lines: Iterable[str]) -> str:
+    """A section, or nothing if there are no lines."""
+    starts = {True: '<li class="warning">', False: "<li>"}
+    items = "".join(
+        f"{starts['warning: ' in line or line.startswith('error: ')]}{text(line)}</li>" for line in lines
+    )
+    return f"<h2>{text(heading)}</h2><ul>{items}</ul>" if items else ""
+
+
+def colour(index: int) -> str:
+    """Of a series."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def key(names: Sequence[str]) -> str:
+    """Which colour is which series."""
+    entries = (
+        f'<span><b style="color:{colour(at)}">●</b> {text(name)}</span>' for at, name in enumerate(names)
+    )
+    return f'<p class="key">{"".join(entries)}</p>' if len(names) > 1 else ""

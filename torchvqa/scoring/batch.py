@@ -1,0 +1,167 @@
+"""Scores many pairs into a file that a later run can go on with."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+from torchvqa.core import options
+from torchvqa.core.errors import OptionError, TorchVQAError
+from torchvqa.io.manifest import Pair, match_folders, read_manifest
+from torchvqa.io.source import PathLike
+from torchvqa.metrics.specs import build_metrics
+from torchvqa.scoring import workers
+from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
+from torchvqa.scoring.job import Job, Progress, ScoreOptions
+from torchvqa.scoring.results_file import ResultsFile
+from torchvqa.scoring.resume import Task, make_tasks, remaining
+
+
+@dataclass
+class BatchSummary:
+    """How a batch went.
+
+    Attributes:
+        output: the results file.
+        scored, skipped: the pairs scored in this run, and those that an earlier run had scored.
+        errors: one for each pair that failed.
+        notes: about the manifest and the results file. Those about a pair are in its line.
+        is_main: False in all but one of the processes that torchrun or SLURM started; theirs is empty.
+    """
+
+    output: Path
+    scored: int = 0
+    skipped: int = 0
+    errors: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    is_main: bool = True
+
+    def results(self) -> Iterator[dict[str, Any]]:
+        """The lines of the file, in the manifest's order."""
+        return (line for _, line in ResultsFile(self.output).lines() if line)
+
+
+def batch(
+    manifest: PathLike,
+    output: PathLike,
+    metrics: Metrics = DEFAULT_METRICS,
+    *,
+    reference: PathLike | None = None,
+    devices: int = 1,
+    overwrite: bool = False,
+    **settings: Unpack[ScoreOptions],
+) -> BatchSummary:
+    """Score the pairs of a manifest into a JSON Lines file. Run again, it scores what is missing or failed.
+
+    Args:
+        manifest: a table with the columns `distorted` and `reference`; or a folder of distorted files.
+        reference: with a folder, the folder of their references.
+        devices: worker processes on this machine, one for each GPU or on the CPU. With more than one,
+            call this under `if __name__ == "__main__":`.
+        overwrite: discard what `output` holds.
+        settings: as in `score`; `progress` counts pairs.
+
+    Raises:
+        InputError: the manifest cannot be read.
+        OptionError: `output` holds results from other settings, or is no results file.
+        OutputError: `output` is in use or cannot be written, or a worker died.
+    """
+    if Path(manifest).is_dir():
+        pairs, notes = match_folders(Path(manifest), None if reference is None else Path(reference))
+    elif reference is None:
+        pairs, table = read_manifest(Path(manifest))
+        notes = table.notes
+    else:
+        raise OptionError(f"{manifest}: is not a folder; a manifest names its own references")
+    summary = score_pairs(pairs, Path(output), metrics, devices, overwrite, settings)
+    summary.notes[:0] = notes
+    return summary
+
+
+def score_pairs(
+    pairs: Sequence[Pair],
+    output: Path,
+    metrics: Metrics,
+    devices: int,
+    overwrite: bool,
+    settings: ScoreOptions,
+) -> BatchSummary:
+    """`batch`, for pairs in hand."""
+    built, settings, results = build_metrics(metrics), settings.copy(), ResultsFile(output)
+    progress, job = settings.pop("progress", None), Job.of(built, settings)
+    if (label := job.needing_reference()) and not any(pair.reference for pair in pairs):
+        raise OptionError(
+            f"{label} needs references: add a column named reference, or a folder with matching names"
+        )
+    options.integer("devices", devices)
+    fabric = workers.cluster(settings.get("device"))
+    if fabric and not fabric.is_global_zero:
+        plan: Any = fabric.broadcast(None)
+        if isinstance(plan, TorchVQAError):
+            raise plan
+        results.token, todo = plan
+        workers.work_in(fabric, workers.Work(todo, built, settings, results))
+        return BatchSummary(output, is_main=False)
+
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(results.owned())
+            tasks = make_tasks(pairs, job, output)
+            todo, notes = remaining(tasks, results, overwrite)
+        except TorchVQAError as error:
+            if fabric:
+                fabric.broadcast(error)
+            raise
+        work = workers.Work(todo, built, settings, results)
+        with _watching(results.path, len(tasks) - len(todo), len(tasks), progress):
+            if fabric:
+                fabric.broadcast((results.token, todo))
+                workers.work_in(fabric, work)
+            elif min(devices, len(todo)) > 1:
+                workers.spawn(work, min(devices, len(todo)))
+            elif todo:
+                work.run()
+        errors = _put_in_order(tasks, results)
+    return BatchSummary(output, len(todo) - len(errors), len(tasks) - len(todo), errors, notes)
+
+
+def _put_in_order(tasks: Sequence[Task], results: ResultsFile) -> list[str]:
+    """Sort the lines as the manifest is, with its columns as they are now. Gives the errors."""
+    known = {task.resume["pair"]: (index, task.pair.columns) for index, task in enumerate(tasks)}
+    found = sorted(
+        (known.get(line["resume"]["pair"], (len(tasks),))[0], place, line.get("error"))
+        for place, line in results.lines()
+        if line
+    )
+    results.rewrite(
+        [place for _, place, _ in found],
+        lambda line: line | {"columns": known.get(line["resume"]["pair"], (0, line["columns"]))[1]},
+    )
+    return [error for _, _, error in found if error]
+
+
+@contextmanager
+def _watching(path: Path, done: int, total: int, progress: Progress | None) -> Iterator[None]:
+    """Report the lines as they arrive, from whichever process."""
+    if progress is None:
+        yield
+        return
+    finished = threading.Event()
+
+    def follow(count: int) -> None:
+        while True:
+            last = finished.wait(0.2)
+            progress(count := count + file.read().count(b"\n"), total)
+            if last:
+                return
+
+    with path.open("a+b") as file:
+        thread = threading.Thread(target=follow, args=(done,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            thread.join()

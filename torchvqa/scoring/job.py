@@ -1,0 +1,113 @@
+"""The options of a call that scores files, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import torch
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.errors import OptionError
+from torchvqa.core.metric import Metric
+from torchvqa.io.geometry import Crop
+from torchvqa.io.raw import RawOptions
+from torchvqa.scoring.compiler import Compiler
+from torchvqa.scoring.devices import choose_device
+
+ALIGNMENTS = ("index", "auto", "timestamps")
+Progress = Callable[[int, int | None], None]
+# Takes a distorted file's name, its frame rate, a metric's label, and that metric's maps of the next frames.
+MapSink = Callable[[str, float | None, str, dict[str, Tensor]], None]
+
+
+class ScoreOptions(TypedDict, total=False):
+    """The keyword arguments of `score` and `score_many`."""
+
+    size: str | tuple[int, int] | None
+    pix_fmt: str | None
+    fps: float | str | None
+    align: str
+    offset: int
+    start: int
+    frames: int | None
+    crop: str | None
+    device: str | torch.device | None
+    compile: str
+    chunk_size: int | None
+    progress: Progress | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is the same for every file of a call."""
+
+    metrics: dict[str, Metric]
+    raw: RawOptions
+    align: str
+    offset: int
+    start: int
+    frames: int | None
+    crop: Crop | None
+    device: torch.device
+    compiler: Compiler
+    chunk_size: int | None
+    files: int = 1
+    only: Sequence[int] | None = None  # of the pairs that the options above select
+    maps: MapSink | None = None
+    cores: int | None = None
+
+    @staticmethod
+    def of(
+        metrics: dict[str, Metric],
+        settings: ScoreOptions,
+        files: int = 1,
+        announce: Callable[[str], None] | None = None,
+    ) -> Job:
+        """Raises `OptionError`."""
+        for setting in settings:
+            options.one_of("argument", setting, ScoreOptions.__annotations__)
+        for label, metric in metrics.items():
+            if metric.data_range is not None:
+                raise OptionError(
+                    f"{label}: data_range is for tensors, and a file has its own bit depth; leave it out"
+                )
+        align = options.one_of("align", settings.get("align", "index"), ALIGNMENTS)
+        offset = options.integer("offset", settings.get("offset", 0), -(10**9), 10**9)
+        if offset and align != "index":
+            raise OptionError(f"--offset pairs frames by hand; leave it out, or leave out --align {align}")
+        frames, chunk_size, crop = settings.get("frames"), settings.get("chunk_size"), settings.get("crop")
+        if crop is not None and any(metric.stream_data for metric in metrics.values()):
+            raise OptionError(
+                "--crop cannot be used with what a bitstream says of whole frames, as wmber does"
+            )
+        device = choose_device(settings.get("device"))
+        return Job(
+            {label: metric.to(device) for label, metric in metrics.items()},
+            RawOptions.parse(settings.get("size"), settings.get("pix_fmt"), settings.get("fps")),
+            align,
+            offset,
+            options.integer("start", settings.get("start", 0), 0, 10**9),
+            None if frames is None else options.integer("frames", frames, 1, 10**9),
+            None if crop is None else Crop.parse(crop),
+            device,
+            Compiler(settings.get("compile", "auto"), announce),
+            None if chunk_size is None else options.integer("chunk_size", chunk_size),
+            files,
+        )
+
+    @property
+    def reads_streams(self) -> bool:
+        """Whether a metric needs the distorted file's side data."""
+        return any(metric.stream_data for metric in self.metrics.values())
+
+    @property
+    def shares_reference(self) -> bool:
+        """Whether the reference's frames are the same for every encode."""
+        return self.align == "index" and self.crop is None
+
+    def needing_reference(self) -> str | None:
+        """The first metric that cannot do without one."""
+        return next((label for label, metric in self.metrics.items() if metric.needs_reference), None)

@@ -1,0 +1,86 @@
+"""Works out what a batch has still to score."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from torchvqa.core.errors import OptionError
+from torchvqa.io.manifest import Pair
+from torchvqa.io.sequence import frame_files
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.results_file import ResultsFile
+
+
+class Task(NamedTuple):
+    """A pair, what its line is known by when the batch runs again, and its files' bytes."""
+
+    pair: Pair
+    resume: dict[str, str]
+    size: int
+
+
+def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
+    """Paths count from the output, so that a folder can be moved with its results."""
+    metrics = {label: metric.settings for label, metric in job.metrics.items()}
+    settings = _digest([metrics, astuple(job.raw), job.align, job.offset, job.start, job.frames, job.crop])
+    seen: Counter[str] = Counter()
+    tasks = []
+    for pair in pairs:
+        names = [name for name in (pair.distorted, pair.reference) if name]
+        identity = _digest([os.path.relpath(name, output.parent) for name in names])
+        seen[identity] += 1  # a manifest may list a pair twice
+        stamps = [stamp for name in names for stamp in _stamps(name)]
+        resume = {
+            "pair": f"{identity}-{seen[identity]}",
+            "inputs": _digest([stamps, astuple(pair.raw)]),
+            "settings": settings,
+        }
+        tasks.append(Task(pair, resume, sum(size for size, _ in stamps)))
+    return tasks
+
+
+def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> tuple[list[Task], list[str]]:
+    """The tasks with no sound line, and notes. Lines that failed, are cut or are out of date are removed."""
+    wanted = {task.resume["pair"]: task.resume for task in tasks}
+    kept: dict[str, int] = {}
+    total = changed = foreign = 0
+    for place, line in results.lines():
+        total += 1
+        if line is None or "error" in line or overwrite:
+            continue
+        resume = line["resume"]
+        if resume["settings"] != tasks[0].resume["settings"]:
+            raise OptionError(
+                f"{results.name}: holds results from other metrics or settings; "
+                "give -o another name, or pass --overwrite to discard them"
+            )
+        if wanted.get(resume["pair"], resume) == resume:
+            kept[resume["pair"]] = place
+            foreign += resume["pair"] not in wanted
+        else:
+            changed += 1
+    if len(kept) < total:
+        results.rewrite(kept.values())
+    notes = [f"{changed} pair(s) changed since they were scored, and are scored again"] * bool(changed)
+    notes += [f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay"] * bool(
+        foreign
+    )
+    return [task for task in tasks if task.resume["pair"] not in kept], notes
+
+
+def _stamps(name: str) -> list[tuple[int, int]]:
+    try:
+        return [
+            (stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, frame_files(name) or [Path(name)])
+        ]
+    except (OSError, ValueError):
+        return []
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]

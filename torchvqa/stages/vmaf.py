@@ -1,0 +1,89 @@
+"""VMAF's features. All work on luma codes divided by 2^(bits − 8)."""
+
+from torch import Tensor
+
+from torchvqa.core import options
+from torchvqa.core.clip import Clip, Frames, as_clip
+from torchvqa.core.errors import InputError
+from torchvqa.core.pairing import as_clips
+from torchvqa.core.tally import full_precision
+from torchvqa.core.video import Video
+from torchvqa.ops import adm, colour
+from torchvqa.ops.change import mean_change, smoothed
+from torchvqa.ops.codes import scale_codes
+from torchvqa.ops.vif import vif_scales
+from torchvqa.stages.base import Stage
+
+GAIN_LIMIT = 100.0
+SMALLEST_SIDE = 17  # below it the coarsest wavelet band has a single sample
+
+
+def centred_codes(clip: Clip) -> Tensor:
+    """(N · T, H, W) less 128. An RGB tensor gives limited-range BT.709 luma, as an encoder would see it."""
+    if min(clip.height, clip.width) < SMALLEST_SIDE:
+        raise InputError(f"VMAF needs frames of at least 17x17, got {clip.width}x{clip.height}")
+
+    def compute() -> Tensor:
+        if isinstance(clip.source, Video):
+            luma, step = clip.source.y, 2 ** (clip.source.bit_depth - 8)
+            if luma.is_floating_point():
+                return clip.luma * ((2**clip.source.bit_depth - 1) / step) - 128
+            return scale_codes(luma, step, -128)
+        if clip.source.shape[2] == 1:
+            return clip.luma * 255 - 128
+        return colour.rgb_to_luma(clip.rgb, "bt709") * 219 + (16 - 128)
+
+    return clip.shared("centred codes", lambda: compute().flatten(0, 1))
+
+
+class _Feature(Stage):
+    min_size = SMALLEST_SIDE
+
+    def __init__(self, gain_limit: float = GAIN_LIMIT) -> None:
+        super().__init__()
+        self.gain_limit = options.number("gain_limit", gain_limit, 1)
+        self.settings = {"gain_limit": self.gain_limit}
+
+    def forward(self, distorted: Frames | Clip, reference: Frames | Clip) -> Tensor:
+        first, second = as_clips(distorted, reference)
+        with full_precision(first.device):
+            values = first.shared(self.key, lambda: self._compare(first, second))
+        return values.unflatten(0, (first.batch, first.frames))
+
+    def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
+        raise NotImplementedError
+
+
+class VIF(_Feature):
+    """Visual information fidelity at four scales, (N, T, 4). A `gain_limit` of 1 does not reward contrast."""
+
+    def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
+        return vif_scales(
+            centred_codes(distorted), centred_codes(reference), self.gain_limit, distorted.for_loss
+        )
+
+
+class ADM(_Feature):
+    """The share of detail that is kept, (N, T, 5): adm2, then each level's. `gain_limit` is as in `VIF`."""
+
+    def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
+        def bands(clip: Clip) -> list[Tensor]:
+            return clip.shared("adm bands", lambda: adm.adm_bands(centred_codes(clip)))
+
+        return adm.detail_kept(bands(distorted), bands(reference), self.gain_limit)
+
+
+class FrameChange(Stage):
+    """VMAF's motion, (N, T): the mean absolute change of the blurred luma since the frame before."""
+
+    min_size = SMALLEST_SIDE
+
+    def forward(self, frames: Frames | Clip) -> Tensor:
+        clip = as_clip(frames)
+
+        def compute() -> Tensor:
+            now = smoothed(centred_codes(clip)).unflatten(0, (clip.batch, clip.frames))
+            return mean_change(now, clip.previous("smoothed", now))
+
+        with full_precision(clip.device):
+            return clip.shared("frame change", compute)

@@ -1,0 +1,57 @@
+"""Any metric as a torchmetrics one."""
+
+import hashlib
+from typing import Any
+
+import torch
+import torchmetrics
+from torch import Tensor
+
+from torchvqa.core.clip import Frames
+from torchvqa.core.errors import OptionError
+from torchvqa.core.metric import Metric
+from torchvqa.metrics.specs import build_metrics
+
+
+class MeanScore(torchmetrics.Metric):
+    """The mean score of all clips since `reset`. Its state is a sum and a count, so shards may be uneven.
+
+    Args:
+        metric: a `Metric`, or its name or specification.
+        kwargs: those of `torchmetrics.Metric`.
+
+    >>> mean = MeanScore("psnr")
+    >>> mean.update(torch.full((2, 1, 8, 8), 0.6), torch.full((2, 1, 8, 8), 0.5))
+    >>> mean.compute()
+    tensor(20.0000)
+    """
+
+    is_differentiable = False
+    full_state_update = False
+
+    def __init__(self, metric: Metric | str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.metric, *others = build_metrics(metric).values()
+        if others:
+            raise OptionError("MeanScore takes one metric; put several in a MetricCollection")
+        self.__dict__["higher_is_better"] = self.metric.higher_is_better  # torchmetrics guards the attribute
+        # A MetricCollection merges metrics whose states have equal names and, after one batch, equal values.
+        self._state_name = (
+            "totals_" + hashlib.sha256(f"{self.metric.name} {self.metric!r}".encode()).hexdigest()[:12]
+        )
+        self.add_state(self._state_name, torch.zeros(2, dtype=torch.float64), dist_reduce_fx="sum")
+
+    def update(self, preds: Frames, target: Frames | None = None, mask: Tensor | None = None) -> None:
+        """Score a batch."""
+        scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach().double()
+        totals = getattr(self, self._state_name)
+        setattr(
+            self,
+            self._state_name,
+            totals + torch.stack([scores, torch.ones_like(scores)]).sum(1).to(totals.device),
+        )
+
+    def compute(self) -> Tensor:
+        """The mean, or NaN before any batch."""
+        total, count = getattr(self, self._state_name)
+        return (total / count).float()

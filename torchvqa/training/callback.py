@@ -1,0 +1,144 @@
+"""Logs validation metrics, and pictures of the worst samples, from a Lightning run."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+from torch.utils.data import DistributedSampler
+
+from torchvqa.core import options
+from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.result import Result
+from torchvqa.core.run import run
+from torchvqa.metrics.specs import build_metrics
+from torchvqa.ops.heat import heat_map
+from torchvqa.ops.resample import resize
+from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
+
+_PICTURE_SIDE = 384
+
+
+class QualityLogger(pl.Callback):
+    """Logs `val/METRIC` for what `validation_step` returns: `{"output": ..., "target": ...}`.
+
+    The samples that a `DistributedSampler` repeats to even out the shards are left out, so any number of
+    processes gives the figures of one. With several loaders, names end in `/dataloader_idx_N`.
+
+    Args:
+        metrics: as in `torchvqa.score`.
+        worst: how many samples to picture, by the first metric: the output, the target and a heat map of
+            the worst frame. They go to `worst/` in the log folder, and to loggers that take images.
+        prefix: of the logged names.
+    """
+
+    def __init__(self, metrics: Metrics = DEFAULT_METRICS, worst: int = 4, prefix: str = "val/") -> None:
+        self.metrics, self.worst, self.prefix = (
+            build_metrics(metrics),
+            options.integer("worst", worst, 0),
+            prefix,
+        )
+        if len({metric.data_range for metric in self.metrics.values()}) > 1:
+            raise OptionError("the metrics see the same tensors, so they need one data_range")
+        self._scores: dict[int, list[list[float]]] = {}
+        self._pictures: list[tuple[float, Tensor]] = []
+
+    def on_validation_epoch_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        self._scores, self._pictures = {}, []
+
+    def on_validation_batch_end(
+        self,
+        trainer: pl.Trainer,
+        pl_module: pl.LightningModule,
+        outputs: Any,
+        batch: Any,
+        batch_idx: int,
+        dataloader_idx: int = 0,
+    ) -> None:
+        if not isinstance(outputs, Mapping) or not {"output", "target"} <= set(outputs):
+            raise InputError('QualityLogger needs validation_step to return {"output": ..., "target": ...}')
+        pair, metrics = (
+            (outputs["output"], outputs["target"]),
+            [each.to(pl_module.device) for each in self.metrics.values()],
+        )
+        tallies, _ = run(
+            metrics, *pair, {"mask": outputs.get("mask")}, metrics[0].data_range, wants_maps=self.worst > 0
+        )
+        results, scores = [tally.result() for tally in tallies], self._scores.setdefault(dataloader_idx, [])
+        rows = torch.stack([result.score for result in results], 1).tolist()
+        rows = rows[: max(_own_samples(trainer, dataloader_idx) - len(scores), 0)]
+        scores += rows
+        sign = 1 if metrics[0].higher_is_better else -1
+        for index, row in enumerate(rows if self.worst else []):
+            quality = -math.inf if math.isnan(row[0]) else sign * row[0]
+            if len(self._pictures) < self.worst or quality < self._pictures[-1][0]:
+                picture = _picture(pair, results[0], index, sign, metrics[0].data_range)
+                self._pictures = sorted([*self._pictures, (quality, picture)], key=lambda each: each[0])[
+                    : self.worst
+                ]
+
+    def on_validation_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        shards: list[Any] = [(self._scores, self._pictures)] * trainer.world_size
+        if trainer.world_size > 1:
+            with torch.inference_mode(False):  # the collective writes to its buffers from another thread
+                torch.distributed.all_gather_object(shards, shards[0])
+        loaders = sorted({loader for scores, _ in shards for loader in scores})
+        for loader in loaders:
+            means = torch.tensor(
+                [row for scores, _ in shards for row in scores.get(loader, [])], dtype=torch.float64
+            ).mean(0)
+            suffix = f"/dataloader_idx_{loader}" * (len(loaders) > 1)
+            logged = {
+                f"{self.prefix}{label}{suffix}": mean
+                for label, mean in zip(self.metrics, means.tolist(), strict=True)
+            }
+            pl_module.log_dict(logged, sync_dist=trainer.world_size > 1)
+        folder = Path(trainer.log_dir or ".") / "worst"  # every process must ask: the answer is broadcast
+        if trainer.is_global_zero and not trainer.sanity_checking:
+            worst = sorted((each for _, pictures in shards for each in pictures), key=lambda each: each[0])
+            for rank, (_, picture) in enumerate(worst[: self.worst], 1):
+                self._show(trainer, folder, rank, picture)
+
+    def _show(self, trainer: pl.Trainer, folder: Path, rank: int, picture: Tensor) -> None:
+        from PIL import Image
+
+        image, name = Image.fromarray(picture.permute(1, 2, 0).numpy()), f"{self.prefix}worst_{rank}"
+        folder.mkdir(parents=True, exist_ok=True)
+        image.save(folder / f"step{trainer.global_step:07}_{rank}.png")
+        for logger in trainer.loggers:
+            if hasattr(logger, "log_image"):
+                logger.log_image(name, [image], step=trainer.global_step)
+            elif isinstance(logger, pl.loggers.TensorBoardLogger):
+                logger.experiment.add_image(name, picture, trainer.global_step)
+
+
+def _own_samples(trainer: pl.Trainer, index: int) -> int:
+    """How many of this process's samples are not padding."""
+    loaders = trainer.val_dataloaders
+    loaders = list(loaders.values()) if isinstance(loaders, Mapping) else loaders
+    sampler: Any = getattr(loaders[index] if isinstance(loaders, list | tuple) else loaders, "sampler", None)
+    if not isinstance(sampler, DistributedSampler):
+        return 1 << 62
+    return len(range(sampler.rank, len(sampler.dataset), sampler.num_replicas))  # type: ignore[arg-type]
+
+
+def _picture(
+    pair: tuple[Frames, Frames], result: Result, index: int, sign: int, data_range: float | None
+) -> Tensor:
+    frame, clips = (
+        int((sign * result.per_frame[index]).argmin()),
+        [Clip(each, data_range=data_range) for each in pair],
+    )
+    scale = min(1, _PICTURE_SIDE / max(clips[0].height, clips[0].width))
+    size = max(round(clips[0].height * scale), 1), max(round(clips[0].width * scale), 1)
+    maps = {name: each for name, each in result.maps.items() if name != "saliency"}
+    name, values = (
+        next(iter(maps.items())) if maps else ("squared_error", (clips[0].luma - clips[1].luma).square())
+    )
+    panels = [clip.resized_rgb(size)[index, frame].float() for clip in clips]
+    panels.append(resize(heat_map(name, values[index, frame], sign > 0), size, "bilinear"))
+    return (torch.cat(panels, -1).nan_to_num(0.0).clamp(0, 1) * 255).round().to(torch.uint8).cpu()

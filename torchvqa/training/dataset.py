@@ -1,0 +1,156 @@
+"""Aligned random crops of distorted and reference video."""
+
+import gc
+import itertools
+import os
+import random
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset, default_collate
+
+from torchvqa.core import options
+from torchvqa.core.conversion import common_format, convert
+from torchvqa.core.errors import InputError
+from torchvqa.core.video import Video
+from torchvqa.io.chunks import read_chunks
+from torchvqa.io.file_source import FileSource
+from torchvqa.io.geometry import Geometry, match_geometry
+from torchvqa.io.raw import RawOptions
+from torchvqa.io.source import PathLike
+
+# A forked worker that collected its parent's old decoders would wait for ever on threads that it lacks.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=gc.freeze)
+
+
+class _File(NamedTuple):
+    name: str
+    stamps: list[int] | None  # of each frame, if seeking can rely on them
+
+
+class _Pair(NamedTuple):
+    files: tuple[_File, _File]
+    frames: int
+    size: tuple[int, int]
+
+
+class ClipDataset(Dataset[tuple[Any, Any]]):
+    """(distorted, reference) from the same frames and the same place, each float RGB (T, 3, H, W) in 0–1.
+
+    Frames pair by index, and a smaller encode is scaled to its reference. No file stays open between items,
+    so any number of loader workers is safe.
+
+    Args:
+        pairs: the files, as (distorted, reference).
+        frames: in a clip.
+        size: a crop's side, or its (height, width).
+        samples: the length of an epoch; by default, enough to cover each frame about once.
+        seed: fixes each item. With None, torch's generator draws new ones on every epoch.
+        as_video: give `Video`s in the reference's own planes; batch them with `ClipDataset.collate`.
+
+    Raises:
+        InputError: a pair is unreadable, differs in length or aspect ratio, or is smaller than a clip.
+    """
+
+    def __init__(
+        self,
+        pairs: Iterable[tuple[PathLike, PathLike]],
+        frames: int = 7,
+        size: int | tuple[int, int] = 256,
+        *,
+        samples: int | None = None,
+        seed: int | None = None,
+        as_video: bool = False,
+    ) -> None:
+        self.frames, self.seed, self.as_video = (
+            options.integer("frames", frames),
+            seed,
+            options.flag("as_video", as_video),
+        )
+        self.height, self.width = (
+            options.integer("size", side) for side in ((size, size) if isinstance(size, int) else size)
+        )
+        self._pairs = [
+            self._survey(os.fspath(distorted), os.fspath(reference)) for distorted, reference in pairs
+        ]
+        if not self._pairs:
+            raise InputError("ClipDataset needs at least one pair of files")
+        covering = sum(pair.frames // frames for pair in self._pairs)
+        self.samples = covering if samples is None else options.integer("samples", samples)
+
+    def __len__(self) -> int:
+        return self.samples
+
+    def __getitem__(self, index: int) -> tuple[Any, Any]:
+        index = range(self.samples)[index]
+        chance = random.Random(
+            int(torch.randint(1 << 62, ())) if self.seed is None else f"{self.seed} {index}"
+        )
+        (pair,) = chance.choices(self._pairs, [each.frames for each in self._pairs])
+        start = chance.randint(0, pair.frames - self.frames)
+        # Even corners keep the chroma samples in place.
+        left, top = (
+            chance.randint(0, whole - side) // 2 * 2
+            for whole, side in zip(pair.size, (self.width, self.height), strict=True)
+        )
+        videos = [
+            self._read(file, start, Geometry(pair.size, (left, top, self.width, self.height)))
+            for file in pair.files
+        ]
+        distorted, reference = (convert(video, common_format(*videos)).to_float() for video in videos)
+        if self.as_video:
+            return distorted, reference
+        matrix = (
+            reference.matrix or Video(torch.empty(1, pair.size[1], 1)).assumed_matrix
+        )  # by the frame, not the crop
+        return _rgb(distorted, matrix), _rgb(reference, matrix)
+
+    @staticmethod
+    def collate(items: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+        """A `collate_fn` that also batches `Video`s, which must share one format."""
+        if not isinstance(items[0][0], Video):
+            return tuple(default_collate(items))
+        distorted, reference = (Video.concatenate(side) for side in zip(*items, strict=True))
+        return distorted, reference
+
+    def _survey(self, distorted: str, reference: str) -> _Pair:
+        with (
+            closing(FileSource(distorted, RawOptions())) as first,
+            closing(FileSource(reference, RawOptions())) as second,
+        ):
+            size = match_geometry(first, second, None)[1].size
+            stamps = [source.frame_stamps() for source in (first, second)]
+            counts = [
+                len(each) if each else sum(1 for _ in source.pictures)
+                for each, source in zip(stamps, (first, second), strict=True)
+            ]
+        if counts[0] != counts[1]:
+            raise InputError(f"{distorted}: has {counts[0]} frames and {reference} has {counts[1]}; trim one")
+        if counts[0] < self.frames or size[0] < self.width or size[1] < self.height:
+            raise InputError(
+                f"{reference}: its {counts[0]} frames of {size[0]}x{size[1]} hold no clip; ask for less"
+            )
+        return _Pair((_File(distorted, stamps[0]), _File(reference, stamps[1])), counts[0], size)
+
+    def _read(self, file: _File, start: int, geometry: Geometry) -> Video:
+        with closing(FileSource(file.name, RawOptions(), threads=1)) as source:
+            pictures = source.seek(file.stamps[start]) if file.stamps and start else None
+            if pictures is not None:
+                return self._clip(source, pictures, geometry)
+        with closing(FileSource(file.name, RawOptions(), threads=1)) as source:
+            return self._clip(source, itertools.islice(source.pictures, start, None), geometry)
+
+    def _clip(self, source: FileSource, pictures: Any, geometry: Geometry) -> Video:
+        chunk = next(read_chunks(source, pictures, geometry, self.frames), None)
+        if chunk is None or len(chunk.planes[0]) < self.frames:
+            raise source.error("has fewer frames than its index lists; it is damaged")
+        return source.layout.video(chunk.planes, source.fps)
+
+
+def _rgb(video: Video, matrix: str) -> Tensor:
+    return replace(video, matrix=matrix).to_rgb()[0].clamp(0, 1)
