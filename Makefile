@@ -1,4 +1,5 @@
 PYTHON ?= python3
+DEVICE ?= cpu
 BIN := .venv/bin
 
 .PHONY: demo test lint benchmark
@@ -16,7 +17,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/installed-dev
-	$(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/pytest -m cuda
+	$(BIN)/python -m benchmarks --device $(DEVICE) --eager --cold
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,9 +1,12 @@
 """H.264 streams with known damage, for tests and benchmarks."""
 
+import av
 import numpy as np
 
 import torchvqa
 from tests.footage import footage
+from torchvqa.io.h264.syntax import coded_pictures, join_units
+from torchvqa.io.h264.transport import transport_units
 from torchvqa.io.writer import write_video
 
 
@@ -51,18 +54,24 @@ def lose_transport_packets(clean, path, seed, run=1):
     return hit
 
 
+def unconcealed_luma(path):
+    """What decodes of the units that arrived, with concealment off."""
+    decoder = av.CodecContext.create("h264", "r")
+    decoder.thread_count, decoder.options = 1, {"ec": "0"}
+    with path.open("rb") as file:
+        packets = [av.Packet(join_units(each.units)) for each in coded_pictures(transport_units(file, 0x100))]
+    frames = [frame for packet in [*packets, None] for frame in decoder.decode(packet)]
+    return np.stack([frame.to_ndarray()[: frame.height] for frame in frames])
+
+
 def transport_loss_accuracy(folder, run, seeds):
     """Each picture that is hit ends its group, and without deblocking only lost macroblocks change."""
     clean = encode(folder / "clean.ts", slices=4, keyint=5, more=":no-deblock=1:qp=10")
     expected, found, true = luma(clean), [], []
     for seed in seeds:
         hit = lose_transport_packets(clean, folder / "lossy.ts", seed, run)
-        frames = list(torchvqa.read_h264(folder / "lossy.ts"))
-        for picture in hit:
-            # Concealment smooths the edge of a sound block, so compare the middles.
-            changed = frames[picture].frame.to_ndarray()[:272] != expected[picture]
-            true.append(changed.reshape(17, 16, 40, 16)[:, 4:12, :, 4:12].any((1, 3)))
-            found.append(frames[picture].lost)
+        found += list(stacked(folder / "lossy.ts", "lost")[hit])
+        true += list(differing_blocks(unconcealed_luma(folder / "lossy.ts"), expected)[hit])
     return precision_and_recall(np.array(found), np.array(true))
 
 

@@ -32,7 +32,7 @@ def test_gbvs_peaks_on_the_odd_item(odd_one):
         odd = odd_one if (row, column) == (1, 3) else None
         y, x = 64 * row + 32, 64 * column + 32 + (8 * time if odd == "motion" else 0)
         tall, wide = (4, 20) if odd == "orientation" else (20, 4)
-        colour = [0.8, 0.2, 0.2] if odd == "colour" else [0.2, 0.8, 0.2]
+        colour = [0.9, 0.1, 0.1] if odd == "colour" else [0.1, 0.5, 0.1]  # of equal luminance
         display[0, time, :, y - tall : y + tall, x - wide : x + wide] = torch.tensor(colour).view(3, 1, 1)
     peak = stages.GBVS(video=odd_one == "motion")(display)[0, 1].argmax().item()
     assert (peak // 320 // 64, peak % 320 // 64) == (1, 3)

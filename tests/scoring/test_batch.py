@@ -84,7 +84,7 @@ def test_other_files_and_a_second_batch_are_refused():
 
 
 def test_a_full_disk_loses_nothing():
-    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); import torchvqa.cli as c; c.main()"
+    limited = "import resource as r, torchvqa.cli as c; r.setrlimit(r.RLIMIT_FSIZE, (3000, 3000)); c.main()"
     done = subprocess.run(
         [sys.executable, "-Bc", limited, *COMMAND[2:]], capture_output=True, text=True, check=False
     )

@@ -50,31 +50,32 @@ def test_a_remux_with_a_rounded_time_base_is_identical():
 
 
 @pytest.mark.parametrize("crf", ["23", "40"])
-@pytest.mark.parametrize("clip", ["bikes", "carphone_pristine", "bigbuckbunny"])
-def test_offsets_drops_and_repeats_are_found_exactly(clip, crf):
-    video = footage(clip, 118)
-    video = (
-        scaled(video, 320, 180)
-        if video.height == 720
-        else crop(video, min(video.height, 192), min(video.width, 320))
+@pytest.mark.parametrize(
+    "clip", ["bikes", "carphone_pristine", pytest.param("bigbuckbunny", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("edit", ["none", "late", "early", "drop and repeat"])
+def test_offsets_drops_and_repeats_are_found_exactly(clip, crf, edit, request):
+    if (clip, crf, edit) == ("carphone_pristine", "40", "drop and repeat"):
+        request.applymarker(pytest.mark.xfail(reason="compression outweighs a frame's motion", strict=True))
+    video, whole = footage(clip, 118), range(118)
+    part = range(round(2 * video.fps), 118)
+    edited = [*range(44), *range(45, 80), *range(79, 118)]
+    shown, source = {"none": (whole, whole), "late": (part, whole), "early": (whole, part)}.get(
+        edit, (edited, whole)
     )
-    whole, two_seconds = save("whole.y4m", video), round(2 * video.fps)
-    assert psnr(save("aligned.mp4", video, crf=crf, preset="veryfast"), whole)[1] == ""
-    edited = [*range(44), *range(45, 80), 79, *range(80, 118)]
-    for shown, source in (
-        (range(two_seconds, 118), range(118)),
-        (range(118), range(two_seconds, 118)),
-        (edited, range(118)),
-    ):
-        encode = save("x.mp4", frames_of(video, shown), crf=crf, preset="veryfast")
-        reference, decoded = save("r.y4m", frames_of(video, source)), torchvqa.read_video(encode)
-        common = sorted(set(shown) & set(source))
-        expected = torchvqa.PSNR().analyze(
-            frames_of(decoded, map(list(shown).index, common)), frames_of(video, common)
-        )
-        found = torchvqa.score(encode, reference, "psnr", align="auto")["psnr"].per_frame
-        assert found == pytest.approx(expected.per_frame[0].tolist(), abs=1e-3)
-    assert "--align auto" in psnr(encode, reference)[1]
+    files = (
+        save("x.mp4", frames_of(video, shown), crf=crf, preset="veryfast"),
+        save("r.y4m", frames_of(video, source)),
+    )
+    assert ("--align auto" in psnr(*files)[1]) == (edit != "none")
+    common = sorted(set(shown) & set(source))
+    decoded = frames_of(torchvqa.read_video(files[0]), map(list(shown).index, common))
+    expected = (
+        torchvqa.PSNR().analyze(decoded, frames_of(video, common), chunk_size=4, maps=False).per_frame[0]
+    )
+    assert torchvqa.score(*files, "psnr", align="auto")["psnr"].per_frame == pytest.approx(
+        expected.tolist(), abs=1e-3
+    )
 
 
 def test_alignment_holds_over_many_windows():

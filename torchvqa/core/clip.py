@@ -12,6 +12,7 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops import colour
+from torchvqa.ops.codes import UNSCALED, Scale
 from torchvqa.ops.resample import resize
 
 T = TypeVar("T")
@@ -178,6 +179,16 @@ class Clip:
         if resolved == "rgb":
             return [self.rgb]
         return [plane.unsqueeze(2) for plane in (self.ycbcr if resolved == "ycbcr" else [self.luma])]
+
+    def samples(self, channels: str) -> tuple[list[Tensor], Scale]:
+        """As `planes`, but a Video's integers stay integers, for a kernel that scales them itself."""
+        resolved = self.resolve(channels)
+        if not isinstance(self.source, Video) or resolved == "rgb":
+            return self.planes(channels), UNSCALED
+        planes = self.source.planes if resolved == "ycbcr" else [self.source.y]
+        if any(plane.is_floating_point() for plane in planes):
+            return self.planes(channels), UNSCALED
+        return [plane.unsqueeze(2) for plane in planes], (2**self.source.bit_depth - 1, 0)
 
     def _tensor(self, source: Tensor) -> Tensor:
         return self.shared("tensor", lambda: unit_frames(source, self.data_range))

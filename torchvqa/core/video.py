@@ -136,7 +136,7 @@ class Video:
         """The same video with float planes in 0–1."""
         peak = 2**self.bit_depth - 1
         return self.map(
-            lambda plane: to_unit(plane, 1) if plane.is_floating_point() else scale_codes(plane, peak, 0)
+            lambda plane: to_unit(plane, 1) if plane.is_floating_point() else scale_codes(plane, (peak, 0))
         )
 
     def to_rgb(self) -> Tensor:

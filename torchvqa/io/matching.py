@@ -14,7 +14,7 @@ _GRID, _ROWS_A_CELL = (36, 48), 4
 # Costs are natural logarithms of a squared error over the least that the frame has with any other.
 _NOISE = 0.05  # added to squared errors, so that equal frames match equally
 _TOLERATED = 0.15  # compression alone makes a neighbour look this much better
-_CHANGE = 1.0  # of an offset, or of each drop or repeat
+_CHANGE = 2.0  # of an offset, or of each drop or repeat
 _UNMATCHED = 0.3  # of a frame before the reference's start or after its end
 _RELATED = 0.5  # the most error of a true match, as a share of the frames' variance
 

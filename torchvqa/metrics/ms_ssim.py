@@ -14,10 +14,10 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
+from torchvqa.ops.codes import UNSCALED, Scales
 from torchvqa.ops.maths import constant, safe_power, soft_floor
-from torchvqa.ops.similarity import coarse_ssim_terms
-from torchvqa.ops.weighting import masked_mean
-from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
+from torchvqa.ops.similarity import next_scale
+from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
 
@@ -71,18 +71,20 @@ class MSSSIM(Metric):
         return size_for_chroma(self.min_size, clip, self.channels)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        finest = self.similarity.of_planes(distorted, reference, self.channels)
-        planes = distorted.planes(self.channels)
-        triples = zip(planes, reference.planes(self.channels), finest, strict=True)
-        terms = torch.cat(
-            [self._terms(x, y, distorted.mask, *maps) for x, y, maps in triples], dim=2
-        )  # (N, T, channel, scale)
+        factor = STRUCTURE if len(self.exponents) > 1 else WHOLE
+        finest = self.similarity.means_of_planes(distorted, reference, self.channels, factor)
+        (planes, own), (others, theirs) = distorted.samples(self.channels), reference.samples(self.channels)
+        by_plane = [
+            torch.stack([first, *self._coarser(x, y, (own, theirs), distorted.mask)], dim=-1)
+            for first, x, y in zip(finest, planes, others, strict=True)
+        ]
+        terms = torch.cat(by_plane, dim=2)  # (N, T, channel, scale)
         bases = soft_floor(terms) if distorted.for_loss else terms
         # `prod` would read its input on the host in backward, to look for zeros.
         product = functools.reduce(torch.mul, safe_power(bases, constant(self.exponents, terms)).unbind(-1))
         shares = sample_counts(planes) * planes[0].shape[2]
         values = {"ms-ssim": mix_planes(product, shares), "terms": mix_planes(terms.transpose(2, 3), shares)}
-        return Measures(values, {"ssim": channel_mean(finest[0][0])} if distorted.wants_maps else {})
+        return Measures(values, self.similarity.maps_if_wanted(distorted, reference, self.channels))
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         details = {
@@ -91,14 +93,13 @@ class MSSSIM(Metric):
         }
         return Result(frame_mean(values["ms-ssim"], values), values["ms-ssim"], details)
 
-    def _terms(self, x: Tensor, y: Tensor, mask: Tensor | None, ssim: Tensor, structure: Tensor) -> Tensor:
-        window, coarser = self.similarity, len(self.exponents) - 1
-        finest = masked_mean(structure if coarser else ssim, mask, window.border).unsqueeze(-1)
-        if not coarser:
-            return finest
-        return torch.cat(
-            [finest, coarse_ssim_terms(x, y, mask, coarser, window.taps, window.c1, window.c2)], -1
-        )
+    def _coarser(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
+        """The terms below full size: contrast-structure, and the whole SSIM at the coarsest."""
+        terms = []
+        for remaining in range(len(self.exponents) - 1, 0, -1):
+            (x, y), scales = next_scale(x, y, scales), (UNSCALED, UNSCALED)
+            terms.append(self.similarity.means(x, y, scales, mask)[STRUCTURE if remaining > 1 else WHOLE])
+        return terms
 
 
 def _exponents(scales: int | None, weights: Sequence[float] | None) -> tuple[float, ...]:

@@ -44,14 +44,18 @@ class PSNR(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         scored = distorted.resolve(self.channels)
         with_chroma = scored == "ycbcr" or (scored == "luma" and distorted.is_video)
-        x, y = (clip.planes("ycbcr" if with_chroma else scored) for clip in (distorted, reference))
-        errors = mean_squared_errors(x, y, distorted.mask).mean(2)
+        (x, own), (y, theirs) = (
+            clip.samples("ycbcr" if with_chroma else scored) for clip in (distorted, reference)
+        )
+        errors = mean_squared_errors(x, y, (own, theirs), distorted.mask).mean(2)
         values = {"mse": errors.select(-1, 0)}
         if errors.shape[-1] > 1:
             values |= {"planes": errors, "all": mix_planes(errors, sample_counts(x))}
             values["mse"] = values["all" if scored == "ycbcr" else "mse"]
-        maps = {"squared_error": channel_mean((x[0] - y[0]).square())} if distorted.wants_maps else {}
-        return Measures(values, maps)
+        if not distorted.wants_maps:
+            return Measures(values)
+        error = distorted.planes(scored)[0] - reference.planes(scored)[0]
+        return Measures(values, {"squared_error": channel_mean(error.square())})
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         per_frame, mean_error = self._decibels(values["mse"]), frame_mean(values["mse"], values)

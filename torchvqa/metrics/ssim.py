@@ -11,8 +11,7 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
-from torchvqa.ops.weighting import masked_mean
-from torchvqa.stages.ssim import K1, K2, SIGMA, WINDOW_SIZE, SSIMMap, channel_mean
+from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 
 
 class SSIM(Metric):
@@ -55,14 +54,13 @@ class SSIM(Metric):
         return size_for_chroma(self.min_size, clip, self.channels)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        maps = [ssim for ssim, _ in self.similarity.of_planes(distorted, reference, self.channels)]
-        means = [masked_mean(ssim, distorted.mask, self.similarity.border).mean(2) for ssim in maps]
-        planes = torch.stack(means, dim=-1)
+        means = self.similarity.means_of_planes(distorted, reference, self.channels, WHOLE)
+        planes = torch.stack([each.mean(2) for each in means], dim=-1)
         values = {
-            "ssim": mix_planes(planes, sample_counts(distorted.planes(self.channels))),
+            "ssim": mix_planes(planes, sample_counts(distorted.samples(self.channels)[0])),
             "planes": planes,
         }
-        return Measures(values, {"ssim": channel_mean(maps[0])} if distorted.wants_maps else {})
+        return Measures(values, self.similarity.maps_if_wanted(distorted, reference, self.channels))
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         details = (

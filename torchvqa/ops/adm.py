@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import plane_mean, safe_power
 from torchvqa.ops.mirror import mirror_pad
@@ -17,11 +18,11 @@ _BORDER = 0.1
 
 
 @fusable
-def adm_bands(luma: Tensor) -> list[Tensor]:
+def adm_bands(samples: Tensor, scale: Scale) -> list[Tensor]:
     """The horizontal, vertical and diagonal details of each of four levels."""
-    bands: list[Tensor] = []
+    low, bands = scale_codes(samples, scale), []
     for _ in _WEIGHTS:
-        luma, details = split(luma, DB2, repeat_end=True)
+        low, details = split(low, DB2, repeat_end=True)
         bands += details
     return bands
 

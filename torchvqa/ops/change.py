@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import plane_mean
@@ -12,12 +13,7 @@ _TAPS = gaussian_taps(5, 1.0)
 
 
 @fusable
-def smoothed(luma: Tensor) -> Tensor:
-    """(..., H, W), blurred at its own size."""
-    return windowed(lambda padded: (blur(padded, _TAPS),), [mirror_pad(luma, 2)], len(_TAPS))[0]
-
-
-@fusable
-def mean_change(now: Tensor, before: Tensor) -> Tensor:
-    """The mean absolute difference of (..., H, W)."""
-    return plane_mean((now - before).abs())
+def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
+    """The mean absolute difference of samples (B, H, W) after a blur."""
+    change = mirror_pad(scale_codes(now, scale) - scale_codes(before, scale), len(_TAPS) // 2)
+    return plane_mean(windowed(lambda padded: (blur(padded, _TAPS),), [change], len(_TAPS))[0].abs())

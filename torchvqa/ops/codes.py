@@ -1,14 +1,28 @@
-"""From integer samples to floats."""
+"""From samples to floats."""
 
 import torch
 from torch import Tensor
 
 from torchvqa.ops.fusion import fusable
 
+Scale = tuple[float, float]  # a divisor, then an offset
+Scales = tuple[Scale, Scale]  # of the distorted samples and of the reference's
+UNSCALED = (1.0, 0.0)
+
+
+def scaled_pair(x: Tensor, y: Tensor, scales: Scales) -> tuple[Tensor, Tensor]:
+    """`scale_codes` of both."""
+    return scale_codes(x, scales[0]), scale_codes(y, scales[1])
+
 
 @fusable
-def scale_codes(codes: Tensor, divisor: int, offset: int) -> Tensor:
-    """codes / divisor + offset, in float32."""
+def scale_codes(codes: Tensor, scale: Scale) -> Tensor:
+    """codes / divisor + offset. Integers become float32; a kernel that takes them reads a quarter as much."""
+    divisor, offset = scale
+    if codes.is_floating_point():
+        floats = codes if divisor == 1 else codes / divisor
+        return floats + offset if offset else floats
     floats = codes.to(torch.float32)
-    floats = floats if divisor == 1 else floats.div_(divisor)
+    if divisor != 1:  # a compiled filter repeats this for each tap, and dividing is slow
+        floats = floats.mul_(1 / divisor) if torch.compiler.is_compiling() else floats.div_(divisor)
     return floats.add_(offset) if offset else floats

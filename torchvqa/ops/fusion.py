@@ -10,9 +10,10 @@ import torch
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Runner = Callable[[Callable[..., Any], tuple[Any, ...]], Any]
+# From a kernel and its arguments to its compiled form for arguments like those, if there is one.
+Finder = Callable[[Callable[..., Any], tuple[Any, ...]], Callable[..., Any] | None]
 
-_runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+_finder: ContextVar[Finder | None] = ContextVar("finder", default=None)
 
 
 def fusable(kernel: Callable[P, R]) -> Callable[P, R]:
@@ -20,20 +21,20 @@ def fusable(kernel: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(kernel)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        runner = None if torch.compiler.is_compiling() else _runner.get()
-        if runner is None or kwargs:
+        finder = None if torch.compiler.is_compiling() else _finder.get()
+        if finder is None or kwargs:
             return kernel(*args, **kwargs)
-        with run_kernels_with(None):  # a kernel's inner kernels are part of it
-            return runner(kernel, args)
+        with find_kernels_with(None):  # a kernel's inner kernels are part of it
+            return (finder(kernel, args) or kernel)(*args, **kwargs)
 
     return call
 
 
 @contextmanager
-def run_kernels_with(runner: Runner | None) -> Iterator[None]:
-    """Send every call of a fusable kernel through `runner`."""
-    token = _runner.set(runner)
+def find_kernels_with(finder: Finder | None) -> Iterator[None]:
+    """Ask `finder` at every call of a fusable kernel."""
+    token = _finder.set(finder)
     try:
         yield
     finally:
-        _runner.reset(token)
+        _finder.reset(token)

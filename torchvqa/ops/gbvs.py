@@ -11,6 +11,7 @@ from torch import Tensor
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import constant, unit_range, weighted_sum
 from torchvqa.ops.memo import remembered
+from torchvqa.ops.resample import mix_rows
 
 _BINOMIAL = tuple(tap / 32 for tap in (1, 5, 10, 10, 5, 1))
 _GABOR_REACH = 13
@@ -26,23 +27,21 @@ _DKL = ((0.41345, 1.34250, 0.26043), (0.63344, -0.37024, -0.26560), (-0.17077, -
 _CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
 
 
-@fusable
 def shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
-    """Halve (..., H, W) that many times down and across. The filter is renormalised at the edges."""
-    for dim, times in zip((-2, -1), halvings, strict=True):
+    """Halve (..., H, W) that many times down and across."""
+    for times in halvings:
         for _ in range(times):
-            size = planes.shape[dim]
-            taps = torch.arange(size // 2, device=planes.device) * 2 + torch.arange(
-                -2, 4, device=planes.device
-            ).unsqueeze(1)
-            weights = constant(_BINOMIAL, planes).unsqueeze(1) * ((taps >= 0) & (taps < size))
-            weights = (weights / weights.sum(0)).view(6, -1, *[1] * (-1 - dim))
-            terms = zip(taps.clamp(0, size - 1).unbind(), weights.unbind(), strict=True)
-            first, *others = [(planes.index_select(dim, index), weight) for index, weight in terms]
-            planes = first[0] * first[1]
-            for samples, weight in others:
-                planes = planes.addcmul(samples, weight)
-    return planes
+            planes = mix_rows(planes, *remembered(_halving, planes.shape[-2], planes.device, planes.dtype))
+        planes = planes.transpose(-2, -1)
+    return planes.contiguous()
+
+
+def _halving(size: int, device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """The filter is renormalised at the edges."""
+    index = 2 * torch.arange(size // 2, device=device).unsqueeze(1) + torch.arange(-2, 4, device=device)
+    inside = ((index >= 0) & (index < size)).to(dtype)
+    weights = constant(_BINOMIAL, inside) * inside
+    return index.clamp(0, size - 1), weights / weights.sum(1, keepdim=True)
 
 
 def colour_maps(rgb: Tensor) -> Tensor:

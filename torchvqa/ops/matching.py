@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.blocks import block_corners, gather_patches, split_blocks, spread
+from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import upper_median
 from torchvqa.ops.resample import halve
@@ -17,9 +18,10 @@ COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
 _VECTOR_SPAN = 1 << 14  # more than any vector's extent, for packing one into an integer
 
 
-def quantise_luma(luma: Tensor) -> Tensor:
-    """Luma in 0–1 as whole numbers."""
-    return (luma * GREY_LEVELS).round().nan_to_num(0.0, 0.0, 0.0)
+@fusable
+def quantise_luma(samples: Tensor, scale: Scale) -> Tensor:
+    """Luma as whole numbers."""
+    return (scale_codes(samples, scale) * GREY_LEVELS).round_().nan_to_num_(0.0, 0.0, 0.0)
 
 
 def pyramid_depth(height: int, width: int, size: int) -> int:

@@ -7,7 +7,7 @@ import torch
 
 T = TypeVar("T")
 
-_MOST_ENTRIES = 64
+_MOST_ENTRIES = 128
 _kept: dict[Hashable, Any] = {}
 
 

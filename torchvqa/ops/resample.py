@@ -4,10 +4,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.memo import remembered
 
-_TABLE_SIDES = (200, 1 << 15)  # on a CPU, tables beat `F.interpolate` for planes this long
+_LEAST_TABLE_SIDE = 200  # on a CPU, tables beat `F.interpolate` for planes this long
 
 
 def halve(planes: Tensor) -> Tensor:
@@ -18,9 +19,9 @@ def halve(planes: Tensor) -> Tensor:
 
 
 @fusable
-def halve_each(planes: list[Tensor]) -> list[Tensor]:
-    """`halve` for planes of different sizes."""
-    return [halve(plane) for plane in planes]
+def halve_each(planes: list[Tensor], scale: Scale) -> list[Tensor]:
+    """`halve` for samples of different sizes."""
+    return [halve(scale_codes(plane, scale)) for plane in planes]
 
 
 def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tensor:
@@ -29,7 +30,7 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
     if (height, width) == size:
         return planes
     shrinks = size[0] < height or size[1] < width
-    if _suits_tables(planes, size):
+    if _is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE:
         flat = planes.reshape(-1, height, width)
         # Columns are turned into rows where the plane is smallest.
         flat = _resize_rows(flat, size[0], mode, shrinks) if size[0] < height else flat
@@ -39,25 +40,31 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
     return resized.reshape(*planes.shape[:-2], *size)
 
 
-def _suits_tables(planes: Tensor, size: tuple[int, int]) -> bool:
-    if torch.compiler.is_compiling() or planes.device.type != "cpu" or planes.requires_grad:
-        return False
-    return (
-        planes.dtype == torch.float32 and _TABLE_SIDES[0] <= max(*planes.shape[-2:], *size) <= _TABLE_SIDES[1]
+def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
+    """New rows of (..., H, W), each a weighted sum of a few old ones: `index` and `weights` are (rows, taps)."""
+    (height, width), planes = planes.shape[-2:], planes.contiguous()
+    if not _is_plain(planes):
+        terms = zip(index.unbind(1), weights.unsqueeze(2).unbind(1), strict=True)
+        first, *others = [planes.index_select(-2, rows) * weight for rows, weight in terms]
+        return sum(others, first)
+    count = planes.numel() // (height * width)
+    bags = (index + height * torch.arange(count, device="cpu").view(-1, 1, 1)).flatten(0, 1)
+    # This is what `embedding_bag` is tuned for.
+    rows = F.embedding_bag(
+        bags, planes.view(-1, width), mode="sum", per_sample_weights=weights.repeat(count, 1)
     )
+    return rows.view(*planes.shape[:-2], -1, width)
+
+
+def _is_plain(planes: Tensor) -> bool:
+    eager_cpu = not torch.compiler.is_compiling() and planes.device.type == "cpu"
+    return eager_cpu and planes.dtype == torch.float32 and not planes.requires_grad
 
 
 def _resize_rows(planes: Tensor, rows: int, mode: str, antialias: bool) -> Tensor:
-    """Each new row is a weighted sum of a few old ones, which is what `embedding_bag` is tuned for."""
-    count, height, width = planes.shape
-    if height == rows:
+    if planes.shape[1] == rows:
         return planes.contiguous()
-    index, weights = remembered(_row_table, height, rows, mode, antialias)
-    index = (index + height * torch.arange(count, device="cpu").view(-1, 1, 1)).flatten(0, 1)
-    table = planes.contiguous().view(-1, width)
-    return F.embedding_bag(index, table, mode="sum", per_sample_weights=weights.repeat(count, 1)).view(
-        count, rows, width
-    )
+    return mix_rows(planes, *remembered(_row_table, planes.shape[1], rows, mode, antialias))
 
 
 def _row_table(height: int, rows: int, mode: str, antialias: bool) -> tuple[Tensor, Tensor]:

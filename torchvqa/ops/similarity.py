@@ -7,8 +7,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.blocks import displaced_blocks
+from torchvqa.ops.codes import Scales, scaled_pair
 from torchvqa.ops.filters import Taps, blur
 from torchvqa.ops.fusion import fusable
+from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.resample import halve, resize
 from torchvqa.ops.ssim_window import window_ssim
 from torchvqa.ops.tiling import windowed
@@ -16,10 +18,18 @@ from torchvqa.ops.weighting import masked_mean
 
 
 @fusable
-def mean_squared_errors(distorted: list[Tensor], reference: list[Tensor], mask: Tensor | None) -> Tensor:
+def mean_squared_errors(
+    distorted: list[Tensor], reference: list[Tensor], scales: Scales, mask: Tensor | None
+) -> Tensor:
     """Lists of P planes (..., H, W) to (..., P)."""
-    errors = [masked_mean((x - y).square(), mask) for x, y in zip(distorted, reference, strict=True)]
-    return torch.stack(errors, dim=-1)
+    pairs = (scaled_pair(x, y, scales) for x, y in zip(distorted, reference, strict=True))
+    return torch.stack([masked_mean((x - y).square(), mask) for x, y in pairs], dim=-1)
+
+
+@fusable
+def ssim_means(x: Tensor, y: Tensor, scales: Scales, taps: Taps, c1: float, c2: float) -> list[Tensor]:
+    """The means of `ssim_maps`. Compiled, it never stores the maps."""
+    return [plane_mean(each) for each in ssim_maps(*scaled_pair(x, y, scales), taps, c1, c2)]
 
 
 @fusable
@@ -31,18 +41,10 @@ def ssim_maps(distorted: Tensor, reference: Tensor, taps: Taps, c1: float, c2: f
 
 
 @fusable
-def coarse_ssim_terms(
-    x: Tensor, y: Tensor, mask: Tensor | None, scales: int, taps: Taps, c1: float, c2: float
-) -> Tensor:
-    """MS-SSIM's terms below full size, (..., scales): contrast-structure, and whole SSIM at the coarsest."""
-    terms = []
-    for scale in range(scales):
-        # pytorch-msssim puts a zero before an odd side; so do we, to replace it value for value.
-        padding = (x.shape[-1] % 2, 0, x.shape[-2] % 2, 0)
-        x, y = (halve(F.pad(planes, padding) if any(padding) else planes) for planes in (x, y))
-        ssim, structure = ssim_maps(x, y, taps, c1, c2)
-        terms.append(masked_mean(ssim if scale == scales - 1 else structure, mask, len(taps) - 1))
-    return torch.stack(terms, dim=-1)
+def next_scale(x: Tensor, y: Tensor, scales: Scales) -> list[Tensor]:
+    """Both at half size. pytorch-msssim puts a zero before an odd side; so do we, to give its values."""
+    padding = (x.shape[-1] % 2, 0, x.shape[-2] % 2, 0)
+    return [halve(F.pad(planes, padding) if any(padding) else planes) for planes in scaled_pair(x, y, scales)]
 
 
 @fusable

@@ -69,7 +69,7 @@ def sample_tubes(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_si
     if not half_size:
         return at(top, left)
     # A block at an odd position covers half of the cells along its edges.
-    corners = [at((top + down) // 2, (left + across) // 2) for down in (0, 1) for across in (0, 1)]
+    corners = [at((top + down) >> 1, (left + across) >> 1) for down in (0, 1) for across in (0, 1)]
     return (corners[0] + corners[1] + corners[2] + corners[3]) / 4
 
 

@@ -1,10 +1,11 @@
-"""Visual information fidelity in the pixel domain, as libvmaf computes it, on luma (B, H, W) less 128."""
+"""Visual information fidelity in the pixel domain, as libvmaf computes it, on samples (B, H, W)."""
 
 import functools
 
 import torch
 from torch import Tensor
 
+from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
 from torchvqa.ops.filters import Taps, blur, gaussian_taps
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import plane_mean
@@ -15,22 +16,32 @@ WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))
 _NOISE, _TINY = 2.0, 1e-10  # the variance of the eye's own noise
 
 
-@fusable
-def vif_scales(distorted: Tensor, reference: Tensor, gain_limit: float, for_loss: bool) -> Tensor:
+def vif_scales(
+    distorted: Tensor, reference: Tensor, scales: Scales, gain_limit: float, for_loss: bool
+) -> Tensor:
     """(B, 4): the share of the reference's information that the distorted frames carry, at each scale."""
-    # Statistics of the error, not of the distorted signal, keep rounding in scale with the distortion.
-    planes, scores = [reference, distorted - reference], []
-    for scale, taps in enumerate(WINDOWS):
-        if scale:
-            for dim in (-2, -1):
-                planes = [
-                    decimate(each, dim, [(taps, -(len(taps) // 2))], each.shape[dim] // 2)[0]
-                    for each in planes
-                ]
-        formula = functools.partial(_information, taps=taps, gain_limit=gain_limit, for_loss=for_loss)
-        kept, offered = windowed(formula, [mirror_pad(each, len(taps) // 2) for each in planes], len(taps))
-        scores.append(plane_mean(kept) / plane_mean(offered))
+    planes, scores = [distorted, reference], []
+    for level in range(len(WINDOWS)):
+        score, *planes = _vif_level(planes[0], planes[1], level, scales, gain_limit, for_loss)
+        scores, scales = [*scores, score], (UNSCALED, UNSCALED)
     return torch.stack(scores, dim=-1)
+
+
+@fusable
+def _vif_level(
+    x: Tensor, y: Tensor, level: int, scales: Scales, gain_limit: float, for_loss: bool
+) -> list[Tensor]:
+    """The level's score, and the next level's planes."""
+    taps, (x, y) = WINDOWS[level], scaled_pair(x, y, scales)
+    # Statistics of the error, not of the distorted signal, keep rounding in scale with the distortion.
+    padded = [mirror_pad(plane, len(taps) // 2) for plane in (y, x - y)]
+    formula = functools.partial(_information, taps=taps, gain_limit=gain_limit, for_loss=for_loss)
+    kept, offered = windowed(formula, padded, len(taps))
+    planes = [x, y] if level + 1 < len(WINDOWS) else []
+    for dim in (-2, -1) if planes else ():
+        coarse = [(WINDOWS[level + 1], -(len(WINDOWS[level + 1]) // 2))]
+        planes = [decimate(plane, dim, coarse, plane.shape[dim] // 2)[0] for plane in planes]
+    return [plane_mean(kept) / plane_mean(offered), *planes]
 
 
 def _information(

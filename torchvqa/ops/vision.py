@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.blocks import spread
+from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.wavelets import CDF97, split
@@ -39,26 +40,36 @@ def band_gains(nyquist: float, levels: int, viewing: tuple[float, float, float],
     return gains.view(levels, 2, _SAMPLES, 2, _SAMPLES).mean((2, 4))
 
 
-def block_entropy(luma: Tensor) -> Tensor:
+@fusable
+def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
-    count, size = len(luma), ENTROPY_BLOCK
-    rows, columns = luma.shape[1] // size, luma.shape[2] // size
-    cropped = luma.detach().narrow(1, 0, rows * size).narrow(2, 0, columns * size)
-    blocks = cropped.reshape(count, rows, size, columns, size).transpose(2, 3)
-    codes = (blocks * 255).round().nan_to_num(0.0).clamp(0, 255).reshape(count, rows, columns, -1).long()
-    histogram = codes.new_zeros(count, rows, columns, 256, dtype=torch.uint8)
-    histogram = histogram.scatter_add(-1, codes, torch.ones_like(codes, dtype=torch.uint8))
-    return math.log2(size * size) - histogram.gather(-1, codes).to(luma.dtype).log2().mean(-1)
+    count, size = len(samples), ENTROPY_BLOCK
+    rows, columns = samples.shape[1] // size, samples.shape[2] // size
+    codes, dtype = samples.detach(), samples.dtype if samples.is_floating_point() else torch.float32
+    if (samples.dtype, scale) != (torch.uint8, (255, 0)):
+        codes = (scale_codes(codes, scale) * 255).round_().nan_to_num_(0.0).clamp_(0, 255).to(torch.uint8)
+    grid = (
+        codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
+    )
+    if torch.compiler.is_compiling():  # comparing all pairs vectorises, where counting does not
+        pixels = torch.cat([part.to(dtype) for part in grid.unbind(-1)], dim=2)
+        equal = (pixels.unsqueeze(2) == pixels.unsqueeze(3)).to(dtype).sum(3)
+        return math.log2(size * size) - equal.log2().mean(2)
+    blocks = grid.transpose(2, 3).reshape(count, rows, columns, -1).long()
+    histogram = codes.new_zeros(count, rows, columns, 256).scatter_add_(
+        -1, blocks, codes.new_ones(()).expand_as(blocks)
+    )
+    return math.log2(size * size) - histogram.gather(-1, blocks).to(dtype).log2_().mean(-1)
 
 
 @fusable
-def perceived_bands(luma: Tensor, gains: Tensor, mean_luma: float) -> list[Tensor]:
+def perceived_bands(samples: Tensor, scale: Scale, gains: Tensor, mean_luma: float) -> list[Tensor]:
     """Contrast times sensitivity: three details for each level from the finest, then the low-pass band."""
-    low, bands = luma, []
-    for level in gains.flatten(1).unbind():
+    low, bands = scale_codes(samples, scale), []
+    for level in (gains / mean_luma).flatten(1).unbind():
         low, details = split(low, CDF97)
-        bands += [band * (gain / mean_luma) for band, gain in zip(details, level.unbind()[1:], strict=True)]
-    return [*bands, (low / mean_luma - 1) * gains.select(0, -1).flatten().select(0, 0)]
+        bands += [band * gain for band, gain in zip(details, level.unbind()[1:], strict=True)]
+    return [*bands, (low - mean_luma) * level.select(0, 0)]
 
 
 @fusable

@@ -9,17 +9,18 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.scoring import kernel_cache
-from torchvqa.scoring.kernel_cache import Compiled, tensors_in, with_tensors
+from torchvqa.scoring.kernel_cache import Compiled, tensors_in
 
 MODES = ("auto", "always", "never")
 # Compiling takes about a minute, and on two cores saves about 30 ms a 1080p frame.
 REPAYING_PIXELS = 2000 * 1920 * 1080
+_LEAST_ELEMENTS = 30_000  # a kernel on fewer is quick enough as it is
 _TOLERANCE = 1e-3  # of single values, which round far more than their means
 _TIPPED_SHARE = 1e-3  # rounding tips a few values over a threshold, in kernels that have one
 
 
 class Compiler:
-    """A runner for `ops.fusion`. Cached kernels are always used; new ones are built while `building` is set.
+    """A finder for `ops.fusion`. Cached kernels are always used; new ones are built while `building` is set.
 
     Attributes:
         note: why compiling was given up, if it was.
@@ -30,16 +31,16 @@ class Compiler:
         self.building = False
         self.note: str | None = None
         self._announce = announce
-        self._ready: dict[Hashable, tuple[Compiled, Any]] = {}
+        self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._absent: set[Hashable] = set()
 
     def plan(self, job_pixels: int, recurring: bool) -> None:
         """Say how large the job is, and whether the next chunk has a shape that will come again."""
         self.building = recurring and (self.mode == "always" or job_pixels >= REPAYING_PIXELS)
 
-    def __call__(self, kernel: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    def __call__(self, kernel: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any] | None:
         if self.mode == "never":
-            return kernel(*args)
+            return None
         signature = (kernel.__module__, kernel.__name__, _describe(args))
         if (
             signature not in self._ready
@@ -47,17 +48,14 @@ class Compiler:
             and (self.building or signature not in self._absent)
         ):
             self._adopt(signature, kernel, args)
-        if signature not in self._ready:
-            return kernel(*args)
-        compiled, outline = self._ready[signature]
-        return with_tensors(outline, compiled([tensor.contiguous() for tensor in tensors_in(args)]))
+        return self._ready.get(signature)
 
     def _adopt(self, signature: Hashable, kernel: Callable[..., Any], args: tuple[Any, ...]) -> None:
         inputs = [tensor.contiguous() for tensor in tensors_in(args)]
         device, path = inputs[0].device, None
         try:
             path = kernel_cache.package_path(kernel, signature, device)
-            if not path.exists() and not self.building:
+            if not path.exists() and not (self.building and sum(map(torch.numel, inputs)) >= _LEAST_ELEMENTS):
                 self._absent.add(signature)
                 return
             if not path.exists():
@@ -75,7 +73,18 @@ class Compiler:
                 if path:
                     path.unlink(missing_ok=True)
         else:
-            self._ready[signature] = compiled, with_tensors(result, [torch.empty(0)] * len(expected))
+            self._ready[signature] = _caller(compiled, result)
+
+
+def _caller(compiled: Compiled, example: Any) -> Callable[..., Any]:
+    """It takes the kernel's arguments, and gives a tensor or a flat sequence of them as the kernel does."""
+    kind = None if isinstance(example, Tensor) else type(example)
+
+    def call(*args: Any) -> Any:
+        results = compiled([tensor.contiguous() for tensor in tensors_in(args)])
+        return results[0] if kind is None else kind(results)
+
+    return call
 
 
 def _describe(value: Any) -> Hashable:

@@ -17,7 +17,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.utils._pytree import tree_leaves, tree_map_only
+from torch.utils._pytree import tree_map_only
 
 from torchvqa import ops
 from torchvqa.core.cache import cache_folder
@@ -41,7 +41,11 @@ def package_path(kernel: Callable[..., Any], signature: Hashable, device: torch.
 
 def tensors_in(values: Any) -> list[Tensor]:
     """The tensors among a kernel's arguments or results, in order."""
-    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, Tensor)]
+    if isinstance(values, Tensor):
+        return [values]
+    return (
+        [leaf for value in values for leaf in tensors_in(value)] if isinstance(values, list | tuple) else []
+    )
 
 
 def with_tensors(values: Any, tensors: list[Tensor]) -> Any:

@@ -10,7 +10,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
 from torchvqa.core.tally import Tally
-from torchvqa.ops.fusion import run_kernels_with
+from torchvqa.ops.fusion import find_kernels_with
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.ladder import Rung, Step
 from torchvqa.scoring.report import Failure, MetricReport, Report
@@ -41,7 +41,7 @@ class Meter:
         while due := [step for step in steps if not step.rung.error and start < step.distorted.frames]:
             length = min(max(step.distorted.frames for step in due) - start, self._most_frames or 1 << 30)
             try:
-                with torch.no_grad(), run_kernels_with(self._job.compiler):
+                with torch.no_grad(), find_kernels_with(self._job.compiler):
                     measured = self._measure(due, start, length)
             except (RuntimeError, MemoryError) as error:
                 if not _is_out_of_memory(error):

@@ -10,6 +10,7 @@ from torchvqa.core.tensors import to_unit
 from torchvqa.ops import blocks
 from torchvqa.ops.affine import dominant_motion
 from torchvqa.ops.arps import arps_search
+from torchvqa.ops.codes import UNSCALED
 from torchvqa.ops.matching import exhaustive_search, hierarchical_search, quantise_luma
 from torchvqa.stages.base import Stage
 from torchvqa.stages.scales import second_scale
@@ -88,7 +89,8 @@ class BlockMotion(Stage):
             return self.exact(clip).round().to(torch.int64)
         if self.radius is None:
             raise InputError("search='bitstream' reads an H.264 file; for frames in memory, pass vectors=")
-        luma = quantise_luma((second_scale(clip)[0] if self.half_size else clip.luma).detach())
+        planes, scale = (second_scale(clip), UNSCALED) if self.half_size else clip.samples("luma")
+        luma = quantise_luma(planes[0].detach().flatten(2, -2), scale)
         previous = clip.previous(("motion", self.half_size), luma)
         search = _SEARCHES[self.search][0]
         vectors = search(luma.flatten(0, 1), previous.flatten(0, 1), self.block_size, self.radius)

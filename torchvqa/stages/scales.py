@@ -8,4 +8,6 @@ from torchvqa.ops.resample import halve_each
 
 def second_scale(clip: Clip) -> list[Tensor]:
     """The 2×2 average of each of Y, Cb and Cr."""
-    return clip.shared("second scale", lambda: halve_each(clip.ycbcr))
+    return clip.shared(
+        "second scale", lambda: [half.squeeze(2) for half in halve_each(*clip.samples("ycbcr"))]
+    )

@@ -1,5 +1,7 @@
 """The SSIM map."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
@@ -8,10 +10,13 @@ from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
+from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
 from torchvqa.ops.filters import gaussian_taps
-from torchvqa.ops.similarity import ssim_maps
+from torchvqa.ops.similarity import ssim_maps, ssim_means
+from torchvqa.ops.weighting import masked_mean
 from torchvqa.stages.base import Stage
 
+WHOLE, STRUCTURE = 0, 1  # the two maps of `SSIMMap.compare`
 # Wang, Bovik, Sheikh and Simoncelli 2004.
 WINDOW_SIZE, SIGMA, K1, K2 = 11, 1.5, 0.01, 0.03
 
@@ -73,6 +78,32 @@ class SSIMMap(Stage):
 
         pairs = zip(distorted.planes(channels), reference.planes(channels), strict=True)
         return [of_plane(index, x, y) for index, (x, y) in enumerate(pairs)]
+
+    def maps_if_wanted(self, distorted: Clip, reference: Clip, channels: str) -> dict[str, Tensor]:
+        """The first plane's SSIM map, for `Measures.maps`."""
+        if not distorted.wants_maps:
+            return {}
+        return {"ssim": channel_mean(self.of_planes(distorted, reference, channels)[0][WHOLE])}
+
+    def means(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
+        """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""
+        if mask is None:
+            return ssim_means(x, y, scales, self.taps, self.c1, self.c2)
+        return [masked_mean(each, mask, self.border) for each in self.compare(*scaled_pair(x, y, scales))]
+
+    def means_of_planes(self, distorted: Clip, reference: Clip, channels: str, factor: int) -> list[Tensor]:
+        """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
+        (first, own), (second, theirs) = distorted.samples(channels), reference.samples(channels)
+        # Floats may be trained on, and their maps are then best kept for all who need them.
+        if distorted.wants_maps or own == UNSCALED:
+            maps = self.of_planes(distorted, reference, channels)
+            return [masked_mean(pair[factor], distorted.mask, self.border) for pair in maps]
+        return [
+            distorted.shared(
+                ("ssim means", index, self.key), partial(self.means, x, y, (own, theirs), distorted.mask)
+            )[factor]
+            for index, (x, y) in enumerate(zip(first, second, strict=True))
+        ]
 
 
 def channel_mean(maps: Tensor) -> Tensor:

@@ -9,8 +9,8 @@ from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
 from torchvqa.core.video import Video
 from torchvqa.ops import adm, colour
-from torchvqa.ops.change import mean_change, smoothed
-from torchvqa.ops.codes import scale_codes
+from torchvqa.ops.change import mean_change
+from torchvqa.ops.codes import Scale
 from torchvqa.ops.vif import vif_scales
 from torchvqa.stages.base import Stage
 
@@ -18,22 +18,23 @@ GAIN_LIMIT = 100.0
 SMALLEST_SIDE = 17  # below it the coarsest wavelet band has a single sample
 
 
-def centred_codes(clip: Clip) -> Tensor:
-    """(N · T, H, W) less 128. An RGB tensor gives limited-range BT.709 luma, as an encoder would see it."""
+def _samples(clip: Clip) -> tuple[Tensor, Scale]:
+    """Luma (N, T, H, W), and what makes 8-bit codes less 128 of it.
+
+    An RGB tensor gives limited-range BT.709 luma, as an encoder would see it.
+    """
     if min(clip.height, clip.width) < SMALLEST_SIDE:
         raise InputError(f"VMAF needs frames of at least 17x17, got {clip.width}x{clip.height}")
-
-    def compute() -> Tensor:
-        if isinstance(clip.source, Video):
-            luma, step = clip.source.y, 2 ** (clip.source.bit_depth - 8)
-            if luma.is_floating_point():
-                return clip.luma * ((2**clip.source.bit_depth - 1) / step) - 128
-            return scale_codes(luma, step, -128)
-        if clip.source.shape[2] == 1:
-            return clip.luma * 255 - 128
-        return colour.rgb_to_luma(clip.rgb, "bt709") * 219 + (16 - 128)
-
-    return clip.shared("centred codes", lambda: compute().flatten(0, 1))
+    if isinstance(clip.source, Video):
+        step, peak = 2 ** (clip.source.bit_depth - 8), 2**clip.source.bit_depth - 1
+        return (
+            (clip.luma, (step / peak, -128))
+            if clip.source.y.is_floating_point()
+            else (clip.source.y, (step, -128))
+        )
+    if clip.source.shape[2] == 1:
+        return clip.luma, (1 / 255, -128)
+    return clip.shared("bt709 luma", lambda: colour.rgb_to_luma(clip.rgb, "bt709")), (1 / 219, 16 - 128)
 
 
 class _Feature(Stage):
@@ -58,8 +59,9 @@ class VIF(_Feature):
     """Visual information fidelity at four scales, (N, T, 4). A `gain_limit` of 1 does not reward contrast."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
+        (x, scale), (y, other) = _samples(distorted), _samples(reference)
         return vif_scales(
-            centred_codes(distorted), centred_codes(reference), self.gain_limit, distorted.for_loss
+            x.flatten(0, 1), y.flatten(0, 1), (scale, other), self.gain_limit, distorted.for_loss
         )
 
 
@@ -68,7 +70,8 @@ class ADM(_Feature):
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
         def bands(clip: Clip) -> list[Tensor]:
-            return clip.shared("adm bands", lambda: adm.adm_bands(centred_codes(clip)))
+            samples, scale = _samples(clip)
+            return clip.shared("adm bands", lambda: adm.adm_bands(samples.flatten(0, 1), scale))
 
         return adm.detail_kept(bands(distorted), bands(reference), self.gain_limit)
 
@@ -82,8 +85,9 @@ class FrameChange(Stage):
         clip = as_clip(frames)
 
         def compute() -> Tensor:
-            now = smoothed(centred_codes(clip)).unflatten(0, (clip.batch, clip.frames))
-            return mean_change(now, clip.previous("smoothed", now))
+            now, scale = _samples(clip)
+            before = clip.previous("vmaf luma", now)
+            return mean_change(now.flatten(0, 1), before.flatten(0, 1), scale).view(clip.batch, clip.frames)
 
         with full_precision(clip.device):
             return clip.shared("frame change", compute)

@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
 from torchvqa.ops import vision
+from torchvqa.ops.codes import Scale
 from torchvqa.stages.base import Stage
 
 VIEWING_DISTANCE = 4.0  # picture heights
@@ -84,10 +85,10 @@ class WQAMap(Stage):
         return errors.unflatten(0, (distorted.batch, distorted.frames))
 
     def _analysis(self, clip: Clip) -> tuple[list[Tensor], Tensor]:
-        return clip.shared(self.key, lambda: self._analyse(clip.luma.flatten(0, 1)))
+        return clip.shared(self.key, lambda: self._analyse(*clip.samples("luma")))
 
-    def _analyse(self, luma: Tensor) -> tuple[list[Tensor], Tensor]:
-        settings = self.settings
+    def _analyse(self, planes: list[Tensor], scale: Scale) -> tuple[list[Tensor], Tensor]:
+        settings, luma = self.settings, planes[0].flatten(0, 2)
         density = settings["pixels_per_degree"] or pixels_per_degree(
             luma.shape[1], settings["viewing_distance"]
         )
@@ -95,7 +96,8 @@ class WQAMap(Stage):
         while nyquist > _LOWEST_FREQUENCY * 2 ** (levels + 0.5):
             levels += 1
         viewing = settings["luminance"], settings["area"], settings["metres"]
-        gains = vision.band_gains(nyquist, levels, viewing, luma)
-        activity = torch.sigmoid(2 * (vision.block_entropy(luma) - settings["entropy_midpoint"]))
+        entropy = vision.block_entropy(luma, scale)
+        gains = vision.band_gains(nyquist, levels, viewing, entropy)
+        activity = torch.sigmoid(2 * (entropy - settings["entropy_midpoint"]))
         slopes = settings["slope"] + settings["slope_gain"] * activity
-        return vision.perceived_bands(luma, gains, settings["mean_luma"]), slopes
+        return vision.perceived_bands(luma, scale, gains, settings["mean_luma"]), slopes

@@ -29,7 +29,7 @@ class StreamFrame:
         frame: PyAV's, after concealment. A wholly lost frame repeats the one before.
         kind: 'I', 'P', 'B', or 'lost'.
         lost: whether each macroblock was itself lost, (⌈H/16⌉, ⌈W/16⌉).
-        damaged: whether it was lost or is predicted from damage.
+        damaged: whether it was concealed or is predicted from damage.
         vectors: (⌈H/8⌉, ⌈W/8⌉, 2), the (x, y) offset in pixels to the frame just before; NaN if unknown.
     """
 
@@ -120,23 +120,20 @@ class Analysis:
     ) -> NDArray[np.bool_]:
         rows, columns = -(-frame.height // MACROBLOCK), -(-frame.width // MACROBLOCK)
         table = decoder.lost.pop(coded.index, None)
-        if (
-            table is not None
-            and table[:rows, :columns].shape == (rows, columns)
-            and table[:rows, :columns].any()
-        ):
-            return table[:rows, :columns]
+        visible = None if table is None else table[:, :rows, :columns]
+        if visible is not None and visible.shape[1:] == (rows, columns) and visible.any():
+            return visible
         unlocated = table is not None or frame.is_corrupt or coded.index in decoder.refused
         self.unlocated += unlocated
-        return np.full((rows, columns), unlocated)
+        return np.full((2, rows, columns), unlocated)
 
     def _follow(
-        self, coded: CodedPicture, frame: av.VideoFrame, place: int, lost: NDArray[np.bool_], orphaned: bool
+        self, coded: CodedPicture, frame: av.VideoFrame, place: int, hit: NDArray[np.bool_], orphaned: bool
     ) -> StreamFrame:
         luma = plane_rows(frame.planes[0], frame.format.components[0].bits)[:, : frame.width].copy()
         if coded.header.is_idr or (self._references and self._references[-1].luma.shape != luma.shape):
             self._references.clear()
-        concealed = lost.repeat(2, 0).repeat(2, 1)
+        lost, concealed = hit[0], hit[1].repeat(2, 0).repeat(2, 1)
         exported = prediction.exported_vectors(frame, (len(concealed), concealed.shape[1]))
         exported[:, concealed] = np.nan  # the decoder made those up
         inter = ~(np.isnan(exported[0, ..., 0]) & np.isnan(exported[1, ..., 0]))

@@ -15,6 +15,8 @@ from torchvqa.io.h264.syntax import CodedPicture, join_units
 
 MACROBLOCK = 16
 _ERROR_BITS = 0x0E  # of a status: its DC, AC or motion is damaged
+_SLICE_START = 0x01
+_DISTRUSTED = 49  # FFmpeg also conceals this many macroblocks of a slice before the error that it met
 _STATUS = re.compile(r"[ 0-9A-F][0-9A-F] ")
 _MOST_PIXELS = 139_264 * MACROBLOCK**2  # of H.264's highest level
 _logging = threading.Lock()  # the log's settings are the whole process's
@@ -24,7 +26,8 @@ class ConcealingDecoder:
     """Gives each frame with `pts` set to its picture's index, and keeps the lost maps under that index.
 
     Attributes:
-        lost: for each damaged picture, whether each macroblock was lost, (rows, columns).
+        lost: for each damaged picture, (2, rows, columns): the macroblocks that were lost, and those that
+            the decoder concealed.
         refused: the pictures that the decoder reported an error for.
     """
 
@@ -83,4 +86,9 @@ def _status_table(messages: list[str]) -> NDArray[np.bool_] | None:
     rows = [row for row in rows if row]
     if not rows or len({len(row) for row in rows}) > 1:
         return None
-    return (np.array(rows) & _ERROR_BITS) > 0
+    status = np.array(rows).ravel()
+    lost = (status & _ERROR_BITS) > 0
+    concealed, starts = lost.copy(), np.flatnonzero(status & _SLICE_START)
+    for error in np.flatnonzero(lost & (status & _SLICE_START == 0)):
+        concealed[max(error - _DISTRUSTED, starts[starts < error].max(initial=0)) : error] = True
+    return np.stack([lost, concealed]).reshape(2, len(rows), -1)

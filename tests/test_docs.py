@@ -1,0 +1,62 @@
+"""Runs the manual's examples: each Python block, and each `torchvqa` line of a shell block."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import torchvqa
+from tests import streams
+from tests.footage import crop, footage
+from tests.metrics import needs_weights
+from torchvqa.io.writer import write_video
+from torchvqa.metrics import registry
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_FACTORIES", dict(registry._FACTORIES))
+    video, qualities = crop(footage("bikes", 8, 40), 176, 176, 60, 200), range(22, 46, 4)
+    write_video(Path("source.mp4"), video, crf="5")
+    write_video(Path("encode.mp4"), video)
+    streams.encode(Path("capture.ts"), video)
+    rows = [
+        f"{write_video(Path(f'crf{crf}.mp4'), video, crf=str(crf))},source.mp4,{60 - crf},{crf % 5 - crf}"
+        for crf in qualities
+    ]
+    for name in ("pairs.csv", "ratings.csv", "scores.csv"):
+        Path(name).write_text("\n".join(["distorted,reference,mos,theirs", *rows]))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.stem
+)
+def test_the_examples_run(page, files, cli):
+    names = {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        if re.search("vmaf|cnn", code, re.IGNORECASE):
+            needs_weights()
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        for line in re.findall(r"^torchvqa (.*)", code, re.MULTILINE) if language == "sh" else []:
+            status, _, err = cli(*shlex.split(line, comments=True))
+            assert status == 0, f"{line}: {err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_names_the_whole_public_surface():
+    text = (ROOT / "docs/python.md").read_text()
+    for module in (torchvqa, torchvqa.stages, torchvqa.evaluation, torchvqa.training):
+        assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
+        assert all(inspect.getdoc(getattr(module, name)) for name in module.__all__)
