@@ -47,7 +47,7 @@ def read_numbers(table: Table, column: str) -> list[float]:
     values = []
     for index, cell in enumerate(cells):
         shown = f"{table.rows[index][column]!r} under {table.labels[column]!r}"
-        if cell in _ABSENT:
+        if cell in _ABSENT or re.fullmatch(r"#[a-z/0]+[!?]", cell):  # or a spreadsheet's error
             values.append(math.nan)
             continue
         digits, mark = cell.removesuffix("%"), _decimal_mark(cell)

@@ -76,6 +76,9 @@ def read_table(
     if (text := unicode_text(data)) is not None:
         return _parse(path, text, is_header, wanted)
     readings = []
+    if re.search("[^\0-\x7f\ufffd]", text := data.decode("utf-8-sig", "replace")):
+        readings.append(_parse(path, text, is_header, wanted))
+        readings[0].notes.append(f"{path} is UTF-8 but for a few bytes, which were replaced")
     for page in _CODE_PAGES:
         try:
             readings.append(_parse(path, data.decode(page), is_header, wanted))
@@ -107,8 +110,14 @@ def unicode_text(data: bytes) -> str | None:
 
 
 def _parse(path: Path, text: str, is_header: IsHeader, wanted: str) -> Table:
-    if text.lstrip(_INVISIBLE).startswith(("{", "[{", "[\n", "[\r")):
-        return _under_header(path, [("", _json_lines(path, text))], is_header, wanted)
+    bare = re.sub(r"(?m)^[ \t]*(#|//|```).*$", "", text)  # comments and Markdown's fences
+    if re.match(r"(\[\s*)?\{", bare.lstrip(_INVISIBLE)):
+        return _under_header(
+            path,
+            [("", _json_lines(path, re.sub(r",(?=\s*[}\]]\s*,?\s*$)", "", bare, flags=re.MULTILINE)))],
+            is_header,
+            wanted,
+        )
     return _under_header(
         path, ((each, _split(path, text, each)) for each in _DELIMITERS + " "), is_header, wanted
     )
@@ -211,7 +220,8 @@ def _table(path: Path, lines: Lines, delimiter: str) -> Table:
         is_comment = bool(filled) and (
             re.match(r"#(\s|$)", filled[0]) or (len(filled) == 1 < len(table.labels) and filled[0][0] == "#")
         )
-        if is_rule or is_comment or [column_key(cell) for cell in filled] == list(table.labels):
+        is_units = not table.rows and all(re.fullmatch(r"[(\[].*[)\]]|dB|%|-", cell) for cell in filled)
+        if is_rule or is_comment or is_units or [column_key(cell) for cell in filled] == list(table.labels):
             continue
         table.lines.append(line)
         if any(cells[len(keys) :]):

@@ -44,7 +44,7 @@ def hierarchical_search(current: Tensor, previous: Tensor, size: int, radius: in
     """Search ±radius on the coarsest level of a pyramid, then ±1 on each finer one."""
     pyramid = [(current, previous)]
     for _ in range(pyramid_depth(current.shape[1], current.shape[2], size)):
-        pyramid.append((halve(pyramid[-1][0]).round(), halve(pyramid[-1][1]).round()))
+        pyramid.append((_stored(halve(pyramid[-1][0]).round()), _stored(halve(pyramid[-1][1]).round())))
 
     vectors = zero_vectors(pyramid[-1][0], size)
     for level in range(len(pyramid) - 1, 0, -1):
@@ -92,9 +92,10 @@ def window_costs(
 
     Each is (B, candidates, blocks). With `inside`, a block that leaves the frame costs infinity.
     """
+    blocks, centres = _stored(blocks), _stored(centres)
     count, size, side = len(blocks), blocks.shape[1], 2 * radius + 1
     corners = block_corners(centres, (size, size))
-    patches = gather_patches(previous, corners + centres - radius, (size + 2 * radius,) * 2)
+    patches = _patches(previous, corners + centres - radius, size + 2 * radius)
     windows = patches.unfold(1, size, 1).unfold(2, size, 1).movedim(3, -1)
     if torch.compiler.is_compiling():
         costs = _cost(blocks.unsqueeze(1).unsqueeze(1), windows).flatten(1, 2)
@@ -113,7 +114,20 @@ def window_costs(
 
 
 def _cost(blocks: Tensor, others: Tensor) -> Tensor:
-    return (others - blocks).abs_().sum((-3, -2))
+    return _stored((others - blocks).abs_().sum((-3, -2)))
+
+
+def _stored(values: Tensor) -> Tensor:
+    """Makes a compiler write these out densely. It would else gather scattered pixels again at each use."""
+    if not torch.compiler.is_compiling():
+        return values
+    from torch._inductor.inductor_prims import force_stride_order
+
+    return force_stride_order(values, torch.empty(values.shape, device="meta").stride())
+
+
+def _patches(planes: Tensor, corners: Tensor, size: int) -> Tensor:
+    return _stored(gather_patches(planes, _stored(corners), (size, size)))
 
 
 def _best(costs: Tensor, candidates: tuple[Tensor, Tensor]) -> Tensor:
@@ -131,6 +145,6 @@ def _option_costs(blocks: Tensor, previous: Tensor, options: Tensor) -> tuple[Te
     count, size = len(blocks), blocks.shape[1]
     # One gather serves all options, as if they were more rows of blocks.
     corners = (block_corners(options, (size, size)) + options).flatten(1, 2)
-    patches = gather_patches(previous, corners, (size, size)).unflatten(-1, (options.shape[1], -1))
+    patches = _patches(previous, corners, size).unflatten(-1, (options.shape[1], -1))
     x, y = options.view(count, options.shape[1], -1, 2).unbind(-1)
-    return _cost(blocks.unsqueeze(1), patches.movedim(3, 1)), (x, y)
+    return _cost(_stored(blocks).unsqueeze(1), patches.movedim(3, 1)), (x, y)

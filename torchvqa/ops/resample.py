@@ -41,7 +41,7 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
 
 
 def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
-    """New rows of (..., H, W), each a weighted sum of a few old ones: `index` and `weights` are (rows, taps)."""
+    """New rows of (..., H, W), each a weighted sum of old ones: `index` and `weights` are (rows, taps)."""
     (height, width), planes = planes.shape[-2:], planes.contiguous()
     if not _is_plain(planes):
         terms = zip(index.unbind(1), weights.unsqueeze(2).unbind(1), strict=True)

@@ -40,7 +40,6 @@ def band_gains(nyquist: float, levels: int, viewing: tuple[float, float, float],
     return gains.view(levels, 2, _SAMPLES, 2, _SAMPLES).mean((2, 4))
 
 
-@fusable
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
     count, size = len(samples), ENTROPY_BLOCK
@@ -51,10 +50,6 @@ def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     grid = (
         codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
     )
-    if torch.compiler.is_compiling():  # comparing all pairs vectorises, where counting does not
-        pixels = torch.cat([part.to(dtype) for part in grid.unbind(-1)], dim=2)
-        equal = (pixels.unsqueeze(2) == pixels.unsqueeze(3)).to(dtype).sum(3)
-        return math.log2(size * size) - equal.log2().mean(2)
     blocks = grid.transpose(2, 3).reshape(count, rows, columns, -1).long()
     histogram = codes.new_zeros(count, rows, columns, 256).scatter_add_(
         -1, blocks, codes.new_ones(()).expand_as(blocks)

@@ -12,9 +12,9 @@ from torchvqa.scoring import kernel_cache
 from torchvqa.scoring.kernel_cache import Compiled, tensors_in
 
 MODES = ("auto", "always", "never")
-# Compiling takes about a minute, and on two cores saves about 30 ms a 1080p frame.
+# On two cores, compiling a metric takes one to six minutes and saves 50 to 250 ms a 1080p frame.
 REPAYING_PIXELS = 2000 * 1920 * 1080
-_LEAST_ELEMENTS = 30_000  # a kernel on fewer is quick enough as it is
+_LEAST_ELEMENTS = 10_000  # a kernel on fewer is quick enough as it is
 _TOLERANCE = 1e-3  # of single values, which round far more than their means
 _TIPPED_SHARE = 1e-3  # rounding tips a few values over a threshold, in kernels that have one
 

@@ -1,5 +1,6 @@
 """Where a job runs, and in what pieces."""
 
+import functools
 import os
 
 import torch
@@ -8,6 +9,7 @@ from torchvqa.core.errors import OptionError
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
+_BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
 
@@ -29,8 +31,17 @@ def choose_device(device: str | torch.device | None) -> torch.device:
 
 def chunk_length(pixels: int, device: torch.device) -> int:
     """Frames in a chunk, for frames of that many pixels."""
-    budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _GPU_CHUNK_PIXELS
+    budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _gpu_budget(device)
     return max(1, min(budget // pixels, _MOST_CHUNK_FRAMES))
+
+
+@functools.cache
+def _gpu_budget(device: torch.device) -> int:
+    """It halves until it fits, so that few chunk shapes occur and compiled kernels are found again."""
+    budget = _GPU_CHUNK_PIXELS
+    while device.type == "cuda" and budget * _BYTES_A_PIXEL > torch.cuda.mem_get_info(device)[0]:
+        budget //= 2
+    return budget
 
 
 def core_count() -> int:
