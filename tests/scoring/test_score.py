@@ -3,8 +3,10 @@ import threading
 import pytest
 
 import torchvqa
+from tests.footage import crop, footage
 from torchvqa.io.source import Source
-from torchvqa.scoring import kernel_cache
+from torchvqa.io.writer import write_video
+from torchvqa.scoring import compiler, kernel_cache
 
 METRICS = ["psnr", "ssim", "ms-ssim", "mc-ssim"]
 
@@ -57,3 +59,17 @@ def test_a_failing_compiler_costs_one_note(ladder, monkeypatch):
     report = torchvqa.score(*job, compile="always")
     assert sum("no working C++ compiler" in note for note in report.notes) == 1
     assert report.metrics == torchvqa.score(*job).metrics
+
+
+def test_files_of_many_sizes_do_not_each_wait_for_a_compiler(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiler, "REPAYING_PIXELS", 3 * 176 * 144)
+    monkeypatch.setattr(kernel_cache, "build", None)
+    files = [
+        write_video(tmp_path / f"{side}.y4m", crop(footage(frames=1), 144, side), "rawvideo")
+        for side in (170, 172, 174, 176)
+    ]
+    (tmp_path / "pairs.csv").write_text(
+        "\n".join(["distorted,reference", *[f"{file},{file}" for file in files]])
+    )
+    summary = torchvqa.batch(tmp_path / "pairs.csv", tmp_path / "out.jsonl", chunk_size=1)
+    assert [line["notes"] for line in summary.results()] == [[]] * 4

@@ -1,6 +1,7 @@
 """Runs passes over files. Pairs that are short and of one shape go through the device as one batch."""
 
 import itertools
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
@@ -38,6 +39,7 @@ def run_passes(
 ) -> Iterator[tuple[K, Report | Failure]]:
     """Each file's key and result, as soon as it is known."""
     shelves: dict[Hashable, list[tuple[K, Step]]] = {}
+    done: Counter[int] = Counter()  # the pixels scored at each frame size
     for number, (names, reference, raw) in enumerate(passes):
         meter = Meter(job)
         with Ladder(list(names.values()), reference, replace(job, raw=raw)) as ladder:
@@ -54,10 +56,12 @@ def run_passes(
                     continue
                 if index == 0:
                     yield from _empty(shelves, job)  # they must not wait for a long pass
-                # A short last chunk is not worth a kernel of its own.
-                recurring = index == 0 or not all(step.is_last for step in steps)
+                # Kernels serve one shape, so only work at this size repays them, and no short last chunk.
+                ahead = ladder.pixels * max((ladder.expected_frames or 0) - frames, 0) * len(steps)
+                done[ladder.pixels] += sum(step.distorted.y.numel() for step in steps)
+                whole = index == 0 and (frames == 1 or job.compiler.mode == "always")
                 job.compiler.plan(
-                    ladder.pixels * max(ladder.expected_frames or 0, frames) * job.files, recurring
+                    done[ladder.pixels] + ahead, whole or not all(step.is_last for step in steps)
                 )
                 meter.add(steps)
                 for step in steps:
