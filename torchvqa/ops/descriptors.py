@@ -10,7 +10,7 @@ from torchvqa.ops.filters import filter_along
 from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import safe_sqrt
 
-_LEAST_CONTRAST = 0.21  # Aziz and Mertsching 2008
+_LEAST_CONTRAST = 0.21  # the weight of a pixel with no saturation, or no intensity
 _WARM, _OPPOSITE = 0.125, 0.5  # hues
 _GREY = 1e-4  # a largest saliency or gradient below this is rounding error
 
