@@ -45,6 +45,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
     parser.add_argument("--eager", action="store_true", help="also time files with no compiled kernels")
     parser.add_argument("--cold", action="store_true", help="also time files from an empty cache")
+    parser.add_argument("--no-deblock", action="store_true", help="the ablation's encodes keep their blocks")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")

@@ -20,17 +20,23 @@ STEPS, SEEDS, CRF = 200, 3, 34
 
 
 @functools.cache
-def videos():
+def videos(deblock):
     """Pairs to train on, and the unseen one."""
     sources = [scaled(footage("bikes", 120, 30), 320, 136), scaled(footage("bigbuckbunny", 40, 20), 320, 180)]
     sources = [torchvqa.Video(*each.planes, fps=25) for each in [*sources, footage(frames=16)]]
-    return [(compressed(each, CRF).to_float(), each.to_float()) for each in sources]
+    return [
+        (
+            compressed(each, CRF, **{"x264-params": f"no-deblock={int(not deblock)}"}).to_float(),
+            each.to_float(),
+        )
+        for each in sources
+    ]
 
 
-def batch(chance):
+def batch(chance, deblock):
     """Two crops of 4×48×48."""
     items = []
-    for pair in videos()[:-1]:
+    for pair in videos(deblock)[:-1]:
         first, top, left = (
             chance.randint(0, whole - part)
             for whole, part in zip(pair[0].y.shape[1:], (4, 48, 48), strict=True)
@@ -41,7 +47,7 @@ def batch(chance):
     return [Video.concatenate(side) for side in zip(*items, strict=True)]
 
 
-def train(name, seed, bfloat16=False):
+def train(deblock, name, seed, bfloat16=False):
     """Every figure of the enhanced unseen clip. With no loss, those of the input."""
     torch.manual_seed(seed)
     network, chance, loss = (
@@ -52,7 +58,7 @@ def train(name, seed, bfloat16=False):
     optimiser = torch.optim.Adam(network.parameters(), 2e-3)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, STEPS)
     for _ in range(STEPS if name else 0):
-        encoded, original = batch(chance)
+        encoded, original = batch(chance, deblock)
         with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
             value = loss(network(encoded), original)
         optimiser.zero_grad()
@@ -61,7 +67,7 @@ def train(name, seed, bfloat16=False):
         schedule.step()
     if bfloat16:  # a NaN at any step would have stayed in the weights
         return all(parameter.isfinite().all() for parameter in network.parameters())
-    encoded, original = videos()[-1]
+    encoded, original = videos(deblock)[-1]
     with torch.no_grad():
         output = network(encoded)
         metrics = [build_metrics(SMALL_CROPS.get(each, each)).popitem()[1] for each in FULL_REFERENCE]
@@ -76,7 +82,8 @@ def flicker(output, original):
 def run(options):
     names = ["mse", *(options.metric or FULL_REFERENCE)]
     jobs = [(None, 0), *[(name, seed) for name in names for seed in range(SEEDS)]]
-    before, *results = in_parallel(train, [*jobs, *[(name, 0, True) for name in names]])
+    jobs += [(name, 0, True) for name in names]
+    before, *results = in_parallel(functools.partial(train, not options.no_deblock), jobs)
     table, finite = np.reshape(results[: -len(names)], (len(names), SEEDS, -1)), results[-len(names) :]
 
     header("trained on", *[f"`{name}`" for name in FULL_REFERENCE], "flicker")

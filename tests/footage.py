@@ -48,7 +48,9 @@ def ten_bit(video):
     return Video(*[plane.to(torch.int16) * 4 for plane in video.planes], bit_depth=10, fps=video.fps)
 
 
-def compressed(video, crf):
+def compressed(video, crf, **settings):
     with tempfile.TemporaryDirectory() as folder:
-        decoded = read_video(write_video(Path(folder, "encode.mp4"), video, crf=str(crf), threads="1"))
+        decoded = read_video(
+            write_video(Path(folder, "encode.mp4"), video, crf=str(crf), threads="1", **settings)
+        )
     return video.with_planes(*decoded.planes)
