@@ -41,7 +41,7 @@ def server(tmp_path, monkeypatch):
         running.entries = {"vgg16": replace(weights.manifest()["vgg16"], url=url, sha256=digest)}
         monkeypatch.setattr(weights, "manifest", lambda: running.entries)
         monkeypatch.setattr(download, "PAUSE_SECONDS", 0)
-        monkeypatch.setattr(memo, "_kept", {})
+        memo._kept.clear()
         monkeypatch.setenv("TORCHVQA_CACHE", str(tmp_path / "cache"))
         monkeypatch.delenv("TORCHVQA_WEIGHTS", raising=False)
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()

@@ -32,6 +32,14 @@ def test_a_weighted_loss_is_the_sum_of_its_terms():
     assert WeightedLoss({"ssim": 1, "l1": 1}, "none")(x, y).shape == (5,)
 
 
+def test_a_weighted_loss_recomputes():
+    x, y = samples()
+    losses = [
+        WeightedLoss({"wqa": 1, "mse": 9}, recompute=each)(x.requires_grad_(), y) for each in (False, 1)
+    ]
+    torch.testing.assert_close(*[torch.autograd.grad(loss, x)[0] for loss in losses])
+
+
 def test_terms_share_their_stages():
     def operations(terms):
         return count_operations(lambda: WeightedLoss(terms)(*samples())).operations

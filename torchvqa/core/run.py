@@ -79,7 +79,7 @@ def run(
         for tally, each in zip(tallies, measures, strict=True):
             tally.record(each if wants_maps else Measures(each.values))
             tally.watch(clips[0], clips[1])
-    return tallies, list(dict.fromkeys([*notes, *clips[0].notes, *clips[1].notes]))
+    return list(tallies), list(dict.fromkeys([*notes, *clips[0].notes, *clips[1].notes]))
 
 
 def _check_reference(metrics: Sequence[Metric], reference: Frames | None) -> None:

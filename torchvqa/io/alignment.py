@@ -14,7 +14,7 @@ from torchvqa.io.source import Source
 _REACH_SECONDS, _MOST_REACH = 2.2, 300
 _WINDOW = 400  # frames that are matched at once
 _LISTED = 8
-UNRELATED = "warning: the two videos do not look like the same content at any nearby offset; check the pair"
+UNRELATED = "warning: the videos do not look like the same content; check the pair, or try --align auto"
 
 
 class Pairing(NamedTuple):

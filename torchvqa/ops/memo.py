@@ -8,24 +8,31 @@ import torch
 T = TypeVar("T")
 
 _MOST_ENTRIES = 128
-_kept: dict[Hashable, Any] = {}
+
+
+class _Shelf:
+    """A compiler reads an attribute when it comes to it, but a dict once for a whole trace."""
+
+
+_shelf = _Shelf()
+_kept = vars(_shelf)
 
 
 def remembered(make: Callable[..., T], *key: Hashable) -> T:
     """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
     if not torch.compiler.is_compiling() and type(torch.empty(0)) is not torch.Tensor:
         return make(*key)  # fake tensors must not outlive their mode
-    _prepare(make, *key)
-    return _kept[(make.__name__, *key)]
+    return getattr(_shelf, _prepare(make, *key))
 
 
-def _prepare(make: Callable[..., Any], *key: Hashable) -> None:
-    name = (make.__name__, *key)
+def _prepare(make: Callable[..., Any], *key: Hashable) -> str:
+    name = f"{make.__name__}_{repr(key).encode().hex()}"
     if name not in _kept:
         if len(_kept) >= _MOST_ENTRIES:
             _kept.pop(next(iter(_kept)), None)
         with torch.inference_mode(False), torch.no_grad():
             _kept[name] = make(*key)
+    return name
 
 
 # As `torch.compiler.assume_constant_result`, which would import the compiler: run it while tracing.

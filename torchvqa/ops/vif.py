@@ -20,7 +20,8 @@ def vif_scales(
     distorted: Tensor, reference: Tensor, scales: Scales, gain_limit: float, for_loss: bool
 ) -> Tensor:
     """(B, 4): the share of the reference's information that the distorted frames carry, at each scale."""
-    planes, scores = [distorted, reference], list[Tensor]()
+    planes = [distorted, reference]
+    scores: list[Tensor] = []
     for level in range(len(WINDOWS)):
         score, *planes = _vif_level(planes[0], planes[1], level, scales, gain_limit, for_loss)
         scores, scales = [*scores, score], (UNSCALED, UNSCALED)

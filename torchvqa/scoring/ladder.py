@@ -196,9 +196,9 @@ class Ladder(ExitStack):
                 longer = f"the {role} video is longer" + (
                     f" ({length} frames)" if length > rung.frames else ""
                 )
-                rung.notes.append(
-                    f"warning: the lengths differ: {longer}; scored the {rung.frames} frames in common"
-                )
+                advice = "; if one starts later, use --align auto" * (self._job.align == "index")
+                scored = f"scored the {rung.frames} frames in common"
+                rung.notes.append(f"warning: the lengths differ: {longer}; {scored}{advice}")
         elif self._job.align != "index":
             rung.notes.append("--align was not used: there is no reference")
         if (check := self._checks.pop(rung, None)) and check.warning:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import os
 from collections.abc import Sequence
@@ -121,7 +122,8 @@ def spawn(work: Work, devices: int) -> None:
 
     fabric = _fabric(work.settings.get("device"), devices, 1, "spawn")
     try:
-        problem = fabric.launch(_work_and_report, work)  # type: ignore[arg-type]
+        # Bound, not passed: Fabric would rebuild an argument in search of tensors to move.
+        problem = fabric.launch(functools.partial(_work_and_report, work=work))  # type: ignore[arg-type]
     except ProcessException as error:
         cause = str(error).strip().splitlines()[-1]
         raise OutputError(

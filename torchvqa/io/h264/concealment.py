@@ -19,7 +19,8 @@ _SLICE_START = 0x01
 _DISTRUSTED = 49  # FFmpeg also conceals this many macroblocks of a slice before the error that it met
 _STATUS = re.compile(r"[ 0-9A-F][0-9A-F] ")
 _MOST_PIXELS = 139_264 * MACROBLOCK**2  # of H.264's highest level
-_logging = threading.Lock()  # the log's settings are the whole process's
+_logging = threading.RLock()  # the log's settings are the whole process's
+_borrowed: list[tuple[int | None, bool]] = []  # as they were, once for each open stream
 
 
 class ConcealingDecoder:
@@ -62,17 +63,40 @@ class ConcealingDecoder:
 
 
 @contextmanager
+def borrowed_log() -> Iterator[None]:
+    """Decode within this. The log's settings are restored when the last stream that needs it ends.
+
+    Were the level None after each picture, another decoder's thread could meet that in mid-message, and fail.
+    """
+    with _logging:
+        _borrowed.append(
+            _borrowed[0] if _borrowed else (av.logging.get_level(), av.logging.get_skip_repeated())
+        )
+    try:
+        yield
+    finally:
+        with _logging:
+            level, skipping = _borrowed.pop()
+            if not _borrowed:
+                av.logging.set_libav_level(av.logging.INFO)  # FFmpeg's default
+                av.logging.set_level(level)
+                av.logging.set_skip_repeated(skipping)
+
+
+@contextmanager
 def _debug_log() -> Iterator[list[Any]]:
     with _logging:
-        level, skipping = av.logging.get_level(), av.logging.get_skip_repeated()
         av.logging.set_level(av.logging.DEBUG)
         av.logging.set_skip_repeated(False)
         try:
             with av.logging.Capture() as log:
                 yield log
         finally:
-            av.logging.set_level(level)
-            av.logging.set_skip_repeated(skipping)
+            if (level := _borrowed[0][0]) is None:
+                av.logging.set_libav_level(av.logging.PANIC)
+                av.logging.restore_default_callback()
+            else:
+                av.logging.set_level(level)
 
 
 def _status_table(messages: list[str]) -> NDArray[np.bool_] | None:

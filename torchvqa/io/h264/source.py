@@ -12,6 +12,7 @@ import numpy as np
 
 from torchvqa.io.container import choose_stream, open_container
 from torchvqa.io.h264.analysis import Analysis, StreamFrame
+from torchvqa.io.h264.concealment import borrowed_log
 from torchvqa.io.h264.syntax import coded_pictures
 from torchvqa.io.h264.units import file_units
 from torchvqa.io.raw import RAW_SUFFIXES
@@ -80,7 +81,7 @@ def stream_frames(source: Source, path: Path) -> Generator[StreamFrame, None, No
     kinds: Counter[str] = Counter()
     # A stream with no random access point shows nothing unless the decoder is told to show all.
     for show_all in (False, True):
-        with closing(open_container(source.name)) as container:
+        with closing(open_container(source.name)) as container, borrowed_log():
             stream = choose_stream(container, source.name, source.notes)
             if stream.codec_context.name != "h264":
                 raise source.error(f"holds {stream.codec_context.name}, not H.264; {_NEEDED}")
