@@ -93,10 +93,13 @@ class _Tiled(torch.autograd.Function):
             with torch.enable_grad(), torch.autocast("cpu", enabled=False):
                 inputs = [plane[source] for plane in planes]
                 pieces = ctx.formula(*inputs)
+            tracked = [
+                index for index in used if pieces[index].requires_grad
+            ]  # some depend on one plane only
             parts = torch.autograd.grad(
-                [pieces[index] for index in used],
+                [pieces[index] for index in tracked],
                 [inputs[index] for index in needed],
-                [gradient[target] for gradient in used.values()],
+                [used[index][target] for index in tracked],
                 create_graph=torch.is_grad_enabled(),
             )
             for index, part in zip(needed, parts, strict=True):
