@@ -123,7 +123,7 @@ def spawn(work: Work, devices: int) -> None:
     fabric = _fabric(work.settings.get("device"), devices, 1, "spawn")
     try:
         # Bound, not passed: Fabric would rebuild an argument in search of tensors to move.
-        problem = fabric.launch(functools.partial(_work_and_report, work=work))  # type: ignore[arg-type]
+        problem = fabric.launch(functools.partial(_work_and_report, work=work))
     except ProcessException as error:
         cause = str(error).strip().splitlines()[-1]
         raise OutputError(
