@@ -24,8 +24,6 @@ def mirrored(
         return planes.index_select(dim, torch.minimum(index, period - index))
 
     if dim == -2:
-        if start >= 0 and start + (count - 1) * step < size:
-            return planes[..., start : start + (count - 1) * step + 1 : step, :]
         return take(0, count)
     # Along a row, a slice is far faster than an index.
     before, inside = (min(count, max(0, -((start - edge) // step))) for edge in (0, size))
