@@ -10,7 +10,7 @@ from tests.footage import crop, footage
 from tests.metrics import needs_weights
 from tests.oracles import saliency as oracle
 from torchvqa import stages
-from torchvqa.ops import gbvs
+from torchvqa.ops import markov
 from torchvqa.ops.resample import resize
 
 
@@ -21,7 +21,7 @@ def clips(frames):
 
 def test_the_closed_form_equals_power_iteration():
     maps = torch.rand(3, 9, 14, dtype=torch.float64)
-    found = gbvs.equilibrium(maps, gbvs.closeness(9, 14, 0.15, maps.device, maps.dtype))
+    found = markov.equilibrium(maps, markov.closeness(9, 14, 0.15, maps.device, maps.dtype))
     np.testing.assert_allclose(found, [oracle.stationary(each) for each in maps.numpy()], atol=1e-9)
 
 

@@ -1,7 +1,5 @@
 """The command line. Commands import torch when they run, so that `--help` answers at once."""
 
-import ctypes
-import os
 import sys
 from typing import Annotated
 
@@ -41,17 +39,7 @@ def _global_options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    # Idle OpenMP threads spin by default, on cores that the decoders need. It is read when torch loads.
-    os.environ.setdefault("GOMP_SPINCOUNT", "2000")
-    _keep_freed_memory()
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands large freed blocks back to the system, and each frame would then fault them in again."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3  # the parameters' numbers in malloc.h
-        mallopt(trim_threshold, 1 << 30)
-        mallopt(mmap_threshold, 1 << 28)
+    pass  # Typer reads the options from the signature
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -10,6 +10,7 @@ import typer
 
 from torchvqa.cli import arguments, formats
 from torchvqa.cli.output import check_outputs, write_output
+from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 
@@ -63,6 +64,7 @@ def batch(
     if references and reference:
         raise OptionError("name the folder of references once")
 
+    start_torch()
     from torchvqa.scoring import api
     from torchvqa.scoring import batch as bulk
 

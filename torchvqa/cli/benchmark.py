@@ -7,6 +7,7 @@ import typer
 
 from torchvqa.cli import arguments, statistics
 from torchvqa.cli.output import check_outputs
+from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import complain, progress_bar
 from torchvqa.core.errors import InputError
 
@@ -70,6 +71,7 @@ def benchmark(
     """Score a database, and say how well each metric agrees with its opinion scores."""
     check_outputs([output, page, results], [database])
 
+    start_torch()
     from torchvqa import evaluation
     from torchvqa.scoring.api import DEFAULT_METRICS
 

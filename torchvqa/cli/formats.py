@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from torchvqa import __version__
-from torchvqa.cli.terminal import printable, table
+from torchvqa.cli.terminal import table
+from torchvqa.core.text import printable
 
 if TYPE_CHECKING:
     from torchvqa.scoring.report import Failure, Report

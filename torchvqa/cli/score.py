@@ -16,6 +16,7 @@ from torchvqa.cli import arguments, formats
 from torchvqa.cli.gates import Gate, parse_gates
 from torchvqa.cli.libvmaf import as_libvmaf
 from torchvqa.cli.output import check_outputs, write_output
+from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 
@@ -87,6 +88,7 @@ def score(
     if chosen is Format.LIBVMAF and len(distorted) > 1:
         raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
+    start_torch()
     from torchvqa.evaluation.prediction import Predictor
     from torchvqa.metrics.specs import build_metrics
     from torchvqa.scoring.api import DEFAULT_METRICS, iterate_scores

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from torchvqa.cli.formats import csv_text
 from torchvqa.cli.output import write_output
-from torchvqa.cli.terminal import Exit, complain, complain_of, printable, table
+from torchvqa.cli.terminal import Exit, complain, complain_of, table
 from torchvqa.core.errors import OutputError
+from torchvqa.core.text import printable
 
 if TYPE_CHECKING:
     from torchvqa.evaluation.statistics import Evaluation

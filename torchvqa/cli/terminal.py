@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 from rich.cells import cell_len
 
+from torchvqa.core.text import printable
+
 
 class Exit(enum.IntEnum):
     """The exit status."""
@@ -16,11 +18,6 @@ class Exit(enum.IntEnum):
     USAGE = 2
     GATE_MISSED = 3
     INTERRUPTED = 130
-
-
-def printable(text: str) -> str:
-    """`text` with control characters and undecodable bytes written as escapes."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def complain(kind: str, message: str) -> None:

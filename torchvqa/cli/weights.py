@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from torchvqa.cli.terminal import Exit, complain, printable, table
+from torchvqa.cli.terminal import Exit, complain, table
 from torchvqa.core import options
 from torchvqa.core.errors import WeightsError
+from torchvqa.core.text import printable
 
 app = typer.Typer(help="List and fetch the weights of the CNN metrics and VMAF.", no_args_is_help=True)
 

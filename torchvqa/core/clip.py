@@ -83,9 +83,8 @@ class Clip:
 
     def with_history(self, key: Hashable, values: Tensor, count: int) -> Tensor:
         """`values` (N, T, ...) after those of the `count` frames before. The first frame fills the start."""
-        first = values.narrow(1, 0, 1).expand(-1, count, *values.shape[2:])
-        joined = torch.cat([self._inherited[key, count] if self.start else first, values], dim=1)
-        self._bequest[key, count] = joined.narrow(1, self.frames, count)
+        earlier = self._inherited[key, count] if self.start else None
+        joined, self._bequest[key, count] = after_history(values, earlier, count)
         return joined
 
     def note(self, text: str) -> None:
@@ -156,13 +155,18 @@ class Clip:
             self.note(f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB")
         return self.source.assumed_matrix
 
-    def signal(self, plane: Tensor, chroma: bool) -> Tensor:
-        """One of `ycbcr` as luma from black at 0 to white at 1, or as chroma in ±0.5."""
+    def signal_scale(self, scale: Scale, chroma: bool) -> Scale:
+        """What `scale` gives, as luma from black at 0 to white at 1, or as chroma in ±0.5."""
         video = self.source if isinstance(self.source, Video) else None
         zero, span = colour.code_levels(
             video.bit_depth if video else 8, not video or video.full_range, chroma
         )
-        return (plane - zero) / span
+        return scale[0] * span, (scale[1] - zero) / span
+
+    def signal(self, plane: Tensor, chroma: bool) -> Tensor:
+        """One of `ycbcr`, scaled by `signal_scale`."""
+        divisor, offset = self.signal_scale(UNSCALED, chroma)
+        return plane / divisor + offset
 
     def resolve(self, channels: str) -> str:
         """What `channels` means for these frames: 'luma', 'rgb' or 'ycbcr'."""
@@ -181,12 +185,12 @@ class Clip:
         return [plane.unsqueeze(2) for plane in (self.ycbcr if resolved == "ycbcr" else [self.luma])]
 
     def samples(self, channels: str) -> tuple[list[Tensor], Scale]:
-        """As `planes`, but a Video's integers stay integers, for a kernel that scales them itself."""
+        """As `planes`, but a Video's bytes stay bytes, for a kernel that scales them itself."""
         resolved = self.resolve(channels)
         if not isinstance(self.source, Video) or resolved == "rgb":
             return self.planes(channels), UNSCALED
         planes = self.source.planes if resolved == "ycbcr" else [self.source.y]
-        if any(plane.is_floating_point() for plane in planes):
+        if any(plane.dtype != torch.uint8 for plane in planes):  # compiled, wider integers load slowly
             return self.planes(channels), UNSCALED
         return [plane.unsqueeze(2) for plane in planes], (2**self.source.bit_depth - 1, 0)
 
@@ -205,6 +209,14 @@ class Clip:
         if self.source.shape[2] == 1:
             return [self.luma]
         return Video.from_rgb(self._tensor(self.source), matrix=TENSOR_MATRIX).planes
+
+
+def after_history(values: Tensor, history: Tensor | None, count: int) -> tuple[Tensor, Tensor]:
+    """`values` (N, T, ...) after `count` frames of `history`, or of their first; and the next history."""
+    if history is None:
+        history = values.narrow(1, 0, 1).expand(-1, count, *values.shape[2:])
+    joined = torch.cat([history, values], dim=1)
+    return joined, joined.narrow(1, values.shape[1], count)
 
 
 def as_clip(frames: Frames | Clip) -> Clip:

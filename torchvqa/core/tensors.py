@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.errors import InputError
+from torchvqa.ops.codes import scale_codes
 
 
 def as_frames(tensor: Tensor, role: str) -> Tensor:
@@ -41,7 +42,5 @@ def unit_frames(frames: Tensor, data_range: float | None) -> Tensor:
 
 def to_unit(samples: Tensor, peak: float) -> Tensor:
     """samples / peak, in float32 unless they are float64."""
-    if not samples.is_floating_point():
-        return samples.to(torch.float32).div_(peak)
-    floats = samples if samples.dtype == torch.float64 else samples.to(torch.float32)
-    return floats if peak == 1 else floats / peak
+    is_half = samples.dtype in (torch.float16, torch.bfloat16)
+    return scale_codes(samples.to(torch.float32) if is_half else samples, (peak, 0))

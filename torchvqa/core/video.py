@@ -12,7 +12,6 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
 from torchvqa.ops import colour
-from torchvqa.ops.codes import scale_codes
 from torchvqa.ops.resample import resize
 
 # Luma samples for each chroma sample, down and across.
@@ -135,9 +134,7 @@ class Video:
     def to_float(self) -> Video:
         """The same video with float planes in 0–1."""
         peak = 2**self.bit_depth - 1
-        return self.map(
-            lambda plane: to_unit(plane, 1) if plane.is_floating_point() else scale_codes(plane, (peak, 0))
-        )
+        return self.map(lambda plane: to_unit(plane, 1 if plane.is_floating_point() else peak))
 
     def to_rgb(self) -> Tensor:
         """Float RGB (N, T, 3, H, W) in 0–1, with bicubic chroma and no clipping."""

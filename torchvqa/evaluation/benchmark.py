@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Unpack
 
@@ -80,12 +81,12 @@ def benchmark(
     if not summary.is_main:
         return None
     scores: dict[str, list[float]] = {label: [] for label in built}
-    said: dict[str, int] = {}
+    said: Counter[str] = Counter()
     for _, line in zip(items, summary.results(), strict=False):
         for label, column in scores.items():
             score = line.get("metrics", {}).get(label, {}).get("score")
             column.append(math.nan if score is None else score)
-        said |= {note: said.get(note, 0) + 1 for note in line.get("notes", [])}
+        said.update(line.get("notes", []))
     if len(summary.errors) > len(items) - least_items(mapping):
         raise InputError(
             f"{len(summary.errors)} of {len(items)} items could not be scored, as {summary.errors[0]}"

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable
+from torchvqa.ops.codes import UNSCALED, Scale
+from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import plane_mean, safe_power
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.wavelets import DB2, split
@@ -19,11 +19,11 @@ _BORDER = 0.1
 
 @fusable
 def adm_bands(samples: Tensor, scale: Scale) -> list[Tensor]:
-    """The horizontal, vertical and diagonal details of each of four levels."""
-    low, bands = scale_codes(samples, scale), []
-    for _ in _WEIGHTS:
-        low, details = split(low, DB2, repeat_end=True)
-        bands += details
+    """The horizontal, vertical and diagonal details of each of four levels, where they are scored."""
+    low, bands = samples, []
+    for level in range(len(_WEIGHTS)):
+        low, details = split(low, DB2, repeat_end=True, scale=UNSCALED if level else scale)
+        bands += [_scored_region(band) for band in details]
     return bands
 
 
@@ -32,13 +32,7 @@ def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: fl
     """(B, 5) from `adm_bands`: adm2, then its ratio on each level."""
     kept, offered = [], []
     for level, (straight, diagonal) in enumerate(_WEIGHTS):
-        height, width = reference[3 * level].shape[1:]
-        top, left = int(_BORDER * height - 0.5), int(_BORDER * width - 0.5)
-        # Masking reads one sample around the scored region: in the band if there is one, else in its mirror.
-        t, o = (
-            [_around(band, top, left) for band in bands[3 * level : 3 * level + 3]]
-            for bands in (distorted, reference)
-        )
+        t, o = (bands[3 * level : 3 * level + 3] for bands in (distorted, reference))
         along, turned = o[0] * t[0] + o[1] * t[1], o[0] * t[1] - o[1] * t[0]
         enhanced = turned.abs() <= _ONE_DEGREE * along
         weights = (straight, straight, diagonal)
@@ -46,7 +40,7 @@ def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: fl
         added = [
             (band - part).abs() * weight for band, part, weight in zip(t, restored, weights, strict=True)
         ]
-        masking = _masking(added[0] + added[1] + added[2])
+        masking = _masking(stored(added[0] + added[1] + added[2]))
         visible = [
             (_inner(part).abs() * weight - masking).clamp(min=0)
             for part, weight in zip(restored, weights, strict=True)
@@ -61,8 +55,10 @@ def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: fl
     )
 
 
-def _around(band: Tensor, top: int, left: int) -> Tensor:
+def _scored_region(band: Tensor) -> Tensor:
+    """Masking reads one more sample on each side: in the band if there is one, else in its mirror."""
     height, width = band.shape[1:]
+    top, left = int(_BORDER * height - 0.5), int(_BORDER * width - 0.5)
     if top and left:
         return band.narrow(1, top - 1, height - 2 * top + 2).narrow(2, left - 1, width - 2 * left + 2)
     padded = mirror_pad(band, 1, repeat_end=True)

@@ -8,8 +8,8 @@ That gives ARPS's vectors exactly, at more than the cost of an exhaustive search
 import torch
 from torch import Tensor
 
-from torchvqa.ops.blocks import split_blocks
-from torchvqa.ops.matching import window_costs, zero_vectors
+from torchvqa.ops.block_costs import BlockCosts
+from torchvqa.ops.matching import zero_vectors
 
 FIRST_COLUMN_ARM = 2
 _ROOD = ((0, -1), (-1, 0), (1, 0), (0, 1))  # (x, y): up, left, right, down
@@ -19,8 +19,7 @@ _ROW_DOUBLINGS = 12  # fixed up to 4096 blocks a row, so that the operation coun
 def arps_search(current: Tensor, previous: Tensor, size: int, radius: int) -> Tensor:
     """Vectors within ±radius and the frame, for frames (B, H, W) of whole numbers. The centre wins ties."""
     still, side = zero_vectors(current, size), 2 * radius + 1
-    costs, _ = window_costs(split_blocks(current, size), previous, still, radius, inside=True)
-    costs = costs.transpose(1, 2).reshape(*still.shape[:-1], side * side)
+    costs = BlockCosts(current, previous, size).around(still, radius, inside=True).costs.movedim(1, -1)
     cell = torch.arange(side * side, device=current.device)
     x, y = cell % side - radius, cell // side - radius
     zero = torch.zeros_like(cell)

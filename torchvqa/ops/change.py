@@ -15,5 +15,5 @@ _TAPS = gaussian_taps(5, 1.0)
 @fusable
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     """The mean absolute difference of samples (B, H, W) after a blur."""
-    change = mirror_pad(scale_codes(now, scale) - scale_codes(before, scale), len(_TAPS) // 2)
-    return plane_mean(windowed(lambda padded: (blur(padded, _TAPS),), [change], len(_TAPS))[0].abs())
+    now, before = (scale_codes(mirror_pad(each, len(_TAPS) // 2), (scale[0], 0)) for each in (now, before))
+    return plane_mean(windowed(lambda padded: (blur(padded, _TAPS),), [now - before], len(_TAPS))[0].abs())

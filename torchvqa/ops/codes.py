@@ -3,8 +3,6 @@
 import torch
 from torch import Tensor
 
-from torchvqa.ops.fusion import fusable
-
 Scale = tuple[float, float]  # a divisor, then an offset
 Scales = tuple[Scale, Scale]  # of the distorted samples and of the reference's
 UNSCALED = (1.0, 0.0)
@@ -15,7 +13,6 @@ def scaled_pair(x: Tensor, y: Tensor, scales: Scales) -> tuple[Tensor, Tensor]:
     return scale_codes(x, scales[0]), scale_codes(y, scales[1])
 
 
-@fusable
 def scale_codes(codes: Tensor, scale: Scale) -> Tensor:
     """codes / divisor + offset. Integers become float32; a kernel that takes them reads a quarter as much."""
     divisor, offset = scale

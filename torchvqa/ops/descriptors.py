@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.filters import filter_along
-from torchvqa.ops.fusion import fusable
+from torchvqa.ops.filters import with_border
+from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import safe_sqrt
 
 _LEAST_CONTRAST = 0.21  # the weight of a pixel with no saturation, or no intensity
@@ -19,7 +19,7 @@ _GREY = 1e-4  # a largest saliency or gradient below this is rounding error
 def colour_saliency(rgb: Tensor) -> Tensor:
     """The mean of the seven descriptors of (B, 3, H, W), over its maximum. Grey frames give all ones."""
     height, width = rgb.shape[-2:]
-    red, green, blue = F.pad(rgb, (1,) * 4, "replicate").clamp(0, 1).unbind(1)
+    red, green, blue = with_border(rgb).clamp(0, 1).unbind(1)
     intensity = (red + green + blue) / 3
     saturation = (intensity - torch.minimum(torch.minimum(red, green), blue)) / intensity.clamp(min=1e-6)
     across, up = 2 * red - green - blue, math.sqrt(3) * (green - blue)
@@ -27,10 +27,10 @@ def colour_saliency(rgb: Tensor) -> Tensor:
     hue = hue + (hue < 0)
     # A neighbour in a higher class adds one hue contrast for each boundary between the two.
     rank = (hue >= _WARM).to(hue.dtype) + (hue >= _OPPOSITE)
-    planes = torch.stack([hue, saturation, intensity, rank])
+    planes = [stored(plane) for plane in (hue, saturation, intensity, rank)]
 
-    def shifted(down: int, right: int) -> tuple[Tensor, ...]:
-        return planes.narrow(2, down, height).narrow(3, right, width).unbind()
+    def shifted(down: int, right: int) -> list[Tensor]:
+        return [plane.narrow(1, down, height).narrow(2, right, width) for plane in planes]
 
     hue, saturation, intensity, rank = shifted(1, 1)
     total = torch.zeros_like(hue)
@@ -50,9 +50,12 @@ def colour_saliency(rgb: Tensor) -> Tensor:
 @fusable
 def gradient_weights(luma: Tensor) -> Tensor:
     """The Sobel norm of (..., H, W) over its maximum."""
-    across, down = (
-        filter_along(filter_along(luma, (1.0, 2.0, 1.0), smooth), (-1.0, 0.0, 1.0), -3 - smooth)
-        for smooth in (-2, -1)
+    (height, width), padded = luma.shape[-2:], with_border(luma)
+    above, middle, below = (padded.narrow(-2, row, height) for row in range(3))
+    smooth, rising = (above + below).add_(middle, alpha=2), below - above
+    across = smooth.narrow(-1, 2, width) - smooth.narrow(-1, 0, width)
+    down = (rising.narrow(-1, 0, width) + rising.narrow(-1, 2, width)).add_(
+        rising.narrow(-1, 1, width), alpha=2
     )
     norm = safe_sqrt(across * across + down * down)
     return norm / norm.amax((-2, -1), keepdim=True).clamp(min=_GREY)

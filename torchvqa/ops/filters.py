@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.maths import constant, weighted_sum
@@ -24,11 +25,26 @@ def blur(planes: Tensor, taps: Taps) -> Tensor:
 
 def filter_along(values: Tensor, taps: Taps, dim: int) -> Tensor:
     """Correlate one dimension with an odd number of `taps`. The edge repeats, and the size is kept."""
-    size, shape = values.shape[dim], list(values.shape)
-    shape[dim] = len(taps) // 2
-    first, last = (values.narrow(dim, edge, 1).expand(shape) for edge in (0, size - 1))
-    padded = torch.cat([first, values, last], dim)
+    padded, size = edge_padded(values, len(taps) // 2, dim), values.shape[dim]
     return weighted_sum([padded.narrow(dim, start, size) for start in range(len(taps))], taps)
+
+
+def edge_padded(values: Tensor, reach: int, dim: int) -> Tensor:
+    """With the first and the last sample of one dimension `reach` more times."""
+    shape = list(values.shape)
+    shape[dim] = reach
+    first, last = (values.narrow(dim, edge, 1).expand(shape) for edge in (0, values.shape[dim] - 1))
+    return torch.cat([first, values, last], dim)
+
+
+def with_border(planes: Tensor) -> Tensor:
+    """With the edge once more on all four sides."""
+    if not torch.compiler.is_compiling():
+        flat = F.pad(planes.reshape(-1, *planes.shape[-2:]), (1,) * 4, "replicate")
+        return flat.view(*planes.shape[:-2], *flat.shape[-2:])
+    # Compiled, `F.pad` would load each sample by an index of its own.
+    rows = torch.arange(-1, planes.shape[-2] + 1, device=planes.device).clamp(0, planes.shape[-2] - 1)
+    return edge_padded(planes.index_select(-2, rows), 1, -1)
 
 
 def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:
@@ -57,9 +73,8 @@ class _Blur(torch.autograd.Function):
 def _filter(planes: Tensor, taps: Taps, padding: int) -> Tensor:
     if not torch.compiler.is_compiling():
         return _convolve(planes, taps, padding)
-    for dim in (-2, -1):
-        planes = _sum_of_shifts(_zero_padded(planes, padding, dim), taps, dim)
-    return planes
+    columns = _sum_of_shifts(_zero_padded(planes, padding, -2), taps, -2)
+    return _sum_of_shifts(_zero_padded(columns, padding, -1), taps, -1)
 
 
 def _zero_padded(planes: Tensor, padding: int, dim: int) -> Tensor:

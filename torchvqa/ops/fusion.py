@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import torch
+from torch import Tensor
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -38,3 +39,23 @@ def find_kernels_with(finder: Finder | None) -> Iterator[None]:
         yield
     finally:
         _finder.reset(token)
+
+
+def stored(values: Tensor) -> Tensor:
+    """Makes a compiler write these out densely, where it would compute them again at each use."""
+    if not torch.compiler.is_compiling() or values.requires_grad:
+        return values
+    from torch._inductor.inductor_prims import force_stride_order
+
+    return force_stride_order(values, torch.empty(values.shape, device="meta").stride())
+
+
+def is_packaged(values: Tensor) -> bool:
+    """Whether the file scorer is compiling this for a CPU. Its builds vectorise loops that others do not."""
+    return torch.compiler.is_exporting() and values.device.type == "cpu" and not values.requires_grad
+
+
+def is_plain(values: Tensor) -> bool:
+    """Whether these are float32 on a CPU, with no compiler and no gradient to follow them."""
+    eager_cpu = not torch.compiler.is_compiling() and values.device.type == "cpu"
+    return eager_cpu and values.dtype == torch.float32 and not values.requires_grad

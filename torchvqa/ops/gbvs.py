@@ -1,15 +1,16 @@
-"""Graph-based visual saliency (Harel, Koch and Perona 2006), with the constants of Harel's toolbox."""
+"""The feature maps of graph-based visual saliency (Harel, Koch and Perona 2006), as in Harel's toolbox."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.fusion import fusable
-from torchvqa.ops.maths import constant, unit_range, weighted_sum
+from torchvqa.ops.codes import Scales, scale_codes
+from torchvqa.ops.colour import ycbcr_to_rgb
+from torchvqa.ops.filters import with_border
+from torchvqa.ops.fusion import fusable, stored
+from torchvqa.ops.maths import constant, weighted_sum
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.resample import mix_rows
 
@@ -24,16 +25,47 @@ _LINEAR_LIGHT = (  # of red, green and blue at those codes
 )
 # Derrington, Krauskopf and Lennie's axes. The first one's offset is lost in scaling, and left out.
 _DKL = ((0.41345, 1.34250, 0.26043), (0.63344, -0.37024, -0.26560), (-0.17077, -0.52777, 0.69564))
-_CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
 
 
-def shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
+@fusable
+def video_pyramid(
+    planes: list[Tensor], scales: Scales, matrix: str, chroma_step: tuple[int, int], levels: int
+) -> list[Tensor]:
+    """As `pyramid`, from samples of Y, Cb and Cr (N, T, 1, H, W) and the scales of luma and chroma."""
+    luma = _shrink(scale_codes(planes[0], scales[0]), (2, 2))
+    if len(planes) == 1:
+        return _coarser(luma.expand(-1, -1, 4, -1, -1), levels)
+    # R, G and B are each luma plus a function of chroma, so chroma need not be brought to full size.
+    cb, cr = (scale_codes(plane.squeeze(2), scales[1]) for plane in planes[1:])
+    excess = _with_intensity(ycbcr_to_rgb([torch.zeros_like(cb), cb, cr], matrix))
+    excess = _shrink(excess, (3 - chroma_step[0], 3 - chroma_step[1]))
+    return _coarser(luma + excess.narrow(3, 0, luma.shape[3]).narrow(4, 0, luma.shape[4]), levels)
+
+
+def pyramid(rgb: Tensor, levels: int) -> list[Tensor]:
+    """R, G, B and I = max(R, G, B) of (N, T, 3, H, W), from a quarter of the size down: (N, T, 4, h, w)."""
+    return _coarser(_shrink(_with_intensity(rgb), (2, 2)), levels)
+
+
+def _with_intensity(rgb: Tensor) -> Tensor:
+    return torch.cat([rgb, rgb.amax(2, keepdim=True)], dim=2)
+
+
+def _coarser(finest: Tensor, levels: int) -> list[Tensor]:
+    found = [finest]
+    while len(found) < levels and min(found[-1].shape[-2:]) >= 4:
+        found.append(_shrink(found[-1], (1, 1)))
+    return found
+
+
+def _shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
     """Halve (..., H, W) that many times down and across."""
     for times in halvings:
         for _ in range(times):
-            planes = mix_rows(planes, *remembered(_halving, planes.shape[-2], planes.device, planes.dtype))
-        planes = planes.transpose(-2, -1)
-    return planes.contiguous()
+            index, weights = remembered(_halving, planes.shape[-2], planes.device, planes.dtype)
+            planes = stored(mix_rows(planes, stored(index), stored(weights)))
+        planes = stored(planes.transpose(-2, -1).contiguous())
+    return planes
 
 
 def _halving(size: int, device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
@@ -44,14 +76,19 @@ def _halving(size: int, device: torch.device, dtype: torch.dtype) -> tuple[Tenso
     return index.clamp(0, size - 1), weights / weights.sum(1, keepdim=True)
 
 
-def colour_maps(rgb: Tensor) -> Tensor:
-    """(B, 3, h, w) to its three DKL maps."""
+@fusable
+def colour_maps(levels: list[Tensor]) -> list[Tensor]:
+    """Each level (B, 4, h, w) to its intensity and its three DKL maps."""
+    return [torch.stack([level.select(1, 3), *_opponents(level.narrow(1, 0, 3))], dim=1) for level in levels]
+
+
+def _opponents(rgb: Tensor) -> list[Tensor]:
     light = []
     for channel, curve in zip(rgb.unbind(1), _LINEAR_LIGHT, strict=True):
         spans = [(_CODES[index] / 255, _CODES[index + 1] / 255) for index in range(8)]
         slopes = [(curve[index + 1] - curve[index]) / (high - low) for index, (low, high) in enumerate(spans)]
         light.append(weighted_sum([channel.clamp(low, high) - low for low, high in spans], slopes))
-    return torch.stack([weighted_sum(light, axis) for axis in _DKL], dim=1)
+    return [weighted_sum(light, axis) for axis in _DKL]
 
 
 def orientation_maps(intensity: Tensor) -> Tensor:
@@ -59,14 +96,20 @@ def orientation_maps(intensity: Tensor) -> Tensor:
     (height, width), reach = intensity.shape[1:], _GABOR_REACH
     padded = F.pad(intensity.unsqueeze(1) - 0.5, (reach,) * 4, "replicate")
     if torch.compiler.is_compiling():  # Inductor has no complex numbers
-        responses = F.conv2d(padded, _gabors(intensity.device, intensity.dtype).unsqueeze(1))
-    else:
-        size = -(-padded.shape[2] // 16) * 16, -(-padded.shape[3] // 16) * 16
+        even, odd = F.conv2d(padded, _gabors(intensity.device, intensity.dtype).unsqueeze(1)).chunk(2, dim=1)
+    else:  # one complex filter holds an even and an odd one
+        size = _quick_length(padded.shape[2]), _quick_length(padded.shape[3])
         spectra = remembered(_gabor_spectra, size, intensity.device, intensity.dtype)
-        responses = torch.fft.irfft2(torch.fft.rfft2(padded, size) * spectra, size)
-        responses = responses.narrow(2, 2 * reach, height).narrow(3, 2 * reach, width)
-    even, odd = responses.abs().chunk(2, dim=1)
-    return fade(even + odd, reach)
+        responses = torch.fft.ifft2(torch.fft.fft2(padded, size) * spectra, norm="forward")
+        even, odd = (
+            torch.view_as_real(responses).narrow(2, 2 * reach, height).narrow(3, 2 * reach, width).unbind(-1)
+        )
+    return fade(even.abs() + odd.abs(), reach)
+
+
+def _quick_length(least: int) -> int:
+    """A length with small prime factors only, at which a Fourier transform is fast."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def _gabors(device: torch.device, dtype: torch.dtype) -> Tensor:
@@ -80,13 +123,18 @@ def _gabors(device: torch.device, dtype: torch.dtype) -> Tensor:
 
 
 def _gabor_spectra(size: tuple[int, int], device: torch.device, dtype: torch.dtype) -> Tensor:
-    return torch.fft.rfft2(_gabors(device, dtype), size)
+    return torch.fft.fft2(torch.complex(*_gabors(device, dtype).chunk(2)), size, norm="forward")
 
 
-def change_maps(now: Tensor, before: Tensor) -> Tensor:
-    """Intensities (B, h, w) to flicker and the motion at four angles, (B, 5, h, w)."""
+@fusable
+def change_maps(now: list[Tensor], before: list[Tensor]) -> list[Tensor]:
+    """Each level's intensities (B, h, w) to flicker and the motion at four angles, (B, 5, h, w)."""
+    return [_changes(*pair) for pair in zip(now, before, strict=True)]
+
+
+def _changes(now: Tensor, before: Tensor) -> Tensor:
     height, width = now.shape[1:]
-    pair = F.pad(torch.stack([now, before], dim=1), (1,) * 4, "replicate")
+    pair = with_border(torch.stack([now, before], dim=1))
     maps = [now - before]
     for down, across in _DIRECTIONS:
         shifted_now, shifted_before = pair.narrow(2, 1 + down, height).narrow(3, 1 + across, width).unbind(1)
@@ -102,59 +150,3 @@ def fade(maps: Tensor, border: int) -> Tensor:
         return rising * rising.flip(0)
 
     return maps * (ramp(maps.shape[-2]).unsqueeze(1) * ramp(maps.shape[-1]))
-
-
-def closeness(height: int, width: int, spread: float, device: torch.device, dtype: torch.dtype) -> Tensor:
-    """exp(−d² / 2σ²) between all cells of a map, with σ = spread · (height + width) / 2."""
-    sigma = spread * (height + width) / 2
-    places = [torch.arange(side, device=device, dtype=dtype) for side in (height, width)]
-    down, across = (torch.exp(-((place - place.unsqueeze(1)) / sigma).square() / 2) for place in places)
-    return (down.view(height, 1, height, 1) * across.view(1, width, 1, width)).view(height * width, -1)
-
-
-@fusable
-def equilibrium(maps: Tensor, near: Tensor) -> Tensor:
-    """The stationary distribution of the chain with weights |Aᵢ − Aⱼ| · near, for each map (..., h, w).
-
-    The weights are symmetric, so it is proportional to each node's total weight.
-    """
-    nodes = unit_range(maps, (-2, -1)).reshape(-1, len(near))
-    if torch.compiler.is_compiling():
-        totals = ((nodes.unsqueeze(2) - nodes.unsqueeze(1)).abs() * near).sum(2)
-    else:
-        totals = _TotalWeight.apply(nodes, near)
-    totals = totals + (totals.sum(1, keepdim=True) == 0)
-    return (totals / totals.sum(1, keepdim=True)).view(maps.shape)
-
-
-def _pieces(nodes: Tensor) -> Iterator[tuple[int, int]]:
-    size = nodes.shape[1]
-    step = max(1, _CPU_PIECE // nodes.numel()) if nodes.device.type == "cpu" else -(-size // _GPU_PIECES)
-    return ((start, min(step, size - start)) for start in range(0, size, step))
-
-
-class _TotalWeight(torch.autograd.Function):
-    """Never holds all the edges: a map has a million of them."""
-
-    @staticmethod
-    def forward(ctx: Any, nodes: Tensor, near: Tensor) -> Tensor:
-        ctx.save_for_backward(nodes, near)
-        totals = [
-            (nodes.narrow(1, *piece).unsqueeze(2) - nodes.unsqueeze(1))
-            .abs_()
-            .mul_(near.narrow(0, *piece))
-            .sum(2)
-            for piece in _pieces(nodes)
-        ]
-        return torch.cat(totals, dim=1)
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        nodes, near = ctx.saved_tensors
-        parts = []
-        for piece in _pieces(nodes):
-            signs = (nodes.narrow(1, *piece).unsqueeze(2) - nodes.unsqueeze(1)).sign() * near.narrow(
-                0, *piece
-            )
-            parts.append((signs * (gradient.narrow(1, *piece).unsqueeze(2) + gradient.unsqueeze(1))).sum(2))
-        return torch.cat(parts, dim=1), None

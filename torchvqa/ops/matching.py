@@ -7,15 +7,16 @@ and compiler picks the same vectors. See `blocks` for the layouts.
 import torch
 from torch import Tensor
 
-from torchvqa.ops.blocks import block_corners, gather_patches, split_blocks, spread
+from torchvqa.ops.block_costs import BlockCosts, Candidates
+from torchvqa.ops.blocks import block_corners, spread
 from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable
-from torchvqa.ops.maths import upper_median
+from torchvqa.ops.fusion import fusable, stored
+from torchvqa.ops.ranks import upper_median
 from torchvqa.ops.resample import halve
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
-_VECTOR_SPAN = 1 << 14  # more than any vector's extent, for packing one into an integer
+_VECTOR_BITS = 14  # hold any vector's x or y
 
 
 @fusable
@@ -35,8 +36,7 @@ def pyramid_depth(height: int, width: int, size: int) -> int:
 @fusable
 def exhaustive_search(current: Tensor, previous: Tensor, size: int, radius: int) -> Tensor:
     """The best vector within ±radius and the frame. Ties go to the shorter, then the upper, then the left."""
-    blocks, still = split_blocks(current, size), zero_vectors(current, size)
-    return _best(*window_costs(blocks, previous, still, radius, inside=True)).view(still.shape)
+    return _best(BlockCosts(current, previous, size).around(zero_vectors(current, size), radius, inside=True))
 
 
 @fusable
@@ -44,31 +44,26 @@ def hierarchical_search(current: Tensor, previous: Tensor, size: int, radius: in
     """Search ±radius on the coarsest level of a pyramid, then ±1 on each finer one."""
     pyramid = [(current, previous)]
     for _ in range(pyramid_depth(current.shape[1], current.shape[2], size)):
-        pyramid.append((_stored(halve(pyramid[-1][0]).round()), _stored(halve(pyramid[-1][1]).round())))
+        pyramid.append((stored(halve(pyramid[-1][0]).round()), stored(halve(pyramid[-1][1]).round())))
 
     vectors = zero_vectors(pyramid[-1][0], size)
     for level in range(len(pyramid) - 1, 0, -1):
-        current, previous = pyramid[level]
-        blocks = split_blocks(current, size)
+        costs = BlockCosts(*pyramid[level], size)
         # Coarse blocks may leave the frame, or those at its edge would mislead all their descendants.
-        vectors = _best(*window_costs(blocks, previous, vectors, radius, inside=False)).view(vectors.shape)
+        vectors = stored(_best(costs.around(vectors, radius, inside=False)))
         # A neighbour's vector mends the errors of the level above.
         neighbours = [vectors.roll(shift, dim) for dim in (1, 2) for shift in (-1, 1)]
-        options = torch.stack([vectors, torch.zeros_like(vectors), *neighbours], dim=1)
-        vectors = _best(*_option_costs(blocks, previous, options)).view(vectors.shape)
+        vectors = _best(costs.of([vectors, torch.zeros_like(vectors), *neighbours], inside=False))
         height, width = pyramid[level - 1][0].shape[1:]
         vectors, radius = 2 * spread(vectors, height // size, width // size, 2), 1
 
-    current, previous = pyramid[0]
-    blocks, vectors = split_blocks(current, size), keep_inside(vectors, previous, size)
-    costs, (x, y) = window_costs(blocks, previous, vectors, radius, inside=True)
+    costs = BlockCosts(current, previous, size)
+    nearby = costs.around(keep_inside(vectors, previous, size), radius, inside=True)
     # Along a straight edge the coarse levels drift, so the frame's typical vector competes, and so does zero.
-    typical = upper_median(_best(costs, (x, y)), 1)
+    typical = upper_median(_best(nearby).flatten(1, 2), 1)
     typical = keep_inside(typical.view(-1, 1, 1, 2).expand_as(vectors), previous, size)
-    options = torch.stack([typical, torch.zeros_like(typical)], dim=1)
-    more_costs, (more_x, more_y) = _option_costs(blocks, previous, options)
-    candidates = torch.cat([x, more_x], dim=1), torch.cat([y, more_y], dim=1)
-    return _best(torch.cat([costs, more_costs], dim=1), candidates).view(vectors.shape)
+    more = costs.of([typical, torch.zeros_like(typical)], inside=True)
+    return _best(Candidates(*[torch.cat(pair, dim=1) for pair in zip(nearby, more, strict=True)]))
 
 
 def zero_vectors(frames: Tensor, size: int) -> Tensor:
@@ -85,66 +80,11 @@ def keep_inside(vectors: Tensor, frames: Tensor, size: int) -> Tensor:
     return torch.stack(inside, dim=-1) - corners
 
 
-def window_costs(
-    blocks: Tensor, previous: Tensor, centres: Tensor, radius: int, inside: bool
-) -> tuple[Tensor, tuple[Tensor, Tensor]]:
-    """The cost of every vector within ±radius of `centres`, in raster order, and those vectors' x and y.
-
-    Each is (B, candidates, blocks). With `inside`, a block that leaves the frame costs infinity.
-    """
-    blocks, centres = _stored(blocks), _stored(centres)
-    count, size, side = len(blocks), blocks.shape[1], 2 * radius + 1
-    corners = block_corners(centres, (size, size))
-    patches = _patches(previous, corners + centres - radius, size + 2 * radius)
-    windows = patches.unfold(1, size, 1).unfold(2, size, 1).movedim(3, -1)
-    if torch.compiler.is_compiling():
-        costs = _cost(blocks.unsqueeze(1).unsqueeze(1), windows).flatten(1, 2)
-    else:  # a row of offsets at a time bounds the temporary
-        costs = torch.cat([_cost(blocks.unsqueeze(1), row) for row in windows.unbind(1)], dim=1)
-
-    offset = torch.arange(side * side, device=blocks.device).unsqueeze(1)
-    x, y = centres.reshape(count, 1, -1, 2).unbind(-1)
-    x, y = x + (offset % side - radius), y + (offset // side - radius)
-    if inside:
-        left, top = corners.view(-1, 2).unbind(-1)
-        height, width = previous.shape[1:]
-        fits = (x >= -left) & (x <= width - size - left) & (y >= -top) & (y <= height - size - top)
-        costs = torch.where(fits, costs, torch.inf)
-    return costs, (x, y)
-
-
-def _cost(blocks: Tensor, others: Tensor) -> Tensor:
-    return _stored((others - blocks).abs_().sum((-3, -2)))
-
-
-def _stored(values: Tensor) -> Tensor:
-    """Makes a compiler write these out densely. It would else gather scattered pixels again at each use."""
-    if not torch.compiler.is_compiling():
-        return values
-    from torch._inductor.inductor_prims import force_stride_order
-
-    return force_stride_order(values, torch.empty(values.shape, device="meta").stride())
-
-
-def _patches(planes: Tensor, corners: Tensor, size: int) -> Tensor:
-    return _stored(gather_patches(planes, _stored(corners), (size, size)))
-
-
-def _best(costs: Tensor, candidates: tuple[Tensor, Tensor]) -> Tensor:
-    """The cheapest candidate of each block, as (B, blocks, 2)."""
-    x, y = candidates
+def _best(candidates: Candidates) -> Tensor:
+    """The cheapest candidate of each block, as (B, rows, columns, 2)."""
+    costs, x, y = candidates
     # One integer orders ties by length, y and x, and holds the vector.
-    middle = _VECTOR_SPAN // 2
-    rank = ((x * x + y * y) * _VECTOR_SPAN + y + middle) * _VECTOR_SPAN + x + middle
-    winner = torch.where(costs == costs.amin(1, keepdim=True), rank, _VECTOR_SPAN**4).amin(1)
-    return torch.stack((winner % _VECTOR_SPAN, winner // _VECTOR_SPAN % _VECTOR_SPAN), dim=-1) - middle
-
-
-def _option_costs(blocks: Tensor, previous: Tensor, options: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor]]:
-    """As `window_costs`, for the fields of vectors `options` (B, candidates, rows, columns, 2)."""
-    count, size = len(blocks), blocks.shape[1]
-    # One gather serves all options, as if they were more rows of blocks.
-    corners = (block_corners(options, (size, size)) + options).flatten(1, 2)
-    patches = _patches(previous, corners, size).unflatten(-1, (options.shape[1], -1))
-    x, y = options.view(count, options.shape[1], -1, 2).unbind(-1)
-    return _cost(_stored(blocks).unsqueeze(1), patches.movedim(3, 1)), (x, y)
+    span, middle = 1 << _VECTOR_BITS, 1 << (_VECTOR_BITS - 1)
+    rank = ((x * x + y * y) * span + y + middle) * span + x + middle
+    winner = torch.where(costs == costs.amin(1, keepdim=True), rank, span**4).amin(1)
+    return (torch.stack((winner, winner >> _VECTOR_BITS), dim=-1) & (span - 1)) - middle

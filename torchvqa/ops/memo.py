@@ -20,7 +20,7 @@ _kept = vars(_shelf)
 
 def remembered(make: Callable[..., T], *key: Hashable) -> T:
     """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
-    if not torch.compiler.is_compiling() and type(torch.empty(0)) is not torch.Tensor:
+    if not torch.compiler.is_dynamo_compiling() and type(torch.empty(0)) is not torch.Tensor:
         return make(*key)  # fake tensors must not outlive their mode
     return getattr(_shelf, _prepare(make, *key))
 

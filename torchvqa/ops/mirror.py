@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.ops.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.filters import Taps
+from torchvqa.ops.fusion import is_packaged, stored
 from torchvqa.ops.maths import weighted_sum
 
 # Taps, and the offset of the first of them from the output's place.
@@ -40,15 +42,37 @@ def mirror_pad(planes: Tensor, reach: int, repeat_end: bool = False) -> Tensor:
 
 
 def decimate(
-    planes: Tensor, dim: int, filters: Sequence[Filter], count: int, repeat_end: bool = False
+    samples: Tensor,
+    filters: Sequence[Filter],
+    size: tuple[int, int],
+    repeat_end: bool = False,
+    scale: Scale = UNSCALED,
 ) -> list[Tensor]:
-    """For each filter, `count` outputs: output i is Σ taps[k] · input[2i + offset + k]."""
+    """Planes of `size`, for each filter across and, within that, each filter down.
+
+    Along each way, output i is Σ taps[k] · input[2i + offset + k].
+    """
     lowest = min(offset for _, offset in filters)
     spare = (max(offset + len(taps) for taps, offset in filters) - lowest - 1) // 2
-    # With even and odd samples apart, every tap reads a dense slice.
-    phases = [mirrored(planes, dim, lowest + phase, count + spare, 2, repeat_end) for phase in (0, 1)]
-    outputs = []
-    for taps, offset in filters:
-        places = range(offset - lowest, offset - lowest + len(taps))
-        outputs.append(weighted_sum([phases[at % 2].narrow(dim, at // 2, count) for at in places], taps))
-    return outputs
+
+    def filtered(phases: Sequence[Tensor], dim: int) -> list[Tensor]:
+        outputs = []
+        for taps, offset in filters:
+            places = range(offset - lowest, offset - lowest + len(taps))
+            outputs.append(
+                weighted_sum([phases[at % 2].narrow(dim, at // 2, size[dim]) for at in places], taps)
+            )
+        return outputs
+
+    def apart(planes: Tensor, dim: int) -> list[Tensor]:
+        """With even and odd samples apart, every tap reads a dense slice."""
+        return [mirrored(planes, dim, lowest + phase, size[dim] + spare, 2, repeat_end) for phase in (0, 1)]
+
+    if not is_packaged(samples):
+        halves = filtered(apart(scale_codes(samples, scale), -1), -1)
+        return [plane for half in halves for plane in filtered(apart(half, -2), -2)]
+    # Vectorised loops read every second sample in place, so only the input is copied.
+    wide = mirrored(samples, -1, lowest, 2 * (size[1] + spare), 1, repeat_end)
+    halves = [stored(half) for half in filtered([scale_codes(rows, scale) for rows in apart(wide, -2)], -2)]
+    by_down = [filtered([half[..., 0::2], half[..., 1::2]], -1) for half in halves]
+    return [plane for across in zip(*by_down, strict=True) for plane in across]

@@ -5,10 +5,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable
+from torchvqa.ops.fusion import fusable, is_plain
 from torchvqa.ops.memo import remembered
 
-_LEAST_TABLE_SIDE = 200  # on a CPU, tables beat `F.interpolate` for planes this long
+_LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
+_MOST_MATRIX_SIDE = 32  # and dense matrices beat tables for results this small
 
 
 def halve(planes: Tensor) -> Tensor:
@@ -30,8 +31,14 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
     if (height, width) == size:
         return planes
     shrinks = size[0] < height or size[1] < width
-    if _is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE:
+    if is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE:
         flat = planes.reshape(-1, height, width)
+        if max(size) <= _MOST_MATRIX_SIDE:
+            down, across = (
+                remembered(_matrix, *sides, mode, shrinks)
+                for sides in zip((height, width), size, strict=True)
+            )
+            return (down @ flat @ across.T).view(*planes.shape[:-2], *size)
         # Columns are turned into rows where the plane is smallest.
         flat = _resize_rows(flat, size[0], mode, shrinks) if size[0] < height else flat
         flat = _resize_rows(flat.transpose(1, 2), size[1], mode, shrinks).transpose(1, 2)
@@ -43,7 +50,7 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
 def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
     """New rows of (..., H, W), each a weighted sum of old ones: `index` and `weights` are (rows, taps)."""
     (height, width), planes = planes.shape[-2:], planes.contiguous()
-    if not _is_plain(planes):
+    if not is_plain(planes):
         terms = zip(index.unbind(1), weights.unsqueeze(2).unbind(1), strict=True)
         first, *others = [planes.index_select(-2, rows) * weight for rows, weight in terms]
         return sum(others, first)
@@ -54,11 +61,6 @@ def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
         bags, planes.view(-1, width), mode="sum", per_sample_weights=weights.repeat(count, 1)
     )
     return rows.view(*planes.shape[:-2], -1, width)
-
-
-def _is_plain(planes: Tensor) -> bool:
-    eager_cpu = not torch.compiler.is_compiling() and planes.device.type == "cpu"
-    return eager_cpu and planes.dtype == torch.float32 and not planes.requires_grad
 
 
 def _resize_rows(planes: Tensor, rows: int, mode: str, antialias: bool) -> Tensor:
@@ -76,3 +78,8 @@ def _row_table(height: int, rows: int, mode: str, antialias: bool) -> tuple[Tens
     combs = F.one_hot(torch.arange(height, device="cpu") % taps, taps).double().view(1, 1, height, taps)
     response = F.interpolate(combs, (rows, taps), mode=mode, antialias=antialias)[0, 0]
     return index, response.gather(1, index % taps).float()
+
+
+def _matrix(height: int, rows: int, mode: str, antialias: bool) -> Tensor:
+    index, weights = _row_table(height, rows, mode, antialias)
+    return weights.new_zeros(rows, height).scatter_(1, index, weights)

@@ -8,7 +8,7 @@ from torch import Tensor
 from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
 from torchvqa.ops.filters import Taps, blur, gaussian_taps
 from torchvqa.ops.fusion import fusable
-from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.maths import log2, plane_mean
 from torchvqa.ops.mirror import decimate, mirror_pad
 from torchvqa.ops.tiling import windowed
 
@@ -33,16 +33,16 @@ def _vif_level(
     x: Tensor, y: Tensor, level: int, scales: Scales, gain_limit: float, for_loss: bool
 ) -> list[Tensor]:
     """The level's score, and the next level's planes."""
-    taps, (x, y) = WINDOWS[level], scaled_pair(x, y, scales)
-    # Statistics of the error, not of the distorted signal, keep rounding in scale with the distortion.
-    padded = [mirror_pad(plane, len(taps) // 2) for plane in (y, x - y)]
+    taps = WINDOWS[level]
+    padded_x, padded_y = scaled_pair(mirror_pad(x, len(taps) // 2), mirror_pad(y, len(taps) // 2), scales)
     formula = functools.partial(_information, taps=taps, gain_limit=gain_limit, for_loss=for_loss)
-    kept, offered = windowed(formula, padded, len(taps))
-    planes = [x, y] if level + 1 < len(WINDOWS) else []
-    for dim in (-2, -1) if planes else ():
-        coarse = [(WINDOWS[level + 1], -(len(WINDOWS[level + 1]) // 2))]
-        planes = [decimate(plane, dim, coarse, plane.shape[dim] // 2)[0] for plane in planes]
-    return [plane_mean(kept) / plane_mean(offered), *planes]
+    # Statistics of the error, not of the distorted signal, keep rounding in scale with the distortion.
+    kept, offered = windowed(formula, (padded_y, padded_x - padded_y), len(taps))
+    score = plane_mean(kept) / plane_mean(offered)
+    if level + 1 == len(WINDOWS):
+        return [score]
+    coarse, size = [(WINDOWS[level + 1], -(len(WINDOWS[level + 1]) // 2))], (x.shape[1] // 2, x.shape[2] // 2)
+    return [score, *decimate(x, coarse, size, scale=scales[0]), *decimate(y, coarse, size, scale=scales[1])]
 
 
 def _information(
@@ -58,7 +58,7 @@ def _information(
     noise = error_variance.addcmul(excess, shared, value=-1).clamp(min=_TINY)
     # A loss needs a slope where the output is unrelated to the reference or inverted.
     gain = (excess + 1).clamp(None if for_loss else 0, gain_limit)
-    kept = torch.log2(gain.square() * variance / (noise + _NOISE) + 1)
+    kept = log2(gain.square() * variance / (noise + _NOISE) + 1)
     kept = kept * gain.sign() if for_loss else kept
     flat = 1 - (variance + error_variance).add(shared, alpha=2).clamp(min=0) * (_NOISE**2 / 255**2)
-    return torch.where(textured, kept, flat), torch.log2(variance.clamp(min=_NOISE) / _NOISE + 1)
+    return torch.where(textured, kept, flat), log2(variance.clamp(min=_NOISE) / _NOISE + 1)

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.blocks import spread
-from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable
-from torchvqa.ops.maths import safe_sqrt
+from torchvqa.ops.codes import UNSCALED, Scale, scale_codes
+from torchvqa.ops.fusion import fusable, is_packaged, stored
+from torchvqa.ops.maths import log2, safe_sqrt
 from torchvqa.ops.wavelets import CDF97, split
 
 ENTROPY_BLOCK = 8
@@ -40,6 +40,7 @@ def band_gains(nyquist: float, levels: int, viewing: tuple[float, float, float],
     return gains.view(levels, 2, _SAMPLES, 2, _SAMPLES).mean((2, 4))
 
 
+@fusable
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
     count, size = len(samples), ENTROPY_BLOCK
@@ -50,19 +51,30 @@ def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     grid = (
         codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
     )
-    blocks = grid.transpose(2, 3).reshape(count, rows, columns, -1).long()
-    histogram = codes.new_zeros(count, rows, columns, 256).scatter_add_(
-        -1, blocks, codes.new_ones(()).expand_as(blocks)
+    alike = _count_alike(grid.transpose(2, 3).reshape(count, rows, columns, -1))
+    return math.log2(size * size) - log2(alike.to(dtype)).mean(-1)
+
+
+def _count_alike(codes: Tensor) -> Tensor:
+    """For each of 8-bit `codes`, how many along the last dimension equal it."""
+    if is_packaged(codes):  # in vectors of 16-bit numbers, all pairs cost less than a histogram
+        codes = stored(codes.to(torch.int16))
+        first, *others = [(codes == other).to(torch.int16) for other in codes.split(1, -1)]
+        return stored(sum(others, first))
+    bins = codes.long()
+    histogram = codes.new_zeros(*codes.shape[:-1], 256).scatter_add_(
+        -1, bins, codes.new_ones(()).expand_as(bins)
     )
-    return math.log2(size * size) - histogram.gather(-1, blocks).to(dtype).log2_().mean(-1)
+    return histogram.gather(-1, bins)
 
 
 @fusable
 def perceived_bands(samples: Tensor, scale: Scale, gains: Tensor, mean_luma: float) -> list[Tensor]:
     """Contrast times sensitivity: three details for each level from the finest, then the low-pass band."""
-    low, bands = scale_codes(samples, scale), []
+    low = samples
+    bands: list[Tensor] = []
     for level in (gains / mean_luma).flatten(1).unbind():
-        low, details = split(low, CDF97)
+        low, details = split(low, CDF97, scale=UNSCALED if bands else scale)
         bands += [band * gain for band, gain in zip(details, level.unbind()[1:], strict=True)]
     return [*bands, (low - mean_luma) * level.select(0, 0)]
 
@@ -75,20 +87,23 @@ def visible_error(x: list[Tensor], y: list[Tensor], slopes: list[Tensor], hold_m
     """
     levels = len(x) // 3
 
-    def squared_error(band: int, level: int) -> Tensor:
-        pair = (x[band].detach() if hold_masking else x[band], y[band])
-        # The larger threshold elevation is that of the larger exponent, so one exponential serves both.
-        first, second = (
-            _on_band(slope, band_values, level) * (band_values.abs() * _K2 + _LEAST_COEFFICIENT).log()
-            for band_values, slope in zip(pair, slopes, strict=True)
-        )
-        return (x[band] - y[band]).square() * (1 + _K1**4 * (4 * torch.maximum(first, second)).exp()).rsqrt()
+    def squared_errors(bands: range, level: int) -> Tensor:
+        on_bands, errors = [_on_band(slope, x[bands[0]], level) for slope in slopes], []
+        for band in bands:
+            pair = (x[band].detach() if hold_masking else x[band], y[band])
+            # The larger threshold elevation is that of the larger exponent, so one exponential serves both.
+            first, second = (
+                slope * log2(values.abs() * _K2 + _LEAST_COEFFICIENT)
+                for values, slope in zip(pair, on_bands, strict=True)
+            )
+            elevation = (math.log(2**4) * torch.maximum(first, second)).exp()
+            errors.append((x[band] - y[band]).square() * (1 + _K1**4 * elevation).rsqrt())
+        return sum(errors[1:], errors[0]) / len(bands)
 
-    total = squared_error(3 * levels, levels)
+    total = squared_errors(range(3 * levels, 3 * levels + 1), levels)
     for level in range(levels, 0, -1):
-        errors = [squared_error(3 * (level - 1) + band, level) for band in range(3)]
-        coarser = total if level == levels else spread(total, errors[0].shape[1], errors[0].shape[2], 2)
-        total = coarser + (errors[0] + errors[1] + errors[2]) / 3
+        errors = squared_errors(range(3 * level - 3, 3 * level), level)
+        total = errors + (total if level == levels else spread(total, errors.shape[1], errors.shape[2], 2))
     return safe_sqrt(total / (levels + 1))
 
 
@@ -97,4 +112,5 @@ def _on_band(blocks: Tensor, band: Tensor, level: int) -> Tensor:
     for dim in (2, 1):
         index = torch.arange(band.shape[dim], device=band.device) * 2**level // ENTROPY_BLOCK
         blocks = blocks.index_select(dim, index.clamp(max=blocks.shape[dim] - 1))
+        blocks = stored(blocks) if dim == 2 else blocks
     return blocks

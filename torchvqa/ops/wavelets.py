@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.ops.codes import UNSCALED, Scale
 from torchvqa.ops.maths import weighted_sum
 from torchvqa.ops.mirror import Filter, decimate, mirrored
 
@@ -22,13 +23,13 @@ _DB2 = tuple(
 DB2: Bank = ((_DB2, -1), ((_DB2[3], -_DB2[2], _DB2[1], -_DB2[0]), -1))
 
 
-def split(planes: Tensor, bank: Bank, repeat_end: bool = False) -> tuple[Tensor, list[Tensor]]:
+def split(
+    samples: Tensor, bank: Bank, repeat_end: bool = False, scale: Scale = UNSCALED
+) -> tuple[Tensor, list[Tensor]]:
     """One level: the low-pass band, and the horizontal, vertical and diagonal details."""
-    rows, columns = (planes.shape[-2] + 1) // 2, (planes.shape[-1] + 1) // 2
-    (low, horizontal), (vertical, diagonal) = (
-        decimate(half, -2, bank, rows, repeat_end) for half in decimate(planes, -1, bank, columns, repeat_end)
-    )
-    return low, [horizontal, vertical, diagonal]
+    size = (samples.shape[-2] + 1) // 2, (samples.shape[-1] + 1) // 2
+    low, *details = decimate(samples, bank, size, repeat_end, scale)
+    return low, details
 
 
 def merge(low: Tensor, details: Sequence[Tensor], size: tuple[int, int]) -> Tensor:

@@ -4,6 +4,7 @@ import html
 from collections.abc import Iterable, Sequence
 
 from torchvqa import __version__
+from torchvqa.core.text import printable
 
 COLOURS = ("#1f6fc5", "#d9590b", "#12866b", "#a63fb0", "#b08a00", "#c92a4b", "#4c98ad", "#777777")
 _STYLE = """
@@ -30,7 +31,7 @@ figure { margin: 0 } img { width: 100%; display: block } figcaption { font-size:
 
 def text(value: object) -> str:
     """Any value as text in a page."""
-    return html.escape("".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value)))
+    return html.escape(printable(str(value)))
 
 
 def page(title: str, subtitle: str, parts: Iterable[str]) -> str:

@@ -1,7 +1,8 @@
-"""Decides which kernels run compiled, and checks them against their eager form."""
+"""Decides which kernels run compiled, and checks new ones against their eager form."""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -10,11 +11,13 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.scoring import kernel_cache
 from torchvqa.scoring.kernel_cache import Compiled, tensors_in
+from torchvqa.scoring.short_chunks import lengthened
 
 MODES = ("auto", "always", "never")
 # On two cores, compiling a metric takes one to six minutes and saves 50 to 250 ms a 1080p frame.
 REPAYING_PIXELS = 2000 * 1920 * 1080
 _LEAST_ELEMENTS = 10_000  # a kernel on fewer is quick enough as it is
+_CHECKED_CALLS = 4  # one is not enough: a video's first frame has no motion
 _TOLERANCE = 1e-3  # of single values, which round far more than their means
 _TIPPED_SHARE = 1e-3  # rounding tips a few values over a threshold, in kernels that have one
 
@@ -31,66 +34,96 @@ class Compiler:
         self.building = False
         self.note: str | None = None
         self._announce = announce
-        self._ready: dict[Hashable, Callable[..., Any]] = {}
+        self._ready: dict[Hashable, Compiled] = {}
         self._absent: set[Hashable] = set()
+        self._missing_frames = 0
+        # The last whole chunk's compiled kernels, by name and constants, then by their tensors' shapes.
+        self._of_whole_chunk: dict[Hashable, dict[tuple[torch.Size, ...], Compiled]] = {}
 
-    def plan(self, job_pixels: int, recurring: bool) -> None:
-        """Say how large the job is, and whether the next chunk has a shape that will come again."""
+    def plan(self, job_pixels: int, recurring: bool, missing_frames: int = 0) -> None:
+        """Say how large the job is, and whether the next chunk has a shape that will come again.
+
+        `missing_frames` is how much shorter that chunk is than the one before it, in the same video.
+        """
         self.building = recurring and (self.mode == "always" or job_pixels >= REPAYING_PIXELS)
+        self._missing_frames = missing_frames
+        if not missing_frames:
+            self._of_whole_chunk.clear()
 
-    def __call__(self, kernel: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any] | None:
+    def __call__(self, kernel: Callable[..., Any], args: tuple[Any, ...]) -> Compiled | None:
         if self.mode == "never":
             return None
-        signature = (kernel.__module__, kernel.__name__, _describe(args))
+        call = (kernel.__module__, kernel.__name__, _without_shapes(args))
+        shapes = tuple(tensor.shape for tensor in tensors_in(args))
+        if self._missing_frames:
+            return lengthened(self._of_whole_chunk.get(call, {}), shapes, self._missing_frames)
+        signature = (call, shapes)
         if (
             signature not in self._ready
-            and self.note is None
+            and not self.note
             and (self.building or signature not in self._absent)
         ):
             self._adopt(signature, kernel, args)
-        return self._ready.get(signature)
+        if compiled := self._ready.get(signature):
+            self._of_whole_chunk.setdefault(call, {})[shapes] = compiled
+        return compiled
 
     def _adopt(self, signature: Hashable, kernel: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        inputs = [tensor.contiguous() for tensor in tensors_in(args)]
-        device, path = inputs[0].device, None
+        inputs, path = tensors_in(args), None
         try:
-            path = kernel_cache.package_path(kernel, signature, device)
-            if not path.exists() and not (self.building and sum(map(torch.numel, inputs)) >= _LEAST_ELEMENTS):
-                self._absent.add(signature)
-                return
-            if not path.exists():
+            path = kernel_cache.package_path(kernel, signature, inputs[0].device)
+            if path.exists():
+                self._ready[signature] = kernel_cache.load(path, inputs[0].device)
+            elif self.building and sum(map(torch.numel, inputs)) >= _LEAST_ELEMENTS:
                 if self._announce:
                     self._announce(f"compiling {kernel.__name__} for this frame size, once")
-                kernel_cache.build(kernel, args, path)
-            compiled, result = kernel_cache.load(path, device), kernel(*args)
-            expected = tensors_in(result)
-            if not all(_agree(*pair) for pair in zip(compiled(inputs), expected, strict=True)):
-                raise ArithmeticError(f"compiled {kernel.__name__} disagrees with its eager form")
+                self._ready[signature] = self._built(kernel, args, path)
+            else:
+                self._absent.add(signature)
         except Exception as error:  # whatever stops the compiler, the eager kernels give the score
-            cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
-            self.note = f"scored without compiling, which is slower: {cause[:160]}"
-            with suppress(OSError):
-                if path:
-                    path.unlink(missing_ok=True)
-        else:
-            self._ready[signature] = _caller(compiled, result)
+            self._give_up(error, path)
+
+    def _built(self, kernel: Callable[..., Any], args: tuple[Any, ...], path: Path) -> Compiled:
+        """It is cached once a call agrees with the eager kernel, and removed if a later one does not."""
+        with kernel_cache.draft_of(path) as draft:
+            kernel_cache.build(kernel, args, draft)
+            compiled = kernel_cache.load(draft, tensors_in(args)[0].device)
+            _check(kernel, compiled(*args), kernel(*args))
+        unchecked, trusted = _CHECKED_CALLS, True
+
+        def call(*args: Any) -> Any:
+            nonlocal unchecked, trusted
+            if not trusted:
+                return kernel(*args)
+            results = compiled(*args)
+            if unchecked:
+                unchecked, expected = unchecked - 1, kernel(*args)
+                try:
+                    _check(kernel, results, expected)
+                except ArithmeticError as error:
+                    trusted, results = False, expected
+                    self._give_up(error, path)
+            return results
+
+        return call
+
+    def _give_up(self, error: Exception, path: Path | None) -> None:
+        cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+        self.note = f"scored without compiling, which is slower: {cause[:160]}"
+        with suppress(OSError):
+            if path:
+                path.unlink(missing_ok=True)
 
 
-def _caller(compiled: Compiled, example: Any) -> Callable[..., Any]:
-    """It takes the kernel's arguments, and gives a tensor or a flat sequence of them as the kernel does."""
-    kind = None if isinstance(example, Tensor) else type(example)
-
-    def call(*args: Any) -> Any:
-        results = compiled([tensor.contiguous() for tensor in tensors_in(args)])
-        return results[0] if kind is None else kind(results)
-
-    return call
-
-
-def _describe(value: Any) -> Hashable:
+def _without_shapes(value: Any) -> Hashable:
     if isinstance(value, Tensor):
-        return tuple(value.shape), value.dtype
-    return tuple(_describe(item) for item in value) if isinstance(value, list | tuple) else value
+        return value.dtype
+    return tuple(_without_shapes(item) for item in value) if isinstance(value, list | tuple) else value
+
+
+def _check(kernel: Callable[..., Any], compiled: Any, eager: Any) -> None:
+    if not all(_agree(*pair) for pair in zip(tensors_in(compiled), tensors_in(eager), strict=True)):
+        raise ArithmeticError(f"compiled {kernel.__name__} disagrees with its eager form")
 
 
 def _agree(compiled: Tensor, eager: Tensor) -> bool:

@@ -11,7 +11,8 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,17 @@ from torch.utils._pytree import tree_map_only
 from torchvqa import ops
 from torchvqa.core.cache import cache_folder
 
-Compiled = Callable[[list[Tensor]], list[Tensor]]
+Compiled = Callable[..., Any]  # takes the kernel's own arguments, and gives what it gives
 
 _INDUCTOR_SETTINGS = {
     "aot_inductor.compile_wrapper_opt_level": "O0",
+    "assert_indirect_indexing": False,  # kernels clamp their indices
     "cpp.dynamic_threads": True,
     "cpp.enable_floating_point_contract_flag": "fast",
 }
+# Inductor turns GCC's vectoriser off, and leaves strided loads and 16-bit numbers to scalar loops.
+_VECTORISING = "native -ftree-loop-vectorize -mprefer-vector-width=512"
+_SEQUENCES = {"list": list, "tuple": tuple}
 
 
 def package_path(kernel: Callable[..., Any], signature: Hashable, device: torch.device) -> Path:
@@ -54,30 +59,50 @@ def with_tensors(values: Any, tensors: list[Tensor]) -> Any:
     return tree_map_only(Tensor, lambda _: next(remaining), values)
 
 
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A file that becomes `path` if no error is raised, so that a package appears whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        yield Path(folder, path.name)
+        Path(folder, path.name).replace(path)
+
+
 def build(kernel: Callable[..., Any], args: tuple[Any, ...], path: Path) -> None:
-    """Compile `kernel` for arguments like these. The package appears whole or not at all."""
-    from torch._inductor import aoti_compile_and_package
+    """Compile `kernel` for arguments like these."""
+    from torch._inductor import aoti_compile_and_package, config
+    from torch._inductor.cpp_builder import is_gcc
+
+    settings: dict[str, Any] = dict(_INDUCTOR_SETTINGS)
+    if platform.machine() == "x86_64" and hasattr(config.cpp, "march") and is_gcc():
+        settings["cpp.march"] = _VECTORISING
 
     class Program(nn.Module):
         def forward(self, *tensors: Tensor) -> list[Tensor]:
-            return [result.contiguous() for result in tensors_in(kernel(*with_tensors(args, list(tensors))))]
+            results = kernel(*with_tensors(args, list(tensors)))
+            settings["aot_inductor.metadata"] = {"gives": type(results).__name__}
+            return [result.contiguous() for result in tensors_in(results)]
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the compiler's, about its own code
         # Copies, or one tensor passed twice would be compiled as one input.
         examples = tuple(tensor.clone(memory_format=torch.contiguous_format) for tensor in tensors_in(args))
-        draft = Path(folder) / path.name
         program = torch.export.export(Program(), examples)
-        aoti_compile_and_package(program, package_path=str(draft), inductor_configs=dict(_INDUCTOR_SETTINGS))
-        draft.replace(path)
+        aoti_compile_and_package(program, package_path=str(path), inductor_configs=settings)
 
 
 def load(path: Path, device: torch.device) -> Compiled:
-    """A built kernel, which takes and gives contiguous tensors."""
+    """A built kernel."""
     index = -1 if device.index is None else device.index
     # The public loader imports the compiler, which takes two seconds.
-    return torch._C._aoti.AOTIModelPackageLoader(str(path), "model", False, 1, index).run
+    package = torch._C._aoti.AOTIModelPackageLoader(str(path), "model", False, 1, index)
+    sequence = _SEQUENCES.get(package.get_metadata()["gives"])
+
+    def call(*args: Any) -> Any:
+        results = package.run([tensor.contiguous() for tensor in tensors_in(args)])
+        return sequence(results) if sequence else results[0]
+
+    return call
 
 
 @functools.cache
@@ -87,7 +112,7 @@ def _platform(device: torch.device) -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     processor = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
     gpu = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-    return str((torch.__version__, _INDUCTOR_SETTINGS, platform.machine(), processor, gpu))
+    return str((torch.__version__, _INDUCTOR_SETTINGS, _VECTORISING, platform.machine(), processor, gpu))
 
 
 @functools.cache

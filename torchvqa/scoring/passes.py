@@ -41,7 +41,7 @@ def run_passes(
     shelves: dict[Hashable, list[tuple[K, Step]]] = {}
     done: Counter[int] = Counter()  # the pixels scored at each frame size
     for number, (names, reference, raw) in enumerate(passes):
-        meter = Meter(job)
+        meter, whole_length = Meter(job), 0
         with Ladder(list(names.values()), reference, replace(job, raw=raw)) as ladder:
             pending = dict(zip(ladder.rungs, names, strict=True))
             for index, steps in enumerate(ladder.rounds()):
@@ -56,13 +56,15 @@ def run_passes(
                     continue
                 if index == 0:
                     yield from _empty(shelves, job)  # they must not wait for a long pass
-                # Kernels serve one shape, so only work at this size repays them, and no short last chunk.
+                # Kernels serve one frame size, so only work at this size repays them.
                 ahead = ladder.pixels * max((ladder.expected_frames or 0) - frames, 0) * len(steps)
                 done[ladder.pixels] += sum(step.distorted.y.numel() for step in steps)
-                whole = index == 0 and (frames == 1 or job.compiler.mode == "always")
-                job.compiler.plan(
-                    done[ladder.pixels] + ahead, whole or not all(step.is_last for step in steps)
+                length = max((step.distorted.frames for step in steps), default=0)
+                whole_length = length if index == 0 else whole_length
+                recurs = not all(step.is_last for step in steps) or (
+                    index == 0 and (frames == 1 or job.compiler.mode == "always")
                 )
+                job.compiler.plan(done[ladder.pixels] + ahead, recurs, whole_length - length)
                 meter.add(steps)
                 for step in steps:
                     if step.is_last:

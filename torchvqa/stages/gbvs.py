@@ -9,7 +9,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.tally import full_precision
-from torchvqa.ops import colour, gbvs
+from torchvqa.ops import gbvs, markov
 from torchvqa.ops.filters import filter_along, gaussian_taps
 from torchvqa.ops.maths import unit_range
 from torchvqa.ops.memo import remembered
@@ -78,48 +78,29 @@ class GBVS(Stage):
         scale = self.settings["map_size"] / max(clip.height, clip.width)
         grid = max(1, int(clip.height * scale + 0.5)), max(1, int(clip.width * scale + 0.5))
         small = torch.cat([resize(each, grid) for each in maps], dim=1)
-        near = remembered(gbvs.closeness, *grid, self.settings["spread"], small.device, small.dtype)
-        return (gbvs.equilibrium(small, near) ** self.settings["exponent"]).sum(1)
+        near = remembered(markov.closeness, *grid, self.settings["spread"], small.device, small.dtype)
+        return (markov.equilibrium(small, near) ** self.settings["exponent"]).sum(1)
 
 
 def _pyramid(clip: Clip) -> list[Tensor]:
-    """R, G, B and I = max(R, G, B) on each level, (N, T, 4, h, w)."""
+    """R, G, B and I on each level, (N, T, 4, h, w)."""
 
     def build() -> list[Tensor]:
-        levels = [_quarter_size(clip)]
-        while len(levels) < _LEVELS and min(levels[-1].shape[-2:]) >= 4:
-            levels.append(gbvs.shrink(levels[-1], (1, 1)))
-        return levels
+        if not clip.is_video:
+            return gbvs.pyramid(clip.rgb, _LEVELS)
+        planes, scale = clip.samples("ycbcr")
+        scales = clip.signal_scale(scale, chroma=False), clip.signal_scale(scale, chroma=True)
+        return gbvs.video_pyramid(planes, scales, clip.matrix, clip.chroma_step, _LEVELS)
 
     return clip.shared("gbvs pyramid", build)
 
 
-def _quarter_size(clip: Clip) -> Tensor:
-    if not clip.is_video:
-        return gbvs.shrink(torch.cat([clip.rgb, clip.rgb.amax(2, keepdim=True)], dim=2), (2, 2))
-    # R, G and B are each luma plus a function of chroma, so chroma need not be brought to full size.
-    y, *chroma = clip.ycbcr
-    luma = clip.signal(gbvs.shrink(y, (2, 2)), chroma=False).unsqueeze(2)
-    if not chroma:
-        return luma.expand(-1, -1, 4, -1, -1)
-    cb, cr = (clip.signal(plane, chroma=True) for plane in chroma)
-    excess = colour.ycbcr_to_rgb([torch.zeros_like(cb), cb, cr], clip.matrix)
-    down, across = clip.chroma_step
-    excess = gbvs.shrink(torch.cat([excess, excess.amax(2, keepdim=True)], dim=2), (3 - down, 3 - across))
-    return luma + excess.narrow(3, 0, luma.shape[3]).narrow(4, 0, luma.shape[4])
-
-
 def _still_maps(clip: Clip) -> list[Tensor]:
-    maps = []
-    for level in _pyramid(clip):
-        rgb, intensity = level.flatten(0, 1).split(3, dim=1)
-        maps += [intensity, gbvs.colour_maps(rgb), gbvs.orientation_maps(intensity.squeeze(1))]
-    return maps
+    colours = gbvs.colour_maps([level.flatten(0, 1) for level in _pyramid(clip)])
+    return [maps for level in colours for maps in (level, gbvs.orientation_maps(level.select(1, 0)))]
 
 
 def _change_maps(clip: Clip) -> list[Tensor]:
-    intensities = [level.select(2, 3) for level in _pyramid(clip)]
-    return [
-        gbvs.change_maps(now.flatten(0, 1), clip.previous(("gbvs", index), now).flatten(0, 1))
-        for index, now in enumerate(intensities)
-    ]
+    now = [level.select(2, 3) for level in _pyramid(clip)]
+    before = [clip.previous(("gbvs", index), level) for index, level in enumerate(now)]
+    return gbvs.change_maps([level.flatten(0, 1) for level in now], [level.flatten(0, 1) for level in before])

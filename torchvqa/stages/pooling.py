@@ -11,6 +11,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.maths import safe_power, soft_floor
+from torchvqa.ops.ranks import extreme_mean
 from torchvqa.ops.weighting import weighted_mean
 from torchvqa.stages.base import Stage
 
@@ -91,11 +92,10 @@ class WorstPercentile(Stage):
         self.settings = {"percent": self.percent}
 
     def forward(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
-        # Sorting takes NaN as the largest value, so asking for the largest keeps it.
-        sign = -1 if self.higher_is_better else 1
         if weights is None:
             count = max(1, math.ceil(values.shape[-1] * self.percent / 100))
-            return sign * torch.topk(sign * values, count, sorted=False).values.mean(-1)
+            return extreme_mean(values, count, largest=not self.higher_is_better)
+        sign = -1 if self.higher_is_better else 1  # sorting takes NaN as the largest value
         ranked, order = torch.sort(sign * values, descending=True)
         weights = (weights + (weights.sum(-1, keepdim=True) == 0)).expand_as(values).gather(-1, order)
         left = weights.sum(-1, keepdim=True) * (self.percent / 100) - (weights.cumsum(-1) - weights)

@@ -95,13 +95,12 @@ class SSIMMap(Stage):
         """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
         (first, own), (second, theirs) = distorted.samples(channels), reference.samples(channels)
         # Floats may be trained on, and their maps are then best kept for all who need them.
-        if distorted.wants_maps or own == UNSCALED:
+        if distorted.wants_maps or (own == UNSCALED and torch.is_grad_enabled()):
             maps = self.of_planes(distorted, reference, channels)
             return [masked_mean(pair[factor], distorted.mask, self.border) for pair in maps]
+        key = ("ssim means", distorted.resolve(channels) == "rgb", self.key)
         return [
-            distorted.shared(
-                ("ssim means", index, self.key), partial(self.means, x, y, (own, theirs), distorted.mask)
-            )[factor]
+            distorted.shared((key, index), partial(self.means, x, y, (own, theirs), distorted.mask))[factor]
             for index, (x, y) in enumerate(zip(first, second, strict=True))
         ]
 

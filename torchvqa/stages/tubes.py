@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.core import options
-from torchvqa.core.clip import Clip, Frames, as_clip
+from torchvqa.core.clip import Clip, Frames, after_history, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.ops import tubes
 from torchvqa.ops.resample import resize
@@ -87,10 +86,9 @@ class Tubes(Stage):
         if not half_size:
             maps = resize(maps, (clip.height - border, clip.width - border), "bilinear")
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
-        boxes = _with_history(
-            tubes.box_means(maps, size // 2 if half_size else size), state.get("boxes"), length
-        )
-        state["boxes"] = boxes.narrow(1, clip.frames, length - 1)
+        # The first frame stands for those before it. With its zero motion, that ends the tubes there.
+        boxes = tubes.box_means(maps, size // 2 if half_size else size)
+        boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
         paths = clip.shared(("tubes", self.motion.key, length), lambda: self._trace(clip, length))
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
@@ -112,10 +110,3 @@ class Tubes(Stage):
             for name, field in fields.items()
         )
         return tubes.trace_tubes(vectors, dominant, length, self.motion.block_size, (clip.height, clip.width))
-
-
-def _with_history(boxes: Tensor, history: Tensor | None, length: int) -> Tensor:
-    """The first frame stands for those before it. With its zero motion, that ends the tubes there."""
-    return torch.cat(
-        [boxes.narrow(1, 0, 1).expand(-1, length - 1, -1, -1) if history is None else history, boxes], 1
-    )

@@ -27,11 +27,8 @@ def _samples(clip: Clip) -> tuple[Tensor, Scale]:
         raise InputError(f"VMAF needs frames of at least 17x17, got {clip.width}x{clip.height}")
     if isinstance(clip.source, Video):
         step, peak = 2 ** (clip.source.bit_depth - 8), 2**clip.source.bit_depth - 1
-        return (
-            (clip.luma, (step / peak, -128))
-            if clip.source.y.is_floating_point()
-            else (clip.source.y, (step, -128))
-        )
+        (luma,), (divisor, _) = clip.samples("luma")
+        return luma.squeeze(2), (step * divisor / peak, -128)
     if clip.source.shape[2] == 1:
         return clip.luma, (1 / 255, -128)
     return clip.shared("bt709 luma", lambda: colour.rgb_to_luma(clip.rgb, "bt709")), (1 / 219, 16 - 128)

@@ -1,0 +1,69 @@
+"""The Markov chain of graph-based visual saliency, on the cells of a map."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.ops.fusion import fusable, stored
+from torchvqa.ops.maths import unit_range
+
+_CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
+
+
+def closeness(height: int, width: int, spread: float, device: torch.device, dtype: torch.dtype) -> Tensor:
+    """exp(−d² / 2σ²) between all cells of a map, with σ = spread · (height + width) / 2."""
+    sigma = spread * (height + width) / 2
+    places = [torch.arange(side, device=device, dtype=dtype) for side in (height, width)]
+    down, across = (torch.exp(-((place - place.unsqueeze(1)) / sigma).square() / 2) for place in places)
+    return (down.view(height, 1, height, 1) * across.view(1, width, 1, width)).view(height * width, -1)
+
+
+@fusable
+def equilibrium(maps: Tensor, near: Tensor) -> Tensor:
+    """The stationary distribution of the chain with weights |Aᵢ − Aⱼ| · near, for each map (..., h, w).
+
+    The weights are symmetric, so it is proportional to each node's total weight.
+    """
+    nodes = unit_range(maps, (-2, -1)).reshape(-1, len(near))
+    if torch.compiler.is_compiling():
+        nodes = stored(nodes)
+        totals = ((nodes.unsqueeze(2) - nodes.unsqueeze(1)).abs() * near).sum(2)
+    else:
+        totals = _TotalWeight.apply(nodes, near)
+    totals = totals + (totals.sum(1, keepdim=True) == 0)
+    return (totals / totals.sum(1, keepdim=True)).view(maps.shape)
+
+
+def _pieces(nodes: Tensor) -> Iterator[tuple[int, int]]:
+    size = nodes.shape[1]
+    step = max(1, _CPU_PIECE // nodes.numel()) if nodes.device.type == "cpu" else -(-size // _GPU_PIECES)
+    return ((start, min(step, size - start)) for start in range(0, size, step))
+
+
+class _TotalWeight(torch.autograd.Function):
+    """Never holds all the edges: a map has a million of them."""
+
+    @staticmethod
+    def forward(ctx: Any, nodes: Tensor, near: Tensor) -> Tensor:
+        ctx.save_for_backward(nodes, near)
+        totals = [
+            (nodes.narrow(1, *piece).unsqueeze(2) - nodes.unsqueeze(1))
+            .abs_()
+            .mul_(near.narrow(0, *piece))
+            .sum(2)
+            for piece in _pieces(nodes)
+        ]
+        return torch.cat(totals, dim=1)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        nodes, near = ctx.saved_tensors
+        parts = []
+        for piece in _pieces(nodes):
+            signs = (nodes.narrow(1, *piece).unsqueeze(2) - nodes.unsqueeze(1)).sign() * near.narrow(
+                0, *piece
+            )
+            parts.append((signs * (gradient.narrow(1, *piece).unsqueeze(2) + gradient.unsqueeze(1))).sum(2))
+        return torch.cat(parts, dim=1), None
