@@ -51,21 +51,27 @@ def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     grid = (
         codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
     )
-    alike = _count_alike(grid.transpose(2, 3).reshape(count, rows, columns, -1))
-    return math.log2(size * size) - log2(alike.to(dtype)).mean(-1)
+    blocks = grid.transpose(2, 3)
+    logs = _log_counts_by_pairs(blocks) if is_packaged(codes) else _log_counts(blocks.flatten(3), dtype)
+    return math.log2(size * size) - logs.sum(-1).to(dtype) / (size * size)
 
 
-def _count_alike(codes: Tensor) -> Tensor:
-    """For each of 8-bit `codes`, how many along the last dimension equal it."""
-    if is_packaged(codes):  # in vectors of 16-bit numbers, all pairs cost less than a histogram
-        codes = stored(codes.to(torch.int16))
-        first, *others = [(codes == other).to(torch.int16) for other in codes.split(1, -1)]
-        return stored(sum(others, first))
+def _log_counts(codes: Tensor, dtype: torch.dtype) -> Tensor:
+    """For each of 8-bit `codes`, the logarithm of how many along the last dimension equal it."""
     bins = codes.long()
     histogram = codes.new_zeros(*codes.shape[:-1], 256).scatter_add_(
         -1, bins, codes.new_ones(()).expand_as(bins)
     )
-    return histogram.gather(-1, bins)
+    return log2(histogram.gather(-1, bins).to(dtype))
+
+
+def _log_counts_by_pairs(blocks: Tensor) -> Tensor:
+    """Terms with the same sum. In vectors of 16-bit numbers, all pairs cost less than a histogram."""
+    codes = stored(blocks.to(torch.int16)).flatten(3)
+    # Not `codes == other`: GCC 12 vectorises a sum of such comparisons with the wrong sign.
+    first, *others = [(codes ^ other).clamp(max=1) for other in codes.split(1, -1)]
+    a, b, c, d = stored((codes.shape[-1] - sum(others, first)).float()).chunk(4, -1)
+    return log2(a * b * c * d)
 
 
 @fusable

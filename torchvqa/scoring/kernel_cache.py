@@ -22,17 +22,10 @@ from torch.utils._pytree import tree_map_only
 
 from torchvqa import ops
 from torchvqa.core.cache import cache_folder
+from torchvqa.scoring import inductor
 
 Compiled = Callable[..., Any]  # takes the kernel's own arguments, and gives what it gives
 
-_INDUCTOR_SETTINGS = {
-    "aot_inductor.compile_wrapper_opt_level": "O0",
-    "assert_indirect_indexing": False,  # kernels clamp their indices
-    "cpp.dynamic_threads": True,
-    "cpp.enable_floating_point_contract_flag": "fast",
-}
-# Inductor turns GCC's vectoriser off, and leaves strided loads and 16-bit numbers to scalar loops.
-_VECTORISING = "native -ftree-loop-vectorize -mprefer-vector-width=512"
 _SEQUENCES = {"list": list, "tuple": tuple}
 
 
@@ -70,12 +63,9 @@ def draft_of(path: Path) -> Iterator[Path]:
 
 def build(kernel: Callable[..., Any], args: tuple[Any, ...], path: Path) -> None:
     """Compile `kernel` for arguments like these."""
-    from torch._inductor import aoti_compile_and_package, config
-    from torch._inductor.cpp_builder import is_gcc
+    from torch._inductor import aoti_compile_and_package
 
-    settings: dict[str, Any] = dict(_INDUCTOR_SETTINGS)
-    if platform.machine() == "x86_64" and hasattr(config.cpp, "march") and is_gcc():
-        settings["cpp.march"] = _VECTORISING
+    settings = inductor.settings()
 
     class Program(nn.Module):
         def forward(self, *tensors: Tensor) -> list[Tensor]:
@@ -83,7 +73,7 @@ def build(kernel: Callable[..., Any], args: tuple[Any, ...], path: Path) -> None
             settings["aot_inductor.metadata"] = {"gives": type(results).__name__}
             return [result.contiguous() for result in tensors_in(results)]
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), inductor.direct_byte_loads():
         warnings.simplefilter("ignore")  # the compiler's, about its own code
         # Copies, or one tensor passed twice would be compiled as one input.
         examples = tuple(tensor.clone(memory_format=torch.contiguous_format) for tensor in tensors_in(args))
@@ -112,12 +102,12 @@ def _platform(device: torch.device) -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     processor = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
     gpu = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-    return str((torch.__version__, _INDUCTOR_SETTINGS, _VECTORISING, platform.machine(), processor, gpu))
+    return str((torch.__version__, _source(inductor.__name__), platform.machine(), processor, gpu))
 
 
 @functools.cache
 def _source(module: str) -> str:
-    """A digest of a module of `ops`, and of those that it imports."""
+    """A digest of a module, and of those of `ops` that it imports."""
     text = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
     imported = re.findall(rf"^from ({ops.__name__}\.\w+) import", text, re.MULTILINE)
     return hashlib.sha256("".join([text, *map(_source, imported)]).encode()).hexdigest()
