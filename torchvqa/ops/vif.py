@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
 from torchvqa.ops.filters import Taps, blur, gaussian_taps
-from torchvqa.ops.fusion import fusable
+from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import log2, plane_mean
 from torchvqa.ops.mirror import decimate, mirror_pad
 from torchvqa.ops.tiling import windowed
@@ -58,7 +58,9 @@ def _information(
     noise = error_variance.addcmul(excess, shared, value=-1).clamp(min=_TINY)
     # A loss needs a slope where the output is unrelated to the reference or inverted.
     gain = (excess + 1).clamp(None if for_loss else 0, gain_limit)
-    kept = log2(gain.square() * variance / (noise + _NOISE) + 1)
-    kept = kept * gain.sign() if for_loss else kept
     flat = 1 - (variance + error_variance).add(shared, alpha=2).clamp(min=0) * (_NOISE**2 / 255**2)
-    return torch.where(textured, kept, flat), log2(variance.clamp(min=_NOISE) / _NOISE + 1)
+    # In a loop of their own, the logarithms of many pixels overlap.
+    ratio = stored(torch.where(textured, gain.square() * variance / (noise + _NOISE), flat))
+    variance = stored(variance)
+    kept = log2(ratio + 1) * gain.sign() if for_loss else log2(ratio + 1)
+    return torch.where(variance >= _NOISE, kept, ratio), log2(variance.clamp(min=_NOISE) / _NOISE + 1)

@@ -20,6 +20,7 @@ _LEAST_ELEMENTS = 10_000  # a kernel on fewer is quick enough as it is
 _CHECKED_CALLS = 4  # one is not enough: a video's first frame has no motion
 _TOLERANCE = 1e-3  # of single values, which round far more than their means
 _TIPPED_SHARE = 1e-3  # rounding tips a few values over a threshold, in kernels that have one
+_LEAST_LINE = 32
 
 
 class Compiler:
@@ -130,4 +131,7 @@ def _agree(compiled: Tensor, eager: Tensor) -> bool:
     if (compiled.shape, compiled.dtype) != (eager.shape, eager.dtype):
         return False
     close = torch.isclose(compiled.float(), eager.float(), _TOLERANCE, _TOLERANCE, equal_nan=True)
-    return bool((~close).sum() <= _TIPPED_SHARE * close.numel())
+    wrong = (~close).float()
+    # A fault at an edge, or in a vector's tail, spoils few values, but most of a row or a column.
+    lines = [wrong.mean(dim).max() for dim, size in enumerate(wrong.shape) if size >= _LEAST_LINE]
+    return bool(wrong.sum() <= _TIPPED_SHARE * wrong.numel()) and all(share <= 0.5 for share in lines)

@@ -9,6 +9,7 @@ from torchvqa.core.errors import OptionError
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
+_MOST_PAIRED_PIXELS = 1920 * 1088  # up to here frames go two at a time, which halves the threads' waits
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
@@ -31,6 +32,11 @@ def choose_device(device: str | torch.device | None) -> torch.device:
 
 def chunk_length(pixels: int, device: torch.device) -> int:
     """Frames in a chunk, for frames of that many pixels."""
+    return max(room_for(pixels, device), 2 if pixels <= _MOST_PAIRED_PIXELS else 1)
+
+
+def room_for(pixels: int, device: torch.device) -> int:
+    """How many pieces of that size to take at once."""
     budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _gpu_budget(device)
     return max(1, min(budget // pixels, _MOST_CHUNK_FRAMES))
 

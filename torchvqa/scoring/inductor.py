@@ -1,5 +1,6 @@
 """What Inductor is told, so that it writes fast code for planes of 8-bit samples."""
 
+import os
 import platform
 import re
 from collections.abc import Iterator
@@ -15,7 +16,8 @@ _SETTINGS = {
     "cpp.enable_floating_point_contract_flag": "fast",
 }
 # Inductor turns GCC's vectoriser off, and leaves strided loads and 16-bit numbers to scalar loops.
-_VECTORISING = "native -ftree-loop-vectorize -mprefer-vector-width=512"
+# A wide filter holds more values than there are registers, unless its steps are reordered.
+_GCC_FLAGS = "-ftree-loop-vectorize -mprefer-vector-width=512 -fschedule-insns -fsched-pressure"
 _EIGHT_BYTES = re.compile(r"(.*Vectorized<uint8_t>::loadu)\((.*), static_cast<int64_t>\(8\)\)")
 
 
@@ -25,7 +27,9 @@ def settings() -> dict[str, Any]:
     from torch._inductor.cpp_builder import is_gcc
 
     vectorises = platform.machine() == "x86_64" and hasattr(config.cpp, "march") and is_gcc()
-    return _SETTINGS | ({"cpp.march": _VECTORISING} if vectorises else {})
+    # Loops are split for the whole machine, even when a batch worker with one thread builds them.
+    threads = {"cpp.threads": os.cpu_count() or 1}
+    return _SETTINGS | threads | ({"cpp.march": f"native {_GCC_FLAGS}"} if vectorises else {})
 
 
 @contextmanager

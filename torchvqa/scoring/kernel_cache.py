@@ -6,6 +6,7 @@ in milliseconds, without the compiler.
 
 import functools
 import hashlib
+import os
 import platform
 import re
 import sys
@@ -102,7 +103,8 @@ def _platform(device: torch.device) -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     processor = next((line for line in lines if line.startswith(("flags", "Features"))), platform.processor())
     gpu = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-    return str((torch.__version__, _source(inductor.__name__), platform.machine(), processor, gpu))
+    compiler = torch.__version__, _source(inductor.__name__)
+    return str((*compiler, platform.machine(), processor, os.cpu_count(), gpu))
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from torchvqa.core.video import Video
 from torchvqa.io.raw import RawOptions
-from torchvqa.scoring.devices import chunk_length
+from torchvqa.scoring.devices import room_for
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.ladder import Ladder, Rung, Step
 from torchvqa.scoring.meter import Meter
@@ -80,7 +80,7 @@ def _room(step: Step, job: Job) -> int:
     """How many such pairs fit in a chunk, if this is the whole of it."""
     if not step.is_last or step.side or job.maps or job.chunk_size:
         return 0
-    return chunk_length(step.distorted.y.numel(), job.device)
+    return room_for(step.distorted.y.numel(), job.device)
 
 
 def _shape(step: Step) -> Hashable:
