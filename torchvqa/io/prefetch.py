@@ -1,11 +1,15 @@
 """Runs an iterator ahead on a thread."""
 
+import os
 import queue
+import sys
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+_NICENESS = 5  # more would starve it on a busy machine
 
 
 class Prefetcher(Generic[T]):
@@ -42,6 +46,7 @@ class Prefetcher(Generic[T]):
             self._thread.join(0.01)
 
     def _produce(self, items: Iterator[T]) -> None:
+        _give_way()
         try:
             held = next(items)
             for item in items:
@@ -52,3 +57,10 @@ class Prefetcher(Generic[T]):
             self._queue.put((held, True))
         except BaseException as error:
             self._queue.put(error)
+
+
+def _give_way() -> None:
+    """A kernel's threads all wait for one that is interrupted, so this thread takes the idle moments."""
+    if sys.platform == "linux":  # elsewhere it would hold for the whole process
+        with suppress(OSError):
+            os.nice(_NICENESS)

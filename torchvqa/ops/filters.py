@@ -7,6 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.ops.fusion import is_packaged
 from torchvqa.ops.maths import constant, weighted_sum
 
 Taps = tuple[float, ...]
@@ -21,6 +22,19 @@ def gaussian_taps(size: int, sigma: float) -> Taps:
 def blur(planes: Tensor, taps: Taps) -> Tensor:
     """Filter both ways with symmetric `taps`, keeping the valid region: each side loses len(taps) − 1."""
     return _blur(planes, taps, 0)
+
+
+def blur_unordered(planes: Tensor, taps: Taps) -> Tensor:
+    """`blur` with its rows in some order, for results that end in a mean.
+
+    Packaged, the even rows come first: one loop then makes two rows from the same loads.
+    """
+    count = planes.shape[-2] - len(taps) + 1
+    if not is_packaged(planes) or count % 2:
+        return blur(planes, taps)
+    rows = [planes[..., start : start + count - 1 : 2, :] for start in range(len(taps) + 1)]
+    columns = torch.stack([weighted_sum(rows[:-1], taps), weighted_sum(rows[1:], taps)], -3)
+    return _sum_of_shifts(columns, taps, -1).flatten(-3, -2)
 
 
 def filter_along(values: Tensor, taps: Taps, dim: int) -> Tensor:

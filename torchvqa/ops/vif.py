@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
-from torchvqa.ops.filters import Taps, blur, gaussian_taps
+from torchvqa.ops.filters import Taps, blur_unordered, gaussian_taps
 from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import log2, plane_mean
 from torchvqa.ops.mirror import decimate, mirror_pad
@@ -48,10 +48,11 @@ def _vif_level(
 def _information(
     x: Tensor, error: Tensor, taps: Taps, gain_limit: float, for_loss: bool
 ) -> tuple[Tensor, Tensor]:
-    mean, mean_error = blur(x, taps), blur(error, taps)
-    variance = blur(x * x, taps).addcmul(mean, mean, value=-1).clamp(min=0)
-    shared = blur(x * error, taps).addcmul(mean, mean_error, value=-1)
-    error_variance = blur(error * error, taps).addcmul(mean_error, mean_error, value=-1)
+    blur = functools.partial(blur_unordered, taps=taps)
+    mean, mean_error = blur(x), blur(error)
+    variance = blur(x * x).addcmul(mean, mean, value=-1).clamp(min=0)
+    shared = blur(x * error).addcmul(mean, mean_error, value=-1)
+    error_variance = blur(error * error).addcmul(mean_error, mean_error, value=-1)
 
     textured = variance >= _NOISE
     excess = shared / variance.clamp(min=_NOISE)  # the gain g, less 1
