@@ -25,40 +25,40 @@ def start_up(repeats):
 
 def run(options):
     distorted, reference = pair(options.frames)
-    peer, peer_memory = process(["-c", _LIBVMAF, distorted, reference], max(options.repeats, 2))
 
-    def share(seconds):
-        return f"{seconds:.1f} s, {seconds / peer:.2f}"
+    def beside_libvmaf(arguments, **caches):
+        """(seconds, MB) of both. They take turns, as a shared machine's speed drifts."""
+        turns = [
+            (process(["-c", _LIBVMAF, distorted, reference]), process(arguments, **caches))
+            for _ in range(options.repeats)
+        ]
+        return [min(each) for each in zip(*turns, strict=True)]
 
-    header(f"{options.frames} frames", "cache warm", "eager", "cold", "peak MB")
-    row("libvmaf", share(peer), "", "", f"{peer_memory:.0f}")
-    row(
-        "decoding alone",
-        share(process(["-c", _DECODE, distorted, reference], options.repeats)[0]),
-        "",
-        "",
-        "",
-    )
-    row("`import torch` alone", share(start_up(options.repeats)), "", "", "")
+    header(f"{options.frames} frames", "libvmaf", "cache warm", "eager", "cold", "peak MB")
+    (peer, peer_memory), (decoding, _) = beside_libvmaf(["-c", _DECODE, distorted, reference])
+    row("libvmaf", f"{peer:.1f} s", "", "", "", f"{peer_memory:.0f}")
+    row("decoding alone", f"{peer:.1f} s", _share(decoding, peer), "", "", "")
+    row("`import torch` alone", f"{peer:.1f} s", _share(start_up(options.repeats), peer), "", "", "")
     for metrics in options.metric or ROWS:
-        alone = metrics == "wmber"
-        job = (
-            ([damaged(distorted)], None, metrics, options)
-            if alone
-            else ([distorted], reference, metrics, options)
-        )
-        eager = cold = ""
+        files = ([damaged(distorted)], None) if metrics == "wmber" else ([distorted], reference)
+        job = (*files, metrics, options)
+        eager = cold = None
         with tempfile.TemporaryDirectory() as empty:
             caches = {"TORCHVQA_CACHE": empty, "TORCHINDUCTOR_CACHE_DIR": f"{empty}/inductor"}
             if options.cold:
-                cold = share(process(score(*job), **caches)[0])
+                cold = process(score(*job), **caches)[0]
             else:
                 caches = {}
                 fill_cache(*job)
-            warm, memory = process(score(*job, "auto"), options.repeats, **caches)
+            (peer, _), (warm, memory) = beside_libvmaf(score(*job, "auto"), **caches)
         if options.eager:
-            eager = share(process(score(*job, "never"))[0])
-        row(f"`{metrics}`", share(warm), eager, cold, f"{memory:.0f}")
+            eager = process(score(*job, "never"))[0]
+        shares = [_share(seconds, peer) for seconds in (warm, eager, cold)]
+        row(f"`{metrics}`", f"{peer:.1f} s", *shares, f"{memory:.0f}")
+
+
+def _share(seconds, peer):
+    return "" if seconds is None else f"{seconds:.1f} s, {seconds / peer:.2f}"
 
 
 def fill_cache(*job):

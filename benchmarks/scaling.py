@@ -17,9 +17,8 @@ def run(options):
             distorted, reference = pair(frames, height)
             command = score([distorted], reference, metrics, options, mode)
             if height not in starts:
-                starts[height] = process([*command, "--frames", "2"], 2)[
-                    0
-                ]  # the first of these fills the cache
+                # The first of these two runs fills the cache.
+                starts[height] = process([*command, "--frames", "2"], 2)[0]
             seconds, memory = process(command, options.repeats)
             pixels = (frames - 2) * height * height * 16 / 9
             cells.append(f"{(seconds - starts[height]) * 1e9 / pixels:.1f} ns a pixel, {memory:.0f} MB")

@@ -32,6 +32,7 @@ class Tubes(Stage):
         strength: β, the weight of the variation.
         changes, changes_spread: μs and σs, of the Gaussian over the count of sign changes.
 
+    >>> import torch
     >>> clip = torch.rand(1, 5, 1, 32, 48)
     >>> perceived, step = Tubes(fps=25)(torch.full((1, 5, 32, 48), 0.5), clip)
     >>> perceived.shape, perceived.mean().item(), step.max().item()
