@@ -16,7 +16,7 @@ from torchvqa.ops.weighting import weighted_mean
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
 
-_MOST_PIECES = 64  # thousands of tiny tensors would fragment the heap
+_MOST_PIECES = 2  # each tiny tensor that is kept can split a freed frame's memory, which is then not reused
 
 
 class Tally:

@@ -14,7 +14,7 @@ from torchvqa.scoring.kernel_cache import Compiled, tensors_in
 from torchvqa.scoring.short_chunks import lengthened
 
 MODES = ("auto", "always", "never")
-# On two cores, compiling a metric takes one to six minutes and saves 50 to 250 ms a 1080p frame.
+# On two cores, compiling a metric takes up to five minutes and saves 15 to 170 ms a 1080p frame.
 REPAYING_PIXELS = 2000 * 1920 * 1080
 _LEAST_ELEMENTS = 10_000  # a kernel on fewer is quick enough as it is
 _CHECKED_CALLS = 4  # one is not enough: a video's first frame has no motion
