@@ -104,7 +104,7 @@ def score(
     )
     settings = ScoreOptions(size=size, pix_fmt=pix_fmt, fps=fps, device=device, compile=compile_mode.value)
     settings |= ScoreOptions(align=align.value, offset=offset, start=start, frames=frames, crop=crop)
-    job = Job.of(metrics, settings, len(distorted), _announce)
+    job = Job.of(metrics, settings, len(distorted))
 
     found: dict[int, Report | Failure] = {}
     status, began, problems = Exit.DONE, time.perf_counter(), []
@@ -154,10 +154,6 @@ def _render(
     if chosen is Format.LIBVMAF:
         return "".join(as_libvmaf(report, report.frames / seconds) for report in reports)
     return (formats.as_csv if chosen is Format.CSV else formats.as_table)(reports, list(labels))
-
-
-def _announce(message: str) -> None:
-    complain("note", message)
 
 
 def _print_notes(reports: list[Report]) -> None:

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.codes import UNSCALED, Scale
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import plane_mean, safe_power
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.wavelets import DB2, split
@@ -17,7 +16,6 @@ _ONE_DEGREE = math.tan(math.radians(1))
 _BORDER = 0.1
 
 
-@fusable
 def adm_bands(samples: Tensor, scale: Scale) -> list[Tensor]:
     """The horizontal, vertical and diagonal details of each of four levels, where they are scored."""
     low, bands = samples, []
@@ -27,7 +25,6 @@ def adm_bands(samples: Tensor, scale: Scale) -> list[Tensor]:
     return bands
 
 
-@fusable
 def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: float) -> Tensor:
     """(B, 5) from `adm_bands`: adm2, then its ratio on each level."""
     kept, offered = [], []
@@ -40,7 +37,7 @@ def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: fl
         added = [
             (band - part).abs() * weight for band, part, weight in zip(t, restored, weights, strict=True)
         ]
-        masking = _masking(stored(added[0] + added[1] + added[2]))
+        masking = _masking(added[0] + added[1] + added[2])
         visible = [
             (_inner(part).abs() * weight - masking).clamp(min=0)
             for part, weight in zip(restored, weights, strict=True)

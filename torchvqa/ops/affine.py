@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.ranks import upper_median
 
 _CUTOFF = 2.5  # Tukey's, in median residuals: about 4 deviations when a third of the vectors are wrong
@@ -16,13 +15,12 @@ def _median(values: Tensor) -> Tensor:
     return upper_median(values[..., ::stride] if stride > 1 else values, -1).unsqueeze(-1)
 
 
-@fusable
 def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple[Tensor, Tensor]:
     """Float vectors (B, rows, columns, 2) to the fitted field and the inlier weights (B, rows, columns)."""
     count, rows, columns, _ = vectors.shape
-    motion = stored(torch.stack(vectors.flatten(1, 2).unbind(-1), dim=1))
+    motion = torch.stack(vectors.flatten(1, 2).unbind(-1), dim=1)
     cell = torch.arange(rows * columns, device=vectors.device)
-    x, y = (stored((at / max(rows, columns)).to(vectors.dtype)) for at in (cell % columns, cell // columns))
+    x, y = ((at / max(rows, columns)).to(vectors.dtype) for at in (cell % columns, cell // columns))
 
     def weigh(model: Tensor) -> Tensor:
         squared = (motion - model).square().sum(1, keepdim=True)

@@ -7,9 +7,6 @@ Vectors are integers of shape (B, rows, columns, 2), in (x, y) order. Blocks com
 import torch
 from torch import Tensor
 
-from torchvqa.ops.filters import edge_padded
-from torchvqa.ops.fusion import stored
-
 
 def split_blocks(planes: Tensor, size: int) -> Tensor:
     """The whole blocks of each plane; a remainder at the right or the bottom is left out."""
@@ -37,28 +34,9 @@ def gather_patches(planes: Tensor, corners: Tensor, size: tuple[int, int]) -> Te
     return planes.flatten(1).gather(1, index.flatten(1)).view(index.shape)
 
 
-def patches_by_rows(planes: Tensor, left: Tensor, top: Tensor, size: tuple[int, int], inside: bool) -> Tensor:
-    """As `gather_patches`, in the form that compiles to one load a row: (B, ...) to (B, ..., height, width).
-
-    With `inside`, a patch that leaves the frame is moved into it, which saves a padded copy.
-    """
-    for dim, reach in () if inside else ((1, size[0]), (2, size[1])):
-        planes = edge_padded(planes, reach, dim)
-    count, height, width = planes.shape
-    left, top = (left, top) if inside else (left + size[1], top + size[0])
-    frame = torch.arange(count, device=planes.device).view(-1, *[1] * (top.dim() - 1))
-    start = (frame * height + top.clamp(0, height - size[0])) * width + left.clamp(0, width - size[1])
-    spans = planes.flatten().unfold(0, (size[0] - 1) * width + size[1], 1)
-    return spans.unfold(1, size[1], width)[stored(start)]
-
-
 def displaced_blocks(planes: Tensor, vectors: Tensor, block: tuple[int, int]) -> Tensor:
     """The block that each vector points to."""
-    corners = block_corners(vectors, block) + vectors
-    if not torch.compiler.is_compiling() or planes.requires_grad:
-        return gather_patches(planes, corners, block)
-    left, top = corners.flatten(1, 2).unbind(-1)
-    return patches_by_rows(planes, left, top, block, inside=False).movedim(1, -1)
+    return gather_patches(planes, block_corners(vectors, block) + vectors, block)
 
 
 def compensate(previous: Tensor, vectors: Tensor, size: int) -> Tensor:
@@ -74,4 +52,4 @@ def spread(field: Tensor, rows: int, columns: int, factor: int) -> Tensor:
     """Repeat each cell of (B, r, c, ...) `factor` times each way, and its edge as far as needed."""
     row = (torch.arange(rows, device=field.device) // factor).clamp(max=field.shape[1] - 1)
     column = (torch.arange(columns, device=field.device) // factor).clamp(max=field.shape[2] - 1)
-    return stored(field.index_select(2, column)).index_select(1, row)
+    return field.index_select(2, column).index_select(1, row)

@@ -3,8 +3,7 @@
 from torch import Tensor
 
 from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.filters import blur_unordered, gaussian_taps
-from torchvqa.ops.fusion import fusable
+from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.tiling import windowed
@@ -12,9 +11,8 @@ from torchvqa.ops.tiling import windowed
 _TAPS = gaussian_taps(5, 1.0)
 
 
-@fusable
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     """The mean absolute difference of samples (B, H, W) after a blur."""
     now, before = (scale_codes(mirror_pad(each, len(_TAPS) // 2), (scale[0], 0)) for each in (now, before))
-    (change,) = windowed(lambda padded: (blur_unordered(padded, _TAPS),), [now - before], len(_TAPS))
+    (change,) = windowed(lambda padded: (blur(padded, _TAPS),), [now - before], len(_TAPS))
     return plane_mean(change.abs())

@@ -20,6 +20,5 @@ def scale_codes(codes: Tensor, scale: Scale) -> Tensor:
         floats = codes if divisor == 1 else codes / divisor
         return floats + offset if offset else floats
     floats = codes.to(torch.float32)
-    if divisor != 1:  # a compiled filter repeats this for each tap, and dividing is slow
-        floats = floats.mul_(1 / divisor) if torch.compiler.is_compiling() else floats.div_(divisor)
+    floats = floats if divisor == 1 else floats.div_(divisor)
     return floats.add_(offset) if offset else floats

@@ -7,7 +7,6 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.filters import with_border
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import safe_sqrt
 
 _LEAST_CONTRAST = 0.21  # the weight of a pixel with no saturation, or no intensity
@@ -15,7 +14,6 @@ _WARM, _OPPOSITE = 0.125, 0.5  # hues
 _GREY = 1e-4  # a largest saliency or gradient below this is rounding error
 
 
-@fusable
 def colour_saliency(rgb: Tensor) -> Tensor:
     """The mean of the seven descriptors of (B, 3, H, W), over its maximum. Grey frames give all ones."""
     height, width = rgb.shape[-2:]
@@ -27,7 +25,7 @@ def colour_saliency(rgb: Tensor) -> Tensor:
     hue = hue + (hue < 0)
     # A neighbour in a higher class adds one hue contrast for each boundary between the two.
     rank = (hue >= _WARM).to(hue.dtype) + (hue >= _OPPOSITE)
-    planes = [stored(plane) for plane in (hue, saturation, intensity, rank)]
+    planes = [hue, saturation, intensity, rank]
 
     def shifted(down: int, right: int) -> list[Tensor]:
         return [plane.narrow(1, down, height).narrow(2, right, width) for plane in planes]
@@ -47,7 +45,6 @@ def colour_saliency(rgb: Tensor) -> Tensor:
     return torch.where(peak < _GREY, 1.0, total / peak.clamp(min=_GREY))
 
 
-@fusable
 def gradient_weights(luma: Tensor) -> Tensor:
     """The Sobel norm of (..., H, W) over its maximum."""
     (height, width), padded = luma.shape[-2:], with_border(luma)

@@ -7,7 +7,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.fusion import is_packaged
 from torchvqa.ops.maths import constant, weighted_sum
 
 Taps = tuple[float, ...]
@@ -22,19 +21,6 @@ def gaussian_taps(size: int, sigma: float) -> Taps:
 def blur(planes: Tensor, taps: Taps) -> Tensor:
     """Filter both ways with symmetric `taps`, keeping the valid region: each side loses len(taps) − 1."""
     return _blur(planes, taps, 0)
-
-
-def blur_unordered(planes: Tensor, taps: Taps) -> Tensor:
-    """`blur` with its rows in some order, for results that end in a mean.
-
-    Packaged, the even rows come first: one loop then makes two rows from the same loads.
-    """
-    count = planes.shape[-2] - len(taps) + 1
-    if not is_packaged(planes) or count % 2:
-        return blur(planes, taps)
-    rows = [planes[..., start : start + count - 1 : 2, :] for start in range(len(taps) + 1)]
-    columns = torch.stack([weighted_sum(rows[:-1], taps), weighted_sum(rows[1:], taps)], -3)
-    return _sum_of_shifts(columns, taps, -1).flatten(-3, -2)
 
 
 def filter_along(values: Tensor, taps: Taps, dim: int) -> Tensor:
@@ -53,12 +39,8 @@ def edge_padded(values: Tensor, reach: int, dim: int) -> Tensor:
 
 def with_border(planes: Tensor) -> Tensor:
     """With the edge once more on all four sides."""
-    if not torch.compiler.is_compiling():
-        flat = F.pad(planes.reshape(-1, *planes.shape[-2:]), (1,) * 4, "replicate")
-        return flat.view(*planes.shape[:-2], *flat.shape[-2:])
-    # Compiled, `F.pad` would load each sample by an index of its own.
-    rows = torch.arange(-1, planes.shape[-2] + 1, device=planes.device).clamp(0, planes.shape[-2] - 1)
-    return edge_padded(planes.index_select(-2, rows), 1, -1)
+    flat = F.pad(planes.reshape(-1, *planes.shape[-2:]), (1,) * 4, "replicate")
+    return flat.view(*planes.shape[:-2], *flat.shape[-2:])
 
 
 def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:
@@ -68,7 +50,7 @@ def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:
 
 def _blur(planes: Tensor, taps: Taps, padding: int) -> Tensor:
     tracked = torch.is_grad_enabled() and planes.requires_grad
-    return _Blur.apply(planes, taps, padding) if tracked else _filter(planes, taps, padding)
+    return _Blur.apply(planes, taps, padding) if tracked else _convolve(planes, taps, padding)
 
 
 class _Blur(torch.autograd.Function):
@@ -77,44 +59,15 @@ class _Blur(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, planes: Tensor, taps: Taps, padding: int) -> Tensor:
         ctx.taps, ctx.padding = taps, padding
-        return _filter(planes, taps, padding)
+        return _convolve(planes, taps, padding)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         return _blur(gradient, ctx.taps, len(ctx.taps) - 1 - ctx.padding), None, None
 
 
-def _filter(planes: Tensor, taps: Taps, padding: int) -> Tensor:
-    if not torch.compiler.is_compiling():
-        return _convolve(planes, taps, padding)
-    columns = _sum_of_shifts(_zero_padded(planes, padding, -2), taps, -2)
-    return _sum_of_shifts(_zero_padded(columns, padding, -1), taps, -1)
-
-
-def _zero_padded(planes: Tensor, padding: int, dim: int) -> Tensor:
-    """Compiled, `F.pad` would mask every load of the filter that follows; this pads once."""
-    if not padding:
-        return planes
-    zeros = planes.new_zeros(*planes.shape[:dim], padding, *planes.shape[dim:][1:])
-    return torch.cat([zeros, planes, zeros], dim)
-
-
-def _sum_of_shifts(planes: Tensor, taps: Taps, dim: int) -> Tensor:
-    """The form that a compiler fuses with the arithmetic around it."""
-    from torch._inductor.inductor_prims import fma  # by default, Inductor does not contract a·b + c
-
-    last = len(taps) - 1
-    shifts = [planes.narrow(dim, start, planes.shape[dim] - last) for start in range(len(taps))]
-    terms = [shifts[index] + shifts[last - index] for index in range(len(taps) // 2)]
-    terms += [shifts[last // 2]] * (len(taps) % 2)
-    total = terms[0] * taps[0]
-    for term, tap in zip(terms[1:], taps[1:], strict=False):
-        total = fma(term, term.new_full((), tap), total)
-    return total
-
-
 def _convolve(planes: Tensor, taps: Taps, padding: int) -> Tensor:
-    """The form that is fast eagerly: every plane is a channel of one depthwise convolution."""
+    """Every plane is a channel of one depthwise convolution."""
     image = planes if planes.dim() == 4 and len(planes) == 1 else planes.reshape(1, -1, *planes.shape[-2:])
     count = image.shape[1]
     # A single channel would be convolved as a matrix product, which TF32 reaches.

@@ -9,7 +9,6 @@ from torch import Tensor
 from torchvqa.ops.codes import Scales, scale_codes
 from torchvqa.ops.colour import ycbcr_to_rgb
 from torchvqa.ops.filters import with_border
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import constant, weighted_sum
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.resample import mix_rows
@@ -27,7 +26,6 @@ _LINEAR_LIGHT = (  # of red, green and blue at those codes
 _DKL = ((0.41345, 1.34250, 0.26043), (0.63344, -0.37024, -0.26560), (-0.17077, -0.52777, 0.69564))
 
 
-@fusable
 def video_pyramid(
     planes: list[Tensor], scales: Scales, matrix: str, chroma_step: tuple[int, int], levels: int
 ) -> list[Tensor]:
@@ -63,8 +61,8 @@ def _shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
     for times in halvings:
         for _ in range(times):
             index, weights = remembered(_halving, planes.shape[-2], planes.device, planes.dtype)
-            planes = stored(mix_rows(planes, stored(index), stored(weights)))
-        planes = stored(planes.transpose(-2, -1).contiguous())
+            planes = mix_rows(planes, index, weights)
+        planes = planes.transpose(-2, -1).contiguous()
     return planes
 
 
@@ -76,7 +74,6 @@ def _halving(size: int, device: torch.device, dtype: torch.dtype) -> tuple[Tenso
     return index.clamp(0, size - 1), weights / weights.sum(1, keepdim=True)
 
 
-@fusable
 def colour_maps(levels: list[Tensor]) -> list[Tensor]:
     """Each level (B, 4, h, w) to its intensity and its three DKL maps."""
     return [torch.stack([level.select(1, 3), *_opponents(level.narrow(1, 0, 3))], dim=1) for level in levels]
@@ -95,15 +92,11 @@ def orientation_maps(intensity: Tensor) -> Tensor:
     """(B, h, w) to the Gabor energy at four angles, (B, 4, h, w)."""
     (height, width), reach = intensity.shape[1:], _GABOR_REACH
     padded = F.pad(intensity.unsqueeze(1) - 0.5, (reach,) * 4, "replicate")
-    if torch.compiler.is_compiling():  # Inductor has no complex numbers
-        even, odd = F.conv2d(padded, _gabors(intensity.device, intensity.dtype).unsqueeze(1)).chunk(2, dim=1)
-    else:  # one complex filter holds an even and an odd one
-        size = _quick_length(padded.shape[2]), _quick_length(padded.shape[3])
-        spectra = remembered(_gabor_spectra, size, intensity.device, intensity.dtype)
-        responses = torch.fft.ifft2(torch.fft.fft2(padded, size) * spectra, norm="forward")
-        even, odd = (
-            torch.view_as_real(responses).narrow(2, 2 * reach, height).narrow(3, 2 * reach, width).unbind(-1)
-        )
+    # One complex filter holds an even and an odd one.
+    size = _quick_length(padded.shape[2]), _quick_length(padded.shape[3])
+    spectra = remembered(_gabor_spectra, size, intensity.device, intensity.dtype)
+    responses = torch.view_as_real(torch.fft.ifft2(torch.fft.fft2(padded, size) * spectra, norm="forward"))
+    even, odd = responses.narrow(2, 2 * reach, height).narrow(3, 2 * reach, width).unbind(-1)
     return fade(even.abs() + odd.abs(), reach)
 
 
@@ -126,7 +119,6 @@ def _gabor_spectra(size: tuple[int, int], device: torch.device, dtype: torch.dty
     return torch.fft.fft2(torch.complex(*_gabors(device, dtype).chunk(2)), size, norm="forward")
 
 
-@fusable
 def change_maps(now: list[Tensor], before: list[Tensor]) -> list[Tensor]:
     """Each level's intensities (B, h, w) to flicker and the motion at four angles, (B, 5, h, w)."""
     return [_changes(*pair) for pair in zip(now, before, strict=True)]

@@ -6,7 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.maths import unit_range
 
 _CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
@@ -20,18 +19,13 @@ def closeness(height: int, width: int, spread: float, device: torch.device, dtyp
     return (down.view(height, 1, height, 1) * across.view(1, width, 1, width)).view(height * width, -1)
 
 
-@fusable
 def equilibrium(maps: Tensor, near: Tensor) -> Tensor:
     """The stationary distribution of the chain with weights |Aᵢ − Aⱼ| · near, for each map (..., h, w).
 
     The weights are symmetric, so it is proportional to each node's total weight.
     """
     nodes = unit_range(maps, (-2, -1)).reshape(-1, len(near))
-    if torch.compiler.is_compiling():
-        nodes = stored(nodes)
-        totals = ((nodes.unsqueeze(2) - nodes.unsqueeze(1)).abs() * near).sum(2)
-    else:
-        totals = _TotalWeight.apply(nodes, near)
+    totals = _TotalWeight.apply(nodes, near)
     totals = totals + (totals.sum(1, keepdim=True) == 0)
     return (totals / totals.sum(1, keepdim=True)).view(maps.shape)
 

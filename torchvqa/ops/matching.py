@@ -10,7 +10,6 @@ from torch import Tensor
 from torchvqa.ops.block_costs import BlockCosts, Candidates
 from torchvqa.ops.blocks import block_corners, spread
 from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable, stored
 from torchvqa.ops.ranks import upper_median
 from torchvqa.ops.resample import halve
 
@@ -19,7 +18,6 @@ COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
 _VECTOR_BITS = 14  # hold any vector's x or y
 
 
-@fusable
 def quantise_luma(samples: Tensor, scale: Scale) -> Tensor:
     """Luma as whole numbers."""
     return (scale_codes(samples, scale) * GREY_LEVELS).round_().nan_to_num_(0.0, 0.0, 0.0)
@@ -33,24 +31,22 @@ def pyramid_depth(height: int, width: int, size: int) -> int:
     return depth
 
 
-@fusable
 def exhaustive_search(current: Tensor, previous: Tensor, size: int, radius: int) -> Tensor:
     """The best vector within ±radius and the frame. Ties go to the shorter, then the upper, then the left."""
     return _best(BlockCosts(current, previous, size).around(zero_vectors(current, size), radius, inside=True))
 
 
-@fusable
 def hierarchical_search(current: Tensor, previous: Tensor, size: int, radius: int) -> Tensor:
     """Search ±radius on the coarsest level of a pyramid, then ±1 on each finer one."""
     pyramid = [(current, previous)]
     for _ in range(pyramid_depth(current.shape[1], current.shape[2], size)):
-        pyramid.append((stored(halve(pyramid[-1][0]).round()), stored(halve(pyramid[-1][1]).round())))
+        pyramid.append((halve(pyramid[-1][0]).round(), halve(pyramid[-1][1]).round()))
 
     vectors = zero_vectors(pyramid[-1][0], size)
     for level in range(len(pyramid) - 1, 0, -1):
         costs = BlockCosts(*pyramid[level], size)
         # Coarse blocks may leave the frame, or those at its edge would mislead all their descendants.
-        vectors = stored(_best(costs.around(vectors, radius, inside=False)))
+        vectors = _best(costs.around(vectors, radius, inside=False))
         # A neighbour's vector mends the errors of the level above.
         neighbours = [vectors.roll(shift, dim) for dim in (1, 2) for shift in (-1, 1)]
         vectors = _best(costs.of([vectors, torch.zeros_like(vectors), *neighbours], inside=False))

@@ -1,15 +1,10 @@
 """Arithmetic whose value and gradient stay finite, and which lets NaN through."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
-
-from torchvqa.ops.fusion import is_packaged
-
-_MANTISSA_BITS, _ROOT_HALF_BITS = 23, 0x3F3504F3  # of float32, and of √½ in it
 
 
 def constant(values: Sequence[Any], like: Tensor) -> Tensor:
@@ -29,24 +24,6 @@ def safe_sqrt(value: Tensor) -> Tensor:
         return value.sqrt()
     vanishes = value <= 0
     return torch.where(vanishes, 0.0, torch.where(vanishes, 1.0, value).sqrt())
-
-
-def log2(values: Tensor) -> Tensor:
-    """Of values that are positive. Packaged, it is a polynomial within 2e-7, at a third of the cost."""
-    if not is_packaged(values) or values.dtype != torch.float32:
-        return torch.log2(values)
-    import numpy as np
-
-    bits = values.view(torch.int32)
-    exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    rest = (bits - (exponent << _MANTISSA_BITS)).view(torch.float32) - 1
-    span = [math.sqrt(0.5) - 1, math.sqrt(2) - 1]
-    fit = np.polynomial.Chebyshev.interpolate(lambda at: np.log2(1 + at) / at, 7, span)
-    *lower, highest = fit.convert(kind=np.polynomial.Polynomial).coef.tolist()
-    total = rest * highest
-    for coefficient in reversed(lower):
-        total = (total + coefficient) * rest
-    return total + exponent
 
 
 def unit_range(values: Tensor, dims: tuple[int, ...], least_span: float = 1e-5) -> Tensor:
@@ -71,5 +48,5 @@ def weighted_sum(terms: Sequence[Tensor], weights: Sequence[float]) -> Tensor:
 
 
 def plane_mean(planes: Tensor) -> Tensor:
-    """The mean over (H, W). Rows go first, as one compiled sum over a whole plane would lose digits."""
+    """The mean over (H, W). Rows go first, so that the order of the sum does not depend on the threads."""
     return planes.mean(-1).mean(-1)

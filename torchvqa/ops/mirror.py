@@ -7,7 +7,6 @@ from torch import Tensor
 
 from torchvqa.ops.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.filters import Taps
-from torchvqa.ops.fusion import is_packaged, stored
 from torchvqa.ops.maths import weighted_sum
 
 # Taps, and the offset of the first of them from the output's place.
@@ -68,11 +67,5 @@ def decimate(
         """With even and odd samples apart, every tap reads a dense slice."""
         return [mirrored(planes, dim, lowest + phase, size[dim] + spare, 2, repeat_end) for phase in (0, 1)]
 
-    if not is_packaged(samples):
-        halves = filtered(apart(scale_codes(samples, scale), -1), -1)
-        return [plane for half in halves for plane in filtered(apart(half, -2), -2)]
-    # Vectorised loops read every second sample in place, so only the input is copied.
-    wide = mirrored(samples, -1, lowest, 2 * (size[1] + spare), 1, repeat_end)
-    halves = [stored(half) for half in filtered([scale_codes(rows, scale) for rows in apart(wide, -2)], -2)]
-    by_down = [filtered([half[..., 0::2], half[..., 1::2]], -1) for half in halves]
-    return [plane for across in zip(*by_down, strict=True) for plane in across]
+    halves = filtered(apart(scale_codes(samples, scale), -1), -1)
+    return [plane for half in halves for plane in filtered(apart(half, -2), -2)]

@@ -5,7 +5,6 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.fusion import fusable, is_plain
 from torchvqa.ops.memo import remembered
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
@@ -19,7 +18,6 @@ def halve(planes: Tensor) -> Tensor:
     return (rows[..., 0::2] + rows[..., 1::2]) * 0.25
 
 
-@fusable
 def halve_each(planes: list[Tensor], scale: Scale) -> list[Tensor]:
     """`halve` for samples of different sizes."""
     return [halve(scale_codes(plane, scale)) for plane in planes]
@@ -31,7 +29,7 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
     if (height, width) == size:
         return planes
     shrinks = size[0] < height or size[1] < width
-    if is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE:
+    if _is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE:
         flat = planes.reshape(-1, height, width)
         if max(size) <= _MOST_MATRIX_SIDE:
             down, across = (
@@ -50,7 +48,7 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
 def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
     """New rows of (..., H, W), each a weighted sum of old ones: `index` and `weights` are (rows, taps)."""
     (height, width), planes = planes.shape[-2:], planes.contiguous()
-    if not is_plain(planes):
+    if not _is_plain(planes):
         terms = zip(index.unbind(1), weights.unsqueeze(2).unbind(1), strict=True)
         first, *others = [planes.index_select(-2, rows) * weight for rows, weight in terms]
         return sum(others, first)
@@ -61,6 +59,12 @@ def mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
         bags, planes.view(-1, width), mode="sum", per_sample_weights=weights.repeat(count, 1)
     )
     return rows.view(*planes.shape[:-2], -1, width)
+
+
+def _is_plain(values: Tensor) -> bool:
+    """Whether these are float32 on a CPU, and are neither traced nor followed by a gradient."""
+    eager_cpu = not torch.compiler.is_compiling() and values.device.type == "cpu"
+    return eager_cpu and values.dtype == torch.float32 and not values.requires_grad
 
 
 def _resize_rows(planes: Tensor, rows: int, mode: str, antialias: bool) -> Tensor:

@@ -9,7 +9,6 @@ from torch import Tensor
 from torchvqa.ops.blocks import displaced_blocks
 from torchvqa.ops.codes import Scales, scaled_pair
 from torchvqa.ops.filters import Taps, blur
-from torchvqa.ops.fusion import fusable
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.resample import halve, resize
 from torchvqa.ops.ssim_window import window_ssim
@@ -17,7 +16,6 @@ from torchvqa.ops.tiling import windowed
 from torchvqa.ops.weighting import masked_mean
 
 
-@fusable
 def mean_squared_errors(
     distorted: list[Tensor], reference: list[Tensor], scales: Scales, mask: Tensor | None
 ) -> Tensor:
@@ -26,13 +24,11 @@ def mean_squared_errors(
     return torch.stack([masked_mean((x - y).square(), mask) for x, y in pairs], dim=-1)
 
 
-@fusable
 def ssim_means(x: Tensor, y: Tensor, scales: Scales, taps: Taps, c1: float, c2: float) -> list[Tensor]:
-    """The means of `ssim_maps`. Compiled, it never stores the maps."""
+    """The means of `ssim_maps`."""
     return [plane_mean(each) for each in ssim_maps(*scaled_pair(x, y, scales), taps, c1, c2)]
 
 
-@fusable
 def ssim_maps(distorted: Tensor, reference: Tensor, taps: Taps, c1: float, c2: float) -> tuple[Tensor, ...]:
     """SSIM and its contrast-structure factor, for each window that fits in (..., H, W)."""
     return windowed(
@@ -40,14 +36,12 @@ def ssim_maps(distorted: Tensor, reference: Tensor, taps: Taps, c1: float, c2: f
     )
 
 
-@fusable
 def next_scale(x: Tensor, y: Tensor, scales: Scales) -> list[Tensor]:
     """Both at half size. pytorch-msssim puts a zero before an odd side; so do we, to give its values."""
     padding = (x.shape[-1] % 2, 0, x.shape[-2] % 2, 0)
     return [halve(F.pad(planes, padding) if any(padding) else planes) for planes in scaled_pair(x, y, scales)]
 
 
-@fusable
 def block_ssim(
     distorted: Tensor, reference: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float
 ) -> Tensor:
@@ -61,7 +55,6 @@ def block_ssim(
     return (luminance * structure).reshape(vectors.shape[:-1])
 
 
-@fusable
 def brightness_weights(luma: Tensor, size: tuple[int, int], taps: Taps, black: float, grey: float) -> Tensor:
     """For each window of a plane of `size`: 0 up to a mean luma of `black`, rising to 1 at `grey`."""
     if luma.shape[-2:] == (2 * size[0], 2 * size[1]):

@@ -9,10 +9,8 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.blocks import block_corners
-from torchvqa.ops.fusion import fusable
 
 
-@fusable
 def trace_tubes(
     vectors: Tensor, dominant: Tensor, length: int, size: int, frame: tuple[int, int]
 ) -> tuple[Tensor, Tensor, Tensor]:
@@ -47,7 +45,6 @@ def trace_tubes(
     return time, top, left
 
 
-@fusable
 def box_means(maps: Tensor, size: int) -> Tensor:
     """The mean of the size×size square at every position where it fits."""
     for dim in (-2, -1):
@@ -56,7 +53,6 @@ def box_means(maps: Tensor, size: int) -> Tensor:
     return maps
 
 
-@fusable
 def sample_tubes(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_size: bool) -> Tensor:
     """The distortion along each tube, from `box_means` (N, times, h, w)."""
     height, width = boxes.shape[-2:]
@@ -73,7 +69,6 @@ def sample_tubes(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_si
     return (corners[0] + corners[1] + corners[2] + corners[3]) / 4
 
 
-@fusable
 def filter_tubes(
     tubes: Tensor, gains: tuple[float, float], threshold: float, strength: float, changes: tuple[float, float]
 ) -> tuple[Tensor, Tensor]:

@@ -6,9 +6,8 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
-from torchvqa.ops.filters import Taps, blur_unordered, gaussian_taps
-from torchvqa.ops.fusion import fusable, stored
-from torchvqa.ops.maths import log2, plane_mean
+from torchvqa.ops.filters import Taps, blur, gaussian_taps
+from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.mirror import decimate, mirror_pad
 from torchvqa.ops.tiling import windowed
 
@@ -28,7 +27,6 @@ def vif_scales(
     return torch.stack(scores, dim=-1)
 
 
-@fusable
 def _vif_level(
     x: Tensor, y: Tensor, level: int, scales: Scales, gain_limit: float, for_loss: bool
 ) -> list[Tensor]:
@@ -48,11 +46,10 @@ def _vif_level(
 def _information(
     x: Tensor, error: Tensor, taps: Taps, gain_limit: float, for_loss: bool
 ) -> tuple[Tensor, Tensor]:
-    blur = functools.partial(blur_unordered, taps=taps)
-    mean, mean_error = blur(x), blur(error)
-    variance = blur(x * x).addcmul(mean, mean, value=-1).clamp(min=0)
-    shared = blur(x * error).addcmul(mean, mean_error, value=-1)
-    error_variance = blur(error * error).addcmul(mean_error, mean_error, value=-1)
+    mean, mean_error = blur(x, taps), blur(error, taps)
+    variance = blur(x * x, taps).addcmul(mean, mean, value=-1).clamp(min=0)
+    shared = blur(x * error, taps).addcmul(mean, mean_error, value=-1)
+    error_variance = blur(error * error, taps).addcmul(mean_error, mean_error, value=-1)
 
     textured = variance >= _NOISE
     excess = shared / variance.clamp(min=_NOISE)  # the gain g, less 1
@@ -60,8 +57,6 @@ def _information(
     # A loss needs a slope where the output is unrelated to the reference or inverted.
     gain = (excess + 1).clamp(None if for_loss else 0, gain_limit)
     flat = 1 - (variance + error_variance).add(shared, alpha=2).clamp(min=0) * (_NOISE**2 / 255**2)
-    # In a loop of their own, the logarithms of many pixels overlap.
-    ratio = stored(torch.where(textured, gain.square() * variance / (noise + _NOISE), flat))
-    variance = stored(variance)
-    kept = log2(ratio + 1) * gain.sign() if for_loss else log2(ratio + 1)
-    return torch.where(variance >= _NOISE, kept, ratio), log2(variance.clamp(min=_NOISE) / _NOISE + 1)
+    ratio = torch.where(textured, gain.square() * variance / (noise + _NOISE), flat)
+    kept = torch.log2(ratio + 1) * gain.sign() if for_loss else torch.log2(ratio + 1)
+    return torch.where(textured, kept, ratio), torch.log2(variance.clamp(min=_NOISE) / _NOISE + 1)

@@ -7,8 +7,7 @@ from torch import Tensor
 
 from torchvqa.ops.blocks import spread
 from torchvqa.ops.codes import UNSCALED, Scale, scale_codes
-from torchvqa.ops.fusion import fusable, is_packaged, stored
-from torchvqa.ops.maths import log2, safe_sqrt
+from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.wavelets import CDF97, split
 
 ENTROPY_BLOCK = 8
@@ -40,7 +39,6 @@ def band_gains(nyquist: float, levels: int, viewing: tuple[float, float, float],
     return gains.view(levels, 2, _SAMPLES, 2, _SAMPLES).mean((2, 4))
 
 
-@fusable
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
     count, size = len(samples), ENTROPY_BLOCK
@@ -51,8 +49,7 @@ def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     grid = (
         codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
     )
-    blocks = grid.transpose(2, 3)
-    logs = _log_counts_by_pairs(blocks) if is_packaged(codes) else _log_counts(blocks.flatten(3), dtype)
+    logs = _log_counts(grid.transpose(2, 3).flatten(3), dtype)
     return math.log2(size * size) - logs.sum(-1).to(dtype) / (size * size)
 
 
@@ -62,19 +59,9 @@ def _log_counts(codes: Tensor, dtype: torch.dtype) -> Tensor:
     histogram = codes.new_zeros(*codes.shape[:-1], 256).scatter_add_(
         -1, bins, codes.new_ones(()).expand_as(bins)
     )
-    return log2(histogram.gather(-1, bins).to(dtype))
+    return torch.log2(histogram.gather(-1, bins).to(dtype))
 
 
-def _log_counts_by_pairs(blocks: Tensor) -> Tensor:
-    """Terms with the same sum. In vectors of 16-bit numbers, all pairs cost less than a histogram."""
-    codes = stored(blocks.to(torch.int16)).flatten(3)
-    # Not `codes == other`: GCC 12 vectorises a sum of such comparisons with the wrong sign.
-    first, *others = [(codes ^ other).clamp(max=1) for other in codes.split(1, -1)]
-    a, b, c, d = stored((codes.shape[-1] - sum(others, first)).float()).chunk(4, -1)
-    return log2(a * b * c * d)
-
-
-@fusable
 def perceived_bands(samples: Tensor, scale: Scale, gains: Tensor, mean_luma: float) -> list[Tensor]:
     """Contrast times sensitivity: three details for each level from the finest, then the low-pass band."""
     low = samples
@@ -85,7 +72,6 @@ def perceived_bands(samples: Tensor, scale: Scale, gains: Tensor, mean_luma: flo
     return [*bands, (low - mean_luma) * level.select(0, 0)]
 
 
-@fusable
 def visible_error(x: list[Tensor], y: list[Tensor], slopes: list[Tensor], hold_masking: bool) -> Tensor:
     """VE on the finest level's grid, from both inputs' `perceived_bands` and masking slopes for each block.
 
@@ -99,7 +85,7 @@ def visible_error(x: list[Tensor], y: list[Tensor], slopes: list[Tensor], hold_m
             pair = (x[band].detach() if hold_masking else x[band], y[band])
             # The larger threshold elevation is that of the larger exponent, so one exponential serves both.
             first, second = (
-                slope * log2(values.abs() * _K2 + _LEAST_COEFFICIENT)
+                slope * torch.log2(values.abs() * _K2 + _LEAST_COEFFICIENT)
                 for values, slope in zip(pair, on_bands, strict=True)
             )
             elevation = (math.log(2**4) * torch.maximum(first, second)).exp()
@@ -118,5 +104,4 @@ def _on_band(blocks: Tensor, band: Tensor, level: int) -> Tensor:
     for dim in (2, 1):
         index = torch.arange(band.shape[dim], device=band.device) * 2**level // ENTROPY_BLOCK
         blocks = blocks.index_select(dim, index.clamp(max=blocks.shape[dim] - 1))
-        blocks = stored(blocks) if dim == 2 else blocks
     return blocks

@@ -105,7 +105,6 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
                     )
 
     job = replace(job, only=read, maps=keep_maps)
-    job.compiler.plan(0, recurring=False)
     with Ladder([report.distorted], report.reference, job) as ladder:
         meter = Meter(job)
         for steps in ladder.rounds():

@@ -43,7 +43,7 @@ def room_for(pixels: int, device: torch.device) -> int:
 
 @functools.cache
 def _gpu_budget(device: torch.device) -> int:
-    """It halves until it fits, so that few chunk shapes occur and compiled kernels are found again."""
+    """It halves until it fits."""
     budget = _GPU_CHUNK_PIXELS
     while device.type == "cuda" and budget * _BYTES_A_PIXEL > torch.cuda.mem_get_info(device)[0]:
         budget //= 2

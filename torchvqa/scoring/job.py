@@ -14,7 +14,6 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.io.geometry import Crop
 from torchvqa.io.raw import RawOptions
-from torchvqa.scoring.compiler import Compiler
 from torchvqa.scoring.devices import choose_device
 
 ALIGNMENTS = ("index", "auto", "timestamps")
@@ -52,7 +51,7 @@ class Job:
     frames: int | None
     crop: Crop | None
     device: torch.device
-    compiler: Compiler
+    compile: str
     chunk_size: int | None
     files: int = 1
     only: Sequence[int] | None = None  # of the pairs that the options above select
@@ -64,7 +63,6 @@ class Job:
         metrics: dict[str, Metric],
         settings: ScoreOptions,
         files: int = 1,
-        announce: Callable[[str], None] | None = None,
     ) -> Job:
         """Raises `OptionError`."""
         for setting in settings:
@@ -93,7 +91,7 @@ class Job:
             None if frames is None else options.integer("frames", frames, 1, 10**9),
             None if crop is None else Crop.parse(crop),
             device,
-            Compiler(settings.get("compile", "auto"), announce),
+            options.one_of("compile mode", settings.get("compile", "auto"), ("auto", "always", "never")),
             None if chunk_size is None else options.integer("chunk_size", chunk_size),
             files,
         )

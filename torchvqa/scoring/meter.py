@@ -10,7 +10,6 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
 from torchvqa.core.tally import Tally
-from torchvqa.ops.fusion import find_kernels_with
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.ladder import Rung, Step
 from torchvqa.scoring.report import Failure, MetricReport, Report
@@ -41,7 +40,7 @@ class Meter:
         while due := [step for step in steps if not step.rung.error and start < step.distorted.frames]:
             length = min(max(step.distorted.frames for step in due) - start, self._most_frames or 1 << 30)
             try:
-                with torch.no_grad(), find_kernels_with(self._job.compiler):
+                with torch.no_grad():
                     measured = self._measure(due, start, length)
             except (RuntimeError, MemoryError) as error:
                 if not _is_out_of_memory(error):
@@ -62,7 +61,6 @@ class Meter:
             return [Failure(each.name, each.reference, rung.error) for each in members or [rung]]
         carried, tallies = self._carried[rung], self._tallies[rung]
         notes = [note for clip in (carried.distorted, carried.reference) if clip for note in clip.notes]
-        notes += [self._job.compiler.note] if self._job.compiler.note else []
         notes += [f"ran out of memory, and went on with {self._most_frames} frame(s) at a time"] * bool(
             self._most_frames
         )

@@ -1,7 +1,6 @@
 """Runs passes over files. Pairs that are short and of one shape go through the device as one batch."""
 
 import itertools
-from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
@@ -39,9 +38,8 @@ def run_passes(
 ) -> Iterator[tuple[K, Report | Failure]]:
     """Each file's key and result, as soon as it is known."""
     shelves: dict[Hashable, list[tuple[K, Step]]] = {}
-    done: Counter[int] = Counter()  # the pixels scored at each frame size
     for number, (names, reference, raw) in enumerate(passes):
-        meter, whole_length = Meter(job), 0
+        meter = Meter(job)
         with Ladder(list(names.values()), reference, replace(job, raw=raw)) as ladder:
             pending = dict(zip(ladder.rungs, names, strict=True))
             for index, steps in enumerate(ladder.rounds()):
@@ -56,15 +54,6 @@ def run_passes(
                     continue
                 if index == 0:
                     yield from _empty(shelves, job)  # they must not wait for a long pass
-                # Kernels serve one frame size, so only work at this size repays them.
-                ahead = ladder.pixels * max((ladder.expected_frames or 0) - frames, 0) * len(steps)
-                done[ladder.pixels] += sum(step.distorted.y.numel() for step in steps)
-                length = max((step.distorted.frames for step in steps), default=0)
-                whole_length = length if index == 0 else whole_length
-                recurs = not all(step.is_last for step in steps) or (
-                    index == 0 and (frames == 1 or job.compiler.mode == "always")
-                )
-                job.compiler.plan(done[ladder.pixels] + ahead, recurs, whole_length - length)
                 meter.add(steps)
                 for step in steps:
                     if step.is_last:
@@ -95,7 +84,6 @@ def _score_together(shelf: list[tuple[K, Step]], job: Job) -> Iterable[tuple[K, 
     keys, steps = zip(*shelf, strict=True)
     meter, whole = Meter(job), Rung(steps[0].rung.name, None)
     references = [step.reference for step in steps if step.reference]
-    job.compiler.plan(0, recurring=False)
     meter.add(
         [
             Step(
