@@ -3,9 +3,9 @@
 import itertools
 
 import torchvqa
-from tests.footage import footage, scaled
-from torchvqa.core.cache import cache_folder
+from tests.footage import footage, scaled, ten_bit
 from torchvqa.io.writer import write_video
+from torchvqa.kernels.folder import cache_folder
 
 REFERENCE_CRF, DISTORTED_CRF = 18, 30
 # The settings for small crops, in training and in scoring what was trained.
@@ -18,19 +18,20 @@ SMALL_CROPS = {
 }
 
 
-def encode(frames, crf, height=1080):
-    path = cache_folder() / "benchmarks" / f"{height}p_{frames}_crf{crf}.mp4"
+def encode(frames, crf, height=1080, bits=8):
+    path = cache_folder() / "benchmarks" / f"{height}p_{bits}bit_{frames}_crf{crf}.mp4"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         source = footage("bigbuckbunny", 132)
         order = itertools.islice(itertools.cycle([*range(131), *range(131, 0, -1)]), frames)
         chunks = (scaled(source.trim(index, index + 1), height * 16 // 9, height) for index in order)
+        chunks = map(ten_bit, chunks) if bits == 10 else chunks
         write_video(path.with_name("draft.mp4"), chunks, crf=str(crf), preset="veryfast").replace(path)
     return path
 
 
-def pair(frames, height=1080):
-    return encode(frames, DISTORTED_CRF, height), encode(frames, REFERENCE_CRF, height)
+def pair(frames, height=1080, bits=8):
+    return encode(frames, DISTORTED_CRF, height, bits), encode(frames, REFERENCE_CRF, height, bits)
 
 
 def damaged(path):

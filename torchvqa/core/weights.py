@@ -8,9 +8,9 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from torchvqa.core.cache import cache_folder
 from torchvqa.core.download import Entry, download, matches
 from torchvqa.core.errors import WeightsError
+from torchvqa.kernels.folder import cache_folder
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -8,12 +8,12 @@ from typing import Unpack
 
 from torchvqa import __version__
 from torchvqa.core import options
-from torchvqa.core.cache import cache_folder
 from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.databases import Database
 from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.io.source import PathLike
+from torchvqa.kernels.folder import cache_folder
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 from torchvqa.scoring.batch import score_pairs
