@@ -1,0 +1,154 @@
+"""Per-pixel formulas, each written once.
+
+They run on tensors as they stand, and a back end compiles them for its own vectors. So they use only
+arithmetic, `abs`, and the functions imported here.
+
+A windowed formula has four parts: two *signals* a and b, linear in the distorted x and the reference y; the
+*moments* of those that the window averages; two *terms* of the averages; and, for a backward kernel, the
+*slopes*: the gradient by the averages of a, b, a², ab and b², given that by the terms.
+"""
+
+from typing import Any
+
+from torch import clamp_max as at_most
+from torch import clamp_min as at_least
+from torch import log2, maximum, minimum, square, where
+
+Values = Any  # a tensor, or a back end's vector
+Several = tuple[Values, ...]
+
+EYE_NOISE = 2.0  # VIF's variance of the eye's own noise
+LEAST_NOISE = 1e-10  # libvmaf's
+FLAT_PENALTY = EYE_NOISE**2 / 255**2  # for each unit of variance that a flat region gains
+ONE_DEGREE = 0.017455064928217585  # its tangent
+MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
+MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1)}  # signals, and moments
+LOG2_E = 1.4426950408889634
+
+
+def ssim_signals(x: Values, y: Values) -> Several:
+    """The sum about mid grey and the difference, so that rounding scales with the distortion."""
+    return x + y - 1, x - y
+
+
+def ssim_moments(total: Values, difference: Values) -> Several:
+    return total, difference, square(total), square(difference)
+
+
+def similarity(common: Values, differing: Values) -> Values:
+    """(2xy + C) / (x² + y² + C), from (x + y)² + 2C and (x − y)²."""
+    return (common - differing) / (common + differing)
+
+
+def ssim_parts(means: Several, c1: float, c2: float) -> Several:
+    """What `similarity` takes for the luminance, and for the contrast-structure factor."""
+    total, difference, total_squared, difference_squared = means
+    bias = square(difference)
+    return square(total + 1) + 2 * c1, bias, total_squared - square(total) + 2 * c2, difference_squared - bias
+
+
+def ssim_terms(means: Several, c1: float, c2: float) -> Several:
+    """SSIM and its contrast-structure factor (Wang, Bovik, Sheikh and Simoncelli 2004, equation 13)."""
+    brightness, bias, contrast, error = ssim_parts(means, c1, c2)
+    structure = similarity(contrast, error)
+    return similarity(brightness, bias) * structure, structure
+
+
+def ssim_slopes(means: Several, by_ssim: Values, by_structure: Values, c1: float, c2: float) -> Several:
+    brightness, bias, contrast, error = ssim_parts(means, c1, c2)
+    per_light, per_variance = 1 / (brightness + bias), 1 / (contrast + error)
+    of_light = by_ssim * (contrast - error) * per_variance * per_light * per_light * 2
+    of_variance = (by_ssim * (brightness - bias) * per_light + by_structure) * per_variance * per_variance * 2
+    by_contrast, by_error = of_variance * error, -of_variance * contrast
+    by_total = (of_light * bias * (means[0] + 1) - by_contrast * means[0]) * 2
+    by_difference = (of_light * brightness + by_error) * means[1] * -2
+    return by_total, by_difference, by_contrast, 0.0, by_error
+
+
+def vif_signals(x: Values, y: Values) -> Several:
+    """The reference and the error, so that rounding scales with the distortion."""
+    return y, x - y
+
+
+def vif_moments(signal: Values, error: Values) -> Several:
+    return signal, error, square(signal), signal * error, square(error)
+
+
+def vif_parts(means: Several) -> Several:
+    """The reference's variance, the gain g less 1, the noise that g leaves, and the output's variance."""
+    signal, error, signal_squared, product, error_squared = means
+    variance = signal_squared - square(signal)
+    shared, error_variance = product - signal * error, error_squared - square(error)
+    excess = shared / at_least(variance, EYE_NOISE)
+    return variance, excess, error_variance - excess * shared, variance + error_variance + 2 * shared
+
+
+def vif_terms(means: Several, least_gain: float, most_gain: float) -> Several:
+    """The information that is kept and that is offered, with libvmaf's rule for a flat reference.
+
+    A `least_gain` below zero gives a loss a slope where the output is unrelated or inverted.
+    """
+    variance, excess, noise, output_variance = vif_parts(means)
+    gain, floored = at_most(at_least(excess + 1, least_gain), most_gain), at_least(variance, EYE_NOISE)
+    kept = log2(square(gain) * floored / (at_least(noise, LEAST_NOISE) + EYE_NOISE) + 1)
+    flat = 1 - at_least(output_variance, 0) * FLAT_PENALTY
+    return where(variance < EYE_NOISE, flat, where(gain < 0, -kept, kept)), log2(
+        floored * (1 / EYE_NOISE) + 1
+    )
+
+
+def vif_slopes(
+    means: Several, by_kept: Values, by_offered: Values, least_gain: float, most_gain: float
+) -> Several:
+    variance, excess, noise, output_variance = vif_parts(means)
+    gain, floored = at_most(at_least(excess + 1, least_gain), most_gain), at_least(variance, EYE_NOISE)
+    masking, power = at_least(noise, LEAST_NOISE) + EYE_NOISE, square(gain) * floored
+    by_power = where(gain < 0, -by_kept, by_kept) * LOG2_E / (power + masking)
+    by_noise = where(noise < LEAST_NOISE, 0, -by_power * power / masking)
+    by_gain = where(gain == excess + 1, by_power * gain * 2, 0)  # times the variance
+    by_variance = by_power * square(gain) + (by_noise * excess - by_gain) * excess
+
+    is_flat, by_flat = variance < EYE_NOISE, where(output_variance < 0, 0, by_kept * -FLAT_PENALTY)
+    by_variance = where(is_flat, by_flat, by_variance + by_offered * LOG2_E / (floored + EYE_NOISE))
+    by_shared = where(is_flat, by_flat * 2, by_gain - by_noise * excess * 2)
+    by_error = where(is_flat, by_flat, by_noise)
+    signal, error = means[0], means[1]
+    return (
+        by_variance * signal * -2 - by_shared * error,
+        by_error * error * -2 - by_shared * signal,
+        by_variance,
+        by_shared,
+        by_error,
+    )
+
+
+def change_signals(x: Values, y: Values) -> Several:
+    return (x - y,)
+
+
+def change_moments(difference: Values) -> Several:
+    return (difference,)
+
+
+def change_terms(means: Several, *_: float) -> Several:
+    """The size of the blurred difference, and that difference."""
+    return abs(means[0]), means[0]
+
+
+def restored_details(distorted: Several, reference: Several, gain_limit: float) -> Several:
+    """ADM's three distorted details, each held between zero and the reference's.
+
+    Where the two point the same way the detail was enhanced, and the limit is `gain_limit` times as far.
+    """
+    along = reference[0] * distorted[0] + reference[1] * distorted[1]
+    enhanced = abs(reference[0] * distorted[1] - reference[1] * distorted[0]) <= along * ONE_DEGREE
+    return (
+        held_within(distorted[0], where(enhanced, reference[0] * gain_limit, reference[0])),
+        held_within(distorted[1], where(enhanced, reference[1] * gain_limit, reference[1])),
+        held_within(distorted[2], where(enhanced, reference[2] * gain_limit, reference[2])),
+    )
+
+
+def held_within(value: Values, limit: Values) -> Values:
+    """`value`, held between zero and a `limit` of either sign."""
+    return minimum(maximum(value, at_most(limit, 0)), at_least(limit, 0))
