@@ -1,0 +1,128 @@
+"""What a kernel can take, and how it gets there: as a table of 8-byte words.
+
+An argument is an int, a float (float32 inside), a dense tensor (a flat array inside), `Bytes`, `Scratch`,
+or a named tuple of those. Their kinds select the build; their values and sizes never do.
+"""
+
+import functools
+import struct
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.ops.codes import UNSCALED, Scale
+
+Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
+SAMPLE_TYPES = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)
+UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))
+# What lies beyond a plane: zeros; its mirror image; or that image with the last sample twice.
+ZEROS, MIRROR, MIRROR_REPEATING_END = range(3)
+CACHE_LINE = 16  # floats
+_WORD, _DOUBLE = struct.Struct("q"), struct.Struct("d")
+
+
+class Scratch(NamedTuple):
+    """Floats that each thread has to itself. They hold what its last task left."""
+
+    size: int
+
+
+class Bytes(NamedTuple):
+    """The memory from a tensor's first sample to its last. It is an array of bytes inside a kernel."""
+
+    of: Tensor
+    size: int
+
+
+class Planes(NamedTuple):
+    """A tensor (..., H, W) of any sample type, read as sample · gain + offset. Strides count samples."""
+
+    raw: Array
+    sample_type: int
+    sample_bytes: int
+    planes: int
+    height: int
+    width: int
+    plane_stride: int
+    row_stride: int
+    column_stride: int  # 1, or 0 where a row is one value
+    gain: float
+    offset: float
+    edge: int
+
+
+class Grid(NamedTuple):
+    """Dense frames of `height` by `width`, with `rows` by `columns` blocks."""
+
+    height: int
+    width: int
+    rows: int
+    columns: int
+
+
+def new_floats(*shape: int) -> Tensor:
+    """For a kernel to fill, whatever torch's default type and device are."""
+    return torch.empty(shape, dtype=torch.float32, device="cpu")
+
+
+def floats(values: Iterable[float]) -> Tensor:
+    return torch.from_numpy(np.array(values, np.float32))
+
+
+@functools.lru_cache
+def vectors_of(values: tuple[float, ...]) -> Tensor:
+    """A whole vector of each value."""
+    return floats([value for value in values for _ in range(LANES)])
+
+
+def planes_of(samples: Tensor, scale: Scale = UNSCALED, edge: int = ZEROS) -> Planes:
+    """The samples where they lie, unless their rows are not dense or their planes unevenly spaced."""
+    flat = samples.reshape(-1, *samples.shape[-2:])
+    flat = flat.contiguous() if flat.stride(2) > 1 else flat
+    (count, height, width), (plane, row, column) = flat.shape, flat.stride()
+    column, size = min(column, 1), flat.element_size()  # a single column may have any stride
+    raw = Bytes(flat, size * ((count - 1) * plane + (height - 1) * row + (width - 1) * column + 1))
+    layout = SAMPLE_TYPES.index(flat.dtype), size, count, height, width, plane, row, column
+    return Planes(raw, *layout, 1 / scale[0], float(scale[1]), edge)
+
+
+class Table:
+    """Arguments as words.
+
+    Attributes:
+        kinds: for each, `int`, `float`, a dtype, `Scratch`, or a named tuple's class and its kinds.
+        scratch: the floats that a thread needs for all `Scratch`.
+    """
+
+    def __init__(self, arguments: Iterable[Any]) -> None:
+        self.words: list[int] = []
+        self.scratch = 0
+        self.kinds = self._add(arguments)
+
+    def _add(self, values: Iterable[Any]) -> tuple[Any, ...]:
+        kinds, words = [], self.words
+        for value in values:
+            kind: Any = type(value)
+            if kind is int or kind is bool:
+                words.append(value)
+            elif kind is float:
+                words += _WORD.unpack(_DOUBLE.pack(value))
+            elif kind is Scratch:
+                words += self.scratch, value.size
+                self.scratch += -(-value.size // CACHE_LINE) * CACHE_LINE
+            elif kind is Bytes:
+                words += value.of.data_ptr(), value.size
+                kind = torch.uint8
+            elif isinstance(value, Tensor):
+                if not value.is_contiguous():
+                    raise ValueError("a kernel's flat array must be dense")
+                words += value.data_ptr(), value.numel()
+                kind = value.dtype
+            else:
+                kind = kind, self._add(value)
+            kinds.append(int if kind is bool else kind)
+        return tuple(kinds)

@@ -1,0 +1,123 @@
+"""Compiles a kernel to machine code that runs without Numba."""
+
+import importlib
+import itertools
+import types as python_types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba import njit, types
+
+from torchvqa.kernels.cpu.arguments import Scratch
+from torchvqa.kernels.cpu.loops import lanes
+from torchvqa.kernels.cpu.processor import target_machine
+from torchvqa.ops import formulas as _formulas
+
+# With no reference counts and no wrappers for Python, the code calls nothing outside itself.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
+_WORD = ir.IntType(64)
+
+compiled: Callable[[Any], Any] = njit(**_OPTIONS)
+inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
+
+
+def _bound_formulas() -> Any:
+    """`ops.formulas`, for `Lanes`."""
+    names = vars(_formulas) | {
+        name: getattr(lanes, name) for name in ("at_least", "at_most", "log2", "square", "where")
+    }
+    names |= {"maximum": lanes.at_least, "minimum": lanes.at_most}
+    for name, formula in vars(_formulas).items():
+        if isinstance(formula, python_types.FunctionType):
+            names[name] = inlined(python_types.FunctionType(formula.__code__, names))
+    return python_types.SimpleNamespace(**names)
+
+
+formulas = _bound_formulas()
+
+
+def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], symbol: str) -> bytes:
+    """An object file with the function `symbol`; see `_entry`.
+
+    `kernel` is "module.function". With a `variant`, that function makes the kernel from it.
+    """
+    module, _, name = kernel.partition(".")
+    function = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    function, signature = function(*variant) if variant else function, (types.int64, *map(_numba_type, kinds))
+    function.compile(signature)
+    code = llvm.parse_assembly(function.inspect_llvm(signature))
+    code.link_in(llvm.parse_assembly(str(_entry(function.overloads[signature], kinds, symbol))))
+    for each in code.functions:
+        if each.is_declaration and not each.name.startswith("llvm."):
+            raise ImportError(f"it needs {each.name}")
+        if not each.is_declaration and each.name != symbol:
+            each.linkage = "internal"
+    machine = target_machine()
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()  # of functions that were inlined
+    passes.run(code, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return machine.emit_object(code)
+
+
+def _entry(kernel: Any, kinds: tuple[Any, ...], symbol: str) -> ir.Module:
+    """A function of a `Table`'s words and of scratch. It runs all tasks left, and gives 1 on an error.
+
+    Two words come before the table's: the tasks that threads have taken, and their number.
+    """
+    context, description = kernel.target_context, kernel.fndesc
+    module = context.create_module(symbol)
+    entry = ir.Function(
+        module, ir.FunctionType(_WORD, [_WORD.as_pointer(), ir.FloatType().as_pointer()]), symbol
+    )
+    builder, (table, scratch) = ir.IRBuilder(entry.append_basic_block()), entry.args
+    words = (builder.load(builder.gep(table, [_WORD(at)])) for at in itertools.count(1))
+    tasks = next(words)
+    arguments = [_read(context, builder, kind, words, scratch) for kind in kinds]
+
+    loop = entry.append_basic_block()
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    task = builder.atomic_rmw("add", table, _WORD(1), "monotonic")
+    with builder.if_then(builder.icmp_signed(">=", task, tasks)):
+        builder.ret(_WORD(0))
+    callee = context.declare_function(module, description)
+    status, _ = context.call_conv.call_function(
+        builder, callee, description.restype, description.argtypes, [task, *arguments]
+    )
+    with builder.if_then(status.is_error):
+        builder.ret(_WORD(1))
+    builder.branch(loop)
+    return module
+
+
+def _numba_type(kind: Any) -> Any:
+    if isinstance(kind, tuple):
+        return types.BaseTuple.from_types([_numba_type(each) for each in kind[1]], kind[0])
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float32
+    return (types.float32 if kind is Scratch else getattr(types, str(kind).removeprefix("torch.")))[::1]
+
+
+def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any], scratch: Any) -> Any:
+    """One argument, as `Table` wrote it."""
+    own = _numba_type(kind)
+    if isinstance(kind, tuple):
+        return context.make_tuple(
+            builder, own, [_read(context, builder, each, words, scratch) for each in kind[1]]
+        )
+    word = next(words)
+    if kind is int:
+        return word
+    if kind is float:
+        return builder.fptrunc(builder.bitcast(word, ir.DoubleType()), ir.FloatType())
+    array, size = context.make_array(own)(context, builder), _WORD(own.dtype.bitwidth // 8)
+    data = builder.gep(scratch, [word]) if kind is Scratch else builder.inttoptr(word, array.data.type)
+    context.populate_array(array, data=data, shape=[next(words)], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
