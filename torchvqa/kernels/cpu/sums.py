@@ -1,0 +1,16 @@
+"""Sums over tiles. Each task has its own, and they are added in one order, whichever thread made them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def tile_sums(tasks: int, each: int) -> Tensor:
+    """Zeros for a kernel to fill."""
+    return torch.from_numpy(np.zeros((tasks, each)))
+
+
+def plane_sums(sums: Tensor, batch: torch.Size, factor: float = 1) -> list[Tensor]:
+    """Each sum in float32, of the shape `batch`, from `tile_sums` whose tasks go plane by plane."""
+    totals = sums.numpy().reshape(*batch, -1, sums.shape[1]).sum(-2) * factor
+    return [torch.from_numpy(np.array(totals[..., each], np.float32)) for each in range(sums.shape[1])]

@@ -1,0 +1,49 @@
+"""Threads that help with a kernel. They are our own: Numba's and OpenMP's do not survive a fork."""
+
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from queue import SimpleQueue
+
+
+class _Pool:
+    """Lighter than `ThreadPoolExecutor`, whose futures cost as much as a small kernel."""
+
+    def __init__(self) -> None:
+        self.offers: SimpleQueue[tuple[Callable[[], None], threading.Lock]] = SimpleQueue()
+        self.size = 0
+
+    def grow(self, size: int) -> None:
+        with suppress(RuntimeError):  # no more threads can start; those that run do it all
+            while self.size < size:
+                threading.Thread(target=self._serve, name="torchvqa-kernel", daemon=True).start()
+                self.size += 1
+
+    def _serve(self) -> None:
+        while True:
+            work, claim = self.offers.get()
+            if claim.acquire(blocking=False):
+                try:
+                    work()
+                finally:
+                    claim.release()
+            del work  # and the frames that it holds
+
+
+_pool = _Pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.__init__)  # type: ignore[misc]
+
+
+def run_together(work: Callable[[], None], threads: int) -> None:
+    """Call `work` here, and on up to `threads` − 1 others that are free before it ends here."""
+    _pool.grow(threads - 1)
+    claims = [threading.Lock() for _ in range(min(threads - 1, _pool.size))]
+    for claim in claims:
+        _pool.offers.put((work, claim))
+    try:
+        work()
+    finally:
+        for claim in claims:  # waits for a helper that has begun, and keeps the others from beginning
+            claim.acquire()
