@@ -1,0 +1,103 @@
+"""A separable filter at every second sample, and its adjoint.
+
+Each way, output i is Σ taps[k] · input[2i + offset + k], with an offset of at most zero.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from torchvqa.kernels.cpu.arguments import Array, Planes
+from torchvqa.kernels.cpu.loops.build import compiled, inlined
+from torchvqa.kernels.cpu.loops.lanes import evens_and_odds, interleaved, splat
+from torchvqa.kernels.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
+from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import Tiling
+
+
+def forward(size: int, line: int) -> Callable[..., None]:
+    """`ring` holds a line for each tap, and `phases` a line of the even columns and one of the odd."""
+
+    @compiled
+    def kernel(
+        task: int, source: Planes, tiles: Tiling, taps: Array, down: int, across: int, out: Array,
+        ring: Array, phases: Array,
+    ) -> None:  # fmt: skip
+        plane, top, left, rows, columns = tile_of(task, tiles)
+        weights, wide, read = load_each(taps, 0, LANES, size), 2 * (columns - 1) + size, 0
+        for number in range(rows):
+            while read < 2 * number + size:
+                count, at = min(2 * number + size - read, size - read % size), read % size * line
+                read_tile(
+                    source, plane, 2 * top + down + read, 2 * left + across, count, wide, ring, at, line
+                )
+                read += count
+            start = (plane * tiles.height + top + number) * tiles.width + left
+            for column in range(0, wide, 2 * LANES):
+                first = second = splat(0)
+                for tap in range(size):
+                    one, two = load_each(ring, (2 * number + tap) % size * line + column, LANES, 2)
+                    first += one * weights[tap]
+                    second += two * weights[tap]
+                evens, odds = evens_and_odds(first, second)
+                if size == 2:  # no output needs a later vector
+                    value = evens * weights[0] + odds * weights[1]
+                    store_first(out, start + (column >> 1), columns - (column >> 1), value)
+                else:
+                    store_each(phases, column >> 1, line, (evens, odds))
+            for column in range(0, columns if size > 2 else 0, LANES):
+                value = splat(0)
+                for tap in range(size):
+                    value += load(phases, tap % 2 * line + tap // 2 + column) * weights[tap]
+                store_first(out, start + column, columns - column, value)
+
+    return kernel
+
+
+@inlined
+def _add_readers(
+    upstream: Array, first: int, height: int, width: int, taps: Array, place: int, row: Array, at: int
+) -> None:
+    """Add the rows of `upstream` whose first tap lay up to a filter's length before `place`."""
+    for tap in range(place & 1, len(taps), 2):
+        number = (place - tap) >> 1
+        if 0 <= number < height:
+            for column in range(0, width, LANES):
+                value = load_first(upstream, first + number * width + column, width - column)
+                store(row, at + column, load(row, at + column) + value * taps[np.uint64(tap)])
+
+
+@compiled
+def backward(
+    task: int, upstream: Array, height: int, width: int, tiles: Tiling, taps: Array, down: int, across: int,
+    edge: int, gain: float, gradient: Array, narrow: Array, wide: Array,
+) -> None:  # fmt: skip
+    """Tiles are whole rows of the gradient. What was read beyond an edge is added to where it came from."""
+    plane, top, _, rows, columns = tile_of(task, tiles)
+    size, first = len(taps), plane * height * width
+    bottom, right = 2 * (height - 1) + down + size, 2 * (width - 1) + across + size
+    for number in range(top, top + rows):
+        for column in range(0, len(narrow), LANES):
+            store(narrow, column, splat(0))
+        _add_readers(upstream, first, height, width, taps, number - down, narrow, size)
+        for beyond in range(down, max(bottom - tiles.height, 0)):
+            place = beyond if beyond < 0 else tiles.height + beyond
+            if inside(place, tiles.height, edge) == number:
+                _add_readers(upstream, first, height, width, taps, place - down, narrow, size)
+
+        for column in range(0, (max(right, columns) - across + 1) // 2, LANES):
+            evens = odds = splat(0)
+            for tap in range(0, size, 2):
+                value = load(narrow, size + column - (tap >> 1))
+                evens += value * taps[np.uint64(tap)]
+                if tap + 1 < size:
+                    odds += value * taps[np.uint64(tap + 1)]
+            store_each(wide, 2 * column, LANES, interleaved(evens, odds))
+        for beyond in range(across, max(right - columns, 0)):
+            place = beyond if beyond < 0 else columns + beyond
+            if inside(place, columns, edge) >= 0:
+                wide[inside(place, columns, edge) - across] += wide[place - across]
+        start = (plane * tiles.height + number) * columns
+        for column in range(0, columns, LANES):
+            store_first(gradient, start + column, columns - column, load(wide, column - across) * gain)
