@@ -1,0 +1,116 @@
+"""ADM's sums of cubes on one level, straight from the two pictures: no band is stored."""
+
+from typing import Any
+
+from torchvqa.kernels.cpu.arguments import MIRROR_REPEATING_END, Array, Planes
+from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.kernels.cpu.loops.lanes import Lanes, at_least, evens_and_odds, first_lanes, splat, total, where
+from torchvqa.kernels.cpu.loops.memory import load_each, store, store_each
+from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.ops.formulas import MASKING_SHARE
+from torchvqa.ops.wavelets import DB2
+
+(_LOW, _OFFSET), (_HIGH, _) = DB2
+_restored_details = formulas.restored_details
+
+
+@inlined
+def _dot(values: Any, taps: Any) -> Lanes:
+    return values[0] * taps[0] + values[1] * taps[1] + values[2] * taps[2] + values[3] * taps[3]
+
+
+@compiled
+def _filter_down(rows: Array, upper: int, columns: int, line: int, halves: Array) -> None:
+    """The even and the odd columns of the low half, then of the high. Two double lines start at `upper`."""
+    lower = 4 * line - upper
+    for column in range(0, columns + 1, LANES):
+        at = 2 * column
+        one = load_each(rows, upper + at, 2 * line, 2) + load_each(rows, lower + at, 2 * line, 2)
+        at += LANES
+        two = load_each(rows, upper + at, 2 * line, 2) + load_each(rows, lower + at, 2 * line, 2)
+        lows = evens_and_odds(_dot(one, _LOW), _dot(two, _LOW))
+        store_each(halves, column, line, lows + evens_and_odds(_dot(one, _HIGH), _dot(two, _HIGH)))
+
+
+@inlined
+def _details(halves: Array, column: int, line: int) -> Any:
+    """Horizontal, vertical and diagonal."""
+    own, following = load_each(halves, column, line, 4), load_each(halves, column + 1, line, 4)
+    low, high = (own[0], own[1], following[0], following[1]), (own[2], own[3], following[2], following[3])
+    return _dot(high, _LOW), _dot(low, _HIGH), _dot(high, _HIGH)
+
+
+@inlined
+def _cube(value: Lanes, used: Any) -> Lanes:
+    return where(used, value * value * value, 0)
+
+
+@compiled
+def cubes(
+    task: int, x: Planes, y: Planes, tiles: Tiling, above: int, beside: int, straight: float, diagonal: float,
+    gain_limit: float, sums: Array, line: int, x_rows: Array, y_rows: Array, x_halves: Array, y_halves: Array,
+    ring: Array,
+) -> None:  # fmt: skip
+    """The tiles leave out a border of `above` rows and `beside` columns of the bands.
+
+    `ring` holds three rows, with a column more on each side, of seven lines: the detail that was added,
+    then the three restored details, then the reference's. All are magnitudes times their sensitivity.
+    """
+    plane, top, left, rows, columns = tile_of(task, tiles)
+    top, left = top + above, left + beside
+    height, width = (x.height + 1) // 2, (x.width + 1) // 2
+    first, wide, upper, before = 2 * (left - 1) + _OFFSET, 2 * (columns + 3), 0, -2
+    for number in range(rows + 2):
+        band_row = inside(top - 1 + number, height, MIRROR_REPEATING_END)
+        for pair in range(1 if band_row == before + 1 else 0, 2):  # the last row's lower pair serves again
+            start = 2 * (band_row + pair) + _OFFSET
+            read_tile(x, plane, start, first, 2, wide, x_rows, upper, 2 * line)
+            read_tile(y, plane, start, first, 2, wide, y_rows, upper, 2 * line)
+            upper = 4 * line - upper
+        before = band_row
+        _filter_down(x_rows, upper, columns + 2, line, x_halves)
+        _filter_down(y_rows, upper, columns + 2, line, y_halves)
+
+        at = number % 3 * 7 * line
+        for column in range(0, columns + 2, LANES):
+            own, offered = _details(x_halves, column, line), _details(y_halves, column, line)
+            kept = _restored_details(own, offered, gain_limit)
+            added = (abs(own[0] - kept[0]) + abs(own[1] - kept[1])) * straight + abs(
+                own[2] - kept[2]
+            ) * diagonal
+            store(ring, at + column, added)
+            for_kept = abs(kept[0]) * straight, abs(kept[1]) * straight, abs(kept[2]) * diagonal
+            for_offered = abs(offered[0]) * straight, abs(offered[1]) * straight, abs(offered[2]) * diagonal
+            store_each(ring, at + line + column, line, for_kept + for_offered)
+        if left + columns == width:
+            ring[at + columns + 1] = ring[at + columns]
+        if left == 0:
+            ring[at] = ring[at + 2]
+        if number >= 2:
+            _add_row(ring, (number - 1) % 3 * 7 * line, line, columns, sums, 6 * task)
+
+
+@inlined
+def _column_sum(ring: Array, column: int, line: int) -> Lanes:
+    first, second, third = load_each(ring, column, 7 * line, 3)
+    return first + second + third
+
+
+@compiled
+def _add_row(ring: Array, at: int, line: int, columns: int, sums: Array, first: int) -> None:
+    """Add the cubes of the ring's middle row, which starts at `at`, to six sums."""
+    a = b = c = d = e = f = splat(0)
+    for column in range(0, columns, LANES):
+        own, used = load_each(ring, at + column + 1, line, 7), first_lanes(columns - column)
+        around = _column_sum(ring, column, line) + _column_sum(ring, column + 1, line)
+        masking = (around + _column_sum(ring, column + 2, line) + own[0]) * MASKING_SHARE
+        a += _cube(at_least(own[1] - masking, 0), used)
+        b += _cube(at_least(own[2] - masking, 0), used)
+        c += _cube(at_least(own[3] - masking, 0), used)
+        d += _cube(own[4], used)
+        e += _cube(own[5], used)
+        f += _cube(own[6], used)
+    for index, value in enumerate((total(a), total(b), total(c), total(d), total(e), total(f))):
+        sums[first + index] += value
