@@ -1,0 +1,9 @@
+"""The CPU back end: for each operation of `kernels`, a function of the same name and arguments.
+
+`name_backward(side, upstream, *arguments)` is the gradient by the tensor at position `side`, given that by
+each output. These modules cut the work into tasks, and `loops` holds the code that does one task.
+"""
+
+from torchvqa.kernels.cpu import adm, blocks, decimation, pixels, ranks, windows
+
+MODULES = (adm, blocks, decimation, pixels, ranks, windows)
