@@ -1,0 +1,81 @@
+"""The one place that chooses between a kernel and an operation's definition.
+
+The choice follows the input and the settings, never a timing or the cache, so a command repeats its digits.
+"""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import torch
+from torch import Tensor
+from torch.autograd import forward_ad
+
+MODES = ("auto", "always", "never")
+# Smaller jobs end in torch before a kernel is loaded, let alone built. A call on tensors is usually repeated.
+LEAST_CALL_PIXELS, LEAST_FILE_PIXELS = 1 << 18, 20_000_000
+_SETTINGS = {"": "auto", "auto": "auto", "always": "always", "off": "never", "never": "never"}
+_READ_AS_THEY_ARE = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)
+
+_job = threading.local()
+
+
+def mode_of_environment() -> str:
+    """One of `MODES`, from `TORCHVQA_KERNELS`. Raises `ValueError`."""
+    setting = os.environ.get("TORCHVQA_KERNELS", "")
+    if (mode := _SETTINGS.get(setting.strip().lower())) is None:
+        raise ValueError(f"TORCHVQA_KERNELS must be auto, always or off, got {setting!r}")
+    return mode
+
+
+# As `torch.compiler.assume_constant_result`, which would import the compiler: run it while tracing.
+mode_of_environment._dynamo_marked_constant = True  # type: ignore[attr-defined]
+
+
+def worth_kernels(is_large: bool, mode: str = "auto") -> bool:
+    """Whether a job runs on kernels. A `mode` other than 'auto' overrides the environment's."""
+    mode = mode_of_environment() if mode == "auto" else mode
+    return is_large if mode == "auto" else mode == "always"
+
+
+@contextmanager
+def using_kernels(wanted: bool) -> Iterator[None]:
+    """Settle the choice for all that this thread does inside. Elsewhere each operation goes by its size."""
+    if torch.compiler.is_compiling():
+        yield
+        return
+    before, _job.wanted = getattr(_job, "wanted", None), wanted
+    try:
+        yield
+    finally:
+        _job.wanted = before
+
+
+def back_end(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> str | None:
+    """The back end for an operation on these tensors, or None for its definition.
+
+    The first `samples` of them hold pixels, and the rest vectors.
+    """
+    if any(each.device.type != "cpu" or not each.numel() for each in tensors) or is_transformed():
+        return None
+    if any(
+        each.dtype not in _READ_AS_THEY_ARE or each.shape != tensors[0].shape for each in tensors[:samples]
+    ):
+        return None
+    if not has_backward and torch.is_grad_enabled() and any(each.requires_grad for each in tensors):
+        return None
+    if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone
+        return "cpu" if not torch.compiler.is_exporting() and worth_kernels(True) else None
+    is_traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
+    if is_traced or any(type(each) not in (Tensor, torch.nn.Parameter) for each in tensors):
+        return None
+    wanted = getattr(_job, "wanted", None)
+    if wanted is None:
+        wanted = worth_kernels(tensors[0].numel() >= LEAST_CALL_PIXELS)
+    return "cpu" if wanted else None
+
+
+def is_transformed() -> bool:
+    """Whether `torch.func` or forward-mode differentiation is at work. Neither has a public test."""
+    return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
