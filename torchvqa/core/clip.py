@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ Frames = Tensor | Video
 
 CHANNELS = ("auto", "luma", "rgb", "ycbcr")
 DEFAULT_FPS = 25.0
+_LEAST_DEAR_COPY = 500_000  # samples
 TENSOR_MATRIX = "bt601"  # at full range, as in JPEG and the other PyTorch packages
 
 
@@ -77,9 +79,15 @@ class Clip:
 
     def previous(self, key: Hashable, values: Tensor) -> Tensor:
         """`values` (N, T, ...) one frame earlier, across chunks. The video's first frame gets its own."""
+        pieces = self.previous_in_pieces(key, values)
+        return pieces[0] if len(pieces) == 1 else torch.cat(pieces, dim=1)
+
+    def previous_in_pieces(self, key: Hashable, values: Tensor) -> list[Tensor]:
+        """`previous`, cut along T where two calls on its pieces cost less than joining them."""
         self._bequest[key] = values[:, -1:]
-        before = self._inherited[key] if self.start else values[:, :1]
-        return before if self.frames == 1 else torch.cat([before, values[:, :-1]], dim=1)
+        pieces = [self._inherited[key] if self.start else values[:, :1], values[:, :-1]][: self.frames]
+        is_dear = self.device.type == "cpu" and self.batch == 1 and values.numel() >= _LEAST_DEAR_COPY
+        return pieces if is_dear or len(pieces) == 1 else [torch.cat(pieces, dim=1)]
 
     def with_history(self, key: Hashable, values: Tensor, count: int) -> Tensor:
         """`values` (N, T, ...) after those of the `count` frames before. The first frame fills the start."""
@@ -95,6 +103,16 @@ class Clip:
     def release(self) -> None:
         """Free the shared work once every metric has seen the chunk."""
         self._shared.clear()
+
+    def without_frames(self) -> Clip:
+        """What the next chunk needs as its `after`, so that this one's frames can be freed.
+
+        It shares this clip's notes and what stages leave for the next, so it may be made before they run.
+        """
+        rest = copy.copy(self)
+        rest._inherited, rest.given = {}, {}
+        del rest.source
+        return rest
 
     @property
     def fps(self) -> float | None:
@@ -185,14 +203,16 @@ class Clip:
         return [plane.unsqueeze(2) for plane in (self.ycbcr if resolved == "ycbcr" else [self.luma])]
 
     def samples(self, channels: str) -> tuple[list[Tensor], Scale]:
-        """As `planes`, but a Video's bytes stay bytes, for a kernel that scales them itself."""
+        """As `planes`, but integers stay as they are where they can, for a kernel that scales them itself."""
         resolved = self.resolve(channels)
-        if not isinstance(self.source, Video) or resolved == "rgb":
-            return self.planes(channels), UNSCALED
-        planes = self.source.planes if resolved == "ycbcr" else [self.source.y]
-        if any(plane.dtype != torch.uint8 for plane in planes):  # compiled, wider integers load slowly
-            return self.planes(channels), UNSCALED
-        return [plane.unsqueeze(2) for plane in planes], (2**self.source.bit_depth - 1, 0)
+        if isinstance(self.source, Tensor):
+            if self.source.dtype == torch.uint8 and (resolved == "rgb" or self.source.shape[2] == 1):
+                return [self.source], (255, 0)
+        elif resolved != "rgb":
+            planes = self.source.planes if resolved == "ycbcr" else [self.source.y]
+            if all(plane.dtype in (torch.uint8, torch.int16, torch.int32) for plane in planes):
+                return [plane.unsqueeze(2) for plane in planes], (2**self.source.bit_depth - 1, 0)
+        return self.planes(channels), UNSCALED
 
     def _tensor(self, source: Tensor) -> Tensor:
         return self.shared("tensor", lambda: unit_frames(source, self.data_range))

@@ -15,6 +15,7 @@ from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
 from torchvqa.core.tally import Tally
 from torchvqa.core.video import Video
+from torchvqa.kernels.choice import LEAST_CALL_PIXELS, using_kernels, worth_kernels
 
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
@@ -41,6 +42,7 @@ def run(
     length = samples.shape[1]
     step = chunk_size or length
     tallies = [Tally(metric) for metric in metrics]
+    on_kernels = torch.compiler.is_compiling() or worth_kernels(samples.numel() >= LEAST_CALL_PIXELS)
 
     def measure(start: int, before: Sequence[Clip | None], old: _States) -> tuple[Any, ...]:
         """Changes nothing outside, so that backward can call it again."""
@@ -60,9 +62,10 @@ def run(
             for frames, previous in zip((first, second), before, strict=True)
         ]
         new = [dict(state) for state in old]
-        measures: list[Measures] = [
-            tally.measure(pair[0], pair[1], state) for tally, state in zip(tallies, new, strict=True)
-        ]
+        with using_kernels(on_kernels):
+            measures: list[Measures] = [
+                tally.measure(pair[0], pair[1], state) for tally, state in zip(tallies, new, strict=True)
+            ]
         for clip in pair:
             clip.release()
         return pair, new, measures

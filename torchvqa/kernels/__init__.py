@@ -1,0 +1,19 @@
+"""The operations that have kernels. Each means what its definition in `ops` does."""
+
+from torchvqa.kernels.operation import with_kernel
+from torchvqa.ops import adm, change, matching, mirror, ranks, resample, similarity, vif
+
+squared_error = with_kernel(similarity.squared_error, samples=2)
+ssim_means = with_kernel(similarity.ssim_means, samples=2, has_backward=True)
+ssim_map = with_kernel(similarity.ssim_map, samples=2, has_backward=True)
+ssim_maps = with_kernel(similarity.ssim_maps, samples=2, has_backward=True)
+vif_means = with_kernel(vif.vif_means, samples=2, has_backward=True)
+adm_level = with_kernel(adm.adm_level, samples=2)
+mean_change = with_kernel(change.mean_change, samples=2)
+halve = with_kernel(resample.halve, samples=1, has_backward=True)
+low_pass = with_kernel(mirror.low_pass, samples=1, has_backward=True)
+whole_numbers = with_kernel(matching.whole_numbers, samples=1)
+best_nearby = with_kernel(matching.best_nearby, samples=2)
+best_of = with_kernel(matching.best_of, samples=2)
+block_ssim = with_kernel(similarity.block_ssim, samples=2)
+extreme_mean = with_kernel(ranks.extreme_mean, samples=1)

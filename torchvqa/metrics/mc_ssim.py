@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
@@ -14,7 +15,6 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
-from torchvqa.ops.similarity import block_ssim
 from torchvqa.ops.weighting import fit_weights
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WorstPercentile
@@ -80,7 +80,7 @@ class MCSSIM(Metric):
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         pairs = zip(second_scale(distorted), second_scale(reference), strict=True)
-        spatial = [self.similarity.compare(x, y)[0] for x, y in pairs]
+        spatial = [self.similarity.ssim(x, y) for x, y in pairs]
         vectors = self.motion(distorted if self.motion.search == "bitstream" else reference)
         temporal = [self._along_motion(distorted, reference, plane, vectors) for plane in range(len(spatial))]
         values = {
@@ -116,16 +116,19 @@ class MCSSIM(Metric):
 
     def _along_motion(self, distorted: Clip, reference: Clip, plane: int, vectors: Tensor) -> Tensor:
         x, y = (
-            clip.previous(("second scale", plane), second_scale(clip)[plane])
+            clip.previous_in_pieces(("second scale", plane), second_scale(clip)[plane])
             for clip in (distorted, reference)
         )
         down, across = reference.chroma_step if plane else (1, 1)
         block = (self.motion.block_size // down, self.motion.block_size // across)
         if (down, across) != (1, 1):
             vectors = torch.stack([vectors.select(-1, 0) // across, vectors.select(-1, 1) // down], dim=-1)
-        flat = [tensor.flatten(0, 1) for tensor in (x, y, vectors)]
-        maps = block_ssim(flat[0], flat[1], flat[2], block, self.similarity.c1, self.similarity.c2)
-        return maps.unflatten(0, x.shape[:2])
+        c1, c2 = self.similarity.c1, self.similarity.c2
+        maps = [
+            kernels.block_ssim(own.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
+            for own, other, moves in zip(x, y, vectors.split([piece.shape[1] for piece in x], 1), strict=True)
+        ]
+        return torch.cat(maps).unflatten(0, vectors.shape[:2])
 
 
 def _product(spatial: Tensor, temporal: Tensor) -> Tensor:

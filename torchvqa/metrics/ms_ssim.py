@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.errors import OptionError
@@ -16,7 +17,6 @@ from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.codes import UNSCALED, Scales
 from torchvqa.ops.maths import constant, safe_power, soft_floor
-from torchvqa.ops.similarity import next_scale
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
@@ -39,6 +39,7 @@ class MSSSIM(Metric):
 
     name = "ms-ssim"
     accepts = ("mask",)
+    reads_every_pixel = True
     score_range = (0.0, 1.0)
     size_advice = "use fewer scales: each one less halves the size needed"
 
@@ -97,7 +98,9 @@ class MSSSIM(Metric):
         """The terms below full size: contrast-structure, and the whole SSIM at the coarsest."""
         terms = []
         for remaining in range(len(self.exponents) - 1, 0, -1):
-            (x, y), scales = next_scale(x, y, scales), (UNSCALED, UNSCALED)
+            # pytorch-msssim puts a zero before an odd side; so do we, to give its values.
+            x, y = kernels.halve(x, scales[0], True), kernels.halve(y, scales[1], True)
+            scales = UNSCALED, UNSCALED
             terms.append(self.similarity.means(x, y, scales, mask)[STRUCTURE if remaining > 1 else WHOLE])
         return terms
 

@@ -6,13 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
-from torchvqa.ops.similarity import mean_squared_errors
+from torchvqa.ops.codes import Scales, scaled_pair
+from torchvqa.ops.weighting import masked_mean
 from torchvqa.stages.ssim import channel_mean
 
 
@@ -47,7 +49,10 @@ class PSNR(Metric):
         (x, own), (y, theirs) = (
             clip.samples("ycbcr" if with_chroma else scored) for clip in (distorted, reference)
         )
-        errors = mean_squared_errors(x, y, (own, theirs), distorted.mask).mean(2)
+        pairs = zip(x, y, strict=True)
+        errors = torch.stack([_mean_error(*pair, (own, theirs), distorted.mask) for pair in pairs], -1).mean(
+            2
+        )
         values = {"mse": errors.select(-1, 0)}
         if errors.shape[-1] > 1:
             values |= {"planes": errors, "all": mix_planes(errors, sample_counts(x))}
@@ -72,3 +77,10 @@ class PSNR(Metric):
 
     def _decibels(self, error: Tensor) -> Tensor:
         return -10 * torch.log10(error.clamp(min=self.least_error))
+
+
+def _mean_error(x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> Tensor:
+    if mask is None:
+        return kernels.squared_error(x, y, *scales)
+    x, y = scaled_pair(x, y, scales)
+    return masked_mean((x - y).square(), mask)

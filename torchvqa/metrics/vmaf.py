@@ -69,6 +69,7 @@ class VMAF(Metric):
             clip=options.flag("clip", clip),
         )
         self.regressor, self.temporal, self.motion = regressor, poolings[pooling], FrameChange()
+        self.reads_every_pixel = any(name == _VIF_NAMES[0] for name, _ in regressor.model.features)
         self._model_chosen = model is not None or (weights is not None and Path(weights).is_file())
 
     def for_training(self) -> Metric:

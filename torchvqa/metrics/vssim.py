@@ -75,7 +75,7 @@ class VSSIM(Metric):
         return size_for_chroma(self.min_size, clip, "ycbcr")
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        maps = [ssim.squeeze(2) for ssim, _ in self.similarity.of_planes(distorted, reference, "ycbcr")]
+        maps = [ssim.squeeze(2) for ssim in self.similarity.maps(distorted, reference, "ycbcr")]
         by_size = {plane.shape: self._window_weights(reference, plane) for plane in maps[:2]}
         weights = [by_size[plane.shape] for plane in maps]
         planes = torch.stack([masked_mean(*pair) for pair in zip(maps, weights, strict=True)], dim=-1)

@@ -1,1 +1,1 @@
-"""Pure tensor kernels. They trust their arguments: stages and metrics check them."""
+"""What each operation means, in plain torch. They trust their arguments: stages and metrics check them."""

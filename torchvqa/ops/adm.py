@@ -1,86 +1,66 @@
 """The detail loss metric ADM2, as libvmaf computes it, on luma (B, H, W) at a scale of 255."""
 
-import math
-
 import torch
 from torch import Tensor
 
-from torchvqa.ops.codes import UNSCALED, Scale
-from torchvqa.ops.maths import plane_mean, safe_power
+from torchvqa.ops import formulas
+from torchvqa.ops.codes import Scale
+from torchvqa.ops.maths import constant, plane_mean, safe_power
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.wavelets import DB2, split
 
-# The sensitivity of the horizontal and vertical bands, and of the diagonal one, from fine to coarse.
-_WEIGHTS = ((0.017382, 0.005891), (0.031985, 0.014299), (0.043373, 0.024397), (0.045673, 0.031313))
-_ONE_DEGREE = math.tan(math.radians(1))
+# Of the horizontal and vertical bands, and of the diagonal one, from fine to coarse.
+SENSITIVITIES = ((0.017382, 0.005891), (0.031985, 0.014299), (0.043373, 0.024397), (0.045673, 0.031313))
 _BORDER = 0.1
 
 
-def adm_bands(samples: Tensor, scale: Scale) -> list[Tensor]:
-    """The horizontal, vertical and diagonal details of each of four levels, where they are scored."""
-    low, bands = samples, []
-    for level in range(len(_WEIGHTS)):
-        low, details = split(low, DB2, repeat_end=True, scale=UNSCALED if level else scale)
-        bands += [_scored_region(band) for band in details]
-    return bands
+def border_of(side: int) -> int:
+    """The samples at each end of a band's side that are not scored."""
+    return int(_BORDER * side - 0.5)
 
 
-def detail_kept(distorted: list[Tensor], reference: list[Tensor], gain_limit: float) -> Tensor:
-    """(B, 5) from `adm_bands`: adm2, then its ratio on each level."""
-    kept, offered = [], []
-    for level, (straight, diagonal) in enumerate(_WEIGHTS):
-        t, o = (bands[3 * level : 3 * level + 3] for bands in (distorted, reference))
-        along, turned = o[0] * t[0] + o[1] * t[1], o[0] * t[1] - o[1] * t[0]
-        enhanced = turned.abs() <= _ONE_DEGREE * along
-        weights = (straight, straight, diagonal)
-        restored = [_restored(*pair, enhanced, gain_limit) for pair in zip(t, o, strict=True)]
-        added = [
-            (band - part).abs() * weight for band, part, weight in zip(t, restored, weights, strict=True)
-        ]
-        masking = _masking(added[0] + added[1] + added[2])
-        visible = [
-            (_inner(part).abs() * weight - masking).clamp(min=0)
-            for part, weight in zip(restored, weights, strict=True)
-        ]
-        kept.append(_pooled(visible))
-        offered.append(
-            _pooled([_inner(band).abs() * weight for band, weight in zip(o, weights, strict=True)])
-        )
-    numerator, denominator = torch.stack(kept, -1), torch.stack(offered, -1)
-    return torch.cat(
-        [numerator.sum(-1, keepdim=True) / denominator.sum(-1, keepdim=True), numerator / denominator], -1
-    )
+def adm_level(
+    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, straight: float, diagonal: float, gain_limit: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    """One level's sums of cubes, and the low bands of the distorted x and of y for the next.
+
+    The sums are (B, 2, 3): of the detail that is kept and that is offered, in each band.
+    """
+    (x_low, x_bands), (y_low, y_bands) = split(x, DB2, True, x_scale), split(y, DB2, True, y_scale)
+    own, offered = tuple(map(_scored_region, x_bands)), tuple(map(_scored_region, y_bands))
+    restored, weights = formulas.restored_details(own, offered, gain_limit), (straight, straight, diagonal)
+    added = [(own[band] - restored[band]).abs() * weights[band] for band in range(3)]
+    masking = _masking(added[0] + added[1] + added[2])
+    visible = [(_inner(restored[band]).abs() * weights[band] - masking).clamp(min=0) for band in range(3)]
+    visible += [_inner(offered[band]).abs() * weights[band] for band in range(3)]
+    cubes = torch.stack([plane_mean(band**3) for band in visible], -1) * (masking.shape[1] * masking.shape[2])
+    return cubes.unflatten(-1, (2, 3)), x_low, y_low
+
+
+def detail_kept(cubes: list[Tensor], height: int, width: int) -> Tensor:
+    """(B, 5) from each level's cubes, for frames of that size: adm2, then its ratio on each level."""
+    floors = []
+    for _ in cubes:
+        height, width = (height + 1) // 2, (width + 1) // 2
+        floors.append(((height - 2 * border_of(height)) * (width - 2 * border_of(width)) / 32) ** (1 / 3))
+    norms = safe_power(torch.stack(cubes, -1), 1 / 3) + constant(floors, cubes[0])
+    kept, offered = norms.sum(2).unbind(1)
+    return torch.cat([kept.sum(-1, keepdim=True) / offered.sum(-1, keepdim=True), kept / offered], -1)
 
 
 def _scored_region(band: Tensor) -> Tensor:
     """Masking reads one more sample on each side: in the band if there is one, else in its mirror."""
     height, width = band.shape[1:]
-    top, left = int(_BORDER * height - 0.5), int(_BORDER * width - 0.5)
+    top, left = border_of(height), border_of(width)
     if top and left:
-        return band.narrow(1, top - 1, height - 2 * top + 2).narrow(2, left - 1, width - 2 * left + 2)
-    padded = mirror_pad(band, 1, repeat_end=True)
-    return padded.narrow(1, top, height - 2 * top + 2).narrow(2, left, width - 2 * left + 2)
+        return band[:, top - 1 : height - top + 1, left - 1 : width - left + 1]
+    return mirror_pad(band, 1, repeat_end=True)[:, top : height - top + 2, left : width - left + 2]
 
 
 def _inner(band: Tensor) -> Tensor:
-    return band.narrow(1, 1, band.shape[1] - 2).narrow(2, 1, band.shape[2] - 2)
-
-
-def _restored(distorted: Tensor, reference: Tensor, enhanced: Tensor, gain_limit: float) -> Tensor:
-    """The distorted value, held between zero and the reference's, or a multiple of it where enhanced."""
-    limit = reference if gain_limit == 1 else torch.where(enhanced, reference * gain_limit, reference)
-    return torch.minimum(torch.maximum(distorted, limit.clamp(max=0)), limit.clamp(min=0))
+    return band[:, 1:-1, 1:-1]
 
 
 def _masking(added: Tensor) -> Tensor:
-    total = added
-    for dim in (1, 2):
-        first, second, third = (total.narrow(dim, start, total.shape[dim] - 2) for start in range(3))
-        total = first + second + third
-    return (total + _inner(added)) / 30
-
-
-def _pooled(bands: list[Tensor]) -> Tensor:
-    count = bands[0].shape[1] * bands[0].shape[2]
-    cubes = torch.stack([plane_mean(band * band * band) for band in bands], -1) * count
-    return (safe_power(cubes, 1 / 3) + (count / 32) ** (1 / 3)).sum(-1)
+    rows = added[:, :-2] + added[:, 1:-1] + added[:, 2:]
+    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:] + _inner(added)) * formulas.MASKING_SHARE

@@ -43,13 +43,13 @@ class BlockCosts:
             costs = torch.where(fits, costs, torch.inf)
         return Candidates(costs, x, y)
 
-    def of(self, fields: list[Tensor], inside: bool) -> Candidates:
-        """Fields of vectors (B, rows, columns, 2). `inside` promises that no block leaves the frame."""
-        size, vectors = self._size, torch.stack(fields, dim=1)
+    def of(self, vectors: Tensor) -> Candidates:
+        """Fields of vectors (B, fields, rows, columns, 2)."""
+        size = self._size
         x, y = vectors.unbind(-1)
         # One gather serves all fields, as if they were more rows of blocks.
         corners = (block_corners(vectors, (size, size)) + vectors).flatten(1, 2)
-        patches = gather_patches(self._previous, corners, (size, size)).unflatten(-1, (len(fields), -1))
+        patches = gather_patches(self._previous, corners, (size, size)).unflatten(-1, (vectors.shape[1], -1))
         return Candidates(self._of_patches(patches.movedim(3, 1)).view(x.shape), x, y)
 
     def _of_patches(self, patches: Tensor) -> Tensor:

@@ -8,11 +8,12 @@ from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.tiling import windowed
 
-_TAPS = gaussian_taps(5, 1.0)
+CHANGE_TAPS = gaussian_taps(5, 1.0)
 
 
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     """The mean absolute difference of samples (B, H, W) after a blur."""
-    now, before = (scale_codes(mirror_pad(each, len(_TAPS) // 2), (scale[0], 0)) for each in (now, before))
-    (change,) = windowed(lambda padded: (blur(padded, _TAPS),), [now - before], len(_TAPS))
+    size = len(CHANGE_TAPS)
+    now, before = (scale_codes(mirror_pad(each, size // 2), (scale[0], 0)) for each in (now, before))
+    (change,) = windowed(lambda padded: (blur(padded, CHANGE_TAPS),), [now - before], size)
     return plane_mean(change.abs())

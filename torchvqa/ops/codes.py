@@ -14,7 +14,7 @@ def scaled_pair(x: Tensor, y: Tensor, scales: Scales) -> tuple[Tensor, Tensor]:
 
 
 def scale_codes(codes: Tensor, scale: Scale) -> Tensor:
-    """codes / divisor + offset. Integers become float32; a kernel that takes them reads a quarter as much."""
+    """codes / divisor + offset. Integers become float32."""
     divisor, offset = scale
     if codes.is_floating_point():
         floats = codes if divisor == 1 else codes / divisor

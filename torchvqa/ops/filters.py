@@ -43,11 +43,6 @@ def with_border(planes: Tensor) -> Tensor:
     return flat.view(*planes.shape[:-2], *flat.shape[-2:])
 
 
-def blur_adjoint(gradient: Tensor, taps: Taps) -> Tensor:
-    """The gradient of `blur`'s input from that of its output."""
-    return _blur(gradient, taps, len(taps) - 1)
-
-
 def _blur(planes: Tensor, taps: Taps, padding: int) -> Tensor:
     tracked = torch.is_grad_enabled() and planes.requires_grad
     return _Blur.apply(planes, taps, padding) if tracked else _convolve(planes, taps, padding)

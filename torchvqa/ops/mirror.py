@@ -40,6 +40,12 @@ def mirror_pad(planes: Tensor, reach: int, repeat_end: bool = False) -> Tensor:
     return planes
 
 
+def low_pass(samples: Tensor, scale: Scale, taps: Taps) -> Tensor:
+    """An odd number of `taps` about every second sample: half the size, rounded down."""
+    size = samples.shape[-2] // 2, samples.shape[-1] // 2
+    return decimate(samples, [(taps, -(len(taps) // 2))], size, scale=scale)[0]
+
+
 def decimate(
     samples: Tensor,
     filters: Sequence[Filter],

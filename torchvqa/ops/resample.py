@@ -11,16 +11,13 @@ _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this
 _MOST_MATRIX_SIDE = 32  # and dense matrices beat tables for results this small
 
 
-def halve(planes: Tensor) -> Tensor:
-    """The mean of each 2×2 block; an odd last row or column is dropped. Faster than `avg_pool2d`."""
+def halve(samples: Tensor, scale: Scale, padded: bool) -> Tensor:
+    """The mean of each 2×2 block. An odd side loses its last sample, or if `padded` gets a zero before it."""
+    planes, padding = scale_codes(samples, scale), (samples.shape[-1] % 2, 0, samples.shape[-2] % 2, 0)
+    planes = F.pad(planes, padding) if padded and any(padding) else planes
     height, width = planes.shape[-2] // 2 * 2, planes.shape[-1] // 2 * 2
-    rows = planes[..., 0:height:2, :width] + planes[..., 1:height:2, :width]
+    rows = planes[..., 0:height:2, :width] + planes[..., 1:height:2, :width]  # faster than `avg_pool2d`
     return (rows[..., 0::2] + rows[..., 1::2]) * 0.25
-
-
-def halve_each(planes: list[Tensor], scale: Scale) -> list[Tensor]:
-    """`halve` for samples of different sizes."""
-    return [halve(scale_codes(plane, scale)) for plane in planes]
 
 
 def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tensor:

@@ -1,4 +1,4 @@
-"""Runs a sliding-window formula in the layout and the piece size that an eager CPU is fast at."""
+"""Runs a sliding-window formula in the layout and the piece size that torch is fast at on a CPU."""
 
 import functools
 import math

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
@@ -11,8 +12,9 @@ from torchvqa.ops import blocks
 from torchvqa.ops.affine import dominant_motion
 from torchvqa.ops.arps import arps_search
 from torchvqa.ops.codes import UNSCALED
-from torchvqa.ops.matching import exhaustive_search, hierarchical_search, quantise_luma
+from torchvqa.ops.matching import GREY_LEVELS
 from torchvqa.stages.base import Stage
+from torchvqa.stages.block_search import exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale
 
 # Each search and its default radius.
@@ -90,7 +92,7 @@ class BlockMotion(Stage):
         if self.radius is None:
             raise InputError("search='bitstream' reads an H.264 file; for frames in memory, pass vectors=")
         planes, scale = (second_scale(clip), UNSCALED) if self.half_size else clip.samples("luma")
-        luma = quantise_luma(planes[0].detach().flatten(2, -2), scale)
+        luma = kernels.whole_numbers(planes[0].detach().flatten(2, -2), scale, GREY_LEVELS)
         previous = clip.previous(("motion", self.half_size), luma)
         search = _SEARCHES[self.search][0]
         vectors = search(luma.flatten(0, 1), previous.flatten(0, 1), self.block_size, self.radius)

@@ -2,12 +2,15 @@
 
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core.clip import Clip
-from torchvqa.ops.resample import halve_each
 
 
 def second_scale(clip: Clip) -> list[Tensor]:
     """The 2×2 average of each of Y, Cb and Cr."""
-    return clip.shared(
-        "second scale", lambda: [half.squeeze(2) for half in halve_each(*clip.samples("ycbcr"))]
-    )
+
+    def compute() -> list[Tensor]:
+        planes, scale = clip.samples("ycbcr")
+        return [kernels.halve(plane.squeeze(2), scale, False) for plane in planes]
+
+    return clip.shared("second scale", compute)

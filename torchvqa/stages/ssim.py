@@ -1,18 +1,20 @@
 """The SSIM map."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
-from torchvqa.ops.codes import UNSCALED, Scales, scaled_pair
+from torchvqa.ops.codes import UNSCALED, Scales
 from torchvqa.ops.filters import gaussian_taps
-from torchvqa.ops.similarity import ssim_maps, ssim_means
 from torchvqa.ops.weighting import masked_mean
 from torchvqa.stages.base import Stage
 
@@ -62,45 +64,62 @@ class SSIMMap(Stage):
             size = f"{distorted.width}x{distorted.height}"
             raise InputError(f"frames of {size} are smaller than the window; lower window_size")
         with full_precision(distorted.device):
-            return channel_mean(self.of_planes(distorted, reference, self.channels)[0][0])
+            return channel_mean(self.maps(distorted, reference, self.channels)[0])
 
     def compare(self, distorted: Tensor, reference: Tensor) -> tuple[Tensor, ...]:
         """The SSIM and contrast-structure maps of float planes (..., H, W)."""
-        return ssim_maps(distorted, reference, self.taps, self.c1, self.c2)
+        return self._run(kernels.ssim_maps, distorted, reference, (UNSCALED, UNSCALED))
+
+    def ssim(self, distorted: Tensor, reference: Tensor) -> Tensor:
+        """The first of `compare`'s maps alone."""
+        return self._run(kernels.ssim_map, distorted, reference, (UNSCALED, UNSCALED))
 
     def of_planes(self, distorted: Clip, reference: Clip, channels: str) -> list[tuple[Tensor, ...]]:
         """`compare` for each of `Clip.planes(channels)`, shared with every stage of equal settings."""
-        space = "rgb" if distorted.resolve(channels) == "rgb" else "ycbcr"
+        return self._shared(
+            "ssim maps", partial(self._run, kernels.ssim_maps), distorted, reference, channels
+        )
 
-        def of_plane(index: int, x: Tensor, y: Tensor) -> tuple[Tensor, ...]:
-            key = ("ssim", space, index, self.taps, self.c1, self.c2)
-            return distorted.shared(key, lambda: self.compare(x, y))
-
-        pairs = zip(distorted.planes(channels), reference.planes(channels), strict=True)
-        return [of_plane(index, x, y) for index, (x, y) in enumerate(pairs)]
+    def maps(self, distorted: Clip, reference: Clip, channels: str) -> list[Tensor]:
+        """The first map of each of `of_planes`."""
+        if distorted.wants_maps or distorted.mask is not None:  # then `means_of_planes` makes both
+            return [pair[WHOLE] for pair in self.of_planes(distorted, reference, channels)]
+        return self._shared("ssim map", partial(self._run, kernels.ssim_map), distorted, reference, channels)
 
     def maps_if_wanted(self, distorted: Clip, reference: Clip, channels: str) -> dict[str, Tensor]:
         """The first plane's SSIM map, for `Measures.maps`."""
-        if not distorted.wants_maps:
-            return {}
-        return {"ssim": channel_mean(self.of_planes(distorted, reference, channels)[0][WHOLE])}
+        return (
+            {"ssim": channel_mean(self.maps(distorted, reference, channels)[0])}
+            if distorted.wants_maps
+            else {}
+        )
 
     def means(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
         """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""
         if mask is None:
-            return ssim_means(x, y, scales, self.taps, self.c1, self.c2)
-        return [masked_mean(each, mask, self.border) for each in self.compare(*scaled_pair(x, y, scales))]
+            return list(self._run(kernels.ssim_means, x, y, scales))
+        return [masked_mean(each, mask, self.border) for each in self._run(kernels.ssim_maps, x, y, scales)]
 
     def means_of_planes(self, distorted: Clip, reference: Clip, channels: str, factor: int) -> list[Tensor]:
         """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
-        (first, own), (second, theirs) = distorted.samples(channels), reference.samples(channels)
-        # Floats may be trained on, and their maps are then best kept for all who need them.
-        if distorted.wants_maps or (own == UNSCALED and torch.is_grad_enabled()):
+        if distorted.wants_maps or distorted.mask is not None:
             maps = self.of_planes(distorted, reference, channels)
             return [masked_mean(pair[factor], distorted.mask, self.border) for pair in maps]
-        key = ("ssim means", distorted.resolve(channels) == "rgb", self.key)
+        means = self._shared(
+            "ssim means", partial(self._run, kernels.ssim_means), distorted, reference, channels
+        )
+        return [pair[factor] for pair in means]
+
+    def _run(self, operation: Callable[..., Any], x: Tensor, y: Tensor, scales: Scales) -> Any:
+        return operation(x, y, *scales, self.taps, self.c1, self.c2)
+
+    def _shared(
+        self, name: str, compute: Callable[..., Any], distorted: Clip, reference: Clip, channels: str
+    ) -> list[Any]:
+        (first, own), (second, theirs) = distorted.samples(channels), reference.samples(channels)
+        key = (name, distorted.resolve(channels) == "rgb", self.taps, self.c1, self.c2)
         return [
-            distorted.shared((key, index), partial(self.means, x, y, (own, theirs), distorted.mask))[factor]
+            distorted.shared((key, index), partial(compute, x, y, (own, theirs)))
             for index, (x, y) in enumerate(zip(first, second, strict=True))
         ]
 

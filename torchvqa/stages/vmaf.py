@@ -1,7 +1,11 @@
 """VMAF's features. All work on luma codes divided by 2^(bits − 8)."""
 
+import math
+
+import torch
 from torch import Tensor
 
+from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
@@ -9,9 +13,8 @@ from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
 from torchvqa.core.video import Video
 from torchvqa.ops import adm, colour
-from torchvqa.ops.change import mean_change
-from torchvqa.ops.codes import Scale
-from torchvqa.ops.vif import vif_scales
+from torchvqa.ops.codes import UNSCALED, Scale
+from torchvqa.ops.vif import WINDOWS
 from torchvqa.stages.base import Stage
 
 GAIN_LIMIT = 100.0
@@ -56,21 +59,29 @@ class VIF(_Feature):
     """Visual information fidelity at four scales, (N, T, 4). A `gain_limit` of 1 does not reward contrast."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        (x, scale), (y, other) = _samples(distorted), _samples(reference)
-        return vif_scales(
-            x.flatten(0, 1), y.flatten(0, 1), (scale, other), self.gain_limit, distorted.for_loss
-        )
+        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
+        x, y, shares = x.flatten(0, 1), y.flatten(0, 1), []
+        least_gain = -math.inf if distorted.for_loss else 0.0
+        for level, taps in enumerate(WINDOWS):
+            if level:
+                x, y = kernels.low_pass(x, own, taps), kernels.low_pass(y, theirs, taps)
+                own = theirs = UNSCALED
+            kept, offered = kernels.vif_means(x, y, own, theirs, taps, least_gain, self.gain_limit)
+            shares.append(kept / offered)
+        return torch.stack(shares, -1)
 
 
 class ADM(_Feature):
     """The share of detail that is kept, (N, T, 5): adm2, then each level's. `gain_limit` is as in `VIF`."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        def bands(clip: Clip) -> list[Tensor]:
-            samples, scale = _samples(clip)
-            return clip.shared("adm bands", lambda: adm.adm_bands(samples.flatten(0, 1), scale))
-
-        return adm.detail_kept(bands(distorted), bands(reference), self.gain_limit)
+        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
+        x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
+        for straight, diagonal in adm.SENSITIVITIES:
+            level, x, y = kernels.adm_level(x, y, own, theirs, straight, diagonal, self.gain_limit)
+            cubes.append(level)
+            own = theirs = UNSCALED
+        return adm.detail_kept(cubes, distorted.height, distorted.width)
 
 
 class FrameChange(Stage):
@@ -83,8 +94,10 @@ class FrameChange(Stage):
 
         def compute() -> Tensor:
             now, scale = _samples(clip)
-            before = clip.previous("vmaf luma", now)
-            return mean_change(now.flatten(0, 1), before.flatten(0, 1), scale).view(clip.batch, clip.frames)
+            before = clip.previous_in_pieces("vmaf luma", now)
+            pairs = zip(now.split([piece.shape[1] for piece in before], 1), before, strict=True)
+            changes = [kernels.mean_change(x.flatten(0, 1), y.flatten(0, 1), scale) for x, y in pairs]
+            return torch.cat(changes).view(clip.batch, clip.frames)
 
         with full_precision(clip.device):
             return clip.shared("frame change", compute)
