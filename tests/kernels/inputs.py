@@ -1,0 +1,77 @@
+"""Pairs of planes in every size, depth and layout that a kernel may meet."""
+
+from typing import NamedTuple
+
+import torch
+from hypothesis import strategies as st
+
+seeds = st.integers(0, 2**31)
+DEPTHS = [(torch.float32, 1)] * 4 + [
+    (torch.uint8, 255),
+    (torch.int16, 1023),
+    (torch.uint16, 65535),
+    (torch.int32, 65535),
+]
+CONTENTS = {
+    "noisy": lambda x, y: (y + 0.1 * (x - 0.5), y),
+    "nearly equal": lambda x, y: (y + 0.01 * (x - 0.5), y),
+    "unrelated": lambda x, y: (x, y),
+    "identical": lambda x, y: (y, y),
+    "constant": lambda x, y: (0 * x + 0.3, 0 * y + 0.7),
+    "black": lambda x, y: (0 * x, 0 * y),
+    "black output": lambda x, y: (0 * x, y),
+    "flat reference": lambda x, y: (x, 0.5 + 0.002 * y),
+    "inverted": lambda x, y: (1 - y, y),
+    "overshooting": lambda x, y: (3 * y - 1 + 0.1 * x, y),
+}
+LAYOUTS = [
+    lambda planes: planes,
+    lambda planes: torch.cat([planes, planes], -1)[..., planes.shape[-1] :],  # padded rows, as decoded
+    lambda planes: planes.mT.contiguous().mT,
+    lambda planes: planes.movedim(1, -1).contiguous().movedim(-1, 1),  # channels last
+    lambda planes: planes[:1, :1].expand_as(planes),
+    lambda planes: planes[..., :1].expand_as(planes),
+]
+
+
+class Pair(NamedTuple):
+    x: torch.Tensor
+    y: torch.Tensor
+    scales: tuple  # to 0–1
+
+    @property
+    def code_scales(self):
+        """To 8-bit codes less 128, as VMAF reads them."""
+        return [(peak / 255, -128) for peak, _ in self.scales]
+
+    def __repr__(self):
+        return (
+            f"Pair({tuple(self.x.shape)}, {self.x.dtype} {self.x.stride()}, {self.y.dtype} {self.y.stride()})"
+        )
+
+
+def textured(seed, shape):
+    return torch.rand(shape, generator=torch.Generator().manual_seed(seed))
+
+
+@st.composite
+def frame_pairs(draw, least, mixed=True):
+    """Sides are near the least, or long enough for several tiles."""
+    height = draw(st.integers(least, least + 20) | st.integers(190, 330))
+    width = draw(st.integers(least, least + 40) | st.integers(250, 830) | st.sampled_from([2049, 2563]))
+    height = height if width < 2000 else min(height, least + 20)
+    batch = draw(st.sampled_from([(1, 1), (2, 3)])) if height * width < 20_000 else (1, 1)
+    planes = CONTENTS[draw(st.sampled_from(list(CONTENTS)))](
+        *textured(draw(seeds), (2, *batch, height, width))
+    )
+    depths = [draw(st.sampled_from(DEPTHS))] * 2
+    depths[1] = draw(st.sampled_from(DEPTHS)) if mixed and draw(st.booleans()) else depths[0]
+    x, y = (
+        draw(st.sampled_from(LAYOUTS[:1] * 4 + LAYOUTS))(each if peak == 1 else _codes(each, dtype, peak))
+        for each, (dtype, peak) in zip(planes, depths, strict=True)
+    )
+    return Pair(x, y, tuple((peak, 0) for _, peak in depths))
+
+
+def _codes(planes, dtype, peak):
+    return (planes.clamp(0, 1) * peak).round().to(dtype)

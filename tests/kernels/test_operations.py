@@ -1,0 +1,186 @@
+"""Every kernel against its definition in float64."""
+
+import math
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.kernels.inputs import frame_pairs, seeds, textured
+from torchvqa import kernels
+from torchvqa.kernels.choice import using_kernels
+from torchvqa.ops import adm, vif
+from torchvqa.ops.filters import gaussian_taps
+from torchvqa.ops.matching import keep_inside
+
+examples = settings(max_examples=60)
+C1, C2 = 1e-4, 9e-4
+windows = st.sampled_from([gaussian_taps(11, 1.5), (1 / 11,) * 11, (0.5, 0.5), gaussian_taps(20, 4)])
+
+
+def as_list(results):
+    return [results] if isinstance(results, torch.Tensor) else list(results)
+
+
+def compare(operation, tensors, options, tolerance, gradient_tolerance=None):
+    """The tolerances are shares: of the largest value or of 1, and of the gradient's norm."""
+    tracks = gradient_tolerance is not None
+    own = [each.detach().requires_grad_(tracks and each.is_floating_point()) for each in tensors]
+    exact = [each.detach().double().requires_grad_(each.requires_grad) for each in own]
+    with using_kernels(True):
+        found = as_list(operation(*own, *options))
+    expected = as_list(operation.__wrapped__(*exact, *options))
+    for value, truth in zip(found, expected, strict=True):
+        assert value.dtype == torch.float32
+        limit = tolerance * max(truth.abs().max().item(), 1)
+        torch.testing.assert_close(value.double(), truth, atol=limit, rtol=0)
+    if not any(each.requires_grad for each in own):
+        return
+    generator = torch.Generator().manual_seed(0)
+    upstream = [torch.randn(each.shape, generator=generator) for each in found]
+    gradients = [
+        torch.autograd.grad(
+            sum((result * weight).sum() for result, weight in zip(results, upstream, strict=True)),
+            [each for each in inputs if each.requires_grad],
+        )
+        for results, inputs in ((found, own), (expected, exact))
+    ]
+    # Where the true gradient vanishes, rounding is measured against what reaches a pixel.
+    floor = math.sqrt(sum(each.square().sum() * each.numel() for each in upstream) / own[0].numel())
+    for gradient, truth in zip(*gradients, strict=True):
+        assert (gradient - truth).norm() <= gradient_tolerance * max(truth.norm(), floor)
+
+
+@examples
+@given(frame_pairs(least=1))
+def test_squared_error(pair):
+    with using_kernels(True):
+        found = kernels.squared_error(pair.x, pair.y, *pair.scales)
+    expected = (pair.x.double() / pair.scales[0][0] - pair.y.double() / pair.scales[1][0]).square()
+    torch.testing.assert_close(found.double(), expected.mean((-2, -1)), atol=1e-14, rtol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("operation", "tolerance"),
+    [(kernels.ssim_means, 2e-5), (kernels.ssim_map, 3e-4), (kernels.ssim_maps, 3e-4)],
+)
+@examples
+@given(data=st.data(), taps=windows)
+def test_ssim(operation, tolerance, data, taps):
+    pair = data.draw(frame_pairs(least=len(taps)))
+    compare(operation, [pair.x, pair.y], [*pair.scales, taps, C1, C2], tolerance, 5e-4)
+
+
+@examples
+@given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS), st.sampled_from([(0, 100), (-math.inf, 1.1)]))
+def test_vif(pair, taps, gains):
+    compare(kernels.vif_means, [pair.x, pair.y], [*pair.code_scales, taps, *gains], 2e-4, 5e-3)
+
+
+@examples
+@given(frame_pairs(least=3), st.sampled_from(adm.SENSITIVITIES), st.sampled_from([1, 100]))
+def test_adm(pair, sensitivities, gain_limit):
+    planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
+    compare(kernels.adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit], 2e-5)
+
+
+@examples
+@given(frame_pairs(least=1, mixed=False))
+def test_mean_change(pair):
+    planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
+    compare(kernels.mean_change, planes, [pair.code_scales[0]], 1e-5)
+
+
+@examples
+@given(frame_pairs(least=2), st.booleans())
+def test_halve(pair, padded):
+    compare(kernels.halve, [pair.x], [pair.code_scales[0], padded], 1e-6, 1e-6)
+
+
+@examples
+@given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS))
+def test_low_pass(pair, taps):
+    compare(kernels.low_pass, [pair.x], [pair.code_scales[0], taps], 2e-5, 1e-6)
+
+
+@examples
+@given(frame_pairs(least=1))
+def test_whole_numbers(pair):
+    with using_kernels(True):
+        found = kernels.whole_numbers(pair.x, pair.scales[0], 1020)
+    assert torch.equal(found, found.round())
+    assert (found - pair.x.double() / pair.scales[0][0] * 1020).abs().max() < 0.501
+
+
+def test_whole_numbers_of_ties_and_of_values_that_are_not_finite():
+    values = torch.tensor([[0.5, 1.5, -2.5, torch.nan, torch.inf, -torch.inf]])
+    with using_kernels(True):
+        assert kernels.whole_numbers(values, (1, 0), 1).tolist() == [[0, 2, -2, 0, 0, 0]]
+
+
+@st.composite
+def block_scenes(draw, height, width):
+    """Two frames of few levels, so that costs tie, and vectors of which some leave the frame."""
+    generator = torch.Generator().manual_seed(draw(seeds))
+    shape = (2, draw(st.integers(height, 70)), draw(st.integers(width, 90)))
+    frames = torch.randint(draw(st.sampled_from([1, 2, 1020])), (2, *shape), generator=generator).float()
+    frames = frames.mT.contiguous().mT if draw(st.booleans()) else frames
+    reach = draw(st.sampled_from([1, 5, 200]))
+    grid = (2, 4, shape[1] // height, shape[2] // width, 2)
+    return *frames, torch.randint(-reach, reach + 1, grid, generator=generator)
+
+
+@pytest.mark.parametrize("size", [3, 8, 20])
+@given(data=st.data(), radius=st.integers(1, 5), inside=st.booleans())
+def test_block_search(size, data, radius, inside):
+    current, previous, fields = data.draw(block_scenes(size, size))
+    centres = keep_inside(fields[:, 0], current, size) if inside else fields[:, 0]
+    for operation, options in (
+        (kernels.best_nearby, (centres, size, radius, inside)),
+        (kernels.best_of, (fields, size)),
+    ):
+        with using_kernels(True):
+            found = operation(current, previous, *options)
+        assert torch.equal(found, operation.__wrapped__(current.double(), previous.double(), *options))
+
+
+@examples
+@given(st.data(), st.sampled_from([(8, 8), (4, 4), (3, 22)]), st.sampled_from([0, 0.01, 1]))
+def test_block_ssim(data, block, share):
+    x, y, fields = data.draw(block_scenes(*block))
+    compare(kernels.block_ssim, [y.lerp(x, share) / 1020, y / 1020], [fields[:, 0], block, C1, C2], 1e-5)
+
+
+@examples
+@given(
+    st.data(),
+    st.sampled_from([1, 2, 31, 33, 1000, 9001, 40_000, 300_001]),
+    st.booleans(),
+    st.sampled_from([1, 3, 1e6]),
+)
+def test_extreme_mean(data, length, largest, levels):
+    values = textured(data.draw(seeds), (3, 2, length)).mT.contiguous().mT
+    values = ((values - data.draw(st.sampled_from([0, 0.5, 2]))) * levels).round() / levels
+    compare(kernels.extreme_mean, [values], [data.draw(st.integers(1, length)), largest], 1e-6)
+
+
+@pytest.mark.parametrize("largest", [False, True])
+@pytest.mark.parametrize("count", [1, 2, 30, -1, 0])
+@pytest.mark.parametrize("length", [50, 50_000])
+def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
+    values, count = torch.randn(6, length), count if count > 0 else length + count
+    values[0, 3] = values[1, -1] = values[2] = torch.nan
+    values[3, :2], values[4, -2:], values[5] = torch.inf, -torch.inf, torch.inf
+    with using_kernels(True):
+        found = kernels.extreme_mean(values, count, largest)
+    expected = kernels.extreme_mean.__wrapped__(values.double(), count, largest)
+    torch.testing.assert_close(found, expected.float(), equal_nan=True)
+
+
+def test_every_operation_is_tested_here():
+    source = Path(__file__).read_text()
+    names = [name for name, each in vars(kernels).items() if hasattr(each, "__wrapped__")]
+    assert names
+    assert all(f"kernels.{name}" in source for name in names)
