@@ -41,6 +41,18 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture(params=["off", "always"], ids=["in torch", "on kernels"])
+def either_way(request, monkeypatch):
+    """Runs a test on the definitions and on the kernels, whatever the size of its frames."""
+    monkeypatch.setenv("TORCHVQA_KERNELS", request.param)
+
+
+@pytest.fixture(autouse=True)
+def _no_fallback(monkeypatch):
+    """A kernel that cannot be built fails the test, where a user would get its definition."""
+    monkeypatch.setattr("torchvqa.kernels.operation.say_once", pytest.fail)
+
+
 @pytest.fixture(autouse=True)
 def _seeded():
     torch.manual_seed(0)

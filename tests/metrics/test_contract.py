@@ -30,9 +30,13 @@ def wired():
     )
 
 
-@pytest.fixture(params=[*FULL_REFERENCE, "wired"])
-def metric(request):
-    name = request.param
+ON_KERNELS = [f"{name} on kernels" for name in ("psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf", "wired")]
+
+
+@pytest.fixture(params=[*FULL_REFERENCE, "wired", *ON_KERNELS])
+def metric(request, monkeypatch):
+    name, _, kernels = request.param.partition(" ")
+    monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
     needs_weights(name)
     return wired() if name == "wired" else torchvqa.create(name, **SMALL.get(name, {}))
 

@@ -10,6 +10,8 @@ from tests.footage import compressed, crop, footage, ten_bit
 from tests.oracles import ssim as oracle
 from torchvqa.io.writer import write_video
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 
 @pytest.fixture(scope="module", params=[8, 10])
 def pair(request):

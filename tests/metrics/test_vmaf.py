@@ -25,6 +25,7 @@ def _weights():
         (("akiyo_dis_352x288", "akiyo_ref_352x288"), "vmaf:model=neg", 88.030463),
     ],
 )
+@pytest.mark.usefixtures("either_way")
 def test_netflixs_known_values(data, files, metric, expected):
     found = torchvqa.score(*[data / f"clips/{name}.yuv" for name in files], metric)["vmaf"].score
     assert found == pytest.approx(expected, abs=0.02)
@@ -32,6 +33,7 @@ def test_netflixs_known_values(data, files, metric, expected):
 
 @pytest.mark.parametrize("bits", [8, 10])
 @pytest.mark.parametrize("size", [(352, 288), (618, 346), (1280, 720), (1920, 1080)])
+@pytest.mark.usefixtures("either_way")
 def test_it_gives_libvmafs_scores(tmp_path, size, bits):
     source = scaled(footage("bigbuckbunny", 4, 40), *size)
     source = ten_bit(source) if bits == 10 else source
@@ -74,6 +76,7 @@ def test_pooling_over_frames():
 
 
 def test_tiles_give_the_gradient_of_the_whole(monkeypatch):
+    monkeypatch.setenv("TORCHVQA_KERNELS", "off")
     x, y = (footage(name, 2).to_rgb() for name in ("carphone_distorted", "carphone_pristine"))
     whole = torch.autograd.grad(torchvqa.VMAF().as_loss()(x.requires_grad_(), y), x)[0]
     monkeypatch.setattr("torchvqa.ops.tiling.TILE_PIXELS", 10_000)

@@ -8,6 +8,7 @@ from tests.oracles import motion as oracle
 from torchvqa import Video
 from torchvqa.stages import BlockMotion, compensate
 
+pytestmark = pytest.mark.usefixtures("either_way")
 SEARCHES = pytest.mark.parametrize("search", ["exhaustive", "arps"])
 
 
