@@ -52,7 +52,9 @@ def expected():
 def test_short_pairs_go_through_as_one_batch(monkeypatch):
     sizes, add = [], Meter.add
     monkeypatch.setattr(
-        Meter, "add", lambda self, steps: sizes.append(len(steps[0].distorted.y)) or add(self, steps)
+        Meter,
+        "add",
+        lambda self, steps, *more: sizes.append(len(steps[0].distorted.y)) or add(self, steps, *more),
     )
     torchvqa.batch("pairs.csv", "out.jsonl")
     assert sizes == [5]

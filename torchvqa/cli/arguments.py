@@ -75,6 +75,6 @@ Devices = Annotated[
 Compile = Annotated[
     Compiling,
     typer.Option(
-        "--compile", help="auto compiles for long jobs, and reuses what is cached.", rich_help_panel=_SPEED
+        "--compile", help="When to use fast kernels; auto skips them on small jobs.", rich_help_panel=_SPEED
     ),
 ]

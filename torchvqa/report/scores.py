@@ -115,7 +115,7 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
                     pictures[frame] |= _frame_figures(
                         distorted.trim(at, at + 1), reference and reference.trim(at, at + 1), size
                     )
-            meter.add(steps)
+            meter.add(steps, job.worth_kernels(ladder.pixels * len(read)))
     return pictures
 
 

@@ -34,7 +34,7 @@ def score(
         start, frames: score only `frames` pairs, from pair `start` on.
         crop: score only this rectangle, as "1920x800+0+140".
         device: by default CUDA where there is one.
-        compile: "auto" builds kernels when the job repays it, "always" in any case; "never" runs eagerly.
+        compile: "auto" runs all but small jobs on kernels, "always" those too; "never" uses plain torch.
         chunk_size: frames measured at once. It changes speed and memory, never the score.
         progress: called with the frames done, and the total if it is known.
 

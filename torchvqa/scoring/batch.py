@@ -102,7 +102,7 @@ def score_pairs(
         if isinstance(plan, TorchVQAError):
             raise plan
         results.token, todo = plan
-        workers.work_in(fabric, workers.Work(todo, built, settings, results))
+        workers.work_in(fabric, workers.Work(todo, built, settings, results, len(pairs)))
         return BatchSummary(output, is_main=False)
 
     with ExitStack() as stack:
@@ -114,7 +114,7 @@ def score_pairs(
             if fabric:
                 fabric.broadcast(error)
             raise
-        work = workers.Work(todo, built, settings, results)
+        work = workers.Work(todo, built, settings, results, len(pairs))
         with _watching(results.path, len(tasks) - len(todo), len(tasks), progress):
             if fabric:
                 fabric.broadcast((results.token, todo))

@@ -9,7 +9,7 @@ from torchvqa.core.errors import OptionError
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
-_MOST_PAIRED_PIXELS = 1920 * 1088  # up to here frames go two at a time, which halves the threads' waits
+_MOST_PAIRED_BYTES = 1920 * 1088  # of luma; up to here frames go two at a time, which halves the fixed costs
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
@@ -30,9 +30,9 @@ def choose_device(device: str | torch.device | None) -> torch.device:
     return chosen
 
 
-def chunk_length(pixels: int, device: torch.device) -> int:
+def chunk_length(pixels: int, bit_depth: int, device: torch.device) -> int:
     """Frames in a chunk, for frames of that many pixels."""
-    return max(room_for(pixels, device), 2 if pixels <= _MOST_PAIRED_PIXELS else 1)
+    return max(room_for(pixels, device), 2 if pixels * -(-bit_depth // 8) <= _MOST_PAIRED_BYTES else 1)
 
 
 def room_for(pixels: int, device: torch.device) -> int:

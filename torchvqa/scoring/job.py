@@ -14,6 +14,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.io.geometry import Crop
 from torchvqa.io.raw import RawOptions
+from torchvqa.kernels import choice
 from torchvqa.scoring.devices import choose_device
 
 ALIGNMENTS = ("index", "auto", "timestamps")
@@ -54,6 +55,7 @@ class Job:
     compile: str
     chunk_size: int | None
     files: int = 1
+    other_files: int = 0  # of the same batch: done before, or left to other workers
     only: Sequence[int] | None = None  # of the pairs that the options above select
     maps: MapSink | None = None
     cores: int | None = None
@@ -91,7 +93,7 @@ class Job:
             None if frames is None else options.integer("frames", frames, 1, 10**9),
             None if crop is None else Crop.parse(crop),
             device,
-            options.one_of("compile mode", settings.get("compile", "auto"), ("auto", "always", "never")),
+            _kernel_mode(settings.get("compile", "auto")),
             None if chunk_size is None else options.integer("chunk_size", chunk_size),
             files,
         )
@@ -106,6 +108,20 @@ class Job:
         """Whether the reference's frames are the same for every encode."""
         return self.align == "index" and self.crop is None
 
+    def worth_kernels(self, pixels: int) -> bool:
+        """Whether a pair of that many pixels in all runs on kernels, if the other files are like it."""
+        is_large = pixels * (self.files + self.other_files) >= choice.LEAST_FILE_PIXELS
+        return choice.worth_kernels(is_large, self.compile)
+
     def needing_reference(self) -> str | None:
         """The first metric that cannot do without one."""
         return next((label for label, metric in self.metrics.items() if metric.needs_reference), None)
+
+
+def _kernel_mode(mode: str) -> str:
+    if options.one_of("compile mode", mode, choice.MODES) != "auto":
+        return mode
+    try:
+        return choice.mode_of_environment()
+    except ValueError as error:
+        raise OptionError(str(error)) from None

@@ -121,9 +121,12 @@ class Ladder(ExitStack):
         self.pixels = own.result[0] * own.result[1]
         if whole := source.expected_frames or (reference and reference.expected_frames):
             self.expected_frames = max(min(whole - job.start, job.frames or whole), self.expected_frames or 1)
-        self._feeds[rung] = self._feed(source, own, pairing.distorted)
+        length = job.chunk_size or chunk_length(
+            self.pixels, (reference or source).layout.bit_depth, job.device
+        )
+        self._feeds[rung] = self._feed(source, own, pairing.distorted, length)
         if reference and not self._reference:
-            self._reference = self._feed(reference, theirs, pairing.reference)
+            self._reference = self._feed(reference, theirs, pairing.reference, length)
 
     def _pairing(self, source: Source, reference: Source | None, *geometries: Geometry) -> alignment.Pairing:
         job = self._job
@@ -147,7 +150,7 @@ class Ladder(ExitStack):
             )
         return found
 
-    def _feed(self, source: Source, geometry: Geometry, numbers: Iterable[int]) -> Feed:
+    def _feed(self, source: Source, geometry: Geometry, numbers: Iterable[int], length: int) -> Feed:
         job = self._job
         numbers = itertools.islice(numbers, job.start, job.frames and job.start + job.frames)
         if job.only is not None:
@@ -157,7 +160,6 @@ class Ladder(ExitStack):
                 for pair, number in zip(range(max(wanted) + 1), numbers, strict=False)
                 if pair in wanted
             )
-        length = job.chunk_size or chunk_length(self.pixels, job.device)
         return self.enter_context(closing(Feed(source, geometry, numbers, length, job.device)))
 
     def _step(self, rung: Rung, reference: Chunk | None, converted: dict[Format, Video]) -> Step:

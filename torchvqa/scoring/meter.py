@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
 from torchvqa.core.tally import Tally
+from torchvqa.kernels.choice import using_kernels
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.ladder import Rung, Step
 from torchvqa.scoring.report import Failure, MetricReport, Report
@@ -21,6 +22,7 @@ class _Carried:
 
     distorted: Clip | None = None
     reference: Clip | None = None
+    fps: float | None = None
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     measures: dict[str, Measures] = field(default_factory=dict)
 
@@ -34,13 +36,13 @@ class Meter:
         self._carried: dict[Rung, _Carried] = {}
         self._tallies: dict[Rung, dict[str, Tally]] = {}
 
-    def add(self, steps: Sequence[Step]) -> None:
+    def add(self, steps: Sequence[Step], on_kernels: bool) -> None:
         """Measure one round."""
         start = 0
         while due := [step for step in steps if not step.rung.error and start < step.distorted.frames]:
             length = min(max(step.distorted.frames for step in due) - start, self._most_frames or 1 << 30)
             try:
-                with torch.no_grad():
+                with torch.no_grad(), using_kernels(on_kernels):
                     measured = self._measure(due, start, length)
             except (RuntimeError, MemoryError) as error:
                 if not _is_out_of_memory(error):
@@ -64,7 +66,7 @@ class Meter:
         notes += [f"ran out of memory, and went on with {self._most_frames} frame(s) at a time"] * bool(
             self._most_frames
         )
-        with torch.no_grad():
+        with torch.no_grad(), using_kernels(False):
             results = {label: (tally.result(), tally.metric.settings) for label, tally in tallies.items()}
         return [
             Report(
@@ -82,27 +84,27 @@ class Meter:
 
     def _measure(self, steps: Sequence[Step], start: int, length: int) -> dict[Rung, _Carried]:
         """Changes no state, so that it can be tried again."""
-        references: dict[Hashable, Clip] = {}
+        references: dict[Hashable, tuple[Clip, Clip]] = {}
         measured, wants_maps = {}, self._job.maps is not None
         for rung, video, reference, side, is_last in steps:
             before, stop = self._carried.get(rung, _Carried()), min(start + length, video.frames)
             flags: dict[str, Any] = {"is_last": is_last and stop == video.frames, "wants_maps": wants_maps}
             given = {name: values[:, start:stop] for name, values in side.items()}
-            now = _Carried(
-                clip := Clip(video.trim(start, stop), after=before.distorted, given=given, **flags)
-            )
+            clip = other = Clip(video.trim(start, stop), after=before.distorted, given=given, **flags)
+            now = _Carried(clip.without_frames(), fps=video.fps)
             if reference is not None:
                 key = id(reference), id(before.reference), stop, clip.is_last
                 if key not in references:
-                    references[key] = Clip(reference.trim(start, stop), after=before.reference, **flags)
-                now.reference = references[key]
+                    other = Clip(reference.trim(start, stop), after=before.reference, **flags)
+                    references[key] = other, other.without_frames()
+                other, now.reference = references[key]
             tallies = self._tallies.setdefault(
                 rung, {label: Tally(each) for label, each in self._job.metrics.items()}
             )
             try:
                 for label, tally in tallies.items():
                     now.states[label] = dict(before.states.get(label, {}))
-                    now.measures[label] = tally.measure(clip, now.reference or clip, now.states[label])
+                    now.measures[label] = tally.measure(clip, other, now.states[label])
                     now.measures[label].maps = now.measures[label].maps if wants_maps else {}
                 measured[rung] = now
             except TorchVQAError as error:
@@ -110,15 +112,14 @@ class Meter:
                     error if isinstance(error, WeightsError) else type(error)(f"{rung.name}: {error}")
                 )
             clip.release()
-        for clip in references.values():
+        for clip, _ in references.values():
             clip.release()
         return measured
 
     def _record(self, rung: Rung, carried: _Carried) -> None:
-        assert carried.distorted is not None
         for label, measures in carried.measures.items():
             if self._job.maps:
-                self._job.maps(rung.name, carried.distorted.fps, label, measures.maps)
+                self._job.maps(rung.name, carried.fps, label, measures.maps)
             self._tallies[rung][label].record(Measures(measures.values))
         self._carried[rung] = carried
 

@@ -54,7 +54,8 @@ def run_passes(
                     continue
                 if index == 0:
                     yield from _empty(shelves, job)  # they must not wait for a long pass
-                meter.add(steps)
+                # A pipe's length is not known, so it moves to kernels once it has proved long.
+                meter.add(steps, job.worth_kernels(ladder.pixels * max(ladder.expected_frames or 0, frames)))
                 for step in steps:
                     if step.is_last:
                         yield pending.pop(step.rung), meter.outcomes(step.rung)[0]
@@ -93,7 +94,8 @@ def _score_together(shelf: list[tuple[K, Step]], job: Job) -> Iterable[tuple[K, 
                 {},
                 True,
             )
-        ]
+        ],
+        job.worth_kernels(steps[0].distorted.y.numel()),
     )
     if whole.error and len(shelf) > 1:  # one at a time, each error names its own file
         return [result for item in shelf for result in _score_together([item], job)]

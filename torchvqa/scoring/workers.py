@@ -37,6 +37,7 @@ class Work:
     metrics: dict[str, Metric]
     settings: ScoreOptions
     results: ResultsFile
+    total: int  # pairs in the manifest, with those that are done
 
     def run(
         self, rank: int = 0, workers: int = 1, neighbours: int = 1, device: torch.device | None = None
@@ -46,6 +47,7 @@ class Work:
         job = Job.of(
             self.metrics, self.settings | ({"device": device} if device else {}), sum(map(len, shard))
         )
+        job = replace(job, other_files=self.total - job.files)
         if neighbours > 1:
             job = replace(job, cores=max(1, core_count() // neighbours))
             torch.set_num_threads(job.cores or 1)
