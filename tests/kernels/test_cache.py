@@ -1,0 +1,58 @@
+"""Building, keeping and loading kernels, each time in a new process."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+BUILDING = "note: building kernels"
+# Every sample is 51 codes apart, so the squared error is 0.2².
+SCORE = """
+import sys, torch, torchvqa
+{before}
+x = torch.zeros(1, 1, {side}, {side}, dtype=torch.{dtype})
+score = torchvqa.PSNR()(x + (51 if x.dtype == torch.uint8 else 0.2), x)
+print(score.item(), *{{"numba", "llvmlite"}} & set(sys.modules))
+"""
+
+
+def score(cache, side=600, dtype="uint8", before=""):
+    """(the score's digits, the heavy packages that were imported, stderr), with no program on PATH."""
+    command = [sys.executable, "-c", SCORE.format(side=side, dtype=dtype, before=before)]
+    environment = os.environ | {"TORCHVQA_CACHE": str(cache), "PATH": ""}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    digits, *imported = done.stdout.split()
+    assert float(digits) == pytest.approx(13.9794, abs=1e-4)
+    return digits, set(imported), done.stderr
+
+
+def test_kernels_are_built_once_and_again_if_damaged(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        first, second = pool.map(score, [tmp_path] * 2)
+    assert (first[2] + second[2]).startswith(BUILDING)
+    assert first[2].count("\n") <= 1
+    assert score(tmp_path) == (first[0], {"llvmlite"}, "") == (second[0], {"llvmlite"}, "")
+    assert score(tmp_path, 777, "float32")[1:] == ({"llvmlite"}, "")
+
+    (file,) = (tmp_path / "kernels").iterdir()
+    whole = file.read_bytes()
+    file.write_bytes(whole[:500] + bytes(200) + whole[700:])
+    digits, _, notes = score(tmp_path)
+    assert (digits, notes.startswith(BUILDING)) == (first[0], True)
+    assert not score(tmp_path)[2]
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
+    (tmp_path / "file").touch()
+    assert "cannot keep kernels" in score(tmp_path / "file")[2]
+
+
+def test_a_small_job_waits_for_nothing(tmp_path):
+    assert score(tmp_path, 100)[1:] == (set(), "")
+
+
+@pytest.mark.parametrize("package", ["numba", "llvmlite"])
+def test_torch_takes_over_if_a_kernel_cannot_be_built(tmp_path, package):
+    assert "going on in torch" in score(tmp_path, before=f"sys.modules[{package!r}] = None")[2]

@@ -1,0 +1,59 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import torch
+
+import torchvqa
+from tests.footage import compressed, footage, scaled
+from tests.metrics import needs_weights
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    """Sets torch's threads for one test, in which kernels always run."""
+    monkeypatch.setenv("TORCHVQA_KERNELS", "always")
+    before = torch.get_num_threads()
+    yield torch.set_num_threads
+    torch.set_num_threads(before)
+
+
+@pytest.fixture(scope="module")
+def videos():
+    reference = scaled(footage("bikes", 3), 1000, 600)
+    return compressed(reference, 35), reference
+
+
+@pytest.mark.parametrize("name", ["psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf"])
+def test_any_number_of_threads_gives_the_same_digits(threads, videos, name):
+    needs_weights(name)
+    results = []
+    for count in (1, 2, 7):
+        threads(count)
+        result = torchvqa.create(name).analyze(*videos, maps=False)
+        results.append([result.score, result.per_frame, result.details])
+    torch.testing.assert_close(results[1:], results[:1] * 2, atol=0, rtol=0)
+
+
+def test_several_threads_may_score_at_once(threads, videos):
+    threads(3)
+    clips = [[video.trim(index, index + 1) for video in videos] for index in range(3)] * 8
+    expected = [torchvqa.MSSSIM()(*each) for each in clips]
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(lambda each: torchvqa.MSSSIM()(*each), clips)) == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*(multi-threaded|worker processes)")
+def test_forked_loader_workers_run_kernels_on_threads_of_their_own(threads, videos):
+    threads(2)
+    clips = [[video.trim(index, index + 1) for video in videos] for index in range(3)]
+    expected = [torchvqa.SSIM()(*each) for each in clips]  # the parent's threads now exist
+    loader = torch.utils.data.DataLoader(
+        clips,
+        batch_size=None,
+        collate_fn=lambda each: torchvqa.SSIM()(*each),
+        num_workers=2,
+        worker_init_fn=lambda _: torch.set_num_threads(2),
+        multiprocessing_context="fork",
+        timeout=120,
+    )
+    assert list(loader) == expected
