@@ -16,8 +16,6 @@ from torchvqa.ops.weighting import weighted_mean
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
 
-_MOST_PIECES = 2  # each tiny tensor that is kept can split a freed frame's memory, which is then not reused
-
 
 class Tally:
     """Keeps the numbers that a metric gives for each frame, chunk after chunk."""
@@ -43,8 +41,10 @@ class Tally:
         for name, values in measures.values.items():
             self._device, pieces = values.device, self._values.setdefault(name, [])
             pieces.append(values)
-            if len(pieces) > _MOST_PIECES:
-                pieces[:] = [torch.cat(pieces, dim=1)]
+            # Each tiny tensor that is kept can split a freed frame's memory. Joining only pieces of like
+            # length keeps few of them, and copies a value a few times however long the video is.
+            while len(pieces) > 1 and pieces[-2].shape[1] < 4 * pieces[-1].shape[1]:
+                pieces[-2:] = [torch.cat(pieces[-2:], dim=1)]
         for name, maps in measures.maps.items():
             self._maps.setdefault(name, []).append(maps)
 
