@@ -43,7 +43,9 @@ def read_chunks(
             name: torch.from_numpy(np.stack([each[name] for each in sides], dtype=np.float32))[None]
             for name in sides[0]
         }
-        yield RawChunk(source.layout.stack(frames, pinned), side)
+        planes = source.layout.stack(frames, pinned)
+        del batch, frames  # the decoder can use their memory again
+        yield RawChunk(planes, side)
 
 
 def select(pictures: Iterator[Picture], numbers: Iterable[int]) -> Iterator[Picture]:

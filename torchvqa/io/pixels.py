@@ -118,14 +118,16 @@ class PixelLayout:
     def stack(self, frames: list[list[NDArray[Any]]], pinned: bool) -> list[Tensor]:
         """The `arrays` of some frames as one integer tensor (T, H, W) for each plane. Never write to them."""
         dtype = torch.uint8 if self.bit_depth == 8 else torch.int16 if self.bit_depth < 16 else torch.int32
-        planes = []
+        planes, stored = [], str(dtype).removeprefix("torch.")
         for views in zip(*frames, strict=True):
-            if len(views) == 1 and dtype == torch.uint8 and not pinned and views[0].flags.carray:
-                planes.append(torch.from_numpy(views[0][None]))  # the decoder's own memory
+            if len(views) == 1 and dtype != torch.int32 and not pinned and views[0].flags.carray:
+                planes.append(torch.from_numpy(views[0].view(stored)[None]))  # the decoder's own memory
                 continue
-            planes.append(
-                torch.empty(len(views), *views[0].shape, dtype=dtype, pin_memory=pinned, device="cpu")
-            )
+            shape = (len(views), *views[0].shape)
+            if pinned:
+                planes.append(torch.empty(shape, dtype=dtype, pin_memory=True, device="cpu"))
+            else:  # glibc seldom reuses torch's aligned blocks, and the heap would grow by hundreds of MB
+                planes.append(torch.from_numpy(np.empty(shape, stored)))
             np.stack(views, out=planes[-1].numpy(), casting="unsafe")
         return planes
 

@@ -15,7 +15,7 @@ _NICENESS = 5  # more would starve it on a busy machine
 class Prefetcher(Generic[T]):
     """Iterates over (item, is_last), at most `depth` items ahead. An error reaches the consumer in order."""
 
-    def __init__(self, items: Iterator[T], depth: int = 3) -> None:
+    def __init__(self, items: Iterator[T], depth: int = 1) -> None:
         self._queue: queue.Queue[tuple[T, bool] | BaseException] = queue.Queue(depth)
         self._closing = threading.Event()
         self._finished = False
@@ -60,7 +60,7 @@ class Prefetcher(Generic[T]):
 
 
 def _give_way() -> None:
-    """A kernel's threads all wait for one that is interrupted, so this thread takes the idle moments."""
+    """Scoring waits for any of its threads that is interrupted, so this one takes the idle moments."""
     if sys.platform == "linux":  # elsewhere it would hold for the whole process
         with suppress(OSError):
             os.nice(_NICENESS)
