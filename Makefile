@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/pytest -m cuda
-	$(BIN)/python -m benchmarks --device $(DEVICE) --eager --cold
+	$(BIN)/python -m benchmarks --device $(DEVICE)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

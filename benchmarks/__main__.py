@@ -21,6 +21,7 @@ def machine(device):
     packages = [
         "torchvqa",
         "torch",
+        "numba",
         "av",
         "pytorch-msssim",
         "piq",
@@ -41,10 +42,9 @@ def main():
     )
     parser.add_argument("--device", default="cpu", help="cpu or cuda")
     parser.add_argument("--metric", "-m", action="append", help="only these rows")
-    parser.add_argument("--frames", type=int, default=300, help="the length of the 1080p files")
+    parser.add_argument("--frames", type=int, default=600, help="the length of the 1080p files")
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
-    parser.add_argument("--eager", action="store_true", help="also time files with no compiled kernels")
-    parser.add_argument("--cold", action="store_true", help="also time files from an empty cache")
+    parser.add_argument("--bits", type=int, choices=(8, 10), action="append", help="only files of this depth")
     parser.add_argument("--no-deblock", action="store_true", help="the ablation's encodes keep their blocks")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

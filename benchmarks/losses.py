@@ -43,7 +43,7 @@ def run(options):
             name,
             f"{step():.2g}",
             f"{time:.0f}",
-            f"{time / base:.2f}",
+            f"{time / base:.3f}",
             f"{peak_megabytes(step, options.device):.0f}",
         )
 

@@ -58,7 +58,7 @@ def process(arguments, repeats=1, **environment):
         done = subprocess.run(
             command, env=os.environ | environment, capture_output=True, text=True, check=False
         )
-        if done.returncode or "without compiling" in done.stderr:
+        if done.returncode or "going on in torch" in done.stderr:
             raise RuntimeError(done.stderr)
         runs.append(tuple(map(float, done.stdout.split())))
     return min(runs)

@@ -1,4 +1,4 @@
-"""What a GPU must launch and move for a chunk of eight 1080p frames, eagerly"""
+"""What a GPU must launch and move for a chunk of eight 1080p frames"""
 
 from benchmarks.measure import header, row
 from tests.dispatch import chunk_cost

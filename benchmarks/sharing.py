@@ -1,25 +1,25 @@
 """Work that is shared: many metrics in a pass, and many encodes of a reference"""
 
-from benchmarks.files import fill_cache, score, start_up
+from benchmarks.files import score, start_up
 from benchmarks.measure import header, process, row
 from benchmarks.media import encode, pair
 from tests.metrics import FULL_REFERENCE
 
 
 def run(options):
-    frames, start = options.frames // 10, start_up(options.repeats)
+    frames, start = options.frames // 10, start_up(options.repeats)[0]
     distorted, reference = pair(frames)
     ladder = [encode(frames, crf) for crf in (24, 27, 30, 33, 36)]
 
     def seconds(files, metrics):
-        return process(score(files, reference, metrics, options, "auto"), options.repeats)[0]
+        return process(score(files, reference, metrics, options), options.repeats)[0]
 
     def compare(name, together, apart):
         net = (together - start) / (sum(apart) - len(apart) * start)
         row(name, f"{together:.1f} s", f"{sum(apart):.1f} s", f"{together / sum(apart):.2f}", f"{net:.2f}")
 
     everything = ",".join(FULL_REFERENCE)
-    fill_cache([distorted], reference, everything, options)
+    process(score([distorted], reference, everything, options))  # builds the kernels
     header(f"1080p, {frames} frames", "one run", "separate runs", "share", "without `import torch`")
     compare(
         "eleven metrics",

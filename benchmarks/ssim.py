@@ -24,7 +24,7 @@ def run(options):
         "kornia": functools.partial(kornia.metrics.ssim, window_size=11),
         "torchmetrics": functools.partial(structural_similarity_index_measure, data_range=1.0),
     }
-    ours = {"torchvqa": torchvqa.SSIM(), "torchvqa, compiled": torch.compile(torchvqa.SSIM(), fullgraph=True)}
+    ours = {"torchvqa": torchvqa.SSIM()}
     figures = {
         name: forward_and_backward(function, x, y, options) for name, function in (peers | ours).items()
     }

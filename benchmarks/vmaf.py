@@ -1,4 +1,4 @@
-"""VMAF on two 1080p frames in memory, eagerly"""
+"""VMAF on two 1080p frames in memory"""
 
 import torch
 import vmaf_torch
@@ -31,6 +31,6 @@ def run(options):
             *[
                 cell
                 for ms, base in zip(own, times["vmaf-torch"], strict=True)
-                for cell in (f"{ms:.0f}", f"{base / ms:.1f}×")
+                for cell in (f"{ms:.1f}", f"{base / ms:.1f}×")
             ],
         )
