@@ -123,3 +123,9 @@ def test_every_metric_ranks_a_ladder_in_one_call(ladder):
     for name in FULL_REFERENCE:
         scores = [report[name].score for report in reports]
         assert scores == sorted(set(scores), reverse=torchvqa.create(name).higher_is_better), name
+
+
+def test_a_long_video_is_fused_as_its_frames_are():
+    regressor, features = torchvqa.VMAF().regressor, torch.rand(2, 700, 6)
+    apart = torch.stack([regressor(frame, False) for frame in features.unbind(1)], 1)
+    torch.testing.assert_close(regressor(features, False), apart)

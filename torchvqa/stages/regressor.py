@@ -17,6 +17,7 @@ from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import GAIN_LIMIT
 
+_FRAMES_AT_ONCE = 512  # each is held against all support vectors, which takes 10 kB
 MODELS = {"v0.6.1": "vmaf_v0.6.1", "neg": "vmaf_v0.6.1neg", "4k": "vmaf_4k_v0.6.1", "phone": "vmaf_v0.6.1"}
 FEATURES = (
     "adm2",
@@ -67,8 +68,11 @@ class Regressor(Stage):
         wide = features if features.device.type == "mps" else features.double()
         scaled = wide * constant(model.slopes[1:], wide) + constant(model.intercepts[1:], wide)
         coefficients, vectors = model.vectors.to(wide.dtype).to(wide.device).split([1, wide.shape[-1]], 1)
-        distances = (scaled.unsqueeze(-2) - vectors).square().sum(-1)
-        score = (torch.exp(-model.gamma * distances) * coefficients.squeeze(1)).sum(-1) - model.rho
+        sums = []
+        for frames in scaled.reshape(-1, 1, scaled.shape[-1]).split(_FRAMES_AT_ONCE):
+            distances = (frames - vectors).square().sum(-1)
+            sums.append((torch.exp(-model.gamma * distances) * coefficients.squeeze(1)).sum(-1))
+        score = torch.cat(sums).view(scaled.shape[:-1]) - model.rho
         score = (score - model.intercepts[0]) / model.slopes[0]
         if model.transform and (model.transform_enabled or self.settings["model"] == "phone"):
             mapped = model.transform[0] + score * (model.transform[1] + score * model.transform[2])
