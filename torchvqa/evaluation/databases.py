@@ -14,10 +14,10 @@ from torchvqa.evaluation import layouts, score_table
 from torchvqa.evaluation.dataset_file import is_dataset_file, read_dataset_file
 from torchvqa.evaluation.items import Folder, Item
 from torchvqa.io.manifest import read_manifest
-from torchvqa.io.numbers import read_numbers
 from torchvqa.io.reader import read_video
 from torchvqa.io.sequence import frame_files
 from torchvqa.io.source import PathLike
+from torchvqa.tables.numbers import read_numbers
 
 # Each database's score file, and where its owners give it out.
 _SOURCES = {

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
-from torchvqa.io.tables import read_bytes, unicode_text
 from torchvqa.ops.maths import constant
+from torchvqa.tables.reader import read_bytes, unicode_text
 
 FORMAT = 1
 # The parameters of each kind. 'similarity' has λ, then its training scores, then their opinions.

@@ -9,8 +9,8 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.io.manifest import DISTORTED, REFERENCE
-from torchvqa.io.numbers import is_number, read_numbers
-from torchvqa.io.tables import Table, column_key, read_table
+from torchvqa.tables.numbers import is_number, read_numbers
+from torchvqa.tables.reader import Table, column_key, read_table
 
 OPINIONS = ("mos", "dmos")
 DEVIATIONS = ("std", "mos_std", "dmos_std", "std_mos", "std_dmos", "stddev", "std_dev", "sd")

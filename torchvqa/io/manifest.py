@@ -10,7 +10,7 @@ from pathlib import Path
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.io.raw import RAW_SUFFIXES, RawOptions
 from torchvqa.io.sequence import IMAGE_SUFFIXES, natural_order
-from torchvqa.io.tables import Table, read_table
+from torchvqa.tables.reader import Table, read_table
 
 DISTORTED = (
     "distorted",

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from torchvqa.io.tables import Table
+from torchvqa.tables.reader import Table
 
 _ABSENT = {
     "",
