@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from torchvqa.batches.api import BatchSummary, batch
     from torchvqa.core.clip import Clip
     from torchvqa.core.errors import (
         InputError,
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from torchvqa.metrics.wmber import WMBER
     from torchvqa.metrics.wqa import WQA
     from torchvqa.scoring.api import score, score_many
-    from torchvqa.scoring.batch import BatchSummary, batch
     from torchvqa.scoring.report import Failure, MetricReport, Report
 
 # Names load on first use, so that `torchvqa --help` does not wait for torch.
@@ -76,7 +76,7 @@ _MODULES = {
     "metrics.wmber": ["WMBER"],
     "metrics.wqa": ["WQA"],
     "scoring.api": ["score", "score_many"],
-    "scoring.batch": ["batch", "BatchSummary"],
+    "batches.api": ["batch", "BatchSummary"],
     "scoring.report": ["Failure", "MetricReport", "Report"],
 }
 

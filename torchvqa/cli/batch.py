@@ -15,7 +15,7 @@ from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 
 if TYPE_CHECKING:
-    from torchvqa.scoring.batch import BatchSummary
+    from torchvqa.batches.api import BatchSummary
 
 _MOST_LISTED = 20
 
@@ -65,14 +65,14 @@ def batch(
         raise OptionError("name the folder of references once")
 
     start_torch()
-    from torchvqa.scoring import api
-    from torchvqa.scoring import batch as bulk
+    from torchvqa.batches import api
+    from torchvqa.scoring.api import DEFAULT_METRICS
 
     with progress_bar("Scoring pairs") as progress:
-        summary = bulk.batch(
+        summary = api.batch(
             manifest,
             output,
-            metric or api.DEFAULT_METRICS,
+            metric or DEFAULT_METRICS,
             reference=references or reference,
             devices=devices,
             overwrite=overwrite,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Unpack
 
 from torchvqa import __version__
+from torchvqa.batches.api import score_pairs
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.databases import Database
@@ -16,7 +17,6 @@ from torchvqa.io.source import PathLike
 from torchvqa.kernels.folder import cache_folder
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
-from torchvqa.scoring.batch import score_pairs
 from torchvqa.scoring.job import ScoreOptions
 
 _MOORTHY = "Moorthy and Bovik 2010, Table IV"

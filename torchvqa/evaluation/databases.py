@@ -7,13 +7,13 @@ from pathlib import Path
 
 from torch.utils.data import Dataset
 
+from torchvqa.batches.manifest import read_manifest
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.video import Video
 from torchvqa.evaluation import layouts, score_table
 from torchvqa.evaluation.dataset_file import is_dataset_file, read_dataset_file
 from torchvqa.evaluation.items import Folder, Item
-from torchvqa.io.manifest import read_manifest
 from torchvqa.io.reader import read_video
 from torchvqa.io.sequence import frame_files
 from torchvqa.io.source import PathLike

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchvqa.io.manifest import Pair
+from torchvqa.batches.manifest import Pair
 from torchvqa.io.raw import RawOptions
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.statistics import Evaluation, evaluate
-from torchvqa.io.manifest import DISTORTED, REFERENCE
 from torchvqa.tables.numbers import is_number, read_numbers
 from torchvqa.tables.reader import Table, column_key, read_table
 

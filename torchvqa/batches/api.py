@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Unpack
 
+from torchvqa.batches import workers
+from torchvqa.batches.manifest import Pair, match_folders, read_manifest
+from torchvqa.batches.results_file import ResultsFile
+from torchvqa.batches.resume import Task, make_tasks, remaining
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
-from torchvqa.io.manifest import Pair, match_folders, read_manifest
 from torchvqa.io.source import PathLike
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.scoring import workers
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
-from torchvqa.scoring.results_file import ResultsFile
-from torchvqa.scoring.resume import Task, make_tasks, remaining
 
 
 @dataclass

@@ -14,10 +14,10 @@ import pytest
 
 import torchvqa
 from tests.footage import crop, footage
-from torchvqa.io.manifest import read_manifest
+from torchvqa.batches.manifest import read_manifest
+from torchvqa.batches.results_file import ResultsFile
 from torchvqa.io.writer import write_video
 from torchvqa.scoring.meter import Meter
-from torchvqa.scoring.results_file import ResultsFile
 
 COMMAND = ["-m", "torchvqa", "batch", "pairs.csv", "-o", "out.jsonl"]
 

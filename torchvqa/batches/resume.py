@@ -9,11 +9,11 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torchvqa.batches.manifest import Pair
+from torchvqa.batches.results_file import ResultsFile
 from torchvqa.core.errors import OptionError
-from torchvqa.io.manifest import Pair
 from torchvqa.io.sequence import frame_files
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.results_file import ResultsFile
 
 
 class Task(NamedTuple):

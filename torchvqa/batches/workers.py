@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 import torch
 
 from torchvqa import __version__
+from torchvqa.batches.results_file import FORMAT, ResultsFile
+from torchvqa.batches.resume import Task
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
 from torchvqa.io.raw import RawOptions
@@ -20,8 +22,6 @@ from torchvqa.scoring.devices import choose_device, core_count
 from torchvqa.scoring.job import Job, ScoreOptions
 from torchvqa.scoring.passes import run_passes, split_passes
 from torchvqa.scoring.report import Failure, Report
-from torchvqa.scoring.results_file import FORMAT, ResultsFile
-from torchvqa.scoring.resume import Task
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric

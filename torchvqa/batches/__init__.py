@@ -1,0 +1,1 @@
+"""Many passes: manifests, the results file, resuming and workers."""
