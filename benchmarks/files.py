@@ -6,7 +6,7 @@ import tempfile
 
 from benchmarks.measure import header, process, row
 from benchmarks.media import damaged, pair
-from torchvqa.core.weights import download_folder
+from torchvqa.assets.weights import download_folder
 
 ON_KERNELS = ["psnr,ssim,ms-ssim", "mc-ssim", "vmaf"]
 ROWS = [*ON_KERNELS, "saliency-ssim", "tube-vqa", "cnn-vqm", "wmber"]

@@ -16,7 +16,7 @@ app = typer.Typer(help="List and fetch the weights of the CNN metrics and VMAF."
 @app.command("list")
 def list_weights() -> None:
     """Show each file, where it is on this machine, and its licence."""
-    from torchvqa.core.weights import local_file, manifest
+    from torchvqa.assets.weights import local_file, manifest
 
     rows = [
         [name, str(local_file(entry) or "not downloaded"), entry.licence, entry.url]
@@ -34,8 +34,8 @@ def download(
     ] = None,
 ) -> None:
     """Fetch weights ahead of use, as for a machine with no network."""
-    from torchvqa.core import download as fetching
-    from torchvqa.core.weights import find_weights, manifest
+    from torchvqa.assets import download as fetching
+    from torchvqa.assets.weights import find_weights, manifest
 
     entries, status = manifest(), Exit.DONE
     for entry in [entries[options.one_of("weights", name, entries)] for name in names or entries]:

@@ -10,8 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.assets.weights import find_weights
 from torchvqa.core.errors import WeightsError
-from torchvqa.core.weights import find_weights
 from torchvqa.ops.maths import constant
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage

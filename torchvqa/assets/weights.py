@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from torchvqa.core.download import Entry, download, matches
+from torchvqa.assets.download import Entry, download, matches
 from torchvqa.core.errors import WeightsError
 from torchvqa.kernels.folder import cache_folder
 

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import torchvqa
-from torchvqa.core import download, weights
+from torchvqa.assets import download, weights
 from torchvqa.ops import memo
 
 

@@ -1,0 +1,1 @@
+"""Other people's weights: the manifest, downloads and the cache."""
