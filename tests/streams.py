@@ -5,8 +5,8 @@ import numpy as np
 
 import torchvqa
 from tests.footage import footage
-from torchvqa.io.h264.syntax import coded_pictures, join_units
-from torchvqa.io.h264.transport import transport_units
+from torchvqa.bitstream.syntax import coded_pictures, join_units
+from torchvqa.bitstream.transport import transport_units
 from torchvqa.io.writer import write_video
 
 

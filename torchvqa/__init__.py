@@ -7,6 +7,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from torchvqa.batches.api import BatchSummary, batch
+    from torchvqa.bitstream.analysis import StreamFrame
+    from torchvqa.bitstream.impairment import impair
+    from torchvqa.bitstream.source import read_h264
     from torchvqa.core.clip import Clip
     from torchvqa.core.errors import (
         InputError,
@@ -19,9 +22,6 @@ if TYPE_CHECKING:
     from torchvqa.core.metric import Loss, Metric
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
-    from torchvqa.io.h264.analysis import StreamFrame
-    from torchvqa.io.h264.impairment import impair
-    from torchvqa.io.h264.source import read_h264
     from torchvqa.io.reader import read_video
     from torchvqa.metrics.cnn_iqm import CNNIQM
     from torchvqa.metrics.cnn_vqm import CNNVQM
@@ -56,9 +56,9 @@ _MODULES = {
     "core.metric": ["Loss", "Metric"],
     "core.result": ["Measures", "Result"],
     "core.video": ["Video"],
-    "io.h264.analysis": ["StreamFrame"],
-    "io.h264.impairment": ["impair"],
-    "io.h264.source": ["read_h264"],
+    "bitstream.analysis": ["StreamFrame"],
+    "bitstream.impairment": ["impair"],
+    "bitstream.source": ["read_h264"],
     "io.reader": ["read_video"],
     "metrics.cnn_iqm": ["CNNIQM"],
     "metrics.cnn_vqm": ["CNNVQM"],

@@ -32,7 +32,7 @@ def impair(
     """Write a damaged copy of an H.264 stream, and print a JSON record of what was hit."""
     check_outputs([output, record], [source])
 
-    from torchvqa.io.h264 import impairment
+    from torchvqa.bitstream import impairment
 
     hits = impairment.impair(source, output, profile, model=model, percent=percent, burst=burst, seed=seed)
     raise typer.Exit(Exit.DONE if write_output(json.dumps(hits) + "\n", record) else Exit.UNSCORED)

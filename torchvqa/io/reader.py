@@ -17,12 +17,8 @@ from torchvqa.io.sequence import SequenceSource, frame_files
 from torchvqa.io.source import PathLike, Source
 
 
-def open_source(path: PathLike, raw: RawOptions, threads: int = 0, with_side_data: bool = False) -> Source:
-    """A file, a folder or a pattern of stills, or `-`. Side data needs H.264."""
-    if with_side_data:
-        from torchvqa.io.h264.source import H264Source
-
-        return H264Source(path)
+def open_source(path: PathLike, raw: RawOptions, threads: int = 0) -> Source:
+    """A file, a folder or a pattern of stills, or `-`."""
     files = frame_files(os.fspath(path))
     return FileSource(path, raw, threads) if files is None else SequenceSource(path, files, raw)
 

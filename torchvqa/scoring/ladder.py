@@ -87,7 +87,7 @@ class Ladder(ExitStack):
         )
         for rung in self.rungs:
             try:
-                source = open_source(rung.name, job.raw, self._threads, job.reads_streams)
+                source = _open_distorted(rung.name, job, self._threads)
                 self._add(rung, self.enter_context(closing(source)), reference)
             except InputError as error:
                 rung.error = error
@@ -135,7 +135,7 @@ class Ladder(ExitStack):
         if is_pipe(source.name) or is_pipe(reference.name):
             raise source.error(f"--align {job.align} reads both videos twice, which a pipe does not allow")
         with (
-            closing(open_source(source.name, job.raw, 0, job.reads_streams)) as first,
+            closing(_open_distorted(source.name, job)) as first,
             closing(open_source(reference.name, job.raw)) as second,
         ):
             if job.align == "timestamps":
@@ -211,6 +211,14 @@ class Ladder(ExitStack):
             )
         if raw.fps and raw.fps not in [source.fps for source in sources.values()]:
             rung.notes.append("the frame rate given was not used: the files state their own")
+
+
+def _open_distorted(name: str, job: Job, threads: int = 0) -> Source:
+    if not job.reads_streams:
+        return open_source(name, job.raw, threads)
+    from torchvqa.bitstream.source import H264Source
+
+    return H264Source(name)
 
 
 def _thumbnails(source: Source, geometry: Geometry) -> Iterator[Thumbnails]:

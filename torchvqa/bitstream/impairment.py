@@ -13,10 +13,10 @@ from typing import Any
 
 import av
 
+from torchvqa.bitstream import syntax, transport, units
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
 from torchvqa.io.container import choose_stream, open_container
-from torchvqa.io.h264 import syntax, transport, units
 from torchvqa.io.source import PathLike
 
 RECORD_FORMAT = 1

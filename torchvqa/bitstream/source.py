@@ -10,11 +10,11 @@ from pathlib import Path
 import av
 import numpy as np
 
+from torchvqa.bitstream.analysis import Analysis, StreamFrame
+from torchvqa.bitstream.concealment import borrowed_log
+from torchvqa.bitstream.syntax import coded_pictures
+from torchvqa.bitstream.units import file_units
 from torchvqa.io.container import choose_stream, open_container
-from torchvqa.io.h264.analysis import Analysis, StreamFrame
-from torchvqa.io.h264.concealment import borrowed_log
-from torchvqa.io.h264.syntax import coded_pictures
-from torchvqa.io.h264.units import file_units
 from torchvqa.io.raw import RAW_SUFFIXES
 from torchvqa.io.source import PathLike, Picture, Source
 from torchvqa.io.truncation import is_cut_short

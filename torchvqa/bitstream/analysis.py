@@ -9,11 +9,11 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from torchvqa.io.h264 import prediction
-from torchvqa.io.h264.concealment import MACROBLOCK, ConcealingDecoder
-from torchvqa.io.h264.prediction import CELL, Floats, Reference
-from torchvqa.io.h264.syntax import CodedPicture
-from torchvqa.io.h264.timeline import Timeline
+from torchvqa.bitstream import prediction
+from torchvqa.bitstream.concealment import MACROBLOCK, ConcealingDecoder
+from torchvqa.bitstream.prediction import CELL, Floats, Reference
+from torchvqa.bitstream.syntax import CodedPicture
+from torchvqa.bitstream.timeline import Timeline
 from torchvqa.io.pixels import plane_rows
 
 _SAMPLE = 120  # pictures from which the clock and the order count are learnt

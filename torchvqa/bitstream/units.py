@@ -6,8 +6,8 @@ from pathlib import Path
 
 import av
 
-from torchvqa.io.h264.syntax import START_CODE, Unit, split_units
-from torchvqa.io.h264.transport import transport_units
+from torchvqa.bitstream.syntax import START_CODE, Unit, split_units
+from torchvqa.bitstream.transport import transport_units
 
 _BLOCK = 1 << 20
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from torchvqa.io.h264.syntax import START_CODE, Unit, split_units
+from torchvqa.bitstream.syntax import START_CODE, Unit, split_units
 
 PACKET_BYTES, SYNC = 188, 0x47
 ERROR_FLAG, START_FLAG = 0x80, 0x40

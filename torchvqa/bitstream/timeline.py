@@ -5,7 +5,7 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from torchvqa.io.h264.syntax import CodedPicture
+from torchvqa.bitstream.syntax import CodedPicture
 
 LONGEST_GAP = 300  # frames; a longer jump of the clock is a splice
 

@@ -8,8 +8,8 @@ import torch
 import torchvqa
 from tests import streams
 from tests.footage import crop, footage
-from torchvqa.io.h264 import concealment
-from torchvqa.io.h264.impairment import PROFILES
+from torchvqa.bitstream import concealment
+from torchvqa.bitstream.impairment import PROFILES
 from torchvqa.io.writer import write_video
 
 

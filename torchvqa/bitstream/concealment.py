@@ -11,7 +11,7 @@ import av.logging
 import numpy as np
 from numpy.typing import NDArray
 
-from torchvqa.io.h264.syntax import CodedPicture, join_units
+from torchvqa.bitstream.syntax import CodedPicture, join_units
 
 MACROBLOCK = 16
 _ERROR_BITS = 0x0E  # of a status: its DC, AC or motion is damaged
