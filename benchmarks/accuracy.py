@@ -13,7 +13,7 @@ from benchmarks.measure import header, row
 from tests.ffmpeg import libvmaf
 from tests.footage import footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 def run(options):

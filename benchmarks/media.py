@@ -4,8 +4,8 @@ import itertools
 
 import torchvqa
 from tests.footage import footage, scaled, ten_bit
-from torchvqa.io.writer import write_video
 from torchvqa.kernels.folder import cache_folder
+from torchvqa.media.writer import write_video
 
 REFERENCE_CRF, DISTORTED_CRF = 18, 30
 # The settings for small crops, in training and in scoring what was trained.

@@ -10,11 +10,11 @@ import torchvqa
 from benchmarks.measure import header, milliseconds, process, row
 from benchmarks.media import pair
 from tests.footage import footage, scaled
-from torchvqa.io.alignment import AlignmentCheck
-from torchvqa.io.matching import thumbnails
-from torchvqa.io.raw import RawOptions
-from torchvqa.io.reader import open_source
-from torchvqa.io.writer import write_video
+from torchvqa.media.alignment import AlignmentCheck
+from torchvqa.media.matching import thumbnails
+from torchvqa.media.raw import RawOptions
+from torchvqa.media.reader import open_source
+from torchvqa.media.writer import write_video
 
 
 def run(options):

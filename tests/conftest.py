@@ -6,7 +6,7 @@ import torch
 
 from tests.footage import footage
 from torchvqa.cli import main
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 @pytest.fixture(scope="session")

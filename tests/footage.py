@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 
 from torchvqa import Video, read_video
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 from torchvqa.ops.resample import resize
 
 

@@ -7,7 +7,7 @@ import torchvqa
 from tests.footage import footage
 from torchvqa.bitstream.syntax import coded_pictures, join_units
 from torchvqa.bitstream.transport import transport_units
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 def encode(path, video=None, b_frames=0, slices=6, keyint=20, more=""):

@@ -11,7 +11,7 @@ import torchvqa
 from tests import streams
 from tests.footage import crop, footage
 from tests.metrics import needs_weights
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 from torchvqa.metrics import registry
 
 ROOT = Path(__file__).parent.parent

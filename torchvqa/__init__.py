@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from torchvqa.core.metric import Loss, Metric
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
-    from torchvqa.io.reader import read_video
+    from torchvqa.media.reader import read_video
     from torchvqa.metrics.cnn_iqm import CNNIQM
     from torchvqa.metrics.cnn_vqm import CNNVQM
     from torchvqa.metrics.graph import MetricGraph
@@ -59,7 +59,7 @@ _MODULES = {
     "bitstream.analysis": ["StreamFrame"],
     "bitstream.impairment": ["impair"],
     "bitstream.source": ["read_h264"],
-    "io.reader": ["read_video"],
+    "media.reader": ["read_video"],
     "metrics.cnn_iqm": ["CNNIQM"],
     "metrics.cnn_vqm": ["CNNVQM"],
     "metrics.graph": ["MetricGraph"],

@@ -16,7 +16,7 @@ import torchvqa
 from tests.footage import crop, footage
 from torchvqa.batches.manifest import read_manifest
 from torchvqa.batches.results_file import ResultsFile
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 from torchvqa.scoring.meter import Meter
 
 COMMAND = ["-m", "torchvqa", "batch", "pairs.csv", "-o", "out.jsonl"]

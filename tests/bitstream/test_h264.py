@@ -10,7 +10,7 @@ from tests import streams
 from tests.footage import crop, footage
 from torchvqa.bitstream import concealment
 from torchvqa.bitstream.impairment import PROFILES
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 @pytest.fixture(scope="module")

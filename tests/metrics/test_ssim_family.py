@@ -8,7 +8,7 @@ import torchvqa
 from tests.ffmpeg import ffmpeg_filter
 from tests.footage import compressed, crop, footage, ten_bit
 from tests.oracles import ssim as oracle
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 pytestmark = pytest.mark.usefixtures("either_way")
 

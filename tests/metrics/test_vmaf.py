@@ -8,7 +8,7 @@ import torchvqa
 from tests.ffmpeg import libvmaf
 from tests.footage import footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE, needs_weights
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 @pytest.fixture(autouse=True)

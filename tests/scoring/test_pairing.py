@@ -15,7 +15,7 @@ import torchvqa
 from tests.ffmpeg import ffmpeg_frames
 from tests.footage import codes, crop, footage, scaled, ten_bit
 from torchvqa import Video
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 import torchvqa
-from torchvqa.io.source import Source
+from torchvqa.media.source import Source
 
 METRICS = ["psnr", "ssim", "ms-ssim", "mc-ssim"]
 

@@ -14,7 +14,7 @@ from tests.dispatch import count_operations
 from tests.footage import footage
 from tests.training.ddp_validation import samples
 from torchvqa import WeightedLoss, stages
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 from torchvqa.training import ClipDataset, MeanScore
 
 

@@ -13,7 +13,7 @@ from torchvqa.batches.results_file import ResultsFile
 from torchvqa.batches.resume import Task, make_tasks, remaining
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
-from torchvqa.io.source import PathLike
+from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 from torchvqa.scoring.job import Job, Progress, ScoreOptions

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from torchvqa.core.errors import InputError, OptionError
-from torchvqa.io.raw import RAW_SUFFIXES, RawOptions
-from torchvqa.io.sequence import IMAGE_SUFFIXES, natural_order
+from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
+from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
 from torchvqa.tables.reader import Table, read_table
 
 DISTORTED = (

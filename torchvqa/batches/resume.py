@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from torchvqa.batches.manifest import Pair
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.core.errors import OptionError
-from torchvqa.io.sequence import frame_files
+from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
 
 

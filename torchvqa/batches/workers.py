@@ -17,7 +17,7 @@ from torchvqa.batches.results_file import FORMAT, ResultsFile
 from torchvqa.batches.resume import Task
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
-from torchvqa.io.raw import RawOptions
+from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.devices import choose_device, core_count
 from torchvqa.scoring.job import Job, ScoreOptions
 from torchvqa.scoring.passes import run_passes, split_passes

@@ -14,7 +14,7 @@ from torchvqa.bitstream.concealment import MACROBLOCK, ConcealingDecoder
 from torchvqa.bitstream.prediction import CELL, Floats, Reference
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.bitstream.timeline import Timeline
-from torchvqa.io.pixels import plane_rows
+from torchvqa.media.pixels import plane_rows
 
 _SAMPLE = 120  # pictures from which the clock and the order count are learnt
 _DEEPEST_REORDERING = 16

@@ -16,8 +16,8 @@ import av
 from torchvqa.bitstream import syntax, transport, units
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
-from torchvqa.io.container import choose_stream, open_container
-from torchvqa.io.source import PathLike
+from torchvqa.media.container import choose_stream, open_container
+from torchvqa.media.source import PathLike
 
 RECORD_FORMAT = 1
 MODELS = ("slices", "ip", "rf")

@@ -14,10 +14,10 @@ from torchvqa.bitstream.analysis import Analysis, StreamFrame
 from torchvqa.bitstream.concealment import borrowed_log
 from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
-from torchvqa.io.container import choose_stream, open_container
-from torchvqa.io.raw import RAW_SUFFIXES
-from torchvqa.io.source import PathLike, Picture, Source
-from torchvqa.io.truncation import is_cut_short
+from torchvqa.media.container import choose_stream, open_container
+from torchvqa.media.raw import RAW_SUFFIXES
+from torchvqa.media.source import PathLike, Picture, Source
+from torchvqa.media.truncation import is_cut_short
 from torchvqa.ops.residual import FILL_REACH
 
 _NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) come from an H.264 stream"

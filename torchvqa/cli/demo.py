@@ -13,7 +13,7 @@ METRICS = ("psnr", "ssim", "ms-ssim", "mc-ssim")
 def demo() -> None:
     """Make a clip, encode it at several qualities and score the encodes. Nothing is downloaded."""
     from torchvqa.cli.scene import demo_scene
-    from torchvqa.io.writer import write_video
+    from torchvqa.media.writer import write_video
     from torchvqa.scoring.api import score_many
     from torchvqa.scoring.report import Failure
 

@@ -13,8 +13,8 @@ from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.databases import Database
 from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
-from torchvqa.io.source import PathLike
 from torchvqa.kernels.folder import cache_folder
+from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 from torchvqa.scoring.job import ScoreOptions

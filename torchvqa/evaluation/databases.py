@@ -14,9 +14,9 @@ from torchvqa.core.video import Video
 from torchvqa.evaluation import layouts, score_table
 from torchvqa.evaluation.dataset_file import is_dataset_file, read_dataset_file
 from torchvqa.evaluation.items import Folder, Item
-from torchvqa.io.reader import read_video
-from torchvqa.io.sequence import frame_files
-from torchvqa.io.source import PathLike
+from torchvqa.media.reader import read_video
+from torchvqa.media.sequence import frame_files
+from torchvqa.media.source import PathLike
 from torchvqa.tables.numbers import read_numbers
 
 # Each database's score file, and where its owners give it out.

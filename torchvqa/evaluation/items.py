@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from torchvqa.batches.manifest import Pair
-from torchvqa.io.raw import RawOptions
+from torchvqa.media.raw import RawOptions
 
 
 @dataclass(frozen=True)

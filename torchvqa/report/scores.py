@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchvqa.core.clip import Clip
 from torchvqa.core.video import Video
-from torchvqa.io.file_source import is_pipe
+from torchvqa.media.file_source import is_pipe
 from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resample import resize
 from torchvqa.report import page

@@ -6,8 +6,8 @@ from typing import Unpack
 
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.io.file_source import STANDARD_INPUT
-from torchvqa.io.source import PathLike
+from torchvqa.media.file_source import STANDARD_INPUT
+from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
 from torchvqa.scoring.passes import run_passes, split_passes

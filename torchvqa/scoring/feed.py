@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.video import Video
-from torchvqa.io.chunks import RawChunk, read_chunks, select
-from torchvqa.io.geometry import Geometry
-from torchvqa.io.matching import Thumbnails, thumbnails
-from torchvqa.io.prefetch import Prefetcher
-from torchvqa.io.source import Source
+from torchvqa.media.chunks import RawChunk, read_chunks, select
+from torchvqa.media.geometry import Geometry
+from torchvqa.media.matching import Thumbnails, thumbnails
+from torchvqa.media.prefetch import Prefetcher
+from torchvqa.media.source import Source
 
 
 class Chunk(NamedTuple):

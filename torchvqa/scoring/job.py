@@ -12,9 +12,9 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.io.geometry import Crop
-from torchvqa.io.raw import RawOptions
 from torchvqa.kernels import choice
+from torchvqa.media.geometry import Crop
+from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.devices import choose_device
 
 ALIGNMENTS = ("index", "auto", "timestamps")

@@ -11,13 +11,13 @@ from torch import Tensor
 from torchvqa.core.conversion import Format, common_format, convert, describe_conversion
 from torchvqa.core.errors import InputError, MediaError, TorchVQAError
 from torchvqa.core.video import Video
-from torchvqa.io import alignment
-from torchvqa.io.chunks import read_chunks
-from torchvqa.io.file_source import is_pipe
-from torchvqa.io.geometry import Geometry, match_geometry
-from torchvqa.io.matching import Thumbnails, thumbnails
-from torchvqa.io.reader import open_source
-from torchvqa.io.source import Source
+from torchvqa.media import alignment
+from torchvqa.media.chunks import read_chunks
+from torchvqa.media.file_source import is_pipe
+from torchvqa.media.geometry import Geometry, match_geometry
+from torchvqa.media.matching import Thumbnails, thumbnails
+from torchvqa.media.reader import open_source
+from torchvqa.media.source import Source
 from torchvqa.scoring.devices import chunk_length, decoder_threads
 from torchvqa.scoring.feed import Chunk, Feed
 from torchvqa.scoring.job import Job

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 from torchvqa.core.video import Video
-from torchvqa.io.raw import RawOptions
+from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.devices import room_for
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.ladder import Ladder, Rung, Step

@@ -17,11 +17,11 @@ from torchvqa.core import options
 from torchvqa.core.conversion import common_format, convert
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
-from torchvqa.io.chunks import read_chunks
-from torchvqa.io.file_source import FileSource
-from torchvqa.io.geometry import Geometry, match_geometry
-from torchvqa.io.raw import RawOptions
-from torchvqa.io.source import PathLike
+from torchvqa.media.chunks import read_chunks
+from torchvqa.media.file_source import FileSource
+from torchvqa.media.geometry import Geometry, match_geometry
+from torchvqa.media.raw import RawOptions
+from torchvqa.media.source import PathLike
 
 # A forked worker that collected its parent's old decoders would wait for ever on threads that it lacks.
 if hasattr(os, "register_at_fork"):

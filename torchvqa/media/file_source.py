@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 import av
 from av.container import InputContainer
 
-from torchvqa.io.container import check_file, choose_stream, open_container
-from torchvqa.io.raw import RAW_SUFFIXES, RawOptions, raw_layout
-from torchvqa.io.source import PathLike, Picture, Source
-from torchvqa.io.truncation import ends_mid_frame, is_cut_short
+from torchvqa.media.container import check_file, choose_stream, open_container
+from torchvqa.media.raw import RAW_SUFFIXES, RawOptions, raw_layout
+from torchvqa.media.source import PathLike, Picture, Source
+from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
 STANDARD_INPUT = "-"
 

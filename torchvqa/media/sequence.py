@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from torchvqa.io.file_source import FileSource
-from torchvqa.io.raw import RawOptions
-from torchvqa.io.source import PathLike, Picture, Source
+from torchvqa.media.file_source import FileSource
+from torchvqa.media.raw import RawOptions
+from torchvqa.media.source import PathLike, Picture, Source
 
 IMAGE_SUFFIXES = (
     ".png",

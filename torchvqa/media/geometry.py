@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from torchvqa.core.errors import InputError, OptionError
-from torchvqa.io.source import Source
+from torchvqa.media.source import Source
 
 Size = tuple[int, int]  # (width, height)
 _CROP = re.compile(r"(\d+)[x:](\d+)(?:[+:](\d+)[+:](\d+))?", re.IGNORECASE)

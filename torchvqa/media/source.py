@@ -11,8 +11,8 @@ import av
 from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
-from torchvqa.io.container import check_frame_size
-from torchvqa.io.pixels import PixelLayout
+from torchvqa.media.container import check_frame_size
+from torchvqa.media.pixels import PixelLayout
 
 PathLike = str | os.PathLike[str]
 

@@ -9,12 +9,12 @@ import torch
 
 from torchvqa.core import options
 from torchvqa.core.video import Video
-from torchvqa.io.chunks import read_chunks
-from torchvqa.io.file_source import FileSource
-from torchvqa.io.geometry import Geometry
-from torchvqa.io.raw import RawOptions
-from torchvqa.io.sequence import SequenceSource, frame_files
-from torchvqa.io.source import PathLike, Source
+from torchvqa.media.chunks import read_chunks
+from torchvqa.media.file_source import FileSource
+from torchvqa.media.geometry import Geometry
+from torchvqa.media.raw import RawOptions
+from torchvqa.media.sequence import SequenceSource, frame_files
+from torchvqa.media.source import PathLike, Source
 
 
 def open_source(path: PathLike, raw: RawOptions, threads: int = 0) -> Source:

@@ -9,7 +9,7 @@ import av
 
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
-from torchvqa.io.container import LARGEST_SIDE, check_frame_size
+from torchvqa.media.container import LARGEST_SIDE, check_frame_size
 
 RAW_SUFFIXES = (".yuv", ".raw")
 DEFAULT_PIXEL_FORMAT = "yuv420p"

@@ -6,7 +6,7 @@ from PIL import Image
 
 from tests.footage import crop, footage
 from torchvqa import MediaError, Video, read_video
-from torchvqa.io.writer import write_video
+from torchvqa.media.writer import write_video
 
 
 def same(found, expected):

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torchvqa.core.clip import DEFAULT_FPS
-from torchvqa.io.matching import Thumbnails, best_match
-from torchvqa.io.source import Source
+from torchvqa.media.matching import Thumbnails, best_match
+from torchvqa.media.source import Source
 
 _REACH_SECONDS, _MOST_REACH = 2.2, 300
 _WINDOW = 400  # frames that are matched at once

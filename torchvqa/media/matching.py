@@ -5,7 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from torchvqa.io.pixels import PixelLayout
+from torchvqa.media.pixels import PixelLayout
 from torchvqa.ops.colour import code_levels
 
 Thumbnails = NDArray[np.float32]  # (frames, cells), at a scale of 255

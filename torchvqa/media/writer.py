@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 
 from torchvqa.core.video import Video
-from torchvqa.io.pixels import plane_rows
+from torchvqa.media.pixels import plane_rows
 
 
 def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx264", **settings: str) -> Path:

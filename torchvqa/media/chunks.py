@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchvqa.io.geometry import Geometry
-from torchvqa.io.source import Picture, Source
+from torchvqa.media.geometry import Geometry
+from torchvqa.media.source import Picture, Source
 
 
 class RawChunk(NamedTuple):

@@ -1,1 +1,0 @@
-"""Media files: opening, decoding and encoding."""

@@ -1,0 +1,1 @@
+"""Media files: decoding, raw YUV, pixel formats, geometry and alignment."""
