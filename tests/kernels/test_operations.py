@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from tests.kernels.inputs import frame_pairs, seeds, textured
 from torchvqa import kernels
 from torchvqa.kernels.choice import using_kernels
-from torchvqa.ops import adm, vif
-from torchvqa.ops.filters import gaussian_taps
-from torchvqa.ops.matching import keep_inside
+from torchvqa.ops.distortion import adm, vif
+from torchvqa.ops.motion.matching import keep_inside
+from torchvqa.ops.windows.filters import gaussian_taps
 
 examples = settings(max_examples=60)
 C1, C2 = 1e-4, 9e-4

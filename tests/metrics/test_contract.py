@@ -14,7 +14,7 @@ from tests.footage import compressed, footage
 from tests.metrics import FULL_REFERENCE, needs_weights
 from torchvqa import stages
 from torchvqa.ops import memo
-from torchvqa.ops.filters import blur, gaussian_taps
+from torchvqa.ops.windows.filters import blur, gaussian_taps
 
 # Options for 64×64 frames.
 SMALL = {

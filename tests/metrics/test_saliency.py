@@ -10,8 +10,8 @@ from tests.footage import crop, footage
 from tests.metrics import needs_weights
 from tests.oracles import saliency as oracle
 from torchvqa import stages
-from torchvqa.ops import markov
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.saliency import markov
 
 
 def clips(frames):

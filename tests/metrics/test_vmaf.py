@@ -79,7 +79,7 @@ def test_tiles_give_the_gradient_of_the_whole(monkeypatch):
     monkeypatch.setenv("TORCHVQA_KERNELS", "off")
     x, y = (footage(name, 2).to_rgb() for name in ("carphone_distorted", "carphone_pristine"))
     whole = torch.autograd.grad(torchvqa.VMAF().as_loss()(x.requires_grad_(), y), x)[0]
-    monkeypatch.setattr("torchvqa.ops.tiling.TILE_PIXELS", 10_000)
+    monkeypatch.setattr("torchvqa.ops.windows.tiling.TILE_PIXELS", 10_000)
     assert (torch.autograd.grad(torchvqa.VMAF().as_loss()(x, y), x)[0] - whole).norm() < 1e-2 * whole.norm()
 
 

@@ -18,7 +18,7 @@ from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.source import PathLike, Picture, Source
 from torchvqa.media.truncation import is_cut_short
-from torchvqa.ops.residual import FILL_REACH
+from torchvqa.ops.motion.residual import FILL_REACH
 
 _NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) come from an H.264 stream"
 

@@ -12,9 +12,9 @@ from torch import Tensor
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
-from torchvqa.ops import colour
-from torchvqa.ops.codes import UNSCALED, Scale
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.pixels.resample import resize
 
 T = TypeVar("T")
 Frames = Tensor | Video

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import torch
 
 from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
-from torchvqa.ops import colour
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.resample import resize
 
 _RANGES = {True: "full", False: "limited"}
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from torchvqa.core.clip import Clip
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.video import Video
-from torchvqa.ops.weighting import weighted_mean
+from torchvqa.ops.pooling.weighting import weighted_mean
 
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.errors import InputError
-from torchvqa.ops.codes import scale_codes
+from torchvqa.ops.pixels.codes import scale_codes
 
 
 def as_frames(tensor: Tensor, role: str) -> Tensor:

@@ -11,8 +11,8 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
-from torchvqa.ops import colour
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.resample import resize
 
 # Luma samples for each chroma sample, down and across.
 SUBSAMPLINGS = {"444": (1, 1), "422": (1, 2), "440": (2, 1), "420": (2, 2)}

@@ -1,7 +1,11 @@
 """The operations that have kernels. Each means what its definition in `ops` does."""
 
 from torchvqa.kernels.operation import with_kernel
-from torchvqa.ops import adm, change, matching, mirror, ranks, resample, similarity, vif
+from torchvqa.ops.distortion import adm, change, similarity, vif
+from torchvqa.ops.motion import matching
+from torchvqa.ops.pixels import resample
+from torchvqa.ops.pooling import ranks
+from torchvqa.ops.windows import mirror
 
 squared_error = with_kernel(similarity.squared_error, samples=2)
 ssim_means = with_kernel(similarity.ssim_means, samples=2, has_backward=True)

@@ -14,8 +14,8 @@ from torch import Tensor
 
 from torchvqa.kernels import choice
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
-from torchvqa.ops.codes import Scale
-from torchvqa.ops.filters import Taps
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.filters import Taps
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
 

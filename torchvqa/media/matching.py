@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.media.pixels import PixelLayout
-from torchvqa.ops.colour import code_levels
+from torchvqa.ops.pixels.colour import code_levels
 
 Thumbnails = NDArray[np.float32]  # (frames, cells), at a scale of 255
 

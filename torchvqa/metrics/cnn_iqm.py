@@ -12,7 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.ops.histograms import histogram_quality, pyramid_histograms
+from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_histograms
 from torchvqa.ops.maths import soft_floor
 from torchvqa.stages.features import Features
 

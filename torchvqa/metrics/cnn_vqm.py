@@ -11,7 +11,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.cnn_iqm import CNNIQM, by_layer, over_layers
-from torchvqa.ops.weighting import weighted_mean
+from torchvqa.ops.pooling.weighting import weighted_mean
 from torchvqa.stages.gbvs import GBVS
 
 

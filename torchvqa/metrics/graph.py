@@ -14,7 +14,7 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.ops.weighting import fit_weights
+from torchvqa.ops.pooling.weighting import fit_weights
 from torchvqa.stages.base import Stage
 from torchvqa.stages.pooling import Mean, WorstPercentile
 from torchvqa.stages.ssim import channel_mean

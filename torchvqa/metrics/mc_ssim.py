@@ -15,7 +15,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
-from torchvqa.ops.weighting import fit_weights
+from torchvqa.ops.pooling.weighting import fit_weights
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WorstPercentile
 from torchvqa.stages.scales import second_scale

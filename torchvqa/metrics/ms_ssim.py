@@ -15,8 +15,8 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
-from torchvqa.ops.codes import UNSCALED, Scales
 from torchvqa.ops.maths import constant, safe_power, soft_floor
+from torchvqa.ops.pixels.codes import UNSCALED, Scales
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse

@@ -13,8 +13,8 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
-from torchvqa.ops.codes import Scales, scaled_pair
-from torchvqa.ops.weighting import masked_mean
+from torchvqa.ops.pixels.codes import Scales, scaled_pair
+from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.stages.ssim import channel_mean
 
 

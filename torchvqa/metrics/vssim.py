@@ -11,9 +11,9 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
+from torchvqa.ops.distortion.similarity import brightness_weights
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.similarity import brightness_weights
-from torchvqa.ops.weighting import fit_weights, masked_mean
+from torchvqa.ops.pooling.weighting import fit_weights, masked_mean
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean
 from torchvqa.stages.ssim import K1, K2, SSIMMap

@@ -15,7 +15,7 @@ from torchvqa.core.run import run
 from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.ops.weighting import masked_mean
+from torchvqa.ops.pooling.weighting import masked_mean
 
 Term = str | nn.Module
 

@@ -11,8 +11,8 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.graph import describe
-from torchvqa.ops.descriptors import block_means
-from torchvqa.ops.weighting import weighted_mean
+from torchvqa.ops.pooling.weighting import weighted_mean
+from torchvqa.ops.saliency.descriptors import block_means
 from torchvqa.stages.attention import FusedSaliency, GradientWeight, MotionSaliency
 from torchvqa.stages.weighting import Weighting, Weights
 

@@ -13,8 +13,8 @@ from torch import Tensor
 from torchvqa.core.clip import Clip
 from torchvqa.core.video import Video
 from torchvqa.media.file_source import is_pipe
-from torchvqa.ops.heat import heat_map
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels.heat import heat_map
+from torchvqa.ops.pixels.resample import resize
 from torchvqa.report import page
 from torchvqa.report.charts import chart, curve
 from torchvqa.scoring.job import Job

@@ -5,9 +5,9 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
-from torchvqa.ops.blocks import spread
-from torchvqa.ops.descriptors import block_means, colour_saliency, gradient_weights
-from torchvqa.ops.residual import grown_from_borders
+from torchvqa.ops.motion.blocks import spread
+from torchvqa.ops.motion.residual import grown_from_borders
+from torchvqa.ops.saliency.descriptors import block_means, colour_saliency, gradient_weights
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 from torchvqa.stages.wqa import pixels_per_degree

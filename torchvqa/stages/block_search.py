@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 
 from torchvqa import kernels
-from torchvqa.ops.blocks import spread
-from torchvqa.ops.codes import UNSCALED
-from torchvqa.ops.matching import keep_inside, zero_vectors
-from torchvqa.ops.ranks import upper_median
+from torchvqa.ops.motion.blocks import spread
+from torchvqa.ops.motion.matching import keep_inside, zero_vectors
+from torchvqa.ops.pixels.codes import UNSCALED
+from torchvqa.ops.pooling.ranks import upper_median
 
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
 

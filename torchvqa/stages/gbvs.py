@@ -9,11 +9,11 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.tally import full_precision
-from torchvqa.ops import gbvs, markov
-from torchvqa.ops.filters import filter_along, gaussian_taps
 from torchvqa.ops.maths import unit_range
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.saliency import gbvs, markov
+from torchvqa.ops.windows.filters import filter_along, gaussian_taps
 from torchvqa.stages.base import Stage
 
 _LEVELS, _FINAL_FADE = 3, 4

@@ -8,11 +8,11 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.tensors import to_unit
-from torchvqa.ops import blocks
-from torchvqa.ops.affine import dominant_motion
-from torchvqa.ops.arps import arps_search
-from torchvqa.ops.codes import UNSCALED
-from torchvqa.ops.matching import GREY_LEVELS
+from torchvqa.ops.motion import blocks
+from torchvqa.ops.motion.affine import dominant_motion
+from torchvqa.ops.motion.arps import arps_search
+from torchvqa.ops.motion.matching import GREY_LEVELS
+from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.stages.base import Stage
 from torchvqa.stages.block_search import exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale

@@ -13,9 +13,9 @@ from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
-from torchvqa.ops.codes import UNSCALED, Scales
-from torchvqa.ops.filters import gaussian_taps
-from torchvqa.ops.weighting import masked_mean
+from torchvqa.ops.pixels.codes import UNSCALED, Scales
+from torchvqa.ops.pooling.weighting import masked_mean
+from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage
 
 WHOLE, STRUCTURE = 0, 1  # the two maps of `SSIMMap.compare`

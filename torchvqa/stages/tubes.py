@@ -9,8 +9,8 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, after_history, as_clip
 from torchvqa.core.errors import InputError
-from torchvqa.ops import tubes
-from torchvqa.ops.resample import resize
+from torchvqa.ops.motion import tubes
+from torchvqa.ops.pixels.resample import resize
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 

@@ -12,9 +12,10 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tally import full_precision
 from torchvqa.core.video import Video
-from torchvqa.ops import adm, colour
-from torchvqa.ops.codes import UNSCALED, Scale
-from torchvqa.ops.vif import WINDOWS
+from torchvqa.ops.distortion import adm
+from torchvqa.ops.distortion.vif import WINDOWS
+from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.stages.base import Stage
 
 GAIN_LIMIT = 100.0

@@ -9,8 +9,8 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
-from torchvqa.ops import vision
-from torchvqa.ops.codes import Scale
+from torchvqa.ops.distortion import vision
+from torchvqa.ops.pixels.codes import Scale
 from torchvqa.stages.base import Stage
 
 VIEWING_DISTANCE = 4.0  # picture heights

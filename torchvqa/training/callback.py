@@ -16,8 +16,8 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.result import Result
 from torchvqa.core.run import run
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.ops.heat import heat_map
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels.heat import heat_map
+from torchvqa.ops.pixels.resample import resize
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 
 _PICTURE_SIDE = 384

@@ -8,9 +8,9 @@ from torchvqa.kernels.cpu.decimation import Decimation
 from torchvqa.kernels.cpu.launch import launch
 from torchvqa.kernels.cpu.sums import plane_sums, tile_sums
 from torchvqa.kernels.cpu.tiles import line_for, tiling
-from torchvqa.ops.adm import border_of
-from torchvqa.ops.codes import Scale
-from torchvqa.ops.wavelets import DB2
+from torchvqa.ops.distortion.adm import border_of
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.wavelets import DB2
 
 _TILE_ROWS, _TILE_COLUMNS = 64, 160
 _SCRATCH_LINES = (8, 8, 4, 4, 21)  # see the kernel

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.ops.codes import UNSCALED, Scale
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
 
 Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
 SAMPLE_TYPES = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)

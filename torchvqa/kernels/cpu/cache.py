@@ -19,7 +19,8 @@ from llvmlite import binding as llvm
 from torchvqa.kernels.cpu import processor
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
-from torchvqa.ops import formulas, wavelets
+from torchvqa.ops import formulas
+from torchvqa.ops.windows import wavelets
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _DIGEST_BYTES = 32

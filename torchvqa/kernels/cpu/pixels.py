@@ -6,7 +6,7 @@ from torchvqa.kernels.cpu.arguments import Scratch, new_floats, planes_of
 from torchvqa.kernels.cpu.launch import launch
 from torchvqa.kernels.cpu.sums import plane_sums, tile_sums
 from torchvqa.kernels.cpu.tiles import tiling
-from torchvqa.ops.codes import Scale
+from torchvqa.ops.pixels.codes import Scale
 
 _TILE_ROWS, _TILE_COLUMNS = 128, 2048
 

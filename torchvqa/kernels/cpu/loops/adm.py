@@ -10,7 +10,7 @@ from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.kernels.cpu.processor import LANES
 from torchvqa.kernels.cpu.tiles import Tiling
 from torchvqa.ops.formulas import MASKING_SHARE
-from torchvqa.ops.wavelets import DB2
+from torchvqa.ops.windows.wavelets import DB2
 
 (_LOW, _OFFSET), (_HIGH, _) = DB2
 _restored_details = formulas.restored_details

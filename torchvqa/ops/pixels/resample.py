@@ -4,8 +4,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.codes import Scale, scale_codes
 from torchvqa.ops.memo import remembered
+from torchvqa.ops.pixels.codes import Scale, scale_codes
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
 _MOST_MATRIX_SIDE = 32  # and dense matrices beat tables for results this small

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchvqa.ops.codes import UNSCALED, Scale
 from torchvqa.ops.maths import weighted_sum
-from torchvqa.ops.mirror import Filter, decimate, mirrored
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.windows.mirror import Filter, decimate, mirrored
 
 Bank = tuple[Filter, Filter]
 

@@ -8,9 +8,9 @@ See `blocks` for the layouts.
 import torch
 from torch import Tensor
 
-from torchvqa.ops.block_costs import BlockCosts, Candidates
-from torchvqa.ops.blocks import block_corners
-from torchvqa.ops.codes import Scale, scale_codes
+from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
+from torchvqa.ops.motion.blocks import block_corners
+from torchvqa.ops.pixels.codes import Scale, scale_codes
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
 _VECTOR_BITS = 14  # hold any vector's x or y

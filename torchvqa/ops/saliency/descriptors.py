@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.filters import with_border
 from torchvqa.ops.maths import safe_sqrt
+from torchvqa.ops.windows.filters import with_border
 
 _LEAST_CONTRAST = 0.21  # the weight of a pixel with no saturation, or no intensity
 _WARM, _OPPOSITE = 0.125, 0.5  # hues

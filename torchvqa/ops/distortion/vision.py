@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa.ops.blocks import spread
-from torchvqa.ops.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.maths import safe_sqrt
-from torchvqa.ops.wavelets import CDF97, split
+from torchvqa.ops.motion.blocks import spread
+from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
+from torchvqa.ops.windows.wavelets import CDF97, split
 
 ENTROPY_BLOCK = 8
 # Daly 1993: the peak sensitivity, the frequency scaling, and the masking constants k1 and k2.

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa.ops.filters import filter_along
 from torchvqa.ops.maths import unit_range
+from torchvqa.ops.windows.filters import filter_along
 
 _DIMS = (1, 2, 3)
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)

@@ -3,11 +3,11 @@
 from torch import Tensor
 
 from torchvqa.ops import formulas
-from torchvqa.ops.codes import Scale, scaled_pair
-from torchvqa.ops.filters import Taps, blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.mirror import mirror_pad
-from torchvqa.ops.tiling import windowed
+from torchvqa.ops.pixels.codes import Scale, scaled_pair
+from torchvqa.ops.windows.filters import Taps, blur, gaussian_taps
+from torchvqa.ops.windows.mirror import mirror_pad
+from torchvqa.ops.windows.tiling import windowed
 
 WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))  # fine to coarse
 

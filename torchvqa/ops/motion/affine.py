@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torchvqa.ops.ranks import upper_median
+from torchvqa.ops.pooling.ranks import upper_median
 
 _CUTOFF = 2.5  # Tukey's, in median residuals: about 4 deviations when a third of the vectors are wrong
 _RIDGE = 1e-6  # keeps the fit defined when the inliers lie on a line

@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from torchvqa.ops.codes import Scale, scale_codes
-from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.mirror import mirror_pad
-from torchvqa.ops.tiling import windowed
+from torchvqa.ops.pixels.codes import Scale, scale_codes
+from torchvqa.ops.windows.filters import blur, gaussian_taps
+from torchvqa.ops.windows.mirror import mirror_pad
+from torchvqa.ops.windows.tiling import windowed
 
 CHANGE_TAPS = gaussian_taps(5, 1.0)
 

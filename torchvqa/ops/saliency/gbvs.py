@@ -6,12 +6,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.codes import Scales, scale_codes
-from torchvqa.ops.colour import ycbcr_to_rgb
-from torchvqa.ops.filters import with_border
 from torchvqa.ops.maths import constant, weighted_sum
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.resample import mix_rows
+from torchvqa.ops.pixels.codes import Scales, scale_codes
+from torchvqa.ops.pixels.colour import ycbcr_to_rgb
+from torchvqa.ops.pixels.resample import mix_rows
+from torchvqa.ops.windows.filters import with_border
 
 _BINOMIAL = tuple(tap / 32 for tap in (1, 5, 10, 10, 5, 1))
 _GABOR_REACH = 13

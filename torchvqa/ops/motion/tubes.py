@@ -8,7 +8,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa.ops.blocks import block_corners
+from torchvqa.ops.motion.blocks import block_corners
 
 
 def trace_tubes(

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops import formulas
-from torchvqa.ops.blocks import displaced_blocks
-from torchvqa.ops.codes import UNSCALED, Scale, scaled_pair
-from torchvqa.ops.filters import Taps, blur
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.resample import halve, resize
-from torchvqa.ops.tiling import windowed
+from torchvqa.ops.motion.blocks import displaced_blocks
+from torchvqa.ops.pixels.codes import UNSCALED, Scale, scaled_pair
+from torchvqa.ops.pixels.resample import halve, resize
+from torchvqa.ops.windows.filters import Taps, blur
+from torchvqa.ops.windows.tiling import windowed
 
 
 def squared_error(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale) -> Tensor:

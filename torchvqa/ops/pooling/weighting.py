@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.resample import resize
+from torchvqa.ops.pixels.resample import resize
 
 
 def weighted_mean(values: Tensor, weights: Tensor | None, dim: int = -1) -> Tensor:

@@ -1,0 +1,1 @@
+"""How two pictures differ: the measures behind the metrics."""

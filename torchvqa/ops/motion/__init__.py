@@ -1,0 +1,1 @@
+"""Blocks, their vectors, and the paths that they follow."""

@@ -1,0 +1,1 @@
+"""Samples, colours and sizes."""

@@ -1,0 +1,1 @@
+"""From many values to one: weighted means and ranks."""

@@ -1,0 +1,1 @@
+"""Sliding windows: filters, wavelets and the edges of planes."""
