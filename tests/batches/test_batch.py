@@ -17,7 +17,6 @@ from tests.footage import crop, footage
 from torchvqa.batches.manifest import read_manifest
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.media.writer import write_video
-from torchvqa.scoring.meter import Meter
 
 COMMAND = ["-m", "torchvqa", "batch", "pairs.csv", "-o", "out.jsonl"]
 
@@ -50,11 +49,11 @@ def expected():
 
 
 def test_short_pairs_go_through_as_one_batch(monkeypatch):
-    sizes, add = [], Meter.add
+    sizes, measure = [], torchvqa.SSIM.measure
     monkeypatch.setattr(
-        Meter,
-        "add",
-        lambda self, steps, *more: sizes.append(len(steps[0].distorted.y)) or add(self, steps, *more),
+        torchvqa.SSIM,
+        "measure",
+        lambda self, clip, *more: sizes.append(clip.batch) or measure(self, clip, *more),
     )
     torchvqa.batch("pairs.csv", "out.jsonl")
     assert sizes == [5]

@@ -20,7 +20,8 @@ from torchvqa.core.metric import Metric
 from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.devices import choose_device, core_count
 from torchvqa.scoring.job import Job, ScoreOptions
-from torchvqa.scoring.passes import run_passes, split_passes
+from torchvqa.scoring.passes import split_passes
+from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Work:
                     )
             else:
                 passes += split_passes(names, pair.reference if job.needing_reference() else None, raw, job)
-        for index, outcome in run_passes(passes, job):
+        for index, outcome in score_passes(passes, job):
             self._write(index, outcome)
 
     def _write(self, index: int, outcome: Report | Failure) -> None:

@@ -1,4 +1,7 @@
-"""The rules for a tensor of frames: its shape and its range."""
+"""The rules for a tensor of frames: its shape, its range and its precision."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -44,3 +47,8 @@ def to_unit(samples: Tensor, peak: float) -> Tensor:
     """samples / peak, in float32 unless they are float64."""
     is_half = samples.dtype in (torch.float16, torch.bfloat16)
     return scale_codes(samples.to(torch.float32) if is_half else samples, (peak, 0))
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[Any]:
+    """Keep autocast away from statistics."""
+    return nullcontext() if device.type == "meta" else torch.autocast(device.type, enabled=False)

@@ -10,9 +10,9 @@ from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pooling.weighting import fit_weights

@@ -11,9 +11,9 @@ from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.errors import OptionError
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.maths import constant, safe_power, soft_floor
 from torchvqa.ops.pixels.codes import UNSCALED, Scales

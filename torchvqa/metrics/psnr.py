@@ -9,9 +9,9 @@ from torch import Tensor
 from torchvqa import kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
 from torchvqa.ops.pixels.codes import Scales, scaled_pair
 from torchvqa.ops.pooling.weighting import masked_mean

@@ -7,9 +7,9 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
 from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 

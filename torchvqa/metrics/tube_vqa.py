@@ -5,8 +5,8 @@ from typing import Any
 from torch import Tensor
 
 from torchvqa.core import options
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.result import Result
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.graph import MetricGraph
 from torchvqa.stages.pooling import LongTerm, Minkowski
 from torchvqa.stages.tubes import Tubes

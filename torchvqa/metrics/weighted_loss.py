@@ -7,12 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from torchvqa.core import options
+from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import OptionError
+from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import REDUCTIONS, Loss, Metric, recomputed_frames, reduce
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.run import run
-from torchvqa.core.tally import frame_mean
 from torchvqa.metrics.planes import mix_planes, sample_counts
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pooling.weighting import masked_mean
@@ -96,20 +96,15 @@ class WeightedLoss(nn.Module):
 
     def terms(self, output: Frames, target: Frames, **given: Tensor | None) -> dict[str, Tensor]:
         """Each term before its weight, for logging, and the weighted sum under 'total'."""
-        metrics, frames = [part for part in self.parts if isinstance(part, Metric)], self.recomputed_frames
+        metrics = [part for part in self.parts if isinstance(part, Metric)]
         if given.get("mask") is not None and len(metrics) < len(self.parts):
             raise OptionError("a mask cannot reach a term that is not a torchvqa metric; use 'l1' or 'mse'")
-        tallies = (
-            run(
-                metrics, output, target, given, self.data_range, frames, for_loss=True, recompute=bool(frames)
-            )[0]
-            if metrics
-            else []
-        )
+        inputs = output, target, given, self.data_range, self.recomputed_frames
+        logs = measure_call(metrics, *inputs, for_loss=True)[0] if metrics else []
         losses = {}
         for label, part in zip(self.weights, self.parts, strict=True):
             losses[label] = reduce(
-                tallies.pop(0).loss() if isinstance(part, Metric) else part(output, target), self.reduction
+                logs.pop(0).loss() if isinstance(part, Metric) else part(output, target), self.reduction
             )
         first, *others = (weight * losses[label] for label, weight in self.weights.items())
         return losses | {"total": sum(others, first)}

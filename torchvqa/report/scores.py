@@ -4,6 +4,7 @@ import base64
 import io
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +18,12 @@ from torchvqa.ops.pixels.heat import heat_map
 from torchvqa.ops.pixels.resample import resize
 from torchvqa.report import page
 from torchvqa.report.charts import chart, curve
+from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.ladder import Ladder
-from torchvqa.scoring.meter import Meter
+from torchvqa.scoring.measuring import measure
+from torchvqa.scoring.opening import open_passes
+from torchvqa.scoring.pairing import pair_up
+from torchvqa.scoring.passes import Chunk, Pass
 from torchvqa.scoring.report import Failure, Report
 
 _MOST_FILES, _FRAMES_A_FILE, _MOST_MAPS, _PICTURE_SIDE = 6, 3, 6, 560
@@ -104,18 +108,20 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
                         caption, resize(heat_map(name, maps[name][0, at], similarity), size, "bilinear")
                     )
 
+    def keep_frames(chunk: Chunk) -> Chunk:
+        nonlocal size
+        for _, distorted, reference, _, _ in chunk.pairs:
+            scale = min(1, _PICTURE_SIDE / max(distorted.height, distorted.width))
+            size = max(round(distorted.height * scale), 1), max(round(distorted.width * scale), 1)
+            for at, frame in wanted("", distorted.frames):
+                pictures[frame] |= _frame_figures(
+                    distorted.trim(at, at + 1), reference and reference.trim(at, at + 1), size
+                )
+        return chunk
+
     job = replace(job, only=read, maps=keep_maps)
-    with Ladder([report.distorted], report.reference, job) as ladder:
-        meter = Meter(job)
-        for steps in ladder.rounds():
-            for _, distorted, reference, _, _ in steps:
-                scale = min(1, _PICTURE_SIDE / max(distorted.height, distorted.width))
-                size = max(round(distorted.height * scale), 1), max(round(distorted.width * scale), 1)
-                for at, frame in wanted("", distorted.frames):
-                    pictures[frame] |= _frame_figures(
-                        distorted.trim(at, at + 1), reference and reference.trim(at, at + 1), size
-                    )
-            meter.add(steps, job.worth_kernels(ladder.pixels * len(read)))
+    with closing(open_passes([Pass({0: report.distorted}, report.reference, job.raw)], job)) as opened:
+        list(measure(map(keep_frames, map(to_common_format, pair_up(opened))), job))
     return pictures
 
 

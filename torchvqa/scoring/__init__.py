@@ -1,1 +1,1 @@
-"""Streaming files through metrics."""
+"""One pass over files: open, pair, convert, measure, pool, report. Start at `pipeline`."""

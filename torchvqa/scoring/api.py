@@ -10,7 +10,8 @@ from torchvqa.media.file_source import STANDARD_INPUT
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
-from torchvqa.scoring.passes import run_passes, split_passes
+from torchvqa.scoring.passes import split_passes
+from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
 
 Metrics = str | Metric | Iterable[str | Metric]
@@ -81,7 +82,7 @@ def iterate_scores(
     passes = split_passes(dict(enumerate(names)), reference, job.raw, job)
     if names.count(STANDARD_INPUT) + len(passes) * (reference == STANDARD_INPUT) > 1:
         raise OptionError("standard input can be read only once; save it to a file")
-    return run_passes(passes, job, progress)
+    return score_passes(passes, job, progress)
 
 
 def _name(path: PathLike) -> str:

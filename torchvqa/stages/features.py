@@ -12,7 +12,7 @@ from torchvqa.assets.weights import find_weights, read_tensors
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError, WeightsError
-from torchvqa.core.tally import full_precision
+from torchvqa.core.tensors import full_precision
 from torchvqa.ops.maths import constant
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage

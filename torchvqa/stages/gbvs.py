@@ -8,7 +8,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
-from torchvqa.core.tally import full_precision
+from torchvqa.core.tensors import full_precision
 from torchvqa.ops.maths import unit_range
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.pixels.resample import resize

@@ -12,7 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
-from torchvqa.core.tally import full_precision
+from torchvqa.core.tensors import full_precision
 from torchvqa.ops.pixels.codes import UNSCALED, Scales
 from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.ops.windows.filters import gaussian_taps

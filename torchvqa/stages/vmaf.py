@@ -10,7 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
-from torchvqa.core.tally import full_precision
+from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import adm
 from torchvqa.ops.distortion.vif import WINDOWS

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
-from torchvqa.core.tally import full_precision
+from torchvqa.core.tensors import full_precision
 from torchvqa.ops.saliency import volumes
 from torchvqa.stages.base import Stage
 

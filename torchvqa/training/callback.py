@@ -11,10 +11,10 @@ from torch import Tensor
 from torch.utils.data import DistributedSampler
 
 from torchvqa.core import options
+from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.result import Result
-from torchvqa.core.run import run
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pixels.heat import heat_map
 from torchvqa.ops.pixels.resample import resize
@@ -61,14 +61,10 @@ class QualityLogger(pl.Callback):
     ) -> None:
         if not isinstance(outputs, Mapping) or not {"output", "target"} <= set(outputs):
             raise InputError('QualityLogger needs validation_step to return {"output": ..., "target": ...}')
-        pair, metrics = (
-            (outputs["output"], outputs["target"]),
-            [each.to(pl_module.device) for each in self.metrics.values()],
-        )
-        tallies, _ = run(
-            metrics, *pair, {"mask": outputs.get("mask")}, metrics[0].data_range, wants_maps=self.worst > 0
-        )
-        results, scores = [tally.result() for tally in tallies], self._scores.setdefault(dataloader_idx, [])
+        pair, given = (outputs["output"], outputs["target"]), {"mask": outputs.get("mask")}
+        metrics = [each.to(pl_module.device) for each in self.metrics.values()]
+        logs, _ = measure_call(metrics, *pair, given, metrics[0].data_range, wants_maps=self.worst > 0)
+        results, scores = [log.result() for log in logs], self._scores.setdefault(dataloader_idx, [])
         rows = torch.stack([result.score for result in results], 1).tolist()
         rows = rows[: max(_own_samples(trainer, dataloader_idx) - len(scores), 0)]
         scores += rows

@@ -1,4 +1,4 @@
-"""`Feed`: a source decoding in the background, handed over as chunks on the device."""
+"""A source that decodes in the background, handed over as chunks on the device."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from torchvqa.media.prefetch import Prefetcher
 from torchvqa.media.source import Source
 
 
-class Chunk(NamedTuple):
+class Decoded(NamedTuple):
     """Consecutive frames of one source."""
 
     video: Video
@@ -23,7 +23,7 @@ class Chunk(NamedTuple):
     is_last: bool
 
 
-class Feed:
+class DecodeQueue:
     """Reads ahead the frames with the given `numbers`."""
 
     def __init__(
@@ -47,12 +47,12 @@ class Feed:
         if chunk is None:
             raise self.source.error("ends before the first frame that --start or --offset asks for")
 
-    def read(self) -> Chunk:
+    def read(self) -> Decoded:
         """The next chunk. Integer planes cross to the device; they become floats there."""
         (chunk, small), is_last = next(self._chunks)
         planes = [plane.to(self._device, non_blocking=True) for plane in chunk.planes]
         side = {name: values.to(self._device, non_blocking=True) for name, values in chunk.side.items()}
-        return Chunk(self.source.layout.video(planes, self.source.fps), side, small, is_last)
+        return Decoded(self.source.layout.video(planes, self.source.fps), side, small, is_last)
 
     def close(self) -> None:
         """Stop decoding. The source stays open."""

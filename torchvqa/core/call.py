@@ -1,0 +1,70 @@
+"""A call of metrics on frames in memory. Metrics in one call share their stages."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor
+
+from torchvqa.core.chunk_loop import ChunkLoop, Comparison, Segment
+from torchvqa.core.clip import Frames
+from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.errors import InputError
+from torchvqa.core.frame_log import FrameLog
+from torchvqa.core.given import check_given
+from torchvqa.core.pairing import pair_frames
+from torchvqa.core.result import Measures
+from torchvqa.core.video import Video
+from torchvqa.kernels.choice import LEAST_CALL_PIXELS, worth_kernels
+
+
+def measure_call(
+    metrics: Sequence[MetricDefinition],
+    distorted: Frames,
+    reference: Frames | None,
+    given: Mapping[str, Tensor | None],
+    data_range: float | None,
+    chunk_size: int | None = None,
+    **flags: bool,
+) -> tuple[list[FrameLog], list[str]]:
+    """A full log for each metric, and the notes. The last arguments are those of `ChunkLoop`."""
+    _check_reference(metrics, reference)
+    first, second, notes = pair_frames(distorted, distorted if reference is None else reference)
+    samples = first.y if isinstance(first, Video) else first
+    extras = check_given(given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples)
+    comparison = Comparison(metrics)
+    loop: ChunkLoop[Comparison, Frames] = ChunkLoop(chunk_size, data_range, **flags)
+    on_kernels = torch.compiler.is_compiling() or worth_kernels(samples.numel() >= LEAST_CALL_PIXELS)
+    loop.run([Segment(comparison, first, second, extras, True)], on_kernels)
+
+    # A caller's tensors may hold what a file cannot: frames that are masked out, and NaN.
+    if (mask := extras.get("mask")) is not None:
+        counted = Measures({"counted": (mask.amax((-2, -1)) > 0).to(mask.dtype)})
+        for log in comparison.logs:
+            log.record(counted)
+    blind = [log for log in comparison.logs if isinstance(first, Video) or not log.metric.reads_every_pixel]
+    checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
+    for log in blind:
+        log.checksum = checksum
+    return comparison.logs, list(dict.fromkeys(notes + comparison.assumptions()))
+
+
+def _checksum(pair: list[Frames], chunk_size: int) -> Tensor | None:
+    planes = [plane for each in pair for plane in (each.planes if isinstance(each, Video) else [each])]
+    floats = [plane.detach() for plane in planes if plane.is_floating_point()]
+    chunks = [chunk for plane in floats for chunk in plane.split(chunk_size, 1)]  # a sum copies halves
+    sums = [chunk.sum(tuple(range(1, chunk.dim())), dtype=torch.float32) for chunk in chunks]
+    return sum(sums[1:], sums[0]) if sums else None
+
+
+def _check_reference(metrics: Sequence[MetricDefinition], reference: Frames | None) -> None:
+    needing = [metric.name for metric in metrics if metric.needs_reference]
+    if needing and reference is None:
+        raise InputError(f"{needing[0]} needs a reference: call it with (distorted, reference)")
+    if not needing and reference is not None:
+        raise InputError(f"{metrics[0].name} takes no reference: call it with the distorted input alone")
+
+
+def _accepted(metrics: Sequence[MetricDefinition]) -> list[str]:
+    """A mask must reach every metric. The rest only stand in for work that some of them do."""
+    roles = dict.fromkeys([role for metric in metrics for role in metric.accepts])
+    return [role for role in roles if role != "mask" or all(role in metric.accepts for metric in metrics)]

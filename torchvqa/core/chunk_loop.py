@@ -1,0 +1,161 @@
+"""The one loop that runs metrics over chunks: for a call on tensors, a recomputing loss, and files."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import torch
+from torch import Tensor
+
+from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.errors import TorchVQAError
+from torchvqa.core.frame_log import FrameLog
+from torchvqa.core.result import Measures
+from torchvqa.core.tensors import full_precision
+from torchvqa.kernels.choice import using_kernels
+
+
+class Carried(NamedTuple):
+    """What one chunk leaves for the next: its clips, and each metric's state."""
+
+    distorted: Clip | None
+    reference: Clip | None
+    states: list[dict[str, Any]]
+
+
+class Comparison:
+    """A distorted video against its reference, as far as it is measured. Setting `error` ends it."""
+
+    def __init__(self, metrics: Iterable[MetricDefinition]) -> None:
+        self.logs = [FrameLog(metric) for metric in metrics]
+        self.carried = Carried(None, None, [{} for _ in self.logs])
+        self.error: TorchVQAError | None = None
+
+    def assumptions(self) -> list[str]:
+        """What the stages noted."""
+        return [note for clip in self.carried[:2] if clip is not None for note in clip.notes]
+
+
+C = TypeVar("C", bound=Comparison)
+F = TypeVar("F", bound=Frames)
+
+
+class Segment(NamedTuple, Generic[C, F]):
+    """The next frames of a comparison, with `Clip.given`. Segments that hold one reference share its work."""
+
+    comparison: C
+    distorted: F
+    reference: F | None  # may be the longer of the two
+    given: dict[str, Tensor]
+    is_last: bool
+
+
+Outputs = list[tuple[Segment[C, F], Carried, list[Measures]]]
+
+
+@dataclass
+class ChunkLoop(Generic[C, F]):
+    """Measures `chunk_size` frames at a time. A loss in chunks computes each again in backward."""
+
+    chunk_size: int | None = None
+    data_range: float | None = None
+    for_loss: bool = False
+    wants_maps: bool = False
+    gives_to_reference: bool = True
+
+    def run(self, segments: Sequence[Segment[C, F]], on_kernels: bool) -> None:
+        """Add the segments' frames to their comparisons."""
+        start = 0
+        while due := [
+            each for each in segments if start < _length(each.distorted) and not each.comparison.error
+        ]:
+            count = max([_length(each.distorted) for each in due]) - start
+            count = min(count, self.chunk_size or count)
+            before = [each.comparison.carried for each in due]
+            outputs = self.attempt(partial(self._measure, due, before, start, count, on_kernels), due, count)
+            if outputs is None:
+                continue
+            for segment, carried, measures in outputs:
+                segment.comparison.carried = carried
+                self.keep(segment, measures)
+            start += count
+
+    def attempt(
+        self, measure: Callable[[], Outputs[C, F]], due: Sequence[Segment[C, F]], count: int
+    ) -> Outputs[C, F] | None:
+        """Call `measure`, for `count` frames of the segments `due`. None asks for another attempt."""
+        if not (self.for_loss and self.chunk_size and torch.is_grad_enabled()):
+            return measure()
+        from torch.utils.checkpoint import checkpoint
+
+        return checkpoint(measure, use_reentrant=False)
+
+    def keep(self, segment: Segment[C, F], measures: list[Measures]) -> None:
+        """Take each metric's work on a chunk."""
+        for log, each in zip(segment.comparison.logs, measures, strict=True):
+            log.record(each)
+
+    def fail(self, comparison: C, error: TorchVQAError) -> None:
+        """A metric has refused this comparison. If this returns, the others go on."""
+        raise error
+
+    def _measure(
+        self, due: list[Segment[C, F]], before: list[Carried], start: int, count: int, on_kernels: bool
+    ) -> Outputs[C, F]:
+        """Changes no state, so that it can run again: in backward, or on fewer frames."""
+        references: dict[Hashable, tuple[Clip, Clip]] = {}
+        outputs: Outputs[C, F] = []
+        for segment, old in zip(due, before, strict=True):
+            stop = min(start + count, _length(segment.distorted))
+            is_last = segment.is_last and stop == _length(segment.distorted)
+            given = {role: each.narrow(1, start, stop - start) for role, each in segment.given.items()}
+            clip, rest = self._clip(segment.distorted, start, stop, old.distorted, is_last, given)
+            reference, reference_rest = clip, None
+            if segment.reference is not None:
+                key = len(due) > 1 and (id(segment.reference), id(old.reference), stop, is_last)
+                if key not in references:
+                    given = given if self.gives_to_reference else {}
+                    references[key] = self._clip(
+                        segment.reference, start, stop, old.reference, is_last, given
+                    )
+                reference, reference_rest = references[key]
+            new = Carried(rest, reference_rest, [dict(state) for state in old.states])
+            try:
+                with using_kernels(on_kernels), full_precision(clip.device):
+                    turns = zip(segment.comparison.logs, new.states, strict=True)
+                    measures = [self._one(log.metric, clip, reference, state) for log, state in turns]
+                outputs.append((segment, new, measures))
+            except TorchVQAError as error:
+                self.fail(segment.comparison, error)
+            clip.release()
+        for reference, _ in references.values():
+            reference.release()
+        return outputs
+
+    def _clip(
+        self,
+        frames: Frames,
+        start: int,
+        stop: int,
+        after: Clip | None,
+        is_last: bool,
+        given: dict[str, Tensor],
+    ) -> tuple[Clip, Clip]:
+        """A chunk, and what the next one needs of it."""
+        if stop - start < _length(frames):
+            frames = frames[:, start:stop] if isinstance(frames, Tensor) else frames.trim(start, stop)
+        flags: dict[str, Any] = {"is_last": is_last, "for_loss": self.for_loss, "wants_maps": self.wants_maps}
+        clip = Clip(frames, data_range=self.data_range, after=after, given=given, **flags)
+        return clip, clip if is_last else clip.without_frames()
+
+    def _one(self, metric: MetricDefinition, clip: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        if clip.start == 0:
+            metric.check_size(clip)
+        measures = metric.measure(clip, reference if metric.needs_reference else clip, state)
+        return measures if self.wants_maps else Measures(measures.values)
+
+
+def _length(frames: Frames) -> int:
+    return frames.shape[1] if isinstance(frames, Tensor) else frames.frames

@@ -1,0 +1,67 @@
+"""The numbers that a metric has given for each frame so far."""
+
+import torch
+from torch import Tensor
+
+from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import full_precision
+from torchvqa.ops.pooling.weighting import weighted_mean
+
+
+class FrameLog:
+    """One metric's values for one pair, chunk after chunk, until they are pooled.
+
+    Attributes:
+        checksum: for each clip, a number that is not finite if one of its pixels is not.
+    """
+
+    def __init__(self, metric: MetricDefinition) -> None:
+        self.metric = metric
+        self.checksum: Tensor | None = None
+        self._values: dict[str, list[Tensor]] = {}
+        self._maps: dict[str, list[Tensor]] = {}
+        self._device = torch.device("cpu")
+
+    def record(self, measures: Measures) -> None:
+        """Keep what `measure` gave."""
+        for name, values in measures.values.items():
+            self._device, pieces = values.device, self._values.setdefault(name, [])
+            pieces.append(values)
+            # Each tiny tensor that is kept can split a freed frame's memory. Joining only pieces of like
+            # length keeps few of them, and copies a value a few times however long the video is.
+            while len(pieces) > 1 and pieces[-2].shape[1] < 4 * pieces[-1].shape[1]:
+                pieces[-2:] = [torch.cat(pieces[-2:], dim=1)]
+        for name, maps in measures.maps.items():
+            self._maps.setdefault(name, []).append(maps)
+
+    def result(self) -> Result:
+        """Pool everything added so far."""
+        with full_precision(self._device):
+            result = self.metric.pool(_joined(self._values))
+        result.score, result.maps = self._spread_nan(result.score), _joined(self._maps)
+        return result
+
+    def loss(self) -> Tensor:
+        """The loss of each clip."""
+        with full_precision(self._device):
+            return self._spread_nan(self.metric.pool_loss(_joined(self._values)))
+
+    def _spread_nan(self, score: Tensor) -> Tensor:
+        """NaN in gives NaN out, in the gradient too, even from a pixel that the metric does not look at."""
+        if self.checksum is None:
+            return score
+        return score * torch.where(self.checksum.isfinite(), 1.0, torch.nan).to(score.dtype)
+
+
+def frame_mean(series: Tensor, values: dict[str, Tensor]) -> Tensor:
+    """The mean of (N, T, ...) over frames, without those that a mask leaves empty."""
+    counted = values.get("counted")
+    if counted is None:
+        return series.mean(1)
+    counted = counted.narrow(1, counted.shape[1] - series.shape[1], series.shape[1])  # it may start late
+    return weighted_mean(series, counted.reshape(*counted.shape, *[1] * (series.dim() - 2)), 1)
+
+
+def _joined(pieces: dict[str, list[Tensor]]) -> dict[str, Tensor]:
+    return {name: parts[0] if len(parts) == 1 else torch.cat(parts, dim=1) for name, parts in pieces.items()}

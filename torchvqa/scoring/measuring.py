@@ -1,0 +1,94 @@
+"""Measure: runs the chunk loop on decoded frames. A file that fails leaves the others to go on."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import torch
+
+from torchvqa.core.chunk_loop import ChunkLoop, Outputs
+from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
+from torchvqa.core.result import Measures
+from torchvqa.core.video import Video
+from torchvqa.scoring.job import Job, Progress
+from torchvqa.scoring.passes import Chunk, Encode, FramePair
+
+
+class Measured(NamedTuple):
+    """Encodes that have ended, and the one that holds their logs or error: itself, or their batch."""
+
+    encodes: list[Encode]
+    whole: Encode
+    notes: list[str]
+
+
+def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
+    """Each encode as soon as it ends."""
+    loop = _FileLoop(job)
+    for chunk in chunks:
+        if chunk.is_batch:
+            yield from _as_one_batch(chunk.pairs, job, chunk.on_kernels)
+            continue
+        loop = _FileLoop(job) if chunk.is_first else loop
+        loop.run(chunk.pairs, chunk.on_kernels)
+        ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.failed]
+        yield from (Measured([encode], encode, loop.notes()) for encode in ended)
+        if progress and chunk.progress:
+            progress(*chunk.progress)
+
+
+def _as_one_batch(pairs: list[FramePair], job: Job, on_kernels: bool) -> Iterator[Measured]:
+    loop, whole = _FileLoop(job), Encode(0, pairs[0].comparison.name, None, job)
+    distorted = Video.concatenate([pair.distorted for pair in pairs])
+    references = [pair.reference for pair in pairs if pair.reference]
+    loop.run(
+        [FramePair(whole, distorted, Video.concatenate(references) if references else None, {}, True)],
+        on_kernels,
+    )
+    if whole.error and len(pairs) > 1:  # one at a time, each error names its own file
+        yield from (each for pair in pairs for each in _as_one_batch([pair], job, on_kernels))
+    else:
+        yield Measured([pair.comparison for pair in pairs], whole, loop.notes())
+
+
+class _FileLoop(ChunkLoop[Encode, Video]):
+    """Hands maps on as they come, and halves the chunk when memory runs out."""
+
+    def __init__(self, job: Job) -> None:
+        # A bitstream describes the distorted file alone.
+        super().__init__(wants_maps=job.maps is not None, gives_to_reference=False)
+        self._job = job
+
+    def attempt(
+        self, measure: Callable[[], Outputs[Encode, Video]], due: Sequence[FramePair], count: int
+    ) -> Outputs[Encode, Video] | None:
+        try:
+            with torch.no_grad():
+                return measure()
+        except (RuntimeError, MemoryError) as error:
+            if not _is_out_of_memory(error):
+                raise
+        self.chunk_size = max(count // 2, 1)
+        for pair in due if count == 1 else ():
+            self.fail(
+                pair.comparison, InputError("out of memory on a single frame; use fewer metrics or --crop")
+            )
+        return None
+
+    def keep(self, segment: FramePair, measures: list[Measures]) -> None:
+        if self._job.maps:
+            for label, each in zip(self._job.metrics, measures, strict=True):
+                self._job.maps(segment.comparison.name, segment.distorted.fps, label, each.maps)
+        super().keep(segment, [Measures(each.values) for each in measures])
+
+    def fail(self, comparison: Encode, error: TorchVQAError) -> None:
+        comparison.error = (
+            error if isinstance(error, WeightsError) else type(error)(f"{comparison.name}: {error}")
+        )
+
+    def notes(self) -> list[str]:
+        frames = self.chunk_size
+        return [f"ran out of memory, and went on with {frames} frame(s) at a time"] if frames else []
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    return isinstance(error, torch.OutOfMemoryError | MemoryError) or "can't allocate memory" in str(error)

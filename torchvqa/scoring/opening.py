@@ -1,0 +1,56 @@
+"""Open: from names to sources."""
+
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from torchvqa.core.errors import InputError, MediaError
+from torchvqa.media.reader import open_source
+from torchvqa.media.source import Source
+from torchvqa.scoring.devices import decoder_threads
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.passes import Encode, Pass
+
+
+class OpenPass(ExitStack):
+    """The files of pass `number` of `count`. An encode that is not in `sources` has an error."""
+
+    def __init__(self, files: Pass, job: Job, number: int, count: int) -> None:
+        super().__init__()
+        self.job, self.number, self.count = replace(job, raw=files.raw), number, count
+        self.encodes = [Encode(index, name, files.reference, job) for index, name in files.names.items()]
+        self.reference: Source | None = None
+        self.sources: dict[Encode, Source] = {}
+
+    def open(self) -> None:
+        job, name = self.job, self.encodes[0].reference
+        threads = decoder_threads(len(self.encodes) + (name is not None), job.cores)
+        try:
+            if name is not None:
+                self.reference = self.enter_context(closing(open_source(name, job.raw, threads)))
+        except MediaError as error:
+            for encode in self.encodes:
+                encode.error = error
+            return
+        for encode in self.encodes:
+            try:
+                self.sources[encode] = self.enter_context(closing(open_distorted(encode.name, job, threads)))
+            except InputError as error:
+                encode.error = error
+
+
+def open_passes(passes: Sequence[Pass], job: Job) -> Generator[OpenPass, None, None]:
+    """Each pass is closed before the next opens."""
+    for number, files in enumerate(passes):
+        with OpenPass(files, job, number, len(passes)) as opened:
+            opened.open()
+            yield opened
+
+
+def open_distorted(name: str, job: Job, threads: int = 0) -> Source:
+    """With what its bitstream says, if a metric needs that."""
+    if not job.reads_streams:
+        return open_source(name, job.raw, threads)
+    from torchvqa.bitstream.source import H264Source
+
+    return H264Source(name)

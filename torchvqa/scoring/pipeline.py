@@ -1,0 +1,52 @@
+"""From files to reports. Each step takes what the one before it gives, a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+import torch
+
+from torchvqa.core.result import Result
+from torchvqa.kernels.choice import using_kernels
+from torchvqa.scoring.converting import to_common_format
+from torchvqa.scoring.job import Job, Progress
+from torchvqa.scoring.measuring import Measured, measure
+from torchvqa.scoring.opening import open_passes
+from torchvqa.scoring.pairing import pair_up
+from torchvqa.scoring.passes import Pass
+from torchvqa.scoring.report import Failure, MetricReport, Report
+from torchvqa.scoring.short_clips import batch_short_clips
+
+Outcomes = Iterator[tuple[int, Report | Failure]]
+
+
+def score_passes(passes: Sequence[Pass], job: Job, progress: Progress | None = None) -> Outcomes:
+    """Each file's index and result, as soon as it is known."""
+    with closing(open_passes(passes, job)) as opened:
+        paired = pair_up(opened)
+        converted = map(to_common_format, paired)
+        for measured in measure(batch_short_clips(converted, job), job, progress):
+            pooled = pool(measured)
+            yield from report(measured, pooled, job)
+
+
+def pool(measured: Measured) -> list[Result]:
+    """Each metric's result, or none after an error."""
+    with torch.no_grad(), using_kernels(False):
+        return [] if measured.whole.error else [log.result() for log in measured.whole.logs]
+
+
+def report(measured: Measured, pooled: list[Result], job: Job) -> Outcomes:
+    """Each encode's part of the results, in plain Python values."""
+    for clip, encode in enumerate(measured.encodes):
+        if error := measured.whole.error:
+            yield encode.index, Failure(encode.name, encode.reference, error)
+            continue
+        notes = encode.notes + encode.closing_notes + measured.whole.assumptions() + measured.notes
+        metrics = {
+            label: MetricReport.of(result, metric.settings, clip)
+            for (label, metric), result in zip(job.metrics.items(), pooled, strict=True)
+        }
+        yield (
+            encode.index,
+            Report(encode.name, encode.reference, encode.frames, list(dict.fromkeys(notes)), metrics),
+        )

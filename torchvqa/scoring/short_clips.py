@@ -1,0 +1,41 @@
+"""Gathers stills and short clips of one shape, so that they go through the device as one batch."""
+
+from collections.abc import Hashable, Iterable, Iterator
+
+from torchvqa.scoring.devices import room_for
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.passes import Chunk, FramePair
+
+_MOST_SHAPES = 4  # that wait for a batch to fill
+
+
+def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
+    """The same chunks, but for those that are whole short clips: they come later, in batches."""
+    waiting: dict[Hashable, list[FramePair]] = {}
+
+    def batch(shape: Hashable) -> Chunk:
+        pairs = waiting.pop(shape)
+        return Chunk(pairs, on_kernels=job.worth_kernels(pairs[0].distorted.y.numel()), is_batch=True)
+
+    for chunk in chunks:
+        if chunk.is_first and job.files > 1 and all(_room(pair, job) > 1 for pair in chunk.pairs):
+            for pair in chunk.pairs:
+                waiting.setdefault(shape := _shape(pair), []).append(pair)
+                if len(waiting[shape]) >= _room(pair, job) or len(waiting) > _MOST_SHAPES:
+                    yield batch(max(waiting, key=lambda each: len(waiting[each])))
+            continue
+        if chunk.is_first:  # they must not wait for a long pass
+            yield from map(batch, list(waiting))
+        yield chunk
+    yield from map(batch, list(waiting))
+
+
+def _room(pair: FramePair, job: Job) -> int:
+    """How many such pairs fit in a chunk, if this is the whole of it."""
+    if not pair.is_last or pair.given or job.maps or job.chunk_size:
+        return 0
+    return room_for(pair.distorted.y.numel(), job.device)
+
+
+def _shape(pair: FramePair) -> Hashable:
+    return tuple(video and (repr(video), *[plane.dtype for plane in video.planes]) for video in pair[1:3])
