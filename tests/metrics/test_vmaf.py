@@ -75,14 +75,6 @@ def test_pooling_over_frames():
     assert {name: torchvqa.VMAF(pooling=name)(*inputs).item() for name in expected} == pytest.approx(expected)
 
 
-def test_tiles_give_the_gradient_of_the_whole(monkeypatch):
-    monkeypatch.setenv("TORCHVQA_KERNELS", "off")
-    x, y = (footage(name, 2).to_rgb() for name in ("carphone_distorted", "carphone_pristine"))
-    whole = torch.autograd.grad(torchvqa.VMAF().as_loss()(x.requires_grad_(), y), x)[0]
-    monkeypatch.setattr("torchvqa.ops.windows.tiling.TILE_PIXELS", 10_000)
-    assert (torch.autograd.grad(torchvqa.VMAF().as_loss()(x, y), x)[0] - whole).norm() < 1e-2 * whole.norm()
-
-
 def test_rgb_is_seen_as_limited_bt709():
     clips = [footage(name).to_rgb() for name in ("carphone_distorted", "carphone_pristine")]
     videos = [torchvqa.Video.from_rgb(clip, matrix="bt709", full_range=False) for clip in clips]

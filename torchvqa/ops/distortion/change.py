@@ -6,7 +6,7 @@ from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.codes import Scale, scale_codes
 from torchvqa.ops.windows.filters import blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
-from torchvqa.ops.windows.tiling import windowed
+from torchvqa.ops.windows.strips import windowed
 
 CHANGE_TAPS = gaussian_taps(5, 1.0)
 

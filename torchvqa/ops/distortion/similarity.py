@@ -9,7 +9,7 @@ from torchvqa.ops.motion.blocks import displaced_blocks
 from torchvqa.ops.pixels.codes import UNSCALED, Scale, scaled_pair
 from torchvqa.ops.pixels.resample import halve, resize
 from torchvqa.ops.windows.filters import Taps, blur
-from torchvqa.ops.windows.tiling import windowed
+from torchvqa.ops.windows.strips import windowed
 
 
 def squared_error(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale) -> Tensor:

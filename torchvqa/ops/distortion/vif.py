@@ -7,7 +7,7 @@ from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.codes import Scale, scaled_pair
 from torchvqa.ops.windows.filters import Taps, blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
-from torchvqa.ops.windows.tiling import windowed
+from torchvqa.ops.windows.strips import windowed
 
 WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))  # fine to coarse
 
