@@ -54,10 +54,8 @@ class Work:
             torch.set_num_threads(job.cores or 1)
         passes = []
         for group in shard:
-            pair, names = (
-                self.tasks[group[0]].pair,
-                {index: self.tasks[index].pair.distorted for index in group},
-            )
+            pair = self.tasks[group[0]].pair
+            names = {index: self.tasks[index].pair.distorted for index in group}
             raw = RawOptions(
                 *(own or general for own, general in zip(astuple(pair.raw), astuple(job.raw), strict=True))
             )

@@ -170,11 +170,8 @@ def _remux(
                 damaged.pts, damaged.dts, damaged.time_base = packet.pts, packet.dts, packet.time_base
                 damaged.duration = packet.duration
             else:
-                damaged.pts, damaged.dts, damaged.time_base = (
-                    number,
-                    number,
-                    1 / Fraction(stream.guessed_rate or 25),
-                )
+                damaged.pts = damaged.dts = number
+                damaged.time_base = 1 / Fraction(stream.guessed_rate or 25)
             output.mux(damaged)
 
 

@@ -74,10 +74,8 @@ def present(
 
 
 def _csv(result: Evaluation) -> str:
-    keys, intervals = (
-        ["n", "srocc", "krocc", "plcc", "rmse", "outlier_ratio"],
-        ["srocc", "krocc", "plcc", "rmse"],
-    )
+    keys = ["n", "srocc", "krocc", "plcc", "rmse", "outlier_ratio"]
+    intervals = ["srocc", "krocc", "plcc", "rmse"]
     more = [f"{key}_{end}" for key in intervals for end in ("low", "high")]
     more += [
         "cross_validated_plcc",

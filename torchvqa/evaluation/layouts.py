@@ -137,10 +137,8 @@ def csiq_iqa(folder: Folder) -> list[Item] | None:
     for row, level, opinion, deviation in zip(
         table.rows, *[read_numbers(table, each) for each in columns[2:]], strict=True
     ):
-        image, kind = (
-            row["image"].removesuffix(".0"),
-            _CSIQ_IMAGE_NAMES.get(row["dst_type"].lower(), row["dst_type"].lower()),
-        )
+        image = row["image"].removesuffix(".0")
+        kind = _CSIQ_IMAGE_NAMES.get(row["dst_type"].lower(), row["dst_type"].lower())
         name = f"{image}.{kind}.{level:g}.png"
         files = (
             folder.path(f"dst_imgs/{kind}/{name}", name),

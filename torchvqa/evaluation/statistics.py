@@ -187,10 +187,8 @@ def _bootstrap(table: Array, groups: NDArray[Any], resamples: int, seed: int) ->
 def _cross_validate(x: Array, y: Array, groups: NDArray[Any], kind: str, seed: int) -> dict[str, Any] | None:
     """Each content is predicted by a mapping that was fitted without it."""
     names, index = np.unique(groups, return_inverse=True)
-    folds, predicted = (
-        (np.random.default_rng(seed).permutation(len(names)) % _MOST_FOLDS)[index],
-        np.empty_like(y),
-    )
+    folds = (np.random.default_rng(seed).permutation(len(names)) % _MOST_FOLDS)[index]
+    predicted = np.empty_like(y)
     for fold in np.unique(folds):
         held = folds == fold
         try:

@@ -75,10 +75,8 @@ class CNNIQM(Metric):
                 maps = [layer * F.adaptive_max_pool2d(weights, layer.shape[-2:]) for layer in maps]
             return [pyramid_histograms(layer, self.smallest_cell) for layer in maps]
 
-        x, y = (
-            distorted.shared(key, lambda: histograms(distorted)),
-            reference.shared(key, lambda: histograms(reference)),
-        )
+        x = distorted.shared(key, lambda: histograms(distorted))
+        y = reference.shared(key, lambda: histograms(reference))
         scores = torch.stack([histogram_quality(*pair) for pair in zip(x, y, strict=True)], dim=-1)
         return scores.unflatten(0, (distorted.batch, distorted.frames))
 

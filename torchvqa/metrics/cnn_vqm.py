@@ -82,10 +82,8 @@ class CNNVQM(CNNIQM):
         details = {"hybrid_weight": torch.ones_like(like.select(1, 0)) * hybrid}
         for variant in ("vq1", "vq2"):
             frames = over_layers(values[variant])
-            by_variance, by_energy = (
-                weighted_mean(frames, self._varying(frames)),
-                weighted_mean(frames, energetic),
-            )
+            by_variance = weighted_mean(frames, self._varying(frames))
+            by_energy = weighted_mean(frames, energetic)
             details |= {variant: frames.mean(1), f"vw{variant}": by_variance, f"ew{variant}": by_energy}
             details[f"combined_{variant}"] = hybrid * by_variance + (1 - hybrid) * by_energy
             details |= by_layer(f"{variant}_layer", values[variant].mean(1))

@@ -64,11 +64,9 @@ class VSSIM(Metric):
             k1=k1,
             k2=k2,
         )
-        self.similarity, self.motion, self.mean = (
-            SSIMMap(window_size, None, k1, k2),
-            BlockMotion(),
-            WeightedMean(),
-        )
+        self.similarity = SSIMMap(window_size, None, k1, k2)
+        self.motion = BlockMotion()
+        self.mean = WeightedMean()
         self.min_size = max(window_size, self.motion.min_size)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:

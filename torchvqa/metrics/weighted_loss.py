@@ -81,10 +81,8 @@ class WeightedLoss(nn.Module):
             label: options.number(f"the weight of {label}", pair[1], 0)
             for label, pair in zip(labels, pairs, strict=True)
         }
-        self.reduction, self.recomputed_frames = (
-            options.one_of("reduction", reduction, REDUCTIONS),
-            recomputed_frames(recompute),
-        )
+        self.reduction = options.one_of("reduction", reduction, REDUCTIONS)
+        self.recomputed_frames = recomputed_frames(recompute)
         ranges = {data_range, *[part.data_range for part in self.parts if isinstance(part, Metric)]} - {None}
         if len(ranges) > 1:
             raise OptionError("the terms see the same tensors, so they need one data_range")

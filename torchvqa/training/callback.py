@@ -37,11 +37,9 @@ class QualityLogger(pl.Callback):
     """
 
     def __init__(self, metrics: Metrics = DEFAULT_METRICS, worst: int = 4, prefix: str = "val/") -> None:
-        self.metrics, self.worst, self.prefix = (
-            build_metrics(metrics),
-            options.integer("worst", worst, 0),
-            prefix,
-        )
+        self.metrics = build_metrics(metrics)
+        self.worst = options.integer("worst", worst, 0)
+        self.prefix = prefix
         if len({metric.data_range for metric in self.metrics.values()}) > 1:
             raise OptionError("the metrics see the same tensors, so they need one data_range")
         self._scores: dict[int, list[list[float]]] = {}
@@ -125,10 +123,8 @@ def _own_samples(trainer: pl.Trainer, index: int) -> int:
 def _picture(
     pair: tuple[Frames, Frames], result: Result, index: int, sign: int, data_range: float | None
 ) -> Tensor:
-    frame, clips = (
-        int((sign * result.per_frame[index]).argmin()),
-        [Clip(each, data_range=data_range) for each in pair],
-    )
+    frame = int((sign * result.per_frame[index]).argmin())
+    clips = [Clip(each, data_range=data_range) for each in pair]
     scale = min(1, _PICTURE_SIDE / max(clips[0].height, clips[0].width))
     size = max(round(clips[0].height * scale), 1), max(round(clips[0].width * scale), 1)
     maps = {name: each for name, each in result.maps.items() if name != "saliency"}

@@ -67,11 +67,9 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
         seed: int | None = None,
         as_video: bool = False,
     ) -> None:
-        self.frames, self.seed, self.as_video = (
-            options.integer("frames", frames),
-            seed,
-            options.flag("as_video", as_video),
-        )
+        self.frames = options.integer("frames", frames)
+        self.seed = seed
+        self.as_video = options.flag("as_video", as_video)
         self.height, self.width = (
             options.integer("size", side) for side in ((size, size) if isinstance(size, int) else size)
         )

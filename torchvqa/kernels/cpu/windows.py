@@ -64,10 +64,8 @@ class _Window(NamedTuple):
         upstream = [planes_of(unused if each is None else each, edge=self.edge) for each in by_maps]
         signals, divisor = getattr(formulas, f"{self.formula}_signals"), (self.x_scale, self.y_scale)[side][0]
         rates = [(a - b) / divisor for a, b in zip(signals(1 - side, side), signals(0, 0), strict=True)]
-        tiles, gradient = (
-            tiling(self.x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS[self.formula]),
-            new_floats(*self.x.shape),
-        )
+        tiles = tiling(self.x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS[self.formula])
+        gradient = new_floats(*self.x.shape)
         groups = ring_groups(len(self.taps))
         blocks = 2 * (groups + 1), groups * self.moments, self.moments, 2, 3, 3 * groups, 1
         self._launch("window_gradients.backward", tiles, [*upstream, *rates, gradient], blocks)
@@ -75,10 +73,8 @@ class _Window(NamedTuple):
 
     def _launch(self, kernel: str, tiles: Tiling, own: Sequence[Any], blocks: Sequence[int]) -> None:
         x, y = planes_of(self.x, self.x_scale, self.edge), planes_of(self.y, self.y_scale, self.edge)
-        taps, line = (
-            vectors_of(tuple(self.taps)),
-            line_for(_TILE_COLUMNS[self.formula] + 2 * (len(self.taps) - 1)),
-        )
+        taps = vectors_of(tuple(self.taps))
+        line = line_for(_TILE_COLUMNS[self.formula] + 2 * (len(self.taps) - 1))
         launch(
             kernel,
             x.planes * tiles.down * tiles.across,

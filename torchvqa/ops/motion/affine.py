@@ -40,9 +40,7 @@ def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple
         xx, xy, yy = mean(dx * dx) + _RIDGE, mean(dx * dy), mean(dy * dy) + _RIDGE
         along_x, along_y = mean(dx * (motion - centre)), mean(dy * (motion - centre))
         determinant = (xx * yy - xy * xy).clamp(min=_RIDGE**2)
-        slope_x, slope_y = (
-            (yy * along_x - xy * along_y) / determinant,
-            (xx * along_y - xy * along_x) / determinant,
-        )
+        slope_x = (yy * along_x - xy * along_y) / determinant
+        slope_y = (xx * along_y - xy * along_x) / determinant
         model = centre + slope_x * dx + slope_y * dy
     return model.transpose(1, 2).reshape(vectors.shape), weigh(model).view(count, rows, columns)

@@ -29,10 +29,8 @@ def trace_tubes(
 
     steps = [(time, top, left)]
     for _ in range(length - 1):
-        row, column = (
-            ((top + size // 2) // size).clamp(max=rows - 1),
-            ((left + size // 2) // size).clamp(max=columns - 1),
-        )
+        row = ((top + size // 2) // size).clamp(max=rows - 1)
+        column = ((left + size // 2) // size).clamp(max=columns - 1)
         index = ((time * rows + row) * columns + column).flatten(1)
         x, y, drift_x, drift_y = (field.gather(1, index).view(shape) for field in fields)
         across, down = left + centre + drift_x, top + centre + drift_y

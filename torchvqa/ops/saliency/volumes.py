@@ -52,10 +52,8 @@ def _motion_energy(grey: Tensor, sigma: float) -> Tensor:
         smooth = filter_along(grey, bell, other)
         t0, t1, t2, t3 = (filter_along(smooth, taps, 1) for taps in (bell, odd, curve, hilbert))
         # Each filter has a part even in the tilt and an odd one; E₊ − E₋ is their product.
-        g_even, g_odd = (
-            filter_along(t0, curve, along) + filter_along(t2, bell, along),
-            filter_along(t1, odd, along),
-        )
+        g_even = filter_along(t0, curve, along) + filter_along(t2, bell, along)
+        g_odd = filter_along(t1, odd, along)
         h_even = filter_along(t3, bell, along) + 1.5 * filter_along(t1, square, along)
         h_odd = filter_along(t0, hilbert, along) + 1.5 * filter_along(t2 + sum(square) * t0, odd, along)
         energy = energy + (2 * g_even * g_odd + h_even * h_odd / 2).abs()
@@ -85,10 +83,8 @@ def regularise(
         ):
             slope = data * (volume - start) + smoothness * (2 * volume - neighbour_mean(volume) - others)
             updates.append(momentum * velocity - 2 * size * slope)
-        volumes, velocities = (
-            [volume + update for volume, update in zip(volumes, updates, strict=True)],
-            updates,
-        )
+        volumes = [volume + update for volume, update in zip(volumes, updates, strict=True)]
+        velocities = updates
     return volumes[0].clamp(min=0)
 
 
@@ -104,10 +100,8 @@ def _other_scales(volumes: list[Tensor]) -> list[Tensor]:
     for index in range(len(volumes) - 1, 0, -1):
         total = coarser[0] + volumes[index]
         for dim in _DIMS[::-1]:
-            place, last = (
-                torch.arange(volumes[index - 1].shape[dim], device=total.device),
-                total.shape[dim] - 1,
-            )
+            place = torch.arange(volumes[index - 1].shape[dim], device=total.device)
+            last = total.shape[dim] - 1
             total = (
                 total.index_select(dim, place // 2)
                 + total.index_select(dim, ((place + 1) // 2).clamp(max=last))

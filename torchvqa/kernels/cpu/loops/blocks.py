@@ -52,10 +52,8 @@ def search(size: int) -> Callable[..., None]:
         for column in range(grid.columns):
             top, left = row * size, column * size
             block_at = (frame * grid.height + top) * grid.width + left
-            lowest, best = (
-                np.float32(np.inf),
-                (1 << 62, 0, 0),
-            )  # the cost; then the length², y and x that settle a tie
+            lowest = np.float32(np.inf)
+            best = (1 << 62, 0, 0)  # the length², y and x that settle a tie
             for field in range(fields):
                 at = 2 * (((frame * fields + field) * grid.rows + row) * grid.columns + column)
                 first_x, first_y = centres[at] - radius, centres[at + 1] - radius
@@ -64,12 +62,8 @@ def search(size: int) -> Callable[..., None]:
                 patch, start, stride = _patch(
                     previous, grid, frame, top + first_y, left + first_x, side, side, spare
                 )
-                least_x, least_y, most_x, most_y = (
-                    first_x,
-                    first_y,
-                    first_x + 2 * radius,
-                    first_y + 2 * radius,
-                )
+                least_x, most_x = first_x, first_x + 2 * radius
+                least_y, most_y = first_y, first_y + 2 * radius
                 if stays_inside:
                     least_x, most_x = max(least_x, -left), min(most_x, grid.width - size - left)
                     least_y, most_y = max(least_y, -top), min(most_y, grid.height - size - top)

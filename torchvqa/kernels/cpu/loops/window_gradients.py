@@ -82,10 +82,8 @@ def backward(formula: str, size: int, line: int) -> Kernel:
                     read_tile(by_first, plane, window, first, GROUP, windows, upstream, 0, line)
                     read_tile(by_second, plane, window, first, GROUP, windows, upstream, block, line)
                 for number in range(GROUP):
-                    at, found = (
-                        number * line,
-                        windows if is_mirrored or 0 <= window + number < by_first.height else 0,
-                    )
+                    at = number * line
+                    found = windows if is_mirrored or 0 <= window + number < by_first.height else 0
                     row_weight = splat(_mirror_weight(window + number, x.height, x.edge))
                     for each in range(at, 3 * block, block):
                         _clear(factors, each, missing)
@@ -96,10 +94,8 @@ def backward(formula: str, size: int, line: int) -> Kernel:
                             load_each(means, at + column, block, count), one * weight, two * weight, p, q
                         )
                         constant = by[0] * to_a + by[1] * to_b
-                        of_a, of_b = (
-                            by[2] * (to_a + to_a) + by[3] * to_b,
-                            by[4] * (to_b + to_b) + by[3] * to_a,
-                        )
+                        of_a = by[2] * (to_a + to_a) + by[3] * to_b
+                        of_b = by[4] * (to_b + to_b) + by[3] * to_a
                         store_each(factors, at + missing + column, block, (constant, of_a, of_b))
                     for each in range(at, 3 * block, block):
                         _clear(factors, each + missing + found, columns + span - missing - found)
