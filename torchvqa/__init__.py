@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from torchvqa.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from torchvqa.batches.api import BatchSummary, batch
@@ -49,9 +49,9 @@ _MODULES = {
         "InputError",
         "MediaError",
         "OptionError",
+        "OutputError",
         "TorchVQAError",
         "WeightsError",
-        "OutputError",
     ],
     "core.metric": ["Loss", "Metric"],
     "core.result": ["Measures", "Result"],

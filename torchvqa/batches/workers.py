@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
-from torchvqa import __version__
 from torchvqa.batches.results_file import FORMAT, ResultsFile
 from torchvqa.batches.resume import Task
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
@@ -23,6 +22,7 @@ from torchvqa.scoring.job import Job, ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
+from torchvqa.version import __version__
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric

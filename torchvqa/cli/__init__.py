@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from torchvqa import __version__
 from torchvqa.cli import batch, benchmark, catalogue, demo, impair, score, weights
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
+from torchvqa.version import __version__
 
 app = typer.Typer(
     help="Perceptual video quality metrics.",

@@ -72,7 +72,7 @@ def benchmark(
     check_outputs([output, page, results], [database])
 
     start_torch()
-    from torchvqa import evaluation
+    import torchvqa.evaluation as evaluation
     from torchvqa.scoring.api import DEFAULT_METRICS
 
     loaded = evaluation.load_database(database, root)

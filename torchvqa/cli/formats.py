@@ -9,9 +9,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from torchvqa import __version__
 from torchvqa.cli.terminal import table
 from torchvqa.core.text import printable
+from torchvqa.version import __version__
 
 if TYPE_CHECKING:
     from torchvqa.scoring.report import Failure, Report

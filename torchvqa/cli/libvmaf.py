@@ -7,7 +7,7 @@ import math
 import statistics
 from typing import TYPE_CHECKING
 
-from torchvqa import __version__
+from torchvqa.version import __version__
 
 if TYPE_CHECKING:
     from torchvqa.scoring.report import Report

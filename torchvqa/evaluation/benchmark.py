@@ -6,7 +6,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Unpack
 
-from torchvqa import __version__
 from torchvqa.batches.api import score_pairs
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
@@ -18,6 +17,7 @@ from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 from torchvqa.scoring.job import ScoreOptions
+from torchvqa.version import __version__
 
 _MOORTHY = "Moorthy and Bovik 2010, Table IV"
 PUBLISHED = {

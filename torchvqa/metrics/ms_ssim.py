@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa import kernels
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.errors import OptionError

@@ -3,8 +3,8 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from torchvqa import __version__
 from torchvqa.core.text import printable
+from torchvqa.version import __version__
 
 COLOURS = ("#1f6fc5", "#d9590b", "#12866b", "#a63fb0", "#b08a00", "#c92a4b", "#4c98ad", "#777777")
 _STYLE = """

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torchvqa import kernels
+import torchvqa.kernels as kernels
 from torchvqa.ops.motion.blocks import spread
 from torchvqa.ops.motion.matching import keep_inside, zero_vectors
 from torchvqa.ops.pixels.codes import UNSCALED

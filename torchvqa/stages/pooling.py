@@ -8,7 +8,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa import kernels
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.maths import safe_power, soft_floor

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from torchvqa import kernels
+import torchvqa.kernels as kernels
 from torchvqa.core.clip import Clip
 
 

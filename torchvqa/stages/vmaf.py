@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchvqa import kernels
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
