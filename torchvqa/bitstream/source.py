@@ -18,7 +18,7 @@ from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.source import PathLike, Picture, Source
 from torchvqa.media.truncation import is_cut_short
-from torchvqa.ops.motion.residual import FILL_REACH
+from torchvqa.ops.motion.residual import FILL_REACH, filled
 
 _NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) come from an H.264 stream"
 
@@ -42,26 +42,15 @@ class H264Source(Source):
         self.frames.close()
 
     def _with_side_data(self) -> Iterator[Picture]:
-        """Intra blocks take the mean of their vectors in the neighbouring frames, as in `fill_intra`."""
         window: deque[StreamFrame | None] = deque([None] * FILL_REACH, maxlen=2 * FILL_REACH + 1)
         for newest in itertools.chain(self.frames, [None] * FILL_REACH):
             window.append(newest)
             if len(window) == window.maxlen and (middle := window[FILL_REACH]):
-                vectors, unknown = middle.vectors.copy(), np.isnan(middle.vectors[..., 0])
-                if unknown.any() and not unknown.all():
-                    near = [
-                        each.vectors[unknown]
-                        for each in window
-                        if each and each.vectors.shape == vectors.shape
-                    ]
-                    count = (~np.isnan(near)).sum(0)
-                    typical = vectors[~unknown].mean(0)
-                    vectors[unknown] = np.where(count, np.nansum(near, 0) / np.maximum(count, 1), typical)
-                side = {
-                    "errors": middle.damaged,
-                    "vectors": np.nan_to_num(vectors),
-                    "lost": np.array(middle.kind == "lost"),
-                }
+                vectors = middle.vectors
+                if np.isnan(vectors).any():
+                    nearby = [each.vectors for each in window if each and each.vectors.shape == vectors.shape]
+                    vectors = filled(vectors, nearby, np)
+                side = {"errors": middle.damaged, "vectors": vectors, "lost": np.array(middle.kind == "lost")}
                 yield Picture(middle.frame, None, side)
 
 

@@ -1,5 +1,9 @@
 """What temporal saliency needs on a grid of blocks: vectors for intra blocks, and the flat background."""
 
+from functools import partial
+from types import ModuleType
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -8,21 +12,25 @@ _GROWING_ROUNDS = 4
 
 
 def fill_intra(vectors: Tensor) -> Tensor:
-    """Vectors (N, T, h, w, 2) that are NaN take their mean in the neighbouring frames, else the frame's mean.
+    """`filled` for every frame of (N, T, h, w, 2)."""
+    padded = torch.nn.functional.pad(vectors, (0,) * 6 + (FILL_REACH,) * 2, value=torch.nan)
+    return filled(vectors, [padded.narrow(1, at, vectors.shape[1]) for at in range(2 * FILL_REACH + 1)])
 
-    A frame with no vector at all gets zeros.
+
+def filled(vectors: Any, nearby: list[Any], library: ModuleType = torch) -> Any:
+    """Vectors (..., h, w, 2) that are NaN take their mean in the frames `nearby`, else the frame's mean.
+
+    A frame with no vector at all gets zeros. A decoding thread passes NumPy, to start no threads of torch's.
     """
-    known, frames = (~vectors.isnan()).to(vectors.dtype), vectors.shape[1]
-    values = vectors.nan_to_num(0.0, 0.0, 0.0)
 
-    def nearby(field: Tensor) -> Tensor:
-        padded = torch.nn.functional.pad(field, (0,) * 6 + (FILL_REACH,) * 2)
-        return torch.stack([padded.narrow(1, start, frames) for start in range(2 * FILL_REACH + 1)]).sum(0)
+    def total_and_count(fields: Any, axis: int | tuple[int, int]) -> tuple[Any, Any]:
+        return known(fields).sum(axis), (~library.isnan(fields)).sum(axis, dtype=fields.dtype)
 
-    count, in_frame = nearby(known), known.sum((2, 3), keepdim=True)
-    typical = values.sum((2, 3), keepdim=True) / in_frame.clamp(min=1)
-    filled = torch.where(count > 0, nearby(values) / count.clamp(min=1), typical)
-    return torch.where(known > 0, values, filled * (in_frame > 0))
+    known = partial(library.nan_to_num, nan=0.0, posinf=0.0, neginf=0.0)
+    near, count = total_and_count(library.stack(nearby), 0)
+    whole, in_frame = (each[..., None, None, :] for each in total_and_count(vectors, (-3, -2)))
+    means = library.where(count > 0, near / count.clip(1), whole / in_frame.clip(1)) * (in_frame > 0)
+    return library.where(library.isnan(vectors), means, known(vectors))
 
 
 def grown_from_borders(flat: Tensor) -> Tensor:
