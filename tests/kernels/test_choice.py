@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+from torch.autograd import forward_ad
 
 import torchvqa
 from tests.footage import compressed, footage, scaled
@@ -151,6 +152,8 @@ def test_functional_transforms_get_the_definition(monkeypatch, launched):
     torch.testing.assert_close(
         torch.func.grad(lambda frames: half(frames).sum())(x), torch.full_like(x, 0.25)
     )
+    with forward_ad.dual_level():
+        torch.testing.assert_close(forward_ad.unpack_dual(half(forward_ad.make_dual(x, y))).tangent, expected)
     assert not launched
 
 

@@ -10,13 +10,14 @@ from contextlib import contextmanager
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
+from torch.autograd.forward_ad import unpack_dual
+
+from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 
 MODES = ("auto", "always", "never")
 # Smaller jobs end in torch before a kernel is loaded, let alone built. A call on tensors is usually repeated.
 LEAST_CALL_PIXELS, LEAST_FILE_PIXELS = 1 << 18, 20_000_000
 _SETTINGS = {"": "auto", "auto": "auto", "always": "always", "off": "never", "never": "never"}
-_READ_AS_THEY_ARE = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)
 
 _job = threading.local()
 
@@ -27,10 +28,6 @@ def mode_of_environment() -> str:
     if (mode := _SETTINGS.get(setting.strip().lower())) is None:
         raise ValueError(f"TORCHVQA_KERNELS must be auto, always or off, got {setting!r}")
     return mode
-
-
-# As `torch.compiler.assume_constant_result`, which would import the compiler: run it while tracing.
-mode_of_environment._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
 def worth_kernels(is_large: bool, mode: str = "auto") -> bool:
@@ -52,30 +49,24 @@ def using_kernels(wanted: bool) -> Iterator[None]:
         _job.wanted = before
 
 
-def back_end(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> str | None:
-    """The back end for an operation on these tensors, or None for its definition.
-
-    The first `samples` of them hold pixels, and the rest vectors.
-    """
-    if any(each.device.type != "cpu" or not each.numel() for each in tensors) or is_transformed():
-        return None
-    if any(
-        each.dtype not in _READ_AS_THEY_ARE or each.shape != tensors[0].shape for each in tensors[:samples]
-    ):
-        return None
+def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> bool:
+    """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
+    if any(each.device.type != "cpu" or not each.numel() for each in tensors) or is_transformed(tensors):
+        return False
+    if any(each.dtype not in SAMPLE_TYPES or each.shape != tensors[0].shape for each in tensors[:samples]):
+        return False
     if not has_backward and torch.is_grad_enabled() and any(each.requires_grad for each in tensors):
-        return None
+        return False
     if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone
-        return "cpu" if not torch.compiler.is_exporting() and worth_kernels(True) else None
+        return not torch.compiler.is_exporting() and worth_kernels(True)
     is_traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
     if is_traced or any(type(each) not in (Tensor, torch.nn.Parameter) for each in tensors):
-        return None
+        return False
     wanted = getattr(_job, "wanted", None)
-    if wanted is None:
-        wanted = worth_kernels(tensors[0].numel() >= LEAST_CALL_PIXELS)
-    return "cpu" if wanted else None
+    return worth_kernels(tensors[0].numel() >= LEAST_CALL_PIXELS) if wanted is None else wanted
 
 
-def is_transformed() -> bool:
-    """Whether `torch.func` or forward-mode differentiation is at work. Neither has a public test."""
-    return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
+def is_transformed(tensors: Sequence[Tensor]) -> bool:
+    """Whether `torch.func`, which has no public test, or forward-mode differentiation is at work."""
+    is_functional = torch._C._are_functorch_transforms_active()
+    return is_functional or any(unpack_dual(each).tangent is not None for each in tensors)

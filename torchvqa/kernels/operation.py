@@ -19,6 +19,7 @@ from torchvqa.ops.windows.filters import Taps
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
 
+_FALLING_BACK = "going on in torch, which is slower"
 _LIBRARY = torch.library.Library("torchvqa", "DEF")
 _SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float", bool: "bool"}
 _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"}
@@ -42,7 +43,7 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
         try:
             return _kernel("cpu", name)(*arguments)
         except KernelUnavailableError as error:
-            say_once(f"{error}; going on in torch, which is slower")
+            say_once(f"{error}; {_FALLING_BACK}")
             return by_definition(*arguments)
 
     operator = _define(name, f"({parameters}) -> ({returns})", on_cpu, by_definition)
@@ -51,7 +52,7 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
 
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
-        runs_kernel = choice.back_end(arguments[:tensors], samples, has_backward) is not None
+        runs_kernel = choice.runs_kernel(arguments[:tensors], samples, has_backward)
         return operator(*arguments) if runs_kernel else definition(*arguments)
 
     return cast(Definition, chosen)
@@ -88,16 +89,18 @@ def _define_backward(name: str, parameters: str, tensors: int, definition: Calla
 
     def backward(ctx: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
         arguments = (*ctx.saved_tensors, *ctx.settings)
-        is_used = any(each is not None for each in upstream)
-        sides = [side for side in range(tensors) if ctx.needs_input_grad[side] and is_used]
+        given = [each for each in upstream if each is not None]
+        sides = [side for side in range(tensors) if ctx.needs_input_grad[side] and given]
         gradients = None
-        if not torch.is_grad_enabled() and not choice.is_transformed():  # else it is differentiated again
+        if not torch.is_grad_enabled() and not choice.is_transformed(
+            given
+        ):  # else it is differentiated again
             try:
                 gradients = {side: operator(side, list(upstream), *arguments) for side in sides}
             except KernelUnavailableError as error:
-                say_once(f"{error}; going on in torch, which is slower")
+                say_once(f"{error}; {_FALLING_BACK}")
         if gradients is None:
-            gradients = _gradients_of(definition, arguments, sides, upstream) if sides else {}
+            gradients = _gradients_of(definition, arguments, sides, upstream)
         return tuple(gradients.get(place) for place in range(len(arguments)))
 
     torch.library.register_autograd(f"torchvqa::{name}", backward, setup_context=keep, lib=_LIBRARY)

@@ -10,19 +10,19 @@ T = TypeVar("T")
 _MOST_ENTRIES = 128
 
 
-class _Shelf:
+class _Store:
     """A compiler reads an attribute when it comes to it, but a dict once for a whole trace."""
 
 
-_shelf = _Shelf()
-_kept = vars(_shelf)
+_store = _Store()
+_kept = vars(_store)
 
 
 def remembered(make: Callable[..., T], *key: Hashable) -> T:
     """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
     if not torch.compiler.is_dynamo_compiling() and type(torch.empty(0)) is not torch.Tensor:
         return make(*key)  # fake tensors must not outlive their mode
-    return getattr(_shelf, _prepare(make, *key))
+    return getattr(_store, _prepare(make, *key))
 
 
 def _prepare(make: Callable[..., Any], *key: Hashable) -> str:

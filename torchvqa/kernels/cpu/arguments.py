@@ -14,10 +14,9 @@ import torch
 from torch import Tensor
 
 from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.pixels.codes import SAMPLE_TYPES, UNSCALED, Scale
 
 Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
-SAMPLE_TYPES = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)
 UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))
 # What lies beyond a plane: zeros; its mirror image; or that image with the last sample twice.
 ZEROS, MIRROR, MIRROR_REPEATING_END = range(3)

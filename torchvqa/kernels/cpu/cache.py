@@ -20,6 +20,7 @@ from torchvqa.kernels.cpu import processor
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
 from torchvqa.ops import formulas
+from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 from torchvqa.ops.windows import wavelets
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
@@ -96,4 +97,4 @@ def _surroundings() -> tuple[Any, ...]:
     sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(formulas.__file__), Path(wavelets.__file__)]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES
-    return source, llvmlite.__version__, machine, os.environ.get("NUMBA_BOUNDSCHECK")
+    return source, SAMPLE_TYPES, llvmlite.__version__, machine, os.environ.get("NUMBA_BOUNDSCHECK")

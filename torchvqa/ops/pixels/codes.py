@@ -6,6 +6,7 @@ from torch import Tensor
 Scale = tuple[float, float]  # a divisor, then an offset
 Scales = tuple[Scale, Scale]  # of the distorted samples and of the reference's
 UNSCALED = (1.0, 0.0)
+SAMPLE_TYPES = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)  # that kernels read
 
 
 def scaled_pair(x: Tensor, y: Tensor, scales: Scales) -> tuple[Tensor, Tensor]:
