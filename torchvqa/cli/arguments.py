@@ -2,7 +2,7 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -78,3 +78,11 @@ Compile = Annotated[
         "--compile", help="When to use fast kernels; auto skips them on small jobs.", rich_help_panel=_SPEED
     ),
 ]
+
+
+def score_options(arguments: dict[str, Any]) -> Any:
+    """The `ScoreOptions` among a command's arguments."""
+    from torchvqa.scoring.job import ScoreOptions
+
+    named = arguments | {"align": arguments["align"].value, "compile": arguments["compile_mode"].value}
+    return {name: value for name, value in named.items() if name in ScoreOptions.__annotations__}

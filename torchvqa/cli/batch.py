@@ -69,25 +69,9 @@ def batch(
     from torchvqa.scoring.api import DEFAULT_METRICS
 
     with progress_bar("Scoring pairs") as progress:
-        summary = api.batch(
-            manifest,
-            output,
-            metric or DEFAULT_METRICS,
-            reference=references or reference,
-            devices=devices,
-            overwrite=overwrite,
-            size=size,
-            pix_fmt=pix_fmt,
-            fps=fps,
-            align=align.value,
-            offset=offset,
-            start=start,
-            frames=frames,
-            crop=crop,
-            device=device,
-            compile=compile_mode.value,
-            progress=progress,
-        )
+        settings = arguments.score_options(locals() | {"progress": progress})
+        settings |= {"reference": references or reference, "devices": devices, "overwrite": overwrite}
+        summary = api.batch(manifest, output, metric or DEFAULT_METRICS, **settings)
     if summary.is_main:
         report_batch(summary)
         written = table is None or write_output(formats.batch_csv(summary.results), table)

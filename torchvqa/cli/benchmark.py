@@ -93,14 +93,7 @@ def benchmark(
             mapping=fit,
             resamples=resamples,
             seed=seed,
-            size=size,
-            pix_fmt=pix_fmt,
-            fps=fps,
-            align=align.value,
-            frames=frames,
-            device=device,
-            compile=compile_mode.value,
-            progress=progress,
+            **arguments.score_options(locals() | {"progress": progress}),
         )
     if result:
         raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))

@@ -92,7 +92,7 @@ def score(
     from torchvqa.evaluation.prediction import Predictor
     from torchvqa.metrics.specs import build_metrics
     from torchvqa.scoring.api import DEFAULT_METRICS, iterate_scores
-    from torchvqa.scoring.job import Job, ScoreOptions
+    from torchvqa.scoring.job import Job
     from torchvqa.scoring.report import Report
 
     predictor = Predictor(mapping or [])
@@ -102,9 +102,7 @@ def score(
     gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
         "over", fail_over or [], list(metrics)
     )
-    settings = ScoreOptions(size=size, pix_fmt=pix_fmt, fps=fps, device=device, compile=compile_mode.value)
-    settings |= ScoreOptions(align=align.value, offset=offset, start=start, frames=frames, crop=crop)
-    job = Job.of(metrics, settings, len(distorted))
+    job = Job.of(metrics, arguments.score_options(locals()), len(distorted))
 
     found: dict[int, Report | Failure] = {}
     status, began, problems = Exit.DONE, time.perf_counter(), []
