@@ -113,7 +113,8 @@ def record(folder):
         "flags": flags(),
         "signatures": signatures(),
     }
-    (folder / "facts.json").write_text(json.dumps(facts) + "\n")
+    a_line_each = json.dumps(facts).replace(', "torchvqa', ',\n"torchvqa')
+    (folder / "facts.json").write_text(a_line_each + "\n")
     (folder / "losses.pickle").write_bytes(pickle.dumps(built))  # after use, with whatever that cached
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         write_pair()
