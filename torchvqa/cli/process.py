@@ -24,7 +24,7 @@ def start_torch() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands large freed blocks back to the system, and each frame would then fault them in again."""
+    """Else glibc returns large blocks to the system, and metrics with no kernel fault them in each frame."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3  # the parameters' numbers in malloc.h
         mallopt(trim_threshold, 1 << 30)

@@ -107,6 +107,7 @@ class Features(Stage):
             return self._own[0].to(device, dtype)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """torch's only hook on `.to()`. The backbone is no submodule, to keep it out of checkpoints."""
         if self._own:
             probe = fn(next(self._own[0].parameters(), torch.empty(0)).new_empty(0))
             self._moved(probe.device, torch.float64 if probe.dtype == torch.float64 else torch.float32)
@@ -136,7 +137,7 @@ def _pretrained(
     from torch._subclasses.fake_tensor import unset_fake_temporarily
     from torchvision.models import get_model
 
-    with unset_fake_temporarily():
+    with unset_fake_temporarily():  # a file's weights must be real; torch has no public way out of that mode
         with torch.device("meta"):  # there are never random weights to score with
             network = _extractor(get_model(backbone), layers)
         tensors = read_tensors(path)
