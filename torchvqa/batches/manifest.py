@@ -24,16 +24,8 @@ DISTORTED = (
 )
 REFERENCE = ("reference", "ref", "reference_path", "reference_file", "ref_path", "source")
 _CONTAINERS = ".mp4 .mkv .mov .webm .avi .y4m .ts .m2ts .mts .m4v .mpg .mpeg .mxf .flv .ivf .nut .gif .avif"
-_MEDIA_SUFFIXES = (
-    *_CONTAINERS.split(),
-    ".264",
-    ".h264",
-    ".265",
-    ".hevc",
-    ".obu",
-    *RAW_SUFFIXES,
-    *IMAGE_SUFFIXES,
-)
+_BARE_STREAMS = (".264", ".h264", ".265", ".hevc", ".obu")
+_MEDIA_SUFFIXES = (*_CONTAINERS.split(), *_BARE_STREAMS, *RAW_SUFFIXES, *IMAGE_SUFFIXES)
 
 
 @dataclass(frozen=True)

@@ -61,10 +61,8 @@ class Work:
             )
             if pair.reference is None and (label := job.needing_reference()):
                 for index, name in names.items():
-                    self._write(
-                        index,
-                        Failure(name, None, InputError(f"{name}: has no reference, and {label} needs one")),
-                    )
+                    error = InputError(f"{name}: has no reference, and {label} needs one")
+                    self._write(index, Failure(name, None, error))
             else:
                 passes += split_passes(names, pair.reference if job.needing_reference() else None, raw, job)
         for index, outcome in score_passes(passes, job):

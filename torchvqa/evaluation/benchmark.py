@@ -70,11 +70,8 @@ def benchmark(
             f"{database.name}: {len(items)} items are too few; {mapping} needs {least_items(mapping)}"
         )
 
-    output = (
-        Path(results)
-        if results
-        else _cached_results(database, [(label, each.settings) for label, each in built.items()], settings)
-    )
+    scored_by = [(label, each.settings) for label, each in built.items()]
+    output = Path(results) if results else _cached_results(database, scored_by, settings)
     summary = score_pairs(
         [item.pair() for item in items], output, list(built.values()), devices, False, settings
     )

@@ -38,11 +38,9 @@ def read_dataset_file(path: Path, root: Path | None) -> tuple[list[Item], str]:
     def located(text: str) -> str:
         parts = PurePosixPath(text.replace("\\", "/")).parts
         stated = path.parent / text
-        return (
-            str(stated)
-            if root is None and stated.is_file()
-            else folder.path("/".join(parts[-2:]).lstrip("/"), parts[-1])
-        )
+        if root is None and stated.is_file():
+            return str(stated)
+        return folder.path("/".join(parts[-2:]).lstrip("/"), parts[-1])
 
     try:
         sources, items, kind = {video["content_id"]: video for video in names["ref_videos"]}, [], "dmos"

@@ -16,20 +16,8 @@ OPINIONS = ("mos", "dmos")
 DEVIATIONS = ("std", "mos_std", "dmos_std", "std_mos", "std_dmos", "stddev", "std_dev", "sd")
 CONTENTS = ("content", "content_id", "content_name", *REFERENCE, "src")
 DISTORTIONS = ("distortion", "distortion_type", "dst_type", "type")
-_NOT_SCORES = (
-    "id",
-    "no",
-    "index",
-    "idx",
-    "unnamed_0",
-    "name",
-    "frames",
-    "width",
-    "height",
-    "fps",
-    "size",
-    "level",
-)
+_ROW_LABELS = ("id", "no", "index", "idx", "unnamed_0", "name")
+_NOT_SCORES = (*_ROW_LABELS, "frames", "width", "height", "fps", "size", "level")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|count)\W*", re.IGNORECASE
 )

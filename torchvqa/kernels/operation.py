@@ -53,7 +53,7 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
         runs_kernel = choice.runs_kernel(arguments[:tensors], samples, has_backward)
-        return operator(*arguments) if runs_kernel else definition(*arguments)
+        return (operator if runs_kernel else definition)(*arguments)
 
     return cast(Definition, chosen)
 

@@ -46,11 +46,8 @@ class MapWriter:
         self._measured = True
         for kind, values in maps.items() if not self.problems else ():
             path = self._folder / re.sub(r'[\\/:*?"<>|]', "_", f"{self._stems[name]}.{label}.{kind}")
-            rgb = (
-                (heat_map(kind, values[0], self._metrics[label].higher_is_better) * 255)
-                .round()
-                .to(torch.uint8)
-            )
+            colours = heat_map(kind, values[0], self._metrics[label].higher_is_better)
+            rgb = (colours * 255).round().to(torch.uint8)
             factor = -(-_LEAST_WIDTH // rgb.shape[-1])
             try:
                 for frame in rgb.permute(0, 2, 3, 1).cpu().numpy():

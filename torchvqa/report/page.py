@@ -53,11 +53,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
 
     def row(tag: str, cells: Sequence[str]) -> str:
         starts = [f'<{tag} class="text">' if at < text_columns else f"<{tag}>" for at in range(len(cells))]
-        return (
-            "<tr>"
-            + "".join(f"{start}{text(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True))
-            + "</tr>"
-        )
+        tagged = "".join(f"{start}{text(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True))
+        return f"<tr>{tagged}</tr>"
 
     body = row("th", header) + "".join(row("td", cells) for cells in rows)
     return f'<div class="scroll"><table>{body}</table></div>'

@@ -88,11 +88,9 @@ class SSIMMap(Stage):
 
     def maps_if_wanted(self, distorted: Clip, reference: Clip, channels: str) -> dict[str, Tensor]:
         """The first plane's SSIM map, for `Measures.maps`."""
-        return (
-            {"ssim": channel_mean(self.maps(distorted, reference, channels)[0])}
-            if distorted.wants_maps
-            else {}
-        )
+        if not distorted.wants_maps:
+            return {}
+        return {"ssim": channel_mean(self.maps(distorted, reference, channels)[0])}
 
     def means(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
         """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""

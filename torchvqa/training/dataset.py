@@ -103,9 +103,8 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
         distorted, reference = (convert(video, common_format(*videos)).to_float() for video in videos)
         if self.as_video:
             return distorted, reference
-        matrix = (
-            reference.matrix or Video(torch.empty(1, pair.size[1], 1)).assumed_matrix
-        )  # by the frame, not the crop
+        # By the frame's height, not the crop's.
+        matrix = reference.matrix or Video(torch.empty(1, pair.size[1], 1)).assumed_matrix
         return _rgb(distorted, matrix), _rgb(reference, matrix)
 
     @staticmethod
