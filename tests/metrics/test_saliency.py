@@ -118,6 +118,8 @@ def test_a_users_backbone_stays_frozen_and_follows_to():
     assert not expected.requires_grad
     assert not metric.state_dict()
     assert network.training
+    compiled = torch.compile(metric.float(), fullgraph=True, backend="eager")  # it cannot move the backbone
+    torch.testing.assert_close(compiled(*[each.float() for each in inputs]), expected.float())
     assert metric.to("meta")(*[each.to("meta") for each in inputs]).is_meta
 
 
