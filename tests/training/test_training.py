@@ -1,7 +1,9 @@
+import gc
 import json
 import math
 import subprocess
 import sys
+import weakref
 
 import pytest
 import torch
@@ -113,3 +115,12 @@ def test_the_examples_run(example, tmp_path, ladder):
     figures = example.main(["--steps", "2", "--logs", str(tmp_path), "--precision", "bf16-mixed", *files])
     assert math.isfinite(figures["val/tube-vqa"])
     assert list(tmp_path.glob("**/worst/*.png"))
+
+
+def test_a_recomputing_loss_that_is_only_looked_at_frees_its_frames():
+    output, target = torch.rand(1, 4, 3, 32, 32, requires_grad=True), torch.rand(1, 4, 3, 32, 32)
+    memory = weakref.ref(target.untyped_storage())
+    torchvqa.SSIM().as_loss(recompute=True)(output, target)
+    del target
+    gc.collect()
+    assert memory() is None

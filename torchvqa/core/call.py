@@ -32,7 +32,7 @@ def measure_call(
     samples = first.y if isinstance(first, Video) else first
     extras = check_given(given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples)
     comparison = Comparison(metrics)
-    loop: ChunkLoop[Comparison, Frames] = ChunkLoop(chunk_size, data_range, **flags)
+    loop: ChunkLoop[Comparison, Frames] = ChunkLoop(metrics, chunk_size, data_range, **flags)
     on_kernels = torch.compiler.is_compiling() or worth_kernels(samples.numel() >= LEAST_CALL_PIXELS)
     loop.run([Segment(comparison, first, second, extras, True)], on_kernels)
 

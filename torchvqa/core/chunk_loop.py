@@ -52,13 +52,15 @@ class Segment(NamedTuple, Generic[C, F]):
     is_last: bool
 
 
-Outputs = list[tuple[Segment[C, F], Carried, list[Measures]]]
+_Input = tuple[Frames, Frames | None, dict[str, Tensor], bool, Carried]
+Outputs = list[tuple[Carried, list[Measures]] | TorchVQAError]
 
 
 @dataclass
 class ChunkLoop(Generic[C, F]):
     """Measures `chunk_size` frames at a time. A loss in chunks computes each again in backward."""
 
+    metrics: Sequence[MetricDefinition]
     chunk_size: int | None = None
     data_range: float | None = None
     for_loss: bool = False
@@ -73,18 +75,22 @@ class ChunkLoop(Generic[C, F]):
         ]:
             count = max([_length(each.distorted) for each in due]) - start
             count = min(count, self.chunk_size or count)
-            before = [each.comparison.carried for each in due]
-            outputs = self.attempt(partial(self._measure, due, before, start, count, on_kernels), due, count)
+            # Backward's graph keeps these, so the logs, which keep the graph, must not be among them.
+            inputs = [(*each[1:], each.comparison.carried) for each in due]
+            outputs = self.attempt(partial(self._measure, inputs, start, count, on_kernels), due, count)
             if outputs is None:
                 continue
-            for segment, carried, measures in outputs:
-                segment.comparison.carried = carried
-                self.keep(segment, measures)
+            for segment, output in zip(due, outputs, strict=True):
+                if isinstance(output, TorchVQAError):
+                    self.fail(segment.comparison, output)
+                else:
+                    segment.comparison.carried = output[0]
+                    self.keep(segment, output[1])
             start += count
 
     def attempt(
-        self, measure: Callable[[], Outputs[C, F]], due: Sequence[Segment[C, F]], count: int
-    ) -> Outputs[C, F] | None:
+        self, measure: Callable[[], Outputs], due: Sequence[Segment[C, F]], count: int
+    ) -> Outputs | None:
         """Call `measure`, for `count` frames of the segments `due`. None asks for another attempt."""
         if not (self.for_loss and self.chunk_size and torch.is_grad_enabled()):
             return measure()
@@ -101,34 +107,31 @@ class ChunkLoop(Generic[C, F]):
         """A metric has refused this comparison. If this returns, the others go on."""
         raise error
 
-    def _measure(
-        self, due: list[Segment[C, F]], before: list[Carried], start: int, count: int, on_kernels: bool
-    ) -> Outputs[C, F]:
+    def _measure(self, inputs: list[_Input], start: int, count: int, on_kernels: bool) -> Outputs:
         """Changes no state, so that it can run again: in backward, or on fewer frames."""
         references: dict[Hashable, tuple[Clip, Clip]] = {}
-        outputs: Outputs[C, F] = []
-        for segment, old in zip(due, before, strict=True):
-            stop = min(start + count, _length(segment.distorted))
-            is_last = segment.is_last and stop == _length(segment.distorted)
-            given = {role: each.narrow(1, start, stop - start) for role, each in segment.given.items()}
-            clip, rest = self._clip(segment.distorted, start, stop, old.distorted, is_last, given)
+        outputs: Outputs = []
+        for frames, reference_frames, given, ends, old in inputs:
+            stop = min(start + count, _length(frames))
+            is_last = ends and stop == _length(frames)
+            given = {role: each.narrow(1, start, stop - start) for role, each in given.items()}
+            clip, rest = self._clip(frames, start, stop, old.distorted, is_last, given)
             reference, reference_rest = clip, None
-            if segment.reference is not None:
-                key = len(due) > 1 and (id(segment.reference), id(old.reference), stop, is_last)
+            if reference_frames is not None:
+                key = len(inputs) > 1 and (id(reference_frames), id(old.reference), stop, is_last)
                 if key not in references:
                     given = given if self.gives_to_reference else {}
-                    references[key] = self._clip(
-                        segment.reference, start, stop, old.reference, is_last, given
-                    )
+                    references[key] = self._clip(reference_frames, start, stop, old.reference, is_last, given)
                 reference, reference_rest = references[key]
             new = Carried(rest, reference_rest, [dict(state) for state in old.states])
             try:
                 with using_kernels(on_kernels), full_precision(clip.device):
-                    turns = zip(segment.comparison.logs, new.states, strict=True)
-                    measures = [self._one(log.metric, clip, reference, state) for log, state in turns]
-                outputs.append((segment, new, measures))
+                    turns = zip(self.metrics, new.states, strict=True)
+                    outputs.append(
+                        (new, [self._one(metric, clip, reference, state) for metric, state in turns])
+                    )
             except TorchVQAError as error:
-                self.fail(segment.comparison, error)
+                outputs.append(error)
             clip.release()
         for reference, _ in references.values():
             reference.release()

@@ -98,11 +98,11 @@ class WeightedLoss(nn.Module):
         if given.get("mask") is not None and len(metrics) < len(self.parts):
             raise OptionError("a mask cannot reach a term that is not a torchvqa metric; use 'l1' or 'mse'")
         inputs = output, target, given, self.data_range, self.recomputed_frames
-        logs = measure_call(metrics, *inputs, for_loss=True)[0] if metrics else []
+        logs = iter(measure_call(metrics, *inputs, for_loss=True)[0] if metrics else [])
         losses = {}
         for label, part in zip(self.weights, self.parts, strict=True):
             losses[label] = reduce(
-                logs.pop(0).loss() if isinstance(part, Metric) else part(output, target), self.reduction
+                next(logs).loss() if isinstance(part, Metric) else part(output, target), self.reduction
             )
         first, *others = (weight * losses[label] for label, weight in self.weights.items())
         return losses | {"total": sum(others, first)}

@@ -55,12 +55,10 @@ class _FileLoop(ChunkLoop[Encode, Video]):
 
     def __init__(self, job: Job) -> None:
         # A bitstream describes the distorted file alone.
-        super().__init__(wants_maps=job.maps is not None, gives_to_reference=False)
+        super().__init__([*job.metrics.values()], wants_maps=job.maps is not None, gives_to_reference=False)
         self._job = job
 
-    def attempt(
-        self, measure: Callable[[], Outputs[Encode, Video]], due: Sequence[FramePair], count: int
-    ) -> Outputs[Encode, Video] | None:
+    def attempt(self, measure: Callable[[], Outputs], due: Sequence[FramePair], count: int) -> Outputs | None:
         try:
             with torch.no_grad():
                 return measure()
