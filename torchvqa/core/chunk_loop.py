@@ -107,7 +107,7 @@ class ChunkLoop(Generic[C, F]):
         """A metric has refused this comparison. If this returns, the others go on."""
         raise error
 
-    def _measure(self, inputs: list[_Input], start: int, count: int, on_kernels: bool) -> Outputs:
+    def _measure(self, inputs: Sequence[_Input], start: int, count: int, on_kernels: bool) -> Outputs:
         """Changes no state, so that it can run again: in backward, or on fewer frames."""
         references: dict[Hashable, tuple[Clip, Clip]] = {}
         outputs: Outputs = []
