@@ -36,8 +36,8 @@ def ssim_moments(total: Values, difference: Values) -> Several:
 
 
 def similarity(common: Values, differing: Values) -> Values:
-    """(2xy + C) / (x² + y² + C), from (x + y)² + 2C and (x − y)²."""
-    return (common - differing) / (common + differing)
+    """(2xy + C) / (x² + y² + C), from (x + y)² + 2C and (x − y)². It is exactly 1 for x = y, on a GPU too."""
+    return 1 - 2 * differing / (common + differing)
 
 
 def ssim_parts(means: Several, c1: float, c2: float) -> Several:
@@ -130,7 +130,7 @@ def change_moments(difference: Values) -> Several:
     return (difference,)
 
 
-def change_terms(means: Several, *_: float) -> Several:
+def change_terms(means: Several, _p: float, _q: float) -> Several:
     """The size of the blurred difference, and that difference."""
     return abs(means[0]), means[0]
 
