@@ -1,0 +1,94 @@
+"""Turns functions into Triton kernels, and launches those."""
+
+import inspect
+import types
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.errors import KernelUnavailableError, is_out_of_memory
+from torchvqa.ops import formulas as _formulas
+
+if TYPE_CHECKING:
+    Lanes = Any  # inside a kernel: a value for each lane, or a tuple of those
+    Pointer = Any  # a tensor outside a kernel, and its address inside
+else:  # Triton reads annotations, and refuses a global name that is not its own
+    Lanes = Pointer = tl.tensor
+
+inlined: Callable[[Any], Any] = triton.jit
+
+
+def kernel(function: Callable[..., None]) -> Any:
+    """Only sample types and `tl.constexpr` arguments select a build, so a new frame size builds nothing."""
+    parameters = inspect.signature(function).parameters
+    varying = [name for name, each in parameters.items() if each.annotation is not tl.constexpr]
+    return triton.jit(function, do_not_specialize=varying, do_not_specialize_on_alignment=varying)
+
+
+def launch(function: Any, programs: int, *arguments: Any, warps: int = 4) -> None:
+    """On the current stream of the tensors' device. Raises `KernelUnavailableError`."""
+    tensor = next(each for each in arguments if isinstance(each, Tensor))
+    try:
+        with torch.cuda.device_of(tensor):
+            function[(programs,)](*arguments, num_warps=warps)
+    except Exception as error:  # Triton, its assembler and the C compiler share no class of error
+        if is_out_of_memory(error):
+            raise
+        cause = str(error).strip().splitlines() or [type(error).__name__]
+        raise KernelUnavailableError(f"Triton cannot build GPU kernels: {cause[-1]}") from error
+
+
+def new_floats(like: Tensor, *shape: int) -> Tensor:
+    """For a kernel to fill."""
+    return like.new_empty(shape, dtype=torch.float32)
+
+
+@inlined
+def where(condition: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return tl.where(condition, a, b)
+
+
+@inlined
+def at_least(value: Lanes, bound: Lanes) -> Lanes:
+    """As in torch, NaN stays NaN; `tl.maximum` would drop it."""
+    return tl.where(value < bound, bound, value)
+
+
+@inlined
+def at_most(value: Lanes, bound: Lanes) -> Lanes:
+    return tl.where(value > bound, bound, value)
+
+
+@inlined
+def square(value: Lanes) -> Lanes:
+    return value * value
+
+
+@inlined
+def log2(value: Lanes) -> Lanes:
+    return tl.log2(value)
+
+
+@inlined
+def magnitude(value: Lanes) -> Lanes:
+    return tl.abs(value)
+
+
+def _bound_formulas() -> Any:
+    """`ops.formulas`, for `Lanes`."""
+    names = vars(_formulas) | {"tl": tl, "Values": Lanes, "Several": Lanes}
+    names |= {"abs": magnitude, "maximum": at_least, "minimum": at_most}
+    names |= {"at_least": at_least, "at_most": at_most, "log2": log2, "square": square, "where": where}
+    for name, value in vars(_formulas).items():
+        if isinstance(value, float):
+            names[name] = tl.constexpr(value)
+        elif isinstance(value, types.FunctionType):
+            names[name] = inlined(types.FunctionType(value.__code__, names))
+    return types.SimpleNamespace(**names)
+
+
+formulas = _bound_formulas()
