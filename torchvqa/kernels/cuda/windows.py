@@ -1,0 +1,264 @@
+"""Formulas under a sliding window: SSIM, VIF and VMAF's motion.
+
+Backward is two walks. In the first, each window's slopes give three factors: a constant, and those of a
+pixel's own signals a and b. The second averages them over the windows that hold a pixel, by the same filter.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats
+from torchvqa.kernels.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.kernels.cuda.strips import (
+    IGNORED,
+    MIRROR,
+    ZEROS,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.kernels.cuda.sums import plane_means, store_sums, strip_sums
+from torchvqa.ops import formulas as plain_formulas
+from torchvqa.ops.distortion.change import CHANGE_TAPS
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.filters import Taps
+
+
+@inlined
+def _moments_across(
+    xs: Lanes, ys: Lanes, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, TAPS: tl.constexpr
+) -> Lanes:
+    moments = MOMENTS(*SIGNALS(xs[0], ys[0]))
+    means: Lanes = ()
+    for each in tl.static_range(len(moments)):
+        means = means + (moments[each] * TAPS[0],)
+    for tap in tl.static_range(1, len(TAPS)):
+        moments, before = MOMENTS(*SIGNALS(xs[tap], ys[tap])), means
+        means = ()
+        for each in tl.static_range(len(moments)):
+            means = means + (before[each] + moments[each] * TAPS[tap],)
+    return means
+
+
+@inlined
+def _end_weight(index: Lanes, size: int, EDGE: tl.constexpr) -> Lanes:
+    """The adjoint of a mirrored filter is that filter, with the ends doubled before it and halved after."""
+    return tl.where((index == 0) | (index == size - 1), 2.0 if EDGE == MIRROR else 1.0, 1.0)
+
+
+@kernel
+def _terms(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
+    SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, TERMS: tl.constexpr,
+    out: Pointer, second_out: Pointer, MAPS: tl.constexpr, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips are of a map. It writes the first `MAPS` terms, or with none the sums of both."""
+    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    span: tl.constexpr = len(TAPS) - 1
+    before: tl.constexpr = span // 2 if EDGE == MIRROR else 0
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(column - before, width, len(TAPS), EDGE)
+    begun, tall = no_rows(COUNT, len(TAPS), LANES), height + span - 2 * before
+    one, two = tl.full((LANES,), 0, tl.float32), tl.full((LANES,), 0, tl.float32)
+    for step in range(rows + span):
+        xs = read_row(first, plane, top + step - before, tall, columns, live, EDGE)
+        ys = read_row(second, plane, top + step - before, tall, columns, live, EDGE)
+        means, begun = filter_down(begun, _moments_across(xs, ys, SIGNALS, MOMENTS, TAPS), TAPS)
+        if step >= span:
+            terms, row = TERMS(means, p, q), top + step - span
+            exists, place = live & (row < height), place_of(plane, row, column, height, width)
+            if MAPS == 0:
+                one, two = one + tl.where(exists, terms[0], 0.0), two + tl.where(exists, terms[1], 0.0)
+            else:
+                tl.store(out + place, terms[0], exists)
+            if MAPS == 2:
+                tl.store(second_out + place, terms[1], exists)
+    if MAPS == 0:
+        store_sums(out, (one, two), plane, count, LANES)
+
+
+@kernel
+def _factors(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
+    SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, SLOPES: tl.constexpr,
+    by_first: Pointer, has_first: int, by_second: Pointer, has_second: int, OF_MEANS: tl.constexpr,
+    to_a: float, to_b: float, factors: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The input changes the signals at the rates `to_a` and `to_b`. `by_` is the gradient by a term."""
+    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    span: tl.constexpr = len(TAPS) - 1
+    before: tl.constexpr = span // 2 if EDGE == MIRROR else 0
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(column - before, width, len(TAPS), EDGE)
+    begun, tall = no_rows(COUNT, len(TAPS), LANES), height + span - 2 * before
+    for step in range(rows + span):
+        xs = read_row(first, plane, top + step - before, tall, columns, live, EDGE)
+        ys = read_row(second, plane, top + step - before, tall, columns, live, EDGE)
+        means, begun = filter_down(begun, _moments_across(xs, ys, SIGNALS, MOMENTS, TAPS), TAPS)
+        if step >= span:
+            row = top + step - span
+            exists = live & (row < height)
+            weight = _end_weight(row, height, EDGE) * _end_weight(column, width, EDGE)
+            place = plane if OF_MEANS else place_of(plane, row, column, height, width)
+            one = tl.load(by_first + place, exists & (has_first != 0), 0.0) * weight
+            two = tl.load(by_second + place, exists & (has_second != 0), 0.0) * weight
+            by = SLOPES(means, one, two, p, q)
+            found = (
+                by[0] * to_a + by[1] * to_b,
+                by[2] * 2 * to_a + by[3] * to_b,
+                by[4] * 2 * to_b + by[3] * to_a,
+            )
+            for each in tl.static_range(3):
+                tl.store(
+                    factors + place_of(3 * plane + each, row, column, height, width), found[each], exists
+                )
+
+
+@kernel
+def _gradient(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    TAPS: tl.constexpr, EDGE: tl.constexpr, SIGNALS: tl.constexpr,
+    factors: Pointer, gradient: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips are of the input. With `ZEROS`, windows that would leave it have no factors."""
+    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    span: tl.constexpr = len(TAPS) - 1
+    before: tl.constexpr = span // 2 if EDGE == MIRROR else span
+    lost: tl.constexpr = 0 if EDGE == MIRROR else span
+    source = factors, (height - lost) * (width - lost), width - lost, 1.0, 0.0
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns, own = (
+        columns_from(column - before, width - lost, len(TAPS), EDGE),
+        columns_from(column, width, 1, IGNORED),
+    )
+    begun = no_rows(3, len(TAPS), LANES)
+    for step in range(rows + span):
+        across: Lanes = ()
+        for each in tl.static_range(3):
+            values = read_row(
+                source, 3 * plane + each, top + step - before, height - lost, columns, live, EDGE
+            )
+            across = across + (filter_across(values, TAPS),)
+        means, begun = filter_down(begun, across, TAPS)
+        if step >= span:
+            row = top + step - span
+            a, b = SIGNALS(
+                read_row(first, plane, row, height, own, live, IGNORED)[0],
+                read_row(second, plane, row, height, own, live, IGNORED)[0],
+            )
+            weight = _end_weight(row, height, EDGE) * _end_weight(column, width, EDGE)
+            value = (means[0] + a * means[1] + b * means[2]) / weight
+            tl.store(gradient + place_of(plane, row, column, height, width), value, live & (row < height))
+
+
+class _Window(NamedTuple):
+    """A formula on a pair. Unless it `is_mirrored`, only windows that fit in the planes count."""
+
+    formula: str
+    is_mirrored: bool
+    x: Tensor
+    y: Tensor
+    x_scale: Scale
+    y_scale: Scale
+    taps: Taps
+    p: float = 0.0
+    q: float = 0.0
+
+    @property
+    def strips(self) -> Strips:
+        """Of a map."""
+        lost = 0 if self.is_mirrored else len(self.taps) - 1
+        return Strips.of(self.x.shape[:-2].numel(), self.x.shape[-2] - lost, self.x.shape[-1] - lost)
+
+    def means(self) -> tuple[Tensor, ...]:
+        sums = strip_sums(self.x, self.strips, 2)
+        self.strips.launch(_terms, *self._pair(), *self._settings("terms"), sums, sums, 0)
+        return tuple(plane_means(sums, self.strips, self.x.shape[:-2]))
+
+    def maps(self, count: int) -> tuple[Tensor, ...]:
+        maps = [new_floats(self.x, *self.x.shape[:-2], *self.strips[1:3]) for _ in range(count)]
+        self.strips.launch(_terms, *self._pair(), *self._settings("terms"), maps[0], maps[-1], count)
+        return tuple(maps)
+
+    def gradient(self, side: int, upstream: Sequence[Tensor | None], of_means: bool = False) -> Tensor:
+        """By x (side 0) or by y, given that by each term that has one."""
+        strips, pair = self.strips, self._pair()
+        signals = getattr(plain_formulas, f"{self.formula}_signals")
+        divisor = (self.x_scale, self.y_scale)[side][0] * (strips.height * strips.width if of_means else 1)
+        rates = [(a - b) / divisor for a, b in zip(signals(1 - side, side), signals(0, 0), strict=True)]
+        factors, gradient = (
+            new_floats(self.x, strips.count, 3, *strips[1:3]),
+            new_floats(self.x, *self.x.shape),
+        )
+        given = [
+            part for each in upstream for part in ((factors, 0) if each is None else (each.contiguous(), 1))
+        ]
+        strips.launch(_factors, *pair, *self._settings("slopes"), *given, of_means, *rates, factors)
+        Strips.of(strips.count, *self.x.shape[-2:]).launch(
+            _gradient,
+            *pair,
+            *(tuple(self.taps), MIRROR if self.is_mirrored else ZEROS, self._part("signals")),
+            *(factors, gradient),
+        )
+        return gradient
+
+    def _pair(self) -> tuple[Any, ...]:
+        return *planes_of(self.x, self.x_scale), *planes_of(self.y, self.y_scale)
+
+    def _part(self, name: str) -> Any:
+        return getattr(formulas, f"{self.formula}_{name}")
+
+    def _settings(self, last_part: str) -> tuple[Any, ...]:
+        window = checked_taps(self.taps), MIRROR if self.is_mirrored else IGNORED
+        moments = self._part("signals"), self._part("moments"), plain_formulas.MOMENT_COUNTS[self.formula][1]
+        return float(self.p), float(self.q), *window, *moments, self._part(last_part)
+
+
+def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return _Window("ssim", False, *arguments).means()
+
+
+def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return _Window("ssim", False, *arguments).gradient(side, upstream, of_means=True)
+
+
+def ssim_map(*arguments: Any) -> Tensor:
+    return _Window("ssim", False, *arguments).maps(1)[0]
+
+
+def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
+    return _Window("ssim", False, *arguments).gradient(side, [upstream[0], None])
+
+
+def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
+    return _Window("ssim", False, *arguments).maps(2)
+
+
+def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return _Window("ssim", False, *arguments).gradient(side, upstream)
+
+
+def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return _Window("vif", True, *arguments).means()
+
+
+def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return _Window("vif", True, *arguments).gradient(side, upstream, of_means=True)
+
+
+def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
+    return _Window("change", True, now, before, scale, scale, CHANGE_TAPS).means()[0]
