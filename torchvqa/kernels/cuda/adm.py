@@ -1,0 +1,118 @@
+"""One level of ADM: a walk that splits both pictures into bands, and one that masks and sums the details."""
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Lanes, Pointer, at_least, formulas, inlined, kernel, new_floats
+from torchvqa.kernels.cuda.filters import filter_across, filter_down, no_rows
+from torchvqa.kernels.cuda.strips import (
+    IGNORED,
+    MIRROR_REPEATING_END,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.kernels.cuda.sums import plane_sums, store_sums, strip_sums
+from torchvqa.ops.distortion.adm import border_of
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.wavelets import DB2
+
+_restored_details, _MASKING_SHARE = formulas.restored_details, formulas.MASKING_SHARE
+_OFFSET = tl.constexpr(DB2[0][1])
+_DETAILS = tl.constexpr(7)  # what was added, the three that were restored, and the reference's three
+
+
+@kernel
+def _split(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float, x_height: int, x_width: int,
+    straight: float, diagonal: float, gain_limit: float, LOW: tl.constexpr, HIGH: tl.constexpr,
+    x_low: Pointer, y_low: Pointer, details: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips are of a band. `details` are magnitudes times their sensitivity."""
+    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(2 * column + _OFFSET, x_width, 4, MIRROR_REPEATING_END)
+    begun_lows, begun_highs = no_rows(4, 4, LANES), no_rows(4, 4, LANES)
+    for step in range(2 * rows + 2):
+        xs = read_row(first, plane, 2 * top + _OFFSET + step, x_height, columns, live, MIRROR_REPEATING_END)
+        ys = read_row(second, plane, 2 * top + _OFFSET + step, x_height, columns, live, MIRROR_REPEATING_END)
+        halves = (
+            filter_across(xs, LOW),
+            filter_across(xs, HIGH),
+            filter_across(ys, LOW),
+            filter_across(ys, HIGH),
+        )
+        lows, begun_lows = filter_down(begun_lows, halves, LOW)
+        highs, begun_highs = filter_down(begun_highs, halves, HIGH)
+        if (step >= 3) & (step % 2 == 1):
+            row = top + (step - 3) // 2
+            exists = live & (row < height)
+            tl.store(x_low + place_of(plane, row, column, height, width), lows[0], exists)
+            tl.store(y_low + place_of(plane, row, column, height, width), lows[2], exists)
+            own, offered = (highs[0], lows[1], highs[1]), (highs[2], lows[3], highs[3])
+            restored, added = _restored_details(own, offered, gain_limit), tl.full((LANES,), 0, tl.float32)
+            start, area = details + place_of(_DETAILS * plane, row, column, height, width), height * width
+            for band in tl.static_range(3):
+                weight = diagonal if band == 2 else straight
+                added += tl.abs(own[band] - restored[band]) * weight
+                tl.store(start + (band + 1) * area, tl.abs(restored[band]) * weight, exists)
+                tl.store(start + (band + 4) * area, tl.abs(offered[band]) * weight, exists)
+            tl.store(start, added, exists)
+
+
+@inlined
+def _three(source: Lanes, plane: Lanes, row: Lanes, height: int, columns: Lanes, live: Lanes) -> Lanes:
+    """The sum of three neighbours in a row of what was added, and the one in the middle."""
+    values = read_row(source, plane, row, height, columns, live, MIRROR_REPEATING_END)
+    return values[0] + values[1] + values[2], values[1]
+
+
+@kernel
+def _cubes(
+    count: int, height: int, width: int, rows: int, details: Pointer, above: int, beside: int,
+    sums: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips leave out a border of `above` rows and `beside` columns of the bands."""
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    tall, wide, first = height + 2 * above, width + 2 * beside, _DETAILS * plane
+    source = details, tall * wide, wide, 1.0, 0.0
+    around = columns_from(beside + column - 1, wide, 3, MIRROR_REPEATING_END)
+    own = columns_from(beside + column, wide, 1, IGNORED)
+    upper = _three(source, first, above + top - 1, tall, around, live)[0]
+    middle, centre = _three(source, first, above + top, tall, around, live)
+    cubes = (tl.full((LANES,), 0, tl.float32),) * 6
+    for step in range(rows):
+        row, exists = above + top + step, live & (top + step < height)
+        lower, below = _three(source, first, row + 1, tall, around, live)
+        masking = (upper + middle + lower + centre) * _MASKING_SHARE
+        grown: Lanes = ()
+        for band in tl.static_range(6):
+            value = read_row(source, first + band + 1, row, tall, own, exists, IGNORED)[0]
+            value = at_least(value - masking, 0.0) if band < 3 else value
+            grown = grown + (cubes[band] + tl.where(exists, value * value * value, 0.0),)
+        cubes, upper, middle, centre = grown, middle, lower, below
+    store_sums(sums, cubes, plane, count, LANES)
+
+
+def adm_level(
+    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, straight: float, diagonal: float, gain_limit: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    count, height, width = len(x), (x.shape[-2] + 1) // 2, (x.shape[-1] + 1) // 2
+    lows = new_floats(x, count, height, width), new_floats(x, count, height, width)
+    details = new_floats(x, count, _DETAILS.value, height, width)
+    Strips.of(count, height, width).launch(
+        _split,
+        *(*planes_of(x, x_scale), *planes_of(y, y_scale), *x.shape[-2:]),
+        *(float(straight), float(diagonal), float(gain_limit), DB2[0][0], DB2[1][0]),
+        *(*lows, details),
+    )
+    above, beside = border_of(height), border_of(width)
+    scored = Strips.of(count, height - 2 * above, width - 2 * beside)
+    sums = strip_sums(x, scored, 6)
+    scored.launch(_cubes, details, above, beside, sums)
+    return plane_sums(sums).view(count, 2, 3), *lows
