@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from hypothesis import strategies as st
 
+LARGE, EXAMPLES = True, 60  # `on_triton` lowers them for the interpreter
 seeds = st.integers(0, 2**31)
 DEPTHS = [(torch.float32, 1)] * 4 + [
     (torch.uint8, 255),
@@ -57,8 +58,11 @@ def textured(seed, shape):
 @st.composite
 def frame_pairs(draw, least, mixed=True):
     """Sides are near the least, or long enough for several tiles."""
-    height = draw(st.integers(least, least + 20) | st.integers(190, 330))
-    width = draw(st.integers(least, least + 40) | st.integers(250, 830) | st.sampled_from([2049, 2563]))
+    heights, widths = st.integers(least, least + 20), st.integers(least, least + 40)
+    if LARGE:
+        heights |= st.integers(190, 330)
+        widths |= st.integers(250, 830) | st.sampled_from([2049, 2563])
+    height, width = draw(heights), draw(widths)
     height = height if width < 2000 else min(height, least + 20)
     batch = draw(st.sampled_from([(1, 1), (2, 3)])) if height * width < 20_000 else (1, 1)
     planes = CONTENTS[draw(st.sampled_from(list(CONTENTS)))](

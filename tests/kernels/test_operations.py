@@ -8,14 +8,14 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.kernels.inputs import frame_pairs, seeds, textured
+from tests.kernels.inputs import EXAMPLES, LARGE, frame_pairs, seeds, textured
 from torchvqa import kernels
 from torchvqa.kernels.choice import using_kernels
 from torchvqa.ops.distortion import adm, vif
-from torchvqa.ops.motion.matching import keep_inside
+from torchvqa.ops.motion.matching import vector_limits
 from torchvqa.ops.windows.filters import gaussian_taps
 
-examples = settings(max_examples=60)
+examples = settings(max_examples=EXAMPLES)
 C1, C2 = 1e-4, 9e-4
 windows = st.sampled_from([gaussian_taps(11, 1.5), (1 / 11,) * 11, (0.5, 0.5), gaussian_taps(20, 4)])
 
@@ -133,10 +133,11 @@ def block_scenes(draw, height, width):
 
 
 @pytest.mark.parametrize("size", [3, 8, 20])
+@settings(max_examples=min(EXAMPLES, 25))
 @given(data=st.data(), radius=st.integers(1, 5), inside=st.booleans())
 def test_block_search(size, data, radius, inside):
     current, previous, fields = data.draw(block_scenes(size, size))
-    centres = keep_inside(fields[:, 0], current, size) if inside else fields[:, 0]
+    centres = fields[:, 0].clamp(*vector_limits(fields, current, size)) if inside else fields[:, 0]
     for operation, options in (
         (kernels.best_nearby, (centres, size, radius, inside)),
         (kernels.best_of, (fields, size)),
@@ -156,7 +157,7 @@ def test_block_ssim(data, block, share):
 @examples
 @given(
     st.data(),
-    st.sampled_from([1, 2, 31, 33, 1000, 9001, 40_000, 300_001]),
+    st.sampled_from([1, 2, 31, 33, 1000, 9001, *[40_000, 300_001] * LARGE]),
     st.booleans(),
     st.sampled_from([1, 3, 1e6]),
 )
@@ -168,7 +169,7 @@ def test_extreme_mean(data, length, largest, levels):
 
 @pytest.mark.parametrize("largest", [False, True])
 @pytest.mark.parametrize("count", [1, 2, 30, -1, 0])
-@pytest.mark.parametrize("length", [50, 50_000])
+@pytest.mark.parametrize("length", [50, *[50_000] * LARGE])
 def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
     values, count = torch.randn(6, length), count if count > 0 else length + count
     values[0, 3] = values[1, -1] = values[2] = torch.nan

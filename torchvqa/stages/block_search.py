@@ -4,8 +4,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
-from torchvqa.ops.motion.blocks import spread
-from torchvqa.ops.motion.matching import keep_inside, zero_vectors
+from torchvqa.ops.motion.matching import vector_limits, zero_vectors
 from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.ops.pooling.ranks import upper_median
 
@@ -24,23 +23,41 @@ def hierarchical_search(current: Tensor, previous: Tensor, size: int, radius: in
         pyramid.append((_halved(pyramid[-1][0]), _halved(pyramid[-1][1])))
 
     vectors = zero_vectors(pyramid[-1][0], size)
+    zero = vectors.narrow(1, 0, 1).narrow(2, 0, 1)
     for level in range(len(pyramid) - 1, 0, -1):
         # Coarse blocks may leave the frame, or those at its edge would mislead all their descendants.
         vectors = kernels.best_nearby(*pyramid[level], vectors, size, radius, False)
         # A neighbour's vector mends the errors of the level above.
-        neighbours = [vectors.roll(shift, dim) for dim in (1, 2) for shift in (-1, 1)]
-        fields = torch.stack([vectors, torch.zeros_like(vectors), *neighbours], 1)
+        fields = torch.stack([vectors, zero.expand_as(vectors), *_neighbours(vectors)], 1)
         vectors = kernels.best_of(*pyramid[level], fields, size)
         height, width = pyramid[level - 1][0].shape[1:]
-        vectors, radius = 2 * spread(vectors, height // size, width // size, 2), 1
+        vectors, radius = _doubled(vectors, height // size, width // size), 1
 
-    vectors = kernels.best_nearby(current, previous, keep_inside(vectors, previous, size), size, radius, True)
+    limits = vector_limits(vectors, previous, size)
+    vectors = kernels.best_nearby(current, previous, vectors.clamp(*limits), size, radius, True)
     # Along a straight edge the coarse levels drift, so the frame's typical vector competes, and so does zero.
-    typical = upper_median(vectors.flatten(1, 2), 1)
-    typical = keep_inside(typical.view(-1, 1, 1, 2).expand_as(vectors), previous, size)
+    typical = upper_median(vectors.flatten(1, 2), 1).view(-1, 1, 1, 2).clamp(*limits)
     return kernels.best_of(
-        current, previous, torch.stack([vectors, typical, torch.zeros_like(vectors)], 1), size
+        current, previous, torch.stack([vectors, typical, zero.expand_as(vectors)], 1), size
     )
+
+
+def _neighbours(vectors: Tensor) -> list[Tensor]:
+    """The vectors of the blocks above, below, left and right. The grid wraps around."""
+    sides = []
+    for dim in (1, 2):
+        wrapped = torch.cat([vectors.narrow(dim, -1, 1), vectors, vectors.narrow(dim, 0, 1)], dim)
+        sides += [wrapped.narrow(dim, start, vectors.shape[dim]) for start in (0, 2)]
+    return sides
+
+
+def _doubled(vectors: Tensor, rows: int, columns: int) -> Tensor:
+    """For frames twice as large, whose grid may have an odd last row or column. That repeats the edge."""
+    repeated = 2 * vectors.unsqueeze(2).unsqueeze(4).expand(-1, -1, 2, -1, 2, -1)
+    vectors = repeated.flatten(3, 4).flatten(1, 2)
+    for dim, size in ((1, rows), (2, columns)):
+        vectors = torch.cat([vectors, vectors.narrow(dim, -1, 1)], dim) if size % 2 else vectors
+    return vectors
 
 
 def _halved(frames: Tensor) -> Tensor:

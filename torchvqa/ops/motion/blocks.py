@@ -19,8 +19,8 @@ def split_blocks(planes: Tensor, size: int) -> Tensor:
 def block_corners(vectors: Tensor, block: tuple[int, int]) -> Tensor:
     """The top left (x, y) of each block of the grid that `vectors` is on: (rows, columns, 2)."""
     rows, columns = vectors.shape[-3:-1]
-    top = torch.arange(rows, device=vectors.device) * block[0]
-    left = torch.arange(columns, device=vectors.device) * block[1]
+    top = torch.arange(0, rows * block[0], block[0], device=vectors.device)
+    left = torch.arange(0, columns * block[1], block[1], device=vectors.device)
     return torch.stack(torch.meshgrid(left, top, indexing="xy"), dim=-1)
 
 

@@ -8,12 +8,13 @@ See `blocks` for the layouts.
 import torch
 from torch import Tensor
 
+from torchvqa.ops.maths import constant
 from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
 from torchvqa.ops.motion.blocks import block_corners
 from torchvqa.ops.pixels.codes import Scale, scale_codes
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
-_VECTOR_BITS = 14  # hold any vector's x or y
+VECTOR_BITS = 14  # hold any vector's x or y
 
 
 def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
@@ -39,19 +40,17 @@ def zero_vectors(frames: Tensor, size: int) -> Tensor:
     return frames.new_zeros(count, height // size, width // size, 2, dtype=torch.int64)
 
 
-def keep_inside(vectors: Tensor, frames: Tensor, size: int) -> Tensor:
-    """Shorten the vectors that would take their block out of the frame."""
-    corners = block_corners(vectors, (size, size))
-    left, top = (corners + vectors).unbind(-1)
-    inside = (left.clamp(0, frames.shape[-1] - size), top.clamp(0, frames.shape[-2] - size))
-    return torch.stack(inside, dim=-1) - corners
+def vector_limits(vectors: Tensor, frames: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    """The least and the greatest vector that keep each block in the frame, (rows, columns, 2)."""
+    least = block_corners(vectors, (-size, -size))
+    return least, least + constant([frames.shape[-1] - size, frames.shape[-2] - size], least)
 
 
 def _best(candidates: Candidates) -> Tensor:
     """The cheapest candidate of each block, as (B, rows, columns, 2)."""
     costs, x, y = candidates
     # One integer orders ties by length, y and x, and holds the vector.
-    span, middle = 1 << _VECTOR_BITS, 1 << (_VECTOR_BITS - 1)
+    span, middle = 1 << VECTOR_BITS, 1 << (VECTOR_BITS - 1)
     rank = ((x * x + y * y) * span + y + middle) * span + x + middle
     winner = torch.where(costs == costs.amin(1, keepdim=True), rank, span**4).amin(1)
-    return (torch.stack((winner, winner >> _VECTOR_BITS), dim=-1) & (span - 1)) - middle
+    return (torch.stack((winner, winner >> VECTOR_BITS), dim=-1) & (span - 1)) - middle

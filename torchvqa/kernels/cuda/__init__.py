@@ -1,0 +1,8 @@
+"""The CUDA back end, in Triton: the functions of the CPU back end, under the same names.
+
+A module holds its kernels and the functions that launch them.
+"""
+
+from torchvqa.kernels.cuda import adm, blocks, decimation, pixels, ranks, windows
+
+MODULES = (adm, blocks, decimation, pixels, ranks, windows)

@@ -1,0 +1,132 @@
+"""Block search, and the SSIM of displaced blocks. A program takes a few blocks, and a lane one pixel."""
+
+from typing import Any
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
+from torchvqa.kernels.cuda.strips import place_of
+from torchvqa.kernels.errors import NoKernelError
+from torchvqa.ops.motion.matching import VECTOR_BITS
+
+LANES = 256  # in a program, unless one block has more pixels; no result depends on it
+_MOST_PIXELS = 1024
+_SPAN, _MIDDLE = tl.constexpr(1 << VECTOR_BITS), tl.constexpr(1 << VECTOR_BITS - 1)
+
+
+@inlined
+def _blocks_of(
+    count: int, rows: int, columns: int, TALL: tl.constexpr, WIDE: tl.constexpr,
+    BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
+) -> Lanes:  # fmt: skip
+    """Each block's frame, number in it and corner; each pixel's place in a block; and which of both exist."""
+    block = tl.program_id(0) * BLOCKS + tl.arange(0, BLOCKS)[:, None]
+    pixel = tl.arange(0, PIXELS)[None, :]
+    frame, number = block // (rows * columns), block % (rows * columns)
+    corner, exists = (number // columns * TALL, number % columns * WIDE), frame < count
+    return (
+        frame.to(tl.int64),
+        number,
+        corner,
+        (pixel // WIDE, pixel % WIDE),
+        exists,
+        exists & (pixel < TALL * WIDE),
+    )
+
+
+@inlined
+def _read(
+    frames: Pointer, frame: Lanes, row: Lanes, column: Lanes, height: int, width: int, live: Lanes
+) -> Lanes:
+    """The frame's edge repeats."""
+    row, column = tl.minimum(tl.maximum(row, 0), height - 1), tl.minimum(tl.maximum(column, 0), width - 1)
+    return tl.load(frames + place_of(frame, row, column, height, width), live, 0.0)
+
+
+@kernel
+def _search(
+    count: int, height: int, width: int, rows: int, columns: int, current: Pointer, previous: Pointer,
+    centres: Pointer, fields: int, radius: int, inside: int, vectors: Pointer,
+    TALL: tl.constexpr, WIDE: tl.constexpr, BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
+) -> None:  # fmt: skip
+    frame, number, corner, pixel, exists, live = _blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
+    row, column = corner[0] + pixel[0], corner[1] + pixel[1]
+    own, side = _read(current, frame, row, column, height, width, live), 2 * radius + 1
+    least, winner = tl.full((BLOCKS, 1), float("inf"), tl.float32), tl.full((BLOCKS, 1), 1 << 62, tl.int64)
+    for field in range(fields):
+        centre = centres + 2 * ((frame * fields + field) * rows * columns + number)
+        left, top = tl.load(centre, exists, 0).to(tl.int32), tl.load(centre + 1, exists, 0).to(tl.int32)
+        for step in range(side * side):
+            x, y = left + step % side - radius, top + step // side - radius
+            other = _read(previous, frame, row + y, column + x, height, width, live)
+            cost = tl.sum(tl.abs(other - own), 1, keep_dims=True)
+            fits = (corner[1] + x >= 0) & (corner[1] + x <= width - WIDE)
+            fits = fits & (corner[0] + y >= 0) & (corner[0] + y <= height - TALL)
+            cost = tl.where(fits | (inside == 0), cost, float("inf"))
+            # One integer orders ties by length, y and x, and holds the vector.
+            rank = (x * x + y * y).to(tl.int64) * (_SPAN * _SPAN) + ((y + _MIDDLE) * _SPAN + x + _MIDDLE)
+            wins = (cost < least) | ((cost == least) & (rank < winner))
+            least, winner = tl.where(wins, cost, least), tl.where(wins, rank, winner)
+    out = vectors + 2 * (frame * rows * columns + number)
+    tl.store(out, winner % _SPAN - _MIDDLE, exists)
+    tl.store(out + 1, winner // _SPAN % _SPAN - _MIDDLE, exists)
+
+
+@kernel
+def _block_ssim(
+    count: int, height: int, width: int, rows: int, columns: int, x: Pointer, y: Pointer,
+    vectors: Pointer, c1: float, c2: float, out: Pointer,
+    TALL: tl.constexpr, WIDE: tl.constexpr, BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
+) -> None:  # fmt: skip
+    frame, number, corner, pixel, exists, live = _blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
+    block, share = frame * rows * columns + number, 1 / (TALL * WIDE)
+    row = corner[0] + pixel[0] + tl.load(vectors + 2 * block + 1, exists, 0).to(tl.int32)
+    column = corner[1] + pixel[1] + tl.load(vectors + 2 * block, exists, 0).to(tl.int32)
+    a, b = (
+        _read(x, frame, row, column, height, width, live),
+        _read(y, frame, row, column, height, width, live),
+    )
+    mean_a, mean_b = tl.sum(a, 1, keep_dims=True) * share, tl.sum(b, 1, keep_dims=True) * share
+    a, b = tl.where(live, a - mean_a, 0.0), tl.where(live, b - mean_b, 0.0)
+    contrast = tl.sum(a * a + b * b, 1, keep_dims=True) * share + c2
+    structure = 1 - tl.sum((a - b) * (a - b), 1, keep_dims=True) * share / contrast
+    luminance = 1 - (mean_a - mean_b) * (mean_a - mean_b) / (mean_a * mean_a + mean_b * mean_b + c1)
+    tl.store(out + block, luminance * structure, exists)
+
+
+def best_nearby(
+    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool
+) -> Tensor:
+    return _best(current, previous, centres.unsqueeze(1), size, radius, inside)
+
+
+def best_of(current: Tensor, previous: Tensor, fields: Tensor, size: int) -> Tensor:
+    return _best(current, previous, fields, size, 0, False)
+
+
+def _best(current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool) -> Tensor:
+    count, fields, rows, columns, _ = centres.shape
+    vectors = centres.new_empty(count, rows, columns, 2, dtype=torch.int64)
+    _on_blocks(_search, current, previous, centres, (size, size), fields, radius, int(inside), vectors)
+    return vectors
+
+
+def block_ssim(x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float) -> Tensor:
+    out = new_floats(x, *vectors.shape[:-1])
+    _on_blocks(_block_ssim, x, y, vectors, block, float(c1), float(c2), out)
+    return out
+
+
+def _on_blocks(
+    function: Any, x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], *own: Any
+) -> None:
+    pixels, (rows, columns) = triton.next_power_of_2(block[0] * block[1]), vectors.shape[-3:-1]
+    if pixels > _MOST_PIXELS:
+        raise NoKernelError
+    blocks = max(LANES // pixels, 1)
+    tensors = x.float().contiguous(), y.float().contiguous(), vectors.long().contiguous()
+    programs = -(-len(x) * rows * columns // blocks)
+    launch(function, programs, *x.shape, rows, columns, *tensors, *own, *block, blocks, pixels)
