@@ -50,7 +50,7 @@ def either_way(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def _no_fallback(monkeypatch):
     """A kernel that cannot be built fails the test, where a user would get its definition."""
-    monkeypatch.setattr("torchvqa.kernels.operation.say_once", pytest.fail)
+    monkeypatch.setattr("torchvqa.kernels.operation.say_once", lambda message, _: pytest.fail(message))
 
 
 @pytest.fixture(autouse=True)

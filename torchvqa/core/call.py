@@ -14,7 +14,7 @@ from torchvqa.core.given import check_given
 from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
 from torchvqa.core.video import Video
-from torchvqa.kernels.choice import LEAST_CALL_PIXELS, worth_kernels
+from torchvqa.kernels.choice import is_large_call, worth_kernels
 
 
 def measure_call(
@@ -33,7 +33,7 @@ def measure_call(
     extras = check_given(given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples)
     comparison = Comparison(metrics)
     loop: ChunkLoop[Comparison, Frames] = ChunkLoop(metrics, chunk_size, data_range, **flags)
-    on_kernels = torch.compiler.is_compiling() or worth_kernels(samples.numel() >= LEAST_CALL_PIXELS)
+    on_kernels = torch.compiler.is_compiling() or worth_kernels(is_large_call(samples))
     loop.run([Segment(comparison, first, second, extras, True)], on_kernels)
 
     # A caller's tensors may hold what a file cannot: frames that are masked out, and NaN.

@@ -10,13 +10,16 @@ from contextlib import contextmanager
 
 import torch
 from torch import Tensor
+from torch._subclasses import FakeTensor
 from torch.autograd.forward_ad import unpack_dual
 
+from torchvqa.kernels.back_ends import BACK_ENDS
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 
 MODES = ("auto", "always", "never")
 # Smaller jobs end in torch before a kernel is loaded, let alone built. A call on tensors is usually repeated.
 LEAST_CALL_PIXELS, LEAST_FILE_PIXELS = 1 << 18, 20_000_000
+LEAST_GPU_CALL_PIXELS = 1 << 14  # a small call's time there is that of its launches
 _SETTINGS = {"": "auto", "auto": "auto", "always": "always", "off": "never", "never": "never"}
 
 _job = threading.local()
@@ -36,6 +39,11 @@ def worth_kernels(is_large: bool, mode: str = "auto") -> bool:
     return is_large if mode == "auto" else mode == "always"
 
 
+def is_large_call(samples: Tensor) -> bool:
+    """Whether a call on these samples is worth kernels."""
+    return samples.numel() >= (LEAST_GPU_CALL_PIXELS if samples.is_cuda else LEAST_CALL_PIXELS)
+
+
 @contextmanager
 def using_kernels(wanted: bool) -> Iterator[None]:
     """Settle the choice for all that this thread does inside. Elsewhere each operation goes by its size."""
@@ -51,7 +59,10 @@ def using_kernels(wanted: bool) -> Iterator[None]:
 
 def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> bool:
     """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
-    if any(each.device.type != "cpu" or not each.numel() for each in tensors) or is_transformed(tensors):
+    device = tensors[0].device
+    if device.type not in BACK_ENDS or any(each.device != device or not each.numel() for each in tensors):
+        return False
+    if is_transformed(tensors):
         return False
     if any(each.dtype not in SAMPLE_TYPES or each.shape != tensors[0].shape for each in tensors[:samples]):
         return False
@@ -60,10 +71,10 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> 
     if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone
         return not torch.compiler.is_exporting() and worth_kernels(True)
     is_traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
-    if is_traced or any(type(each) not in (Tensor, torch.nn.Parameter) for each in tensors):
+    if is_traced or any(type(each) not in (Tensor, torch.nn.Parameter, FakeTensor) for each in tensors):
         return False
     wanted = getattr(_job, "wanted", None)
-    return worth_kernels(tensors[0].numel() >= LEAST_CALL_PIXELS) if wanted is None else wanted
+    return worth_kernels(is_large_call(tensors[0])) if wanted is None else wanted
 
 
 def is_transformed(tensors: Sequence[Tensor]) -> bool:

@@ -5,7 +5,6 @@ A kernel is a torch operator, so that autograd and `torch.compile` see it as one
 """
 
 import functools
-import importlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast, get_args
 
@@ -13,13 +12,15 @@ import torch
 from torch import Tensor
 
 from torchvqa.kernels import choice
-from torchvqa.kernels.errors import KernelUnavailableError, say_once
+from torchvqa.kernels.back_ends import Kernel
+from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError, say_once
+from torchvqa.kernels.gradients import as_backward_kernel, gradients_of
 from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.filters import Taps
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
 
-_FALLING_BACK = "going on in torch, which is slower"
+KERNELS: list[Kernel] = []
 _LIBRARY = torch.library.Library("torchvqa", "DEF")
 _SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float", bool: "bool"}
 _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"}
@@ -39,16 +40,10 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
         results = definition(*[tuple(each) if isinstance(each, list) else each for each in arguments])
         return results.contiguous() if isinstance(results, Tensor) else tuple(map(Tensor.contiguous, results))
 
-    def on_cpu(*arguments: Any) -> Any:
-        try:
-            return _kernel("cpu", name)(*arguments)
-        except KernelUnavailableError as error:
-            say_once(f"{error}; {_FALLING_BACK}")
-            return by_definition(*arguments)
-
-    operator = _define(name, f"({parameters}) -> ({returns})", on_cpu, by_definition)
+    kernel = Kernel(name, definition, samples)
+    operator = _define(kernel, f"({parameters}) -> ({returns})", 0, by_definition, by_definition)
     if has_backward:
-        _define_backward(name, parameters, tensors, definition)
+        _define_backward(kernel, parameters, tensors, by_definition)
 
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
@@ -58,27 +53,33 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
     return cast(Definition, chosen)
 
 
-def _define(name: str, schema: str, on_cpu: Callable[..., Any], on_fakes: Callable[..., Any]) -> Any:
-    _LIBRARY.define(name + schema)
-    _LIBRARY.impl(name, on_cpu, "CPU")
-    _LIBRARY.impl(name, on_fakes, "Meta")
-    return getattr(torch.ops.torchvqa, name).default
+def _define(
+    kernel: Kernel, schema: str, first: int, in_torch: Callable[..., Any], on_fakes: Callable[..., Any]
+) -> Any:
+    """The operator. The operation's own arguments start at `first`."""
+
+    def run(*arguments: Any) -> Any:
+        try:
+            return kernel.trusted_for(arguments[first:])(*arguments)
+        except NoKernelError:
+            pass
+        except KernelUnavailableError as error:
+            say_once(f"{error}; going on in torch, which is slower", "warning")
+        return in_torch(*arguments)
+
+    KERNELS.append(kernel)
+    _LIBRARY.define(kernel.name + schema)
+    for key, function in (("CPU", run), ("CUDA", run), ("Meta", on_fakes)):
+        _LIBRARY.impl(kernel.name, function, key)
+    return getattr(torch.ops.torchvqa, kernel.name).default
 
 
-@functools.cache
-def _kernel(back_end: str, name: str) -> Callable[..., Any]:
-    try:
-        modules = importlib.import_module(f"{__package__}.{back_end}").MODULES
-    except (ImportError, OSError) as error:
-        raise KernelUnavailableError(f"kernels are not available: {error}") from error
-    return next(getattr(module, name) for module in modules if hasattr(module, name))
-
-
-def _define_backward(name: str, parameters: str, tensors: int, definition: Callable[..., Any]) -> None:
+def _define_backward(forward: Kernel, parameters: str, tensors: int, definition: Callable[..., Any]) -> None:
     operator = _define(
-        f"{name}_backward",
+        forward._replace(name=f"{forward.name}_backward"),
         f"(int side, Tensor?[] upstream, {parameters}) -> Tensor",
-        lambda *arguments: _kernel("cpu", f"{name}_backward")(*arguments),
+        2,
+        as_backward_kernel(definition),
         lambda side, _, *arguments: arguments[side].new_empty(arguments[side].shape),
     )
 
@@ -91,39 +92,10 @@ def _define_backward(name: str, parameters: str, tensors: int, definition: Calla
         arguments = (*ctx.saved_tensors, *ctx.settings)
         given = [each for each in upstream if each is not None]
         sides = [side for side in range(tensors) if ctx.needs_input_grad[side] and given]
-        gradients = None
-        if not torch.is_grad_enabled() and not choice.is_transformed(
-            given
-        ):  # else it is differentiated again
-            try:
-                gradients = {side: operator(side, list(upstream), *arguments) for side in sides}
-            except KernelUnavailableError as error:
-                say_once(f"{error}; {_FALLING_BACK}")
-        if gradients is None:
-            gradients = _gradients_of(definition, arguments, sides, upstream)
+        if torch.is_grad_enabled() or choice.is_transformed(given):  # it is differentiated again
+            gradients = gradients_of(forward.definition, arguments, sides, upstream)
+        else:
+            gradients = {side: operator(side, list(upstream), *arguments) for side in sides}
         return tuple(gradients.get(place) for place in range(len(arguments)))
 
-    torch.library.register_autograd(f"torchvqa::{name}", backward, setup_context=keep, lib=_LIBRARY)
-
-
-def _gradients_of(
-    definition: Callable[..., Any],
-    arguments: Sequence[Any],
-    sides: list[int],
-    upstream: Sequence[Tensor | None],
-) -> dict[int, Tensor]:
-    with torch.enable_grad(), torch.autocast(arguments[0].device.type, enabled=False):
-        # A view of each keeps the sides apart, even if one tensor is both.
-        inputs = [each.view_as(each) if place in sides else each for place, each in enumerate(arguments)]
-        results = definition(*inputs)
-    results = [results] if isinstance(results, Tensor) else results
-    pairs = zip(results, upstream, strict=True)
-    used = [(result, weight) for result, weight in pairs if weight is not None and result.requires_grad]
-    if not used:
-        return {}
-    outputs, weights = zip(*used, strict=True)
-    wanted = [inputs[side] for side in sides]
-    found = torch.autograd.grad(
-        outputs, wanted, weights, create_graph=torch.is_grad_enabled(), allow_unused=True
-    )
-    return dict(zip(sides, found, strict=True))
+    torch.library.register_autograd(f"torchvqa::{forward.name}", backward, setup_context=keep, lib=_LIBRARY)

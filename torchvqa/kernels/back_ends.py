@@ -1,0 +1,60 @@
+"""Finds an operation's kernel for a device. On a GPU, each build is checked before its first use."""
+
+import functools
+import importlib
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import torch
+
+from torchvqa.kernels.check import check
+from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError
+from torchvqa.kernels.examples import example, selection
+
+BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
+
+_faults: dict[Hashable, str] = {}  # of each build that was checked; empty if it is sound
+
+
+class Kernel(NamedTuple):
+    """An operation, or with '_backward' in its name its gradient. `samples` arguments hold pixels."""
+
+    name: str
+    definition: Callable[..., Any]
+    samples: int
+
+    def function(self, device: torch.device) -> Callable[..., Any]:
+        """Raises `KernelUnavailableError`."""
+        return _function(BACK_ENDS[device.type], self.name)
+
+    def trusted_for(self, arguments: Sequence[Any]) -> Callable[..., Any]:
+        """The function for the operation's arguments. Raises `KernelUnavailableError` or `NoKernelError`."""
+        device = arguments[0].device
+        if BACK_ENDS[device.type] == "cpu":  # the tests run these very instructions
+            return self.function(device)
+        selected = selection(self.definition, arguments)
+        if (key := (self.name, device, selected)) not in _faults:
+            if device.type == "cuda" and torch.cuda.is_current_stream_capturing():
+                raise NoKernelError  # a check reads its result, which a CUDA graph cannot
+            try:
+                self.check(device, selected)
+                _faults[key] = ""
+            except KernelUnavailableError as error:
+                _faults[key] = str(error)
+        if _faults[key]:
+            raise KernelUnavailableError(_faults[key])
+        return self.function(device)
+
+    def check(self, device: torch.device, selected: Sequence[Any] = ()) -> float:
+        """As `check.check`."""
+        function, arguments = self.function(device), example(self.definition, device, selected=selected)
+        return check(self.name, function, self.definition, arguments, self.samples)
+
+
+@functools.cache
+def _function(back_end: str, name: str) -> Callable[..., Any]:
+    try:
+        modules = importlib.import_module(f"{__package__}.{back_end}").MODULES
+    except (ImportError, OSError, ValueError) as error:  # the last is Triton's, if it finds no source
+        raise KernelUnavailableError(f"kernels are not available: {error}") from error
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -1,0 +1,58 @@
+"""Holds a kernel to its definition in float64, on a small input."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.kernels.errors import KernelUnavailableError
+from torchvqa.kernels.gradients import as_backward_kernel
+
+# Shares of the true result's norm. Sound kernels stay under a twentieth of them.
+_TOLERANCE, _GRADIENT_TOLERANCE = 3e-5, 3e-4
+
+
+def check(
+    name: str,
+    kernel: Callable[..., Any],
+    definition: Callable[..., Any],
+    arguments: Sequence[Any],
+    samples: int,
+) -> float:
+    """The kernel's relative error. Raises `KernelUnavailableError` if that is too large.
+
+    The first `samples` arguments hold pixels. A `name` that ends in '_backward' is of a gradient.
+    """
+    exact = [each.double() if place < samples else each for place, each in enumerate(arguments)]
+    with torch.no_grad(), torch.autocast(arguments[0].device.type, enabled=False):
+        expected = _listed(definition(*exact))
+        if name.endswith("_backward"):
+            upstream, true_gradient = upstream_for(expected), as_backward_kernel(definition)
+            sides = [side for side in range(samples) if arguments[side].is_floating_point()]
+            found = [kernel(side, upstream, *arguments) for side in sides]
+            expected = [true_gradient(side, [each.double() for each in upstream], *exact) for side in sides]
+        else:
+            found = _listed(kernel(*arguments))
+        error = max(map(_relative_error, found, expected))
+    if error > (_GRADIENT_TOLERANCE if name.endswith("_backward") else _TOLERANCE):
+        raise KernelUnavailableError(f"the kernel {name} disagrees with torch on this device")
+    return error
+
+
+def upstream_for(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
+    """A made-up gradient by each result."""
+    generator = torch.Generator().manual_seed(0)
+    return [
+        torch.randn(each.shape, generator=generator, dtype=torch.float32, device="cpu").to(each.device)
+        for each in _listed(results)
+    ]
+
+
+def _listed(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
+    return [results] if isinstance(results, Tensor) else list(results)
+
+
+def _relative_error(found: Tensor, expected: Tensor) -> float:
+    error = (found.double() - expected).norm() / expected.double().norm()
+    return error.nan_to_num(torch.inf).item()

@@ -1,0 +1,78 @@
+"""Made-up arguments for any operation, to check and to time its kernel."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchvqa.ops.distortion import adm, vif
+from torchvqa.ops.windows.filters import gaussian_taps
+
+SMALL = 2, 45, 70  # planes, height, width: several strips each way, and a remainder
+_SELECTING = ("taps", "size", "block")  # with the types of the samples, these select a build
+_OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level": (), "mean_change": ()}
+_OPTIONS: dict[str, Any] = {
+    **{"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0},
+    **dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True)),
+    **{"padded": True, "factor": 1020.0, "size": 8, "block": (8, 8), "radius": 1, "inside": False},
+    "largest": False,
+}
+
+
+def selection(definition: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, ...]:
+    """What selects the build of a kernel: for each argument a dtype, an option, or None."""
+    code = definition.__code__
+    return tuple(
+        each.dtype if isinstance(each, Tensor) else _hashable(each) if name in _SELECTING else None
+        for name, each in zip(code.co_varnames, arguments, strict=False)
+    )
+
+
+def example(
+    definition: Callable[..., Any],
+    device: torch.device,
+    shape: tuple[int, int, int] = SMALL,
+    selected: Sequence[Any] = (),
+) -> list[Any]:
+    """Arguments with planes of about that shape. A `selection` says which build they are to run on."""
+    names = list(inspect.signature(definition).parameters)
+    chosen = {name: each for name, each in zip(names, selected, strict=False) if each is not None}
+    taps = _OF_CODES.get(definition.__name__, gaussian_taps(11, 1.5))
+    options: dict[str, Any] = (
+        _OPTIONS | {"taps": taps} | {name: chosen[name] for name in _SELECTING if name in chosen}
+    )
+    block = options["block"] if "block" in names else (options["size"],) * 2
+    count, height, width = shape[0], max(shape[1], 2 * block[0]), max(shape[2], 2 * block[1])
+
+    generator = torch.Generator().manual_seed(0)
+
+    def integers(low: int, high: int, *size: int) -> Tensor:
+        return torch.randint(low, high, size, generator=generator, device="cpu")
+
+    reference = integers(20, 236, count, height, width)
+    distorted = reference + integers(-20, 21, count, height, width)
+    fields = integers(-9, 10, count, 3, height // block[0], width // block[1], 2)
+    tensors = dict.fromkeys(("x", "now", "samples", "current", "distorted"), distorted)
+    tensors |= dict.fromkeys(("y", "before", "previous", "reference"), reference)
+    tensors |= {
+        "values": distorted.flatten(1),
+        "fields": fields,
+        "centres": fields[:, 0],
+        "vectors": fields[:, 0],
+    }
+    scale = (1.0, -128.0) if definition.__name__ in _OF_CODES else (255.0, 0.0)
+    options |= dict.fromkeys(("scale", "x_scale", "y_scale"), scale) | {"count": height * width // 16}
+
+    def value_of(name: str) -> Any:
+        if name not in tensors:
+            return options[name]
+        dtype = torch.int64 if name in ("fields", "centres", "vectors") else chosen.get(name, torch.float32)
+        return tensors[name].to(dtype).to(device)
+
+    return [value_of(name) for name in names]
+
+
+def _hashable(option: Any) -> Any:
+    return tuple(option) if isinstance(option, list) else option
