@@ -6,6 +6,6 @@ from torchvqa import list_metrics
 
 
 def run(options):
-    header("", "operations", "bytes a pixel")
+    header("", "launches", "bytes a pixel")
     for name in options.metric or list_metrics():
         row(f"`{name}`", *chunk_cost(name))

@@ -1,23 +1,38 @@
 """Counts what a GPU would have to launch and move."""
 
+from contextlib import ExitStack
+from unittest import mock
+
 import torch
 from torch import Tensor
+from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import torchvqa
+from torchvqa.kernels.operation import KERNELS
+from torchvqa.ops import memo
 
 
 class _Counter(TorchDispatchMode):
+    """A kernel on a GPU counts as all that its back end launches, scratch included."""
+
     operations = bytes_moved = 0
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        name = function.__name__.partition(".")[0]
+        if function.namespace == "torchvqa" and args[0].is_cuda:
+            with self:
+                return next(each for each in KERNELS if each.name == name).function(args[0].device)(*args)
         result = function(*args, **kwargs or {})
-        if not function.is_view and "view" not in function.__name__:
-            self.operations += 1
-            tensors = [leaf for leaf in tree_leaves((args, result)) if isinstance(leaf, Tensor)]
-            self.bytes_moved += sum(_stored(tensor) * tensor.element_size() for tensor in tensors)
+        if not function.is_view and "view" not in name and name not in ("new_empty", "device"):
+            self.count(args, result)
         return result
+
+    def count(self, *arguments, **_):
+        self.operations += 1
+        tensors = [leaf for leaf in tree_leaves(arguments) if isinstance(leaf, Tensor)]
+        self.bytes_moved += sum(_stored(tensor) * tensor.element_size() for tensor in tensors)
 
 
 def _stored(tensor):
@@ -32,13 +47,21 @@ def count_operations(function):
 
 
 def chunk_cost(name):
-    """(operations, bytes moved for each luma pixel) of a metric on eight 4:2:0 frames of 1080p."""
-    sizes, metric = [(1080, 1920), (540, 960), (540, 960)], torchvqa.create(name)
-    x, y = (
-        torchvqa.Video(*[torch.empty(8, *size, dtype=torch.uint8, device="meta") for size in sizes])
-        for _ in "xy"
-    )
-    second = y if metric.needs_reference else torch.empty(1, 8, 68, 120, device="meta")
-    metric(x, second)  # loads what is loaded once
-    counter = count_operations(lambda: metric(x, second))
+    """(launches, bytes moved a luma pixel) of a metric on eight 4:2:0 frames of 1080p, on fake CUDA."""
+    sizes, metric, counter = [(1080, 1920), (540, 960), (540, 960)], torchvqa.create(name), _Counter()
+    with ExitStack() as stack:
+        for module in ("strips", "sums", "blocks", "ranks"):
+            stack.enter_context(mock.patch(f"torchvqa.kernels.cuda.{module}.launch", counter.count))
+        # What is made once is kept, though it is fake, and dropped afterwards.
+        stack.enter_context(mock.patch.dict(memo._kept, clear=True))
+        stack.enter_context(mock.patch("torch.compiler.is_dynamo_compiling", return_value=True))
+        stack.enter_context(FakeTensorMode(allow_non_fake_inputs=True))
+        x, y = (
+            torchvqa.Video(*[torch.empty(8, *size, dtype=torch.uint8, device="cuda") for size in sizes])
+            for _ in "xy"
+        )
+        second = y if metric.needs_reference else torch.empty(1, 8, 68, 120, device="cuda")
+        metric(x, second)
+        with counter:
+            metric(x, second)
     return counter.operations, round(counter.bytes_moved / x.y.numel())

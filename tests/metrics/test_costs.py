@@ -4,20 +4,22 @@ import torchvqa
 from tests.dispatch import chunk_cost
 from tests.metrics import needs_weights
 
-# Ceilings on (operations a chunk, bytes moved a pixel). Lower one when a change allows it.
+pytest.importorskip("triton")
+
+# Ceilings on (launches a chunk, bytes moved a pixel). Lower one when a change allows it.
 BUDGETS = {
-    "psnr": (52, 80),
-    "ssim": (50, 300),
-    "ms-ssim": (255, 445),
-    "mc-ssim": (890, 440),
-    "vssim": (845, 1320),
+    "psnr": (33, 4),
+    "ssim": (8, 4),
+    "ms-ssim": (38, 14),
+    "mc-ssim": (108, 42),
+    "vssim": (155, 200),
     "wqa": (1890, 1010),
-    "tube-vqa": (3600, 2090),
-    "saliency-ssim": (2000, 430),
+    "tube-vqa": (3030, 1390),
+    "saliency-ssim": (1960, 150),
     "cnn-iqm": (415, 87),
     "cnn-vqm": (2870, 1515),
-    "wmber": (1580, 3300),
-    "vmaf": (2060, 1550),
+    "wmber": (1010, 2600),
+    "vmaf": (78, 45),
 }
 
 

@@ -121,14 +121,16 @@ class MCSSIM(Metric):
         )
         down, across = reference.chroma_step if plane else (1, 1)
         block = (self.motion.block_size // down, self.motion.block_size // across)
-        if (down, across) != (1, 1):
+        if down == across > 1:
+            vectors = vectors // down
+        elif down != across:
             vectors = torch.stack([vectors.select(-1, 0) // across, vectors.select(-1, 1) // down], dim=-1)
         c1, c2 = self.similarity.c1, self.similarity.c2
         maps = [
             kernels.block_ssim(own.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
             for own, other, moves in zip(x, y, vectors.split([piece.shape[1] for piece in x], 1), strict=True)
         ]
-        return torch.cat(maps).unflatten(0, vectors.shape[:2])
+        return (torch.cat(maps) if len(maps) > 1 else maps[0]).unflatten(0, vectors.shape[:2])
 
 
 def _product(spatial: Tensor, temporal: Tensor) -> Tensor:
