@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from torchvqa.cli import batch, benchmark, catalogue, demo, impair, score, weights
+from torchvqa.cli import batch, benchmark, catalogue, demo, doctor, impair, score, weights
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.version import __version__
@@ -25,6 +25,7 @@ app.command()(impair.impair)
 app.command()(catalogue.metrics)
 app.add_typer(weights.app, name="weights")
 app.command()(demo.demo)
+app.command()(doctor.doctor)
 
 
 def _print_version(asked: bool) -> None:

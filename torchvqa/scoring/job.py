@@ -93,7 +93,7 @@ class Job:
             None if frames is None else options.integer("frames", frames, 1, 10**9),
             None if crop is None else Crop.parse(crop),
             device,
-            _kernel_mode(settings.get("compile", "auto")),
+            kernel_mode(settings.get("compile", "auto")),
             None if chunk_size is None else options.integer("chunk_size", chunk_size),
             files,
         )
@@ -118,7 +118,8 @@ class Job:
         return next((label for label, metric in self.metrics.items() if metric.needs_reference), None)
 
 
-def _kernel_mode(mode: str) -> str:
+def kernel_mode(mode: str) -> str:
+    """`mode`, or for 'auto' the environment's. Raises `OptionError`."""
     if options.one_of("compile mode", mode, choice.MODES) != "auto":
         return mode
     try:

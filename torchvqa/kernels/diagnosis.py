@@ -1,0 +1,61 @@
+"""Checks and times every kernel on a device, for `torchvqa doctor`."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+
+from torchvqa.kernels.back_ends import Kernel
+from torchvqa.kernels.check import upstream_for
+from torchvqa.kernels.errors import KernelUnavailableError, is_out_of_memory
+from torchvqa.kernels.examples import example
+from torchvqa.kernels.gradients import as_backward_kernel
+
+TIMED_SHAPES = {"cpu": (1, 540, 960), "cuda": (4, 1080, 1920)}  # frames, height, width
+_RUNS = 3
+
+
+class Diagnosis(NamedTuple):
+    """A kernel's `fault`, or its relative error and the seconds that it and its definition take."""
+
+    fault: str | None = None
+    error: float | None = None
+    seconds: tuple[float, float] | None = None  # None if memory ran out
+
+
+def diagnose(kernel: Kernel, device: torch.device) -> Diagnosis:
+    """Builds the kernel if need be."""
+    error = None
+    try:
+        error = kernel.check(device)
+        arguments, definition = (
+            example(kernel.definition, device, TIMED_SHAPES[device.type]),
+            kernel.definition,
+        )
+        if kernel.name.endswith("_backward"):
+            arguments, definition = (
+                [0, upstream_for(definition(*arguments)), *arguments],
+                as_backward_kernel(definition),
+            )
+        own, plain = (functools.partial(each, *arguments) for each in (kernel.function(device), definition))
+        return Diagnosis(None, error, (_seconds(own, device), _seconds(plain, device)))
+    except KernelUnavailableError as fault:
+        return Diagnosis(str(fault))
+    except (RuntimeError, MemoryError) as fault:
+        if error is None or not is_out_of_memory(fault):
+            return Diagnosis(str(fault).strip().partition("\n")[0] or type(fault).__name__)
+        return Diagnosis(None, error)
+
+
+def _seconds(function: Callable[[], Any], device: torch.device) -> float:
+    """The best of a few runs."""
+    times = []
+    for _ in range(_RUNS):
+        start = time.perf_counter()
+        function()
+        if device.type == "cuda":
+            torch.cuda.synchronize(device)
+        times.append(time.perf_counter() - start)
+    return min(times)
