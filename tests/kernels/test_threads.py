@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -6,6 +7,7 @@ import torch
 import torchvqa
 from tests.footage import compressed, footage, scaled
 from tests.metrics import needs_weights
+from torchvqa.kernels.cpu.threads import run_together
 
 
 @pytest.fixture
@@ -57,3 +59,18 @@ def test_forked_loader_workers_run_kernels_on_threads_of_their_own(threads, vide
         timeout=120,
     )
     assert list(loader) == expected
+
+
+def test_what_a_kernel_held_is_freed_by_its_caller():
+    freed_on = []
+
+    class Work:
+        def __call__(self):
+            pass
+
+        def __del__(self):
+            freed_on.append(threading.current_thread())
+
+    for _ in range(50):
+        run_together(Work(), 3)
+    assert freed_on == [threading.current_thread()] * 50

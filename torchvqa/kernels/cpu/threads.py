@@ -11,7 +11,7 @@ class _Pool:
     """Lighter than `ThreadPoolExecutor`, whose futures cost as much as a small kernel."""
 
     def __init__(self) -> None:
-        self.offers: SimpleQueue[tuple[Callable[[], None], threading.Lock]] = SimpleQueue()
+        self.offers: SimpleQueue[tuple[list[Callable[[], None]], threading.Lock]] = SimpleQueue()
         self.size = 0
 
     def grow(self, size: int) -> None:
@@ -25,10 +25,9 @@ class _Pool:
             work, claim = self.offers.get()
             if claim.acquire(blocking=False):
                 try:
-                    work()
+                    work[0]()
                 finally:
                     claim.release()
-            del work  # and the frames that it holds
 
 
 _pool = _Pool()
@@ -40,10 +39,13 @@ def run_together(work: Callable[[], None], threads: int) -> None:
     """Call `work` here, and on up to `threads` − 1 others that are free before it ends here."""
     _pool.grow(threads - 1)
     claims = [threading.Lock() for _ in range(min(threads - 1, _pool.size))]
+    # It is emptied here: a helper that freed a tensor while Python exits would abort the process.
+    lent = [work]
     for claim in claims:
-        _pool.offers.put((work, claim))
+        _pool.offers.put((lent, claim))
     try:
         work()
     finally:
         for claim in claims:  # waits for a helper that has begun, and keeps the others from beginning
             claim.acquire()
+        lent.clear()
