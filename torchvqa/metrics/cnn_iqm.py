@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
 
 from torchvqa.core import options
@@ -14,6 +13,7 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_histograms
 from torchvqa.ops.maths import soft_floor
+from torchvqa.ops.pixels.cells import cell_peaks
 from torchvqa.stages.features import Features
 
 
@@ -72,7 +72,7 @@ class CNNIQM(Metric):
             maps = [layer.flatten(0, 1).relu() for layer in self.features(clip)]
             if saliency is not None:
                 weights = saliency(clip).flatten(0, 1).unsqueeze(1)
-                maps = [layer * F.adaptive_max_pool2d(weights, layer.shape[-2:]) for layer in maps]
+                maps = [layer * cell_peaks(weights, (layer.shape[-2], layer.shape[-1])) for layer in maps]
             return [pyramid_histograms(layer, self.smallest_cell) for layer in maps]
 
         x = distorted.shared(key, lambda: histograms(distorted))

@@ -1,17 +1,17 @@
 """Pyramid histograms of feature maps (Amirshahi, Pedersen and Yu 2016)."""
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.maths import safe_sqrt, weighted_sum
+from torchvqa.ops.pixels.cells import cell_means
 
 
 def pyramid_histograms(features: Tensor, smallest_cell: int) -> list[Tensor]:
     """For (B, C, h, w) and each level, the share of each channel in each cell. An empty cell is all zero."""
     levels: list[Tensor] = []
     while not levels or -(-min(features.shape[-2:]) // 2 ** len(levels)) >= smallest_cell:
-        cells = F.adaptive_avg_pool2d(features, 2 ** len(levels))
+        cells = cell_means(features, (2 ** len(levels), 2 ** len(levels)))
         total = cells.sum(1, keepdim=True)
         levels.append(cells / torch.where(total == 0, 1.0, total))
     return levels

@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.ops.maths import safe_sqrt
+from torchvqa.ops.pixels.cells import cell_means
 from torchvqa.ops.windows.filters import with_border
 
 _LEAST_CONTRAST = 0.21  # the weight of a pixel with no saturation, or no intensity
@@ -64,4 +65,4 @@ def block_means(maps: Tensor, size: int, frame: tuple[int, int]) -> Tensor:
     for cell in range(1, size + 1):
         if size % cell == 0 and maps.shape[-2:] == (-(-height // cell), -(-width // cell)):
             return F.avg_pool2d(maps, size // cell, ceil_mode=True)
-    return F.adaptive_avg_pool2d(maps, (-(-height // size), -(-width // size)))
+    return cell_means(maps, (-(-height // size), -(-width // size)))
