@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 import torch
 
+from tests.dispatch import LikeMPS
 from tests.footage import footage
 from torchvqa.cli import main
 from torchvqa.media.writer import write_video
@@ -45,6 +46,21 @@ def cli(capsys):
 def either_way(request, monkeypatch):
     """Runs a test on the definitions and on the kernels, whatever the size of its frames."""
     monkeypatch.setenv("TORCHVQA_KERNELS", request.param)
+
+
+@pytest.fixture
+def like_mps(monkeypatch):
+    """A context in which the meta device has the limits of Apple's GPUs."""
+    monkeypatch.setattr("torchvqa.ops.maths.WITHOUT_FLOAT64", ("meta",))
+    return LikeMPS()
+
+
+@pytest.fixture
+def deterministic(monkeypatch):
+    monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    torch.use_deterministic_algorithms(True)
+    yield
+    torch.use_deterministic_algorithms(False)
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
-"""Counts what a GPU would have to launch and move."""
+"""Watches what a GPU would have to launch and move, with no GPU."""
 
+import re
 from contextlib import ExitStack
 from unittest import mock
 
@@ -12,6 +13,36 @@ from torch.utils._pytree import tree_leaves
 import torchvqa
 from torchvqa.kernels.operation import KERNELS
 from torchvqa.ops import memo
+
+# From the documentation of `torch.use_deterministic_algorithms`.
+NONDETERMINISTIC = re.compile(
+    r"_?(avg_pool3d|adaptive_(avg|max)_pool[23]d|upsample_(bi|tri)?(linear|cubic)\dd(_aa)?|reflection_pad\dd"
+    r"|grid_sampler_\dd)_backward|put_?|histc|bincount|median|max_unpool\dd"
+)
+
+
+class Recorder(TorchDispatchMode):
+    """Keeps the names of the operations that ran."""
+
+    def __init__(self):
+        super().__init__()
+        self.names = []
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        self.names.append(function.__name__.partition(".")[0])
+        return function(*args, **kwargs or {})
+
+
+class LikeMPS(TorchDispatchMode):
+    """Makes the meta device refuse float64, and copies that do not wait for their source."""
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **kwargs or {})
+        for tensor in tree_leaves(result):
+            if isinstance(tensor, Tensor) and tensor.is_meta:
+                assert tensor.dtype not in (torch.float64, torch.complex128), function
+                assert not (kwargs or {}).get("non_blocking"), function
+        return result
 
 
 class _Counter(TorchDispatchMode):

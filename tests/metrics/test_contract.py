@@ -9,8 +9,8 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import torchvqa
-from tests.dispatch import count_operations
-from tests.footage import compressed, footage
+from tests.dispatch import NONDETERMINISTIC, Recorder, count_operations
+from tests.footage import compressed, footage, ten_bit
 from tests.metrics import FULL_REFERENCE, needs_weights
 from torchvqa import stages
 from torchvqa.ops import memo
@@ -202,12 +202,48 @@ def test_operations_do_not_grow_with_the_batch_or_the_blocks(metric):
 
 @pytest.mark.cuda
 def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
-    results = []
+    scores, gradients = [], []
     for device in ("cpu", "cuda"):
         distorted, reference = (frames.to(device) for frames in pair())
         score = metric.to(device)(distorted.requires_grad_(), reference)
-        results.append([score.cpu(), torch.autograd.grad(score.sum(), distorted)[0].cpu()])
-    close(*results, 1e-3)
+        scores.append(score.cpu())
+        gradients.append(torch.autograd.grad(score.sum(), distorted)[0].cpu())
+    close(*scores, 1e-4)
+    # A rank or a maximum may fall on another pixel, so the measure is the whole gradient's norm.
+    assert (gradients[1] - gradients[0]).norm() < 1e-2 * gradients[0].norm()
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
+def test_a_gpu_gives_the_cpus_score_of_integer_planes(metric, depth):
+    videos = [depth(footage(name, 4)) for name in ("carphone_distorted", "carphone_pristine")]
+    expected = metric(*videos)
+    close(metric.to("cuda")(*[video.to("cuda") for video in videos]).cpu(), expected, 1e-4)
+
+
+@pytest.mark.cuda
+def test_a_gpu_repeats_its_gradient(metric, deterministic):
+    distorted, reference = (frames.cuda() for frames in pair())
+    loss = metric.cuda().as_loss()
+    assert torch.equal(
+        *[torch.autograd.grad(loss(distorted.requires_grad_(), reference), distorted)[0] for _ in "ab"]
+    )
+
+
+def test_backward_needs_nothing_that_cuda_refuses_as_nondeterministic(metric, deterministic):
+    distorted, reference = (frames.to("meta").requires_grad_() for frames in pair())
+    with Recorder() as ran:
+        for function in (metric.to("meta"), metric.as_loss()):
+            function(distorted, reference).sum().backward()
+    assert ran.names
+    assert not [name for name in ran.names if NONDETERMINISTIC.fullmatch(name)]
+
+
+def test_it_runs_on_a_device_like_apples(metric, like_mps):
+    distorted, reference = (frames.to("meta") for frames in pair())
+    with like_mps:
+        metric.to("meta")(distorted.requires_grad_(), reference).sum().backward()
+    assert distorted.grad.dtype == torch.float32
 
 
 @pytest.mark.parametrize("backend", ["eager", pytest.param("inductor", marks=pytest.mark.slow)])

@@ -124,3 +124,13 @@ def test_a_recomputing_loss_that_is_only_looked_at_frees_its_frames():
     del target
     gc.collect()
     assert memory() is None
+
+
+def test_a_mean_score_moves_to_a_device_like_apples(like_mps):
+    frames = torch.empty(2, 1, 16, 16, device="meta")
+    with like_mps:
+        mean = torch.nn.ModuleList([MeanScore("ssim")]).to("meta")[0]
+        mean.update(frames, frames)
+        assert mean.compute().is_meta
+        mean.reset()
+        assert mean(frames, frames).is_meta

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
-from torchvqa.ops.maths import constant
+from torchvqa.ops.maths import constant, widest_float
 from torchvqa.tables.reader import read_bytes, unicode_text
 
 FORMAT = 1
@@ -58,9 +58,7 @@ class OpinionMapping(nn.Module):
     def forward(self, scores: Tensor) -> Tensor:
         dtype = scores.dtype if scores.dtype == torch.float64 else torch.float32
         # A nearly straight logistic is the difference of large numbers.
-        x = (scores.to(dtype if scores.device.type == "mps" else torch.float64) - self.span[0]) / (
-            self.span[1] - self.span[0]
-        )
+        x = (scores.to(widest_float(scores.device)) - self.span[0]) / (self.span[1] - self.span[0])
         b = self.coefficients
         if self.kind == "similarity":
             places, opinions = constant(b[1:], x).chunk(2)

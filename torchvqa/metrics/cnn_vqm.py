@@ -11,6 +11,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.cnn_iqm import CNNIQM, by_layer, over_layers
+from torchvqa.ops.maths import widest_float
 from torchvqa.ops.pooling.weighting import weighted_mean
 from torchvqa.stages.gbvs import GBVS
 
@@ -100,7 +101,9 @@ class CNNVQM(CNNIQM):
 
     def _varying(self, frames: Tensor) -> Tensor:
         """1 where the variance in a window, cut at the clip's ends, exceeds the clip's."""
-        centred = (frames - frames.mean(1, keepdim=True)).detach().double().unsqueeze(1)
+        centred = (
+            (frames - frames.mean(1, keepdim=True)).detach().to(widest_float(frames.device)).unsqueeze(1)
+        )
         window = self.settings["variance_window"]
         mean, power = (
             F.avg_pool1d(each, window, 1, window // 2, count_include_pad=False)
@@ -108,4 +111,5 @@ class CNNVQM(CNNIQM):
         )
         overall = centred.var(2, correction=0, keepdim=True)
         # The margin settles the tie of a window that holds the whole clip.
-        return (power - mean**2 > overall * (1 + 1e-6)).squeeze(1).to(frames.dtype)
+        margin = 1e-6 if centred.dtype == torch.float64 else 1e-5
+        return (power - mean**2 > overall * (1 + margin)).squeeze(1).to(frames.dtype)

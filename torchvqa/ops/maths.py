@@ -6,10 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
+WITHOUT_FLOAT64 = ("mps",)  # Apple's GPUs
+
 
 def constant(values: Sequence[Any], like: Tensor) -> Tensor:
     """Numbers as a tensor beside `like`. Unlike a buffer, `model.half()` cannot round them."""
-    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=True)
+    # CUDA reads the temporary before it returns. Other devices may do so after it is freed.
+    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=like.is_cuda)
+
+
+def widest_float(device: torch.device) -> torch.dtype:
+    """float64, where the device has it."""
+    return torch.float32 if device.type in WITHOUT_FLOAT64 else torch.float64
 
 
 def safe_power(base: Tensor, exponent: float | Tensor) -> Tensor:

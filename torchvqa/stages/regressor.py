@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchvqa.assets.weights import find_weights
 from torchvqa.core.errors import WeightsError
-from torchvqa.ops.maths import constant
+from torchvqa.ops.maths import constant, widest_float
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import GAIN_LIMIT
@@ -64,8 +64,8 @@ class Regressor(Stage):
 
     def forward(self, features: Tensor, clip: bool = True) -> Tensor:
         model = self.model
-        # Coefficients of ±4 cancel, so the sum needs more digits than float32 has. Apple's GPUs have no more.
-        wide = features if features.device.type == "mps" else features.double()
+        # Coefficients of ±4 cancel, so the sum needs more digits than float32 has.
+        wide = features.to(widest_float(features.device))
         scaled = wide * constant(model.slopes[1:], wide) + constant(model.intercepts[1:], wide)
         coefficients, vectors = model.vectors.to(wide.dtype).to(wide.device).split([1, wide.shape[-1]], 1)
         sums = []

@@ -1,6 +1,7 @@
 """Any metric as a torchmetrics one."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -11,6 +12,7 @@ from torchvqa.core.clip import Frames
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.metrics.specs import build_metrics
+from torchvqa.ops.maths import widest_float
 
 
 class MeanScore(torchmetrics.Metric):
@@ -43,15 +45,19 @@ class MeanScore(torchmetrics.Metric):
 
     def update(self, preds: Frames, target: Frames | None = None, mask: Tensor | None = None) -> None:
         """Score a batch."""
-        scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach().double()
+        scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach()
         totals = getattr(self, self._state_name)
-        setattr(
-            self,
-            self._state_name,
-            totals + torch.stack([scores, torch.ones_like(scores)]).sum(1).to(totals.device),
-        )
+        scores = scores.to(totals.device).to(totals.dtype)
+        setattr(self, self._state_name, totals + torch.stack([scores, torch.ones_like(scores)]).sum(1))
 
     def compute(self) -> Tensor:
         """The mean, or NaN before any batch."""
         total, count = getattr(self, self._state_name)
         return (total / count).float()
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], *others: Any, **named: Any) -> torch.nn.Module:
+        """torch's only hook on `.to()`. The state narrows before it moves to a device with no float64."""
+        widest = widest_float(fn(torch.zeros(0, device=self.device)).device)
+        if getattr(self, self._state_name).dtype.itemsize > widest.itemsize:
+            self.set_dtype(widest)
+        return super()._apply(fn, *others, **named)
