@@ -8,9 +8,11 @@ import socket
 import subprocess
 import sys
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
+import torch
 
 import torchvqa
 from tests.footage import crop, footage
@@ -99,6 +101,12 @@ def lengthen(times):
     Path("pairs.csv").write_text("".join([header, *rows * times]))
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 def wait_for_a_new_line(process):
     def length():
         return Path("out.jsonl").stat().st_size if Path("out.jsonl").exists() else 0
@@ -140,20 +148,64 @@ def test_two_workers_survive_the_death_of_one():
 @pytest.mark.parametrize("pairs", [1, pytest.param(5, marks=pytest.mark.slow)])
 def test_two_torchrun_nodes_give_the_results_of_one_process(pairs):
     Path("pairs.csv").write_text("\n".join(Path("pairs.csv").read_text().splitlines()[: pairs + 1]))
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
     launcher = [
         sys.executable,
         "-m",
         "torch.distributed.run",
         "--nnodes=2",
         "--master-addr=127.0.0.1",
-        f"--master-port={port}",
+        f"--master-port={free_port()}",
     ]
     nodes = [subprocess.Popen([*launcher, f"--node-rank={rank}", *COMMAND]) for rank in (0, 1)]
     assert [node.wait(300) for node in nodes] == [0, 0]
     assert scores() == expected()
+
+
+def srun(rank, port, tasks=2):
+    """What `srun -n 2` sets: no tasks per node."""
+    step = {
+        "NTASKS": tasks,
+        "STEP_NUM_TASKS": tasks,
+        "NNODES": 1,
+        "PROCID": rank,
+        "LOCALID": rank,
+        "NODEID": 0,
+    }
+    step |= {"JOB_NAME": "torchvqa", "JOB_ID": 7, "STEP_ID": 0, "STEP_NODELIST": "127.0.0.1"}
+    return {f"SLURM_{name}": str(value) for name, value in step.items()} | {"MASTER_PORT": str(port)}
+
+
+def test_two_slurm_tasks_give_the_results_of_one_process():
+    port = free_port()
+    tasks = [
+        subprocess.Popen([sys.executable, *COMMAND], env=os.environ | srun(rank, port)) for rank in (0, 1)
+    ]
+    assert [task.wait(300) for task in tasks] == [0, 0]
+    assert scores() == expected()
+
+
+def test_a_task_that_never_joins_ends_the_others_with_an_error(monkeypatch, cli):
+    monkeypatch.setattr(os, "environ", os.environ | srun(0, free_port()))
+    monkeypatch.setattr("torchvqa.batches.team.JOINING_TIME", timedelta(seconds=1))
+    status, _, errors = cli(*COMMAND[2:])
+    assert (status, "error: the 2 tasks could not join" in errors) == (1, True)
+
+
+@pytest.mark.parametrize(("visible", "expected_index"), [(1, 0), (4, 3)])
+def test_a_task_takes_its_gpu_before_anything_is_allocated(monkeypatch, visible, expected_index):
+    """With `--gpus-per-task=1` each task sees one. Allocating would fail here, before the joining."""
+    chosen = []
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "environ", os.environ | srun(3, free_port(), tasks=4))
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: visible)
+    monkeypatch.setattr(torch.cuda, "set_device", chosen.append)
+    monkeypatch.setattr(torch.distributed, "init_process_group", stop)
+    with pytest.raises(KeyboardInterrupt):
+        torchvqa.batch("pairs.csv", "out.jsonl", device="cuda")
+    assert chosen == [torch.device("cuda", expected_index)]
 
 
 def test_two_folders_are_matched_by_name():

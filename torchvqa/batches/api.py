@@ -11,11 +11,13 @@ from torchvqa.batches import workers
 from torchvqa.batches.manifest import Pair, match_folders, read_manifest
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.batches.resume import Task, make_tasks, remaining
+from torchvqa.batches.team import join_cluster
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
+from torchvqa.scoring.devices import named_device
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
 
 
@@ -90,19 +92,21 @@ def score_pairs(
 ) -> BatchSummary:
     """`batch`, for pairs in hand."""
     built, settings, results = build_metrics(metrics), settings.copy(), ResultsFile(output)
-    progress, job = settings.pop("progress", None), Job.of(built, settings)
+    # No GPU is touched before each worker knows its own.
+    named_device(settings.get("device"))
+    progress, job = settings.pop("progress", None), Job.of(built, settings | {"device": "cpu"})
     if (label := job.needing_reference()) and not any(pair.reference for pair in pairs):
         raise OptionError(
             f"{label} needs references: add a column named reference, or a folder with matching names"
         )
     options.integer("devices", devices)
-    fabric = workers.cluster(settings.get("device"))
-    if fabric and not fabric.is_global_zero:
-        plan: Any = fabric.broadcast(None)
+    team = join_cluster(settings.get("device"))
+    if team and team.rank:
+        plan: Any = team.from_first()
         if isinstance(plan, TorchVQAError):
             raise plan
         results.token, todo = plan
-        workers.work_in(fabric, workers.Work(todo, built, settings, results, len(pairs)))
+        workers.work_in(team, workers.Work(todo, built, settings, results, len(pairs)))
         return BatchSummary(output, is_main=False)
 
     with ExitStack() as stack:
@@ -111,14 +115,14 @@ def score_pairs(
             tasks = make_tasks(pairs, job, output)
             todo, notes = remaining(tasks, results, overwrite)
         except TorchVQAError as error:
-            if fabric:
-                fabric.broadcast(error)
+            if team:
+                team.from_first(error)
             raise
         work = workers.Work(todo, built, settings, results, len(pairs))
         with _watching(results.path, len(tasks) - len(todo), len(tasks), progress):
-            if fabric:
-                fabric.broadcast((results.token, todo))
-                workers.work_in(fabric, work)
+            if team:
+                team.from_first((results.token, todo))
+                workers.work_in(team, work)
             elif min(devices, len(todo)) > 1:
                 workers.spawn(work, min(devices, len(todo)))
             elif todo:

@@ -1,23 +1,22 @@
-"""Shares a batch's pairs among processes, on Lightning Fabric."""
+"""Shares a batch's pairs among processes, and starts those of `--devices` with Lightning Fabric."""
 
 from __future__ import annotations
 
 import functools
 import logging
-import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
-from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import torch
 
 from torchvqa.batches.results_file import FORMAT, ResultsFile
 from torchvqa.batches.resume import Task
+from torchvqa.batches.team import PATIENCE, Team, shared_device
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
 from torchvqa.media.raw import RawOptions
-from torchvqa.scoring.devices import choose_device, core_count
+from torchvqa.scoring.devices import core_count
 from torchvqa.scoring.job import Job, ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.pipeline import score_passes
@@ -26,8 +25,6 @@ from torchvqa.version import __version__
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric
-
-_PATIENCE = timedelta(days=30)  # a worker that is done waits for the slowest
 
 
 @dataclass
@@ -98,28 +95,11 @@ def share_out(tasks: Sequence[Task], workers: int) -> list[list[list[int]]]:
     return [sorted(shard) for shard in shards]
 
 
-def cluster(device: Any) -> Fabric | None:
-    """The processes that torchrun or SLURM started, joined; None for a process on its own."""
-    environment = os.environ
-    if "LOCAL_RANK" in environment and "TORCHELASTIC_RUN_ID" in environment:
-        world, local = int(environment["WORLD_SIZE"]), int(environment["LOCAL_WORLD_SIZE"])
-    elif "SLURM_PROCID" in environment and environment.get("SLURM_JOB_NAME") not in ("bash", "interactive"):
-        world = int(environment.get("SLURM_STEP_NUM_TASKS", 1))  # set by srun alone
-        local = world // int(environment.get("SLURM_NNODES", 1))
-    else:
-        return None
-    if world == 1:
-        return None
-    fabric = _fabric(device, local, world // local, "popen")
-    fabric.launch()
-    return fabric
-
-
 def spawn(work: Work, devices: int) -> None:
     """Run `work` in that many new processes on this machine. They end with this one."""
     from torch.multiprocessing.spawn import ProcessException
 
-    fabric = _fabric(work.settings.get("device"), devices, 1, "spawn")
+    fabric = _fabric(work.settings.get("device"), devices)
     try:
         # Bound, not passed: Fabric would rebuild an argument in search of tensors to move.
         problem = fabric.launch(functools.partial(_work_and_report, work=work))
@@ -132,51 +112,35 @@ def spawn(work: Work, devices: int) -> None:
         raise problem
 
 
-def work_in(fabric: Fabric, work: Work) -> None:
+def work_in(team: Team, work: Work) -> None:
     """Run this process's share, wait for the others, and raise what any of them met."""
-    problems: list[TorchVQAError | None] = [None] * fabric.world_size
     try:
-        work.run(
-            fabric.global_rank,
-            fabric.world_size,
-            len(getattr(fabric.strategy, "parallel_devices", [0])),
-            fabric.device,
-        )
+        work.run(team.rank, team.size, team.neighbours, team.device)
         problem = None
     except TorchVQAError as error:
         problem = error
-    try:
-        torch.distributed.all_gather_object(problems, problem)
-    except RuntimeError:
-        raise OutputError(f"a worker died; {work.results.name} is sound, so run the command again") from None
-    if problem := next(filter(None, problems), None):
+    if problem := next(filter(None, team.gather(problem)), None):
         raise problem
 
 
 def _work_and_report(fabric: Fabric, work: Work) -> TorchVQAError | None:
     try:
-        work_in(fabric, work)
+        work_in(Team(fabric.global_rank, fabric.world_size, fabric.world_size, fabric.device), work)
     except TorchVQAError as error:
         return error
     return None
 
 
-def _fabric(device: Any, devices: int, nodes: int, start: Any) -> Fabric:
+def _fabric(device: Any, devices: int) -> Fabric:
     from lightning_fabric import Fabric
     from lightning_fabric.plugins.environments.lightning import LightningEnvironment
     from lightning_fabric.strategies.ddp import DDPStrategy
 
     logging.getLogger("lightning_fabric.utilities.distributed").setLevel(logging.WARNING)
-    chosen = choose_device(device)
-    if chosen.index is not None or chosen.type not in ("cpu", "cuda"):
-        raise OptionError(
-            f"several workers need the device cpu or cuda, not {chosen}; see CUDA_VISIBLE_DEVICES"
-        )
+    chosen = shared_device(device)
     if chosen.type == "cuda" and devices > torch.cuda.device_count():
         raise OptionError(f"{devices} devices were asked for, and there are {torch.cuda.device_count()} GPUs")
     # Workers pass each other a few objects and no tensor, for which Gloo is enough on any device.
-    strategy = DDPStrategy(start_method=start, timeout=_PATIENCE, process_group_backend="gloo")
-    plugins: Any = [LightningEnvironment()] if start == "spawn" else None
-    return Fabric(
-        accelerator=chosen.type, devices=devices, num_nodes=nodes, strategy=strategy, plugins=plugins
-    )
+    strategy = DDPStrategy(start_method="spawn", timeout=PATIENCE, process_group_backend="gloo")
+    plugins: Any = [LightningEnvironment()]
+    return Fabric(accelerator=chosen.type, devices=devices, strategy=strategy, plugins=plugins)

@@ -6,33 +6,51 @@ import os
 import torch
 
 from torchvqa.core.errors import OptionError
+from torchvqa.kernels.errors import is_out_of_memory
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
 _MOST_PAIRED_BYTES = 1920 * 1088  # of luma; up to here frames go two at a time, which halves the fixed costs
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
+_MOST_PASS_PIXELS = 100_000_000  # in one chunk of each file; each has some decoded ahead, and some carried
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
 
 
-def choose_device(device: str | torch.device | None) -> torch.device:
-    """The named device, or CUDA where there is one; raises `OptionError` if it cannot be used."""
+def named_device(device: str | torch.device | None) -> torch.device:
+    """The named device, or CUDA where there is one. No GPU is started. Raises `OptionError`."""
     if device is None or device == "auto":
         return torch.device("cuda" if torch.cuda.is_available() else "cpu")
     try:
         chosen = torch.device(device)
     except (RuntimeError, TypeError):
         raise OptionError(f"unknown device {device!r}; use cpu, cuda or cuda:N") from None
-    try:
-        torch.zeros(1, device=chosen).item()
-    except (RuntimeError, AssertionError, ImportError):
-        raise OptionError(f"device {str(device)!r} is not available on this machine; use cpu") from None
+    if chosen.type == "cuda" and (chosen.index or 0) >= torch.cuda.device_count():
+        raise _unavailable(chosen)
     return chosen
 
 
-def chunk_length(pixels: int, bit_depth: int, device: torch.device) -> int:
-    """Frames in a chunk, for frames of that many pixels."""
-    return max(room_for(pixels, device), 2 if pixels * -(-bit_depth // 8) <= _MOST_PAIRED_BYTES else 1)
+def choose_device(device: str | torch.device | None) -> torch.device:
+    """`named_device`, tried. A GPU gets its index, which other threads would take as 0."""
+    chosen = named_device(device)
+    try:
+        probe = torch.zeros(1, device=chosen)
+        probe.item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        if is_out_of_memory(error):
+            raise OptionError(f"device {str(chosen)!r} has no free memory; use another, or cpu") from None
+        raise _unavailable(chosen) from None
+    return probe.device
+
+
+def _unavailable(device: torch.device) -> OptionError:
+    return OptionError(f"device {str(device)!r} is not available on this machine; use cpu")
+
+
+def chunk_length(pixels: int, bit_depth: int, device: torch.device, encodes: int = 1) -> int:
+    """Frames in a chunk, for that many encodes with frames of that many pixels."""
+    least = 2 if pixels * -(-bit_depth // 8) <= _MOST_PAIRED_BYTES else 1
+    return max(min(room_for(pixels, device), _MOST_PASS_PIXELS // (pixels * (encodes + 1))), least)
 
 
 def room_for(pixels: int, device: torch.device) -> int:
