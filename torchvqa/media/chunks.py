@@ -7,8 +7,10 @@ from typing import NamedTuple
 import av
 import numpy as np
 import torch
+from av.video.reformatter import VideoReformatter
 from torch import Tensor
 
+import torchvqa.media.surfaces as surfaces
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.source import Picture, Source
 
@@ -21,15 +23,19 @@ class RawChunk(NamedTuple):
 
 
 def read_chunks(
-    source: Source, pictures: Iterator[Picture], geometry: Geometry, length: int, pinned: bool = False
+    source: Source,
+    pictures: Iterator[Picture],
+    geometry: Geometry,
+    length: int,
+    gpu: torch.device | None = None,
 ) -> Iterator[RawChunk]:
-    """`length` of the source's pictures at a time; the last chunk may be shorter."""
-    scaler = av.video.reformatter.VideoReformatter()
+    """`length` of the source's pictures at a time, for the `gpu` if any. The last chunk may be shorter."""
+    scaler = VideoReformatter()
     while batch := list(itertools.islice(pictures, length)):
         try:
-            frames = [
-                geometry.cropped(source.layout.arrays(each.frame, geometry.size, scaler)) for each in batch
-            ]
+            planes = _planes(source, [each.frame for each in batch], geometry, scaler, gpu)
+        except (MemoryError, torch.OutOfMemoryError):
+            raise source.error("ran out of memory while it was decoded; score fewer files at once") from None
         except (av.FFmpegError, ValueError) as error:
             raise source.error(f"cannot convert its pixel format {batch[0].frame.format.name}") from error
         if batch[0].side and any(
@@ -43,9 +49,23 @@ def read_chunks(
             name: torch.from_numpy(np.stack([each[name] for each in sides], dtype=np.float32))[None]
             for name in sides[0]
         }
-        planes = source.layout.stack(frames, pinned)
-        del batch, frames  # the decoder can use their memory again
+        del batch  # the decoder can use their memory again
         yield RawChunk(planes, side)
+
+
+def _planes(
+    source: Source,
+    frames: list[av.VideoFrame],
+    geometry: Geometry,
+    scaler: VideoReformatter,
+    gpu: torch.device | None,
+) -> list[Tensor]:
+    layout = source.layout
+    if source.gives_surfaces and all(surfaces.is_surface(each, layout, geometry.size) for each in frames):
+        return surfaces.stack([geometry.cropped(surfaces.planes_of(each)) for each in frames])
+    return layout.stack(
+        [geometry.cropped(layout.arrays(each, geometry.size, scaler)) for each in frames], gpu
+    )
 
 
 def select(pictures: Iterator[Picture], numbers: Iterable[int]) -> Iterator[Picture]:

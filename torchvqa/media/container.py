@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import av
+from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 
 from torchvqa.core.errors import MediaError
@@ -17,7 +18,10 @@ _Y4M_SIZE = re.compile(rb"YUV4MPEG2 W(\d{1,12}) H(\d{1,12})")
 
 
 def open_container(
-    name: str, demuxer: str | None = None, settings: dict[str, str] | None = None
+    name: str,
+    demuxer: str | None = None,
+    settings: dict[str, str] | None = None,
+    accelerator: HWAccel | None = None,
 ) -> InputContainer:
     """Raises `MediaError` with the file's name and the cause."""
     path = Path(name)
@@ -27,7 +31,12 @@ def open_container(
             _check_header(name, file.read(64))
         settings = _LOCAL_FILES_ONLY | (settings or {})
         return av.open(
-            f"file:{path.absolute()}", "r", demuxer, container_options=settings, metadata_errors="ignore"
+            f"file:{path.absolute()}",
+            "r",
+            demuxer,
+            container_options=settings,
+            metadata_errors="ignore",
+            hwaccel=accelerator,
         )
     except av.FFmpegError:
         raise MediaError(

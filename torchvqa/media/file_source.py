@@ -3,13 +3,16 @@
 import itertools
 import sys
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import av
+import torch
 from av.container import InputContainer
 
+import torchvqa.media.surfaces as surfaces
+from torchvqa.core.errors import MediaError
 from torchvqa.media.container import check_file, choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES, RawOptions, raw_layout
 from torchvqa.media.source import PathLike, Picture, Source
@@ -55,7 +58,7 @@ class FileSource(Source):
             self._stream.codec_context.thread_type, self._stream.codec_context.thread_count = "FRAME", threads
             if not self.is_raw:
                 self._read_timing(raw)
-            self._begin(self._decode())
+            self._begin(self._decode(self._container, self._stream))
         except BaseException:
             self.close()
             raise
@@ -64,6 +67,29 @@ class FileSource(Source):
         self._container.close()
         if self._pipe and self.name != STANDARD_INPUT:
             self._pipe.file.close()
+
+    def decode_on(self, device: torch.device) -> None:
+        with torch.cuda.device(device if device.type == "cuda" else -1), ExitStack() as undo:
+            accelerator = surfaces.accelerator(device)
+            if self._pipe or self._stream.codec_context.name == "rawvideo":
+                raise surfaces.NotOnGPUError("it is not compressed")
+            surfaces.check_format(self.layout, (self.width, self.height))
+            first = next(self.pictures)
+            self.pictures = itertools.chain([first], self.pictures)
+            try:
+                container = undo.enter_context(open_container(self.name, accelerator=accelerator))
+                stream = container.streams[self._stream.index]
+                stream.codec_context.thread_count = 1  # each thread would hold surfaces
+                pictures = self._decode(container, stream)
+                again = next(pictures, None)
+                surfaces.check_first(again and again.frame, first.frame, self.layout)
+            except (MediaError, RuntimeError) as error:  # PyAV's, if no stream suits the device
+                codec = self._stream.codec_context.codec.canonical_name
+                raise surfaces.NotOnGPUError(f"NVDEC is not available for this {codec} stream") from error
+            undo.pop_all()
+        self._container.close()
+        self._container, self._stream, self.gives_surfaces = container, cast(av.VideoStream, stream), True
+        self._hand_out(again or first, pictures)
 
     def frame_stamps(self) -> list[int] | None:
         """Each frame's time stamp in order, read without decoding; None if some have none."""
@@ -82,7 +108,9 @@ class FileSource(Source):
             self._container.seek(stamp, stream=self._stream)
         except av.FFmpegError:
             return None
-        pictures = itertools.dropwhile(lambda each: (each.frame.pts or 0) < stamp, self._decode())
+        pictures = itertools.dropwhile(
+            lambda each: (each.frame.pts or 0) < stamp, self._decode(self._container, self._stream)
+        )
         first = next(pictures, None)
         return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None
 
@@ -112,10 +140,10 @@ class FileSource(Source):
         )
         self.pixel_aspect = float(stream.sample_aspect_ratio or 1)
 
-    def _decode(self) -> Iterator[Picture]:
+    def _decode(self, container: InputContainer, stream: Any) -> Iterator[Picture]:
         last = None
         try:
-            for packet in self._container.demux(self._stream):
+            for packet in container.demux(stream):
                 last = packet if packet.size else last
                 try:
                     frames = packet.decode()

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
+from torch import Tensor
 
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.media.source import Source
 
+Plane = TypeVar("Plane", NDArray[Any], Tensor)
 Size = tuple[int, int]  # (width, height)
 _CROP = re.compile(r"(\d+)[x:](\d+)(?:[+:](\d+)[+:](\d+))?", re.IGNORECASE)
 _ROUNDING = 2  # pixels that an encoder adds or drops to make a scaled side even
@@ -56,7 +58,7 @@ class Geometry(NamedTuple):
         """The size after both steps."""
         return self.region[2:] if self.region else self.size
 
-    def cropped(self, planes: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    def cropped(self, planes: list[Plane]) -> list[Plane]:
         """The region of each plane."""
         if self.region is None:
             return planes

@@ -1,5 +1,7 @@
 """Finds which reference frame each distorted frame shows, from thumbnails."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -24,16 +26,22 @@ def thumbnails(planes: list[Tensor], layout: PixelLayout) -> Thumbnails:
     shares = (0.299, 0.587, 0.114) if layout.is_rgb else (1.0,)
     count, height, width = planes[0].shape
     rows, columns = min(_GRID[0], height), min(_GRID[1], width)
-    tall, wide, total = height // rows, width // columns, np.float32(0)
+    tall, wide = height // rows, width // columns
+    total: Any = np.float32(0)
     for plane, share in zip(planes, shares, strict=False):
-        cells = plane.numpy()[:, : rows * tall, : columns * wide].reshape(count, rows, tall, -1)
-        lines = cells[:, :, :: -(-tall // _ROWS_A_CELL)]
-        sums = lines.sum(2, dtype=np.uint16 if layout.bit_depth < 15 else np.uint32).astype(np.float32)
-        total = total + np.einsum("tcw->tc", sums.reshape(count, -1, wide)) * (
-            share / (lines.shape[2] * wide)
-        )
+        cells = (plane.numpy() if plane.is_cpu else plane)[:, : rows * tall, : columns * wide]
+        lines = cells.reshape(count, rows, tall, -1)[:, :, :: -(-tall // _ROWS_A_CELL)]
+        total = total + _cell_sums(lines, wide, layout.bit_depth) * (share / (lines.shape[2] * wide))
     black, span = code_levels(layout.bit_depth, layout.full_range, chroma=False)
     return np.asarray((total / (2**layout.bit_depth - 1) - black) * (255 / span), np.float32)
+
+
+def _cell_sums(lines: Tensor | NDArray[Any], wide: int, bit_depth: int) -> Thumbnails:
+    """From (frames, rows of cells, lines, samples). Of a frame on a GPU, only these come to the host."""
+    if isinstance(lines, Tensor):
+        return lines.unflatten(3, (-1, wide)).sum((2, 4), dtype=torch.float32).flatten(1).cpu().numpy()
+    sums = lines.sum(2, dtype=np.uint16 if bit_depth < 15 else np.uint32).astype(np.float32)
+    return np.einsum("tcw->tc", sums.reshape(len(lines), -1, wide))
 
 
 def best_match(

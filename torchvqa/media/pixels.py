@@ -115,35 +115,52 @@ class PixelLayout:
         views = [view[:, ::-1] for view in views] if self.mirrored else views
         return [np.rot90(view, self.quarter_turns) for view in views] if self.quarter_turns else views
 
-    def stack(self, frames: list[list[NDArray[Any]]], pinned: bool) -> list[Tensor]:
-        """The `arrays` of some frames as one integer tensor (T, H, W) for each plane. Never write to them."""
+    def stack(self, frames: list[list[NDArray[Any]]], gpu: torch.device | None) -> list[Tensor]:
+        """The `arrays` of some frames as one integer tensor (T, H, W) for each plane. Never write to them.
+
+        They are pinned if they are bound for a `gpu`.
+        """
         dtype = torch.uint8 if self.bit_depth == 8 else torch.int16 if self.bit_depth < 16 else torch.int32
         planes, stored = [], str(dtype).removeprefix("torch.")
         for views in zip(*frames, strict=True):
-            if len(views) == 1 and dtype != torch.int32 and not pinned and views[0].flags.carray:
+            if len(views) == 1 and dtype != torch.int32 and not gpu and views[0].flags.carray:
                 planes.append(torch.from_numpy(views[0].view(stored)[None]))  # the decoder's own memory
                 continue
             shape = (len(views), *views[0].shape)
-            if pinned:
-                planes.append(torch.empty(shape, dtype=dtype, pin_memory=True, device="cpu"))
+            if gpu and (pinned := _pinned(shape, dtype, gpu)) is not None:
+                planes.append(pinned)
             else:  # glibc seldom reuses torch's aligned blocks, and the heap would grow by hundreds of MB
                 planes.append(torch.from_numpy(np.empty(shape, stored)))
             np.stack(views, out=planes[-1].numpy(), casting="unsafe")
         return planes
 
+    def stored(self, planes: list[Tensor], fps: float | None) -> Video:
+        """What `stack` gave, under the tags of its `video`. RGB is not yet converted."""
+        matrix = "bt601" if self.is_rgb else self.matrix
+        return Video(*planes, bit_depth=self.bit_depth, full_range=self.full_range, matrix=matrix, fps=fps)
+
     def video(self, planes: list[Tensor], fps: float | None) -> Video:
         """A `Video` of what `stack` gave, on the device that the planes are on."""
-        if not self.is_rgb:
-            return Video(
-                *planes, bit_depth=self.bit_depth, full_range=self.full_range, matrix=self.matrix, fps=fps
-            )
-        rgb = to_unit(torch.stack(planes, dim=1), 2**self.bit_depth - 1)
-        return Video.from_rgb(rgb.unsqueeze(0), bit_depth=self.bit_depth, fps=fps)
+        return from_rgb_planes(self.stored(planes, fps)) if self.is_rgb else self.stored(planes, fps)
+
+
+def from_rgb_planes(stored: Video) -> Video:
+    """YCbCr, from planes that hold R, G and B."""
+    rgb = to_unit(torch.stack(stored.planes, dim=2), 2**stored.bit_depth - 1)
+    return Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps)
+
+
+def _pinned(shape: tuple[int, ...], dtype: torch.dtype, gpu: torch.device) -> Tensor | None:
+    try:
+        with torch.cuda.device(gpu):  # a new thread would start the first GPU
+            return torch.empty(shape, dtype=dtype, pin_memory=True, device="cpu")
+    except RuntimeError:  # the system pins no more; plain memory only uploads more slowly
+        return None
 
 
 def _is_full_range(frame: av.VideoFrame) -> bool:
     """As in FFmpeg, untagged YCbCr is limited range and untagged grey is full range."""
-    source = frame.format
+    source = frame.sw_format or frame.format
     if source.is_rgb or source.has_palette or source.name.startswith("yuvj"):
         return True
     return frame.color_range == _FULL_RANGE_TAG or (

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import av
+import torch
 from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
 from torchvqa.media.container import check_frame_size
 from torchvqa.media.pixels import PixelLayout
+from torchvqa.media.surfaces import NotOnGPUError
 
 PathLike = str | os.PathLike[str]
 
@@ -30,6 +32,7 @@ class Source:
 
     Attributes:
         pictures: the frames.
+        gives_surfaces: the GPU decodes them.
         layout, width, height: of the first frame, as it is shown.
         pixel_aspect: a pixel's width over its height.
         expected_frames: the count that the header suggests, or None.
@@ -39,7 +42,7 @@ class Source:
         MediaError: on opening or while decoding, with the file's name and the cause.
     """
 
-    is_raw = False
+    is_raw = gives_surfaces = False
 
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path)
@@ -50,6 +53,10 @@ class Source:
 
     def close(self) -> None:
         """Release the file and the decoder."""
+
+    def decode_on(self, device: torch.device) -> None:
+        """Start again with NVDEC, before a picture is taken. Raises `NotOnGPUError`, and stays as it was."""
+        raise NotOnGPUError("it is read frame by frame, or for its bitstream")
 
     def error(self, cause: str) -> MediaError:
         """An error that names the file."""
@@ -70,7 +77,10 @@ class Source:
         self.notes += self.layout.notes
         self.width, self.height = self.layout.shown_size(frame)
         self.pixel_aspect **= -1 if self.layout.quarter_turns % 2 else 1
-        self.pictures = itertools.chain([first], self._watched(pictures, _shape(frame)))
+        self._hand_out(first, pictures)
+
+    def _hand_out(self, first: Picture, others: Iterator[Picture]) -> None:
+        self.pictures = itertools.chain([first], self._watched(others, _shape(first.frame)))
 
     def _watched(self, pictures: Iterator[Picture], first: str) -> Iterator[Picture]:
         changed = False
@@ -86,4 +96,4 @@ class Source:
 
 
 def _shape(frame: av.VideoFrame) -> str:
-    return f"{frame.width}x{frame.height} {frame.format.name}"
+    return f"{frame.width}x{frame.height} {(frame.sw_format or frame.format).name}"

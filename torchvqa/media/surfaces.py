@@ -1,0 +1,76 @@
+"""Frames that NVDEC decodes. Their planes reach torch by DLPack, and never visit the host."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import av
+import numpy as np
+import torch
+from av.codec.hwaccel import HWAccel
+from av.video.reformatter import VideoReformatter
+from torch import Tensor
+from torch.utils.dlpack import from_dlpack
+
+from torchvqa.media.pixels import PixelLayout
+
+# What NVDEC gives for each format, among those that PyAV can hand over.
+SURFACE_FORMATS = {"yuv420p": "nv12", "yuvj420p": "nv12", "yuv420p10le": "p010le"}
+
+
+class NotOnGPUError(Exception):
+    """The GPU cannot decode this file, for the reason given. The CPU does."""
+
+
+def accelerator(device: torch.device) -> HWAccel | None:
+    """For `av.open`, on this thread. Raises `NotOnGPUError`."""
+    if device.type != "cuda":
+        raise NotOnGPUError(f"the device is {device.type}")
+    # FFmpeg refuses the primary context once torch has started it, unless it is given as the current one.
+    torch.cuda.synchronize(device)
+    index = torch.cuda.current_device() if device.index is None else device.index
+    shared: Any = {"primary_ctx": "0", "current_ctx": "1"}
+    return HWAccel("cuda", str(index), allow_software_fallback=False, options=shared, is_hw_owned=True)
+
+
+def check_format(layout: PixelLayout, size: tuple[int, int]) -> None:
+    """Raise `NotOnGPUError` unless frames like these can be taken from their surfaces as they are."""
+    if layout.pixel_format not in SURFACE_FORMATS:
+        raise NotOnGPUError(f"it is {layout.pixel_format}, not 4:2:0 of 8 or 10 bits")
+    if layout.quarter_turns or layout.mirrored:
+        raise NotOnGPUError("it is turned or mirrored")
+    if size[0] % 2 or size[1] % 2:
+        raise NotOnGPUError("a side is odd")
+
+
+def is_surface(frame: av.VideoFrame, layout: PixelLayout, size: tuple[int, int]) -> bool:
+    """Whether `planes_of` gives this frame in that layout and (width, height)."""
+    stored = (frame.sw_format or frame.format).name
+    return (stored, (frame.width, frame.height)) == (SURFACE_FORMATS[layout.pixel_format], size)
+
+
+def planes_of(frame: av.VideoFrame) -> list[Tensor]:
+    """Views of Y, Cb and Cr, for `stack`."""
+    # Given the plane itself, torch would name a stream, which PyAV refuses. FFmpeg uses the default one.
+    luma, chroma = (from_dlpack(plane.__dlpack__()) for plane in frame.planes)
+    return [
+        each if each.dtype == torch.uint8 else each.view(torch.int16) for each in (luma, *chroma.unbind(-1))
+    ]
+
+
+def stack(frames: Sequence[Sequence[Tensor]]) -> list[Tensor]:
+    """As `PixelLayout.stack`. P010 keeps its ten bits at the top of sixteen."""
+    planes = [torch.stack(views) for views in zip(*frames, strict=True)]
+    return [
+        each if each.dtype == torch.uint8 else each.bitwise_right_shift_(6).bitwise_and_(1023)
+        for each in planes
+    ]
+
+
+def check_first(surface: av.VideoFrame | None, frame: av.VideoFrame, layout: PixelLayout) -> None:
+    """Raise `NotOnGPUError` unless the GPU's first frame is the CPU's, sample for sample."""
+    size = frame.width, frame.height
+    if surface is None or not is_surface(surface, layout, size):
+        raise NotOnGPUError("the GPU gives it in another format")
+    pairs = zip(stack([planes_of(surface)]), layout.arrays(frame, size, VideoReformatter()), strict=True)
+    if not all(np.array_equal(own[0].cpu().numpy(), expected) for own, expected in pairs):
+        raise NotOnGPUError("the GPU's first frame differs from the CPU's")
