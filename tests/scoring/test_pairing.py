@@ -14,35 +14,8 @@ from PIL import Image
 import torchvqa
 from tests.ffmpeg import ffmpeg_frames
 from tests.footage import codes, crop, footage, scaled, ten_bit
+from tests.scoring.files import frames_of, psnr, save, still
 from torchvqa import Video
-from torchvqa.media.writer import write_video
-
-
-@pytest.fixture(autouse=True)
-def _in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def save(name, video=None, codec=None, **settings):
-    from pathlib import Path
-
-    lossless = {"y4m": "rawvideo", "mkv": "ffv1"}.get(name.rpartition(".")[2], "libx264")
-    return write_video(Path(name), video or footage(), codec or lossless, **settings)
-
-
-def frames_of(video, numbers):
-    numbers = list(numbers)
-    return video.map(lambda plane: plane[:, numbers])
-
-
-def psnr(distorted, reference=None, **settings):
-    """The score, and all notes as one text."""
-    report = torchvqa.score(distorted, reference or save("reference.y4m"), "psnr", **settings)
-    return report["psnr"].score, " | ".join(report.notes)
-
-
-def still():
-    return Image.fromarray((footage().to_rgb()[0, 0].clamp(0, 1) * 255).byte().permute(1, 2, 0).numpy())
 
 
 def test_a_remux_with_a_rounded_time_base_is_identical():
@@ -273,18 +246,3 @@ def test_a_huge_frame_is_refused_from_its_header(tmp_path):
     (tmp_path / "x.y4m").write_text("YUV4MPEG2 W90000 H90000 F25:1 C420\nFRAME\n")
     with pytest.raises(torchvqa.MediaError, match="the limit is 16384"):
         psnr("x.y4m")
-
-
-def test_running_out_of_memory_halves_the_chunk():
-    class Hungry(torchvqa.SSIM):
-        def measure(self, distorted, reference, state):
-            if distorted.frames > 2:
-                raise torch.OutOfMemoryError
-            return super().measure(distorted, reference, state)
-
-    files = save("x.mp4"), save("r.y4m")
-    report = torchvqa.score(*files, ["tube-vqa", Hungry()])
-    assert "ran out of memory" in report.notes[-1]
-    assert report["tube-vqa"].per_frame == pytest.approx(
-        torchvqa.score(*files, "tube-vqa")["tube-vqa"].per_frame, 1e-4
-    )

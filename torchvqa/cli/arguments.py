@@ -69,6 +69,10 @@ Device = Annotated[
         metavar="D", help="cpu, cuda or cuda:N; auto takes CUDA if present.", rich_help_panel=_SPEED
     ),
 ]
+Decoder = Annotated[
+    str,
+    typer.Option(metavar="D", help="cpu, or cuda to decode on the GPU where it can.", rich_help_panel=_SPEED),
+]
 Devices = Annotated[
     int, typer.Option(metavar="N", help="Worker processes: GPUs, or on the CPU.", rich_help_panel=_SPEED)
 ]

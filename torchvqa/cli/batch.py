@@ -52,6 +52,7 @@ def batch(
     frames: arguments.Frames = None,
     crop: arguments.Crop = None,
     device: arguments.Device = "auto",
+    decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
 ) -> None:

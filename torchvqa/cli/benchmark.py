@@ -65,6 +65,7 @@ def benchmark(
     align: arguments.Align = arguments.Alignment.INDEX,
     frames: arguments.Frames = None,
     device: arguments.Device = "auto",
+    decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
 ) -> None:

@@ -79,6 +79,7 @@ def score(
         typer.Option(metavar="METRIC=X", help="Fail on a higher score.", rich_help_panel=_GATES),
     ] = None,
     device: arguments.Device = "auto",
+    decoder: arguments.Decoder = "cpu",
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
 ) -> None:
     """Score videos or stills against a reference."""

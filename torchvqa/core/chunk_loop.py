@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -39,7 +39,7 @@ class Comparison:
 
 
 C = TypeVar("C", bound=Comparison)
-F = TypeVar("F", bound=Frames)
+F = TypeVar("F")  # `Frames`, or what a loop's own `take` makes them of
 
 
 class Segment(NamedTuple, Generic[C, F]):
@@ -52,7 +52,7 @@ class Segment(NamedTuple, Generic[C, F]):
     is_last: bool
 
 
-_Input = tuple[Frames, Frames | None, dict[str, Tensor], bool, Carried]
+_Input = tuple[Any, Any, dict[str, Tensor], bool, Carried]
 Outputs = list[tuple[Carried, list[Measures]] | TorchVQAError]
 
 
@@ -98,6 +98,14 @@ class ChunkLoop(Generic[C, F]):
 
         return checkpoint(measure, use_reentrant=False)
 
+    def take(self, frames: Any, start: int, stop: int) -> Frames:
+        """Some of a segment's frames, or of a tensor that came with them."""
+        if stop - start == _length(frames):
+            return frames
+        return (
+            frames.narrow(1, start, stop - start) if isinstance(frames, Tensor) else frames.trim(start, stop)
+        )
+
     def keep(self, segment: Segment[C, F], measures: list[Measures]) -> None:
         """Take each metric's work on a chunk."""
         for log, each in zip(segment.comparison.logs, measures, strict=True):
@@ -114,7 +122,7 @@ class ChunkLoop(Generic[C, F]):
         for frames, reference_frames, given, ends, old in inputs:
             stop = min(start + count, _length(frames))
             is_last = ends and stop == _length(frames)
-            given = {role: each.narrow(1, start, stop - start) for role, each in given.items()}
+            given = {role: cast(Tensor, self.take(each, start, stop)) for role, each in given.items()}
             clip, rest = self._clip(frames, start, stop, old.distorted, is_last, given)
             reference, reference_rest = clip, None
             if reference_frames is not None:
@@ -139,7 +147,7 @@ class ChunkLoop(Generic[C, F]):
 
     def _clip(
         self,
-        frames: Frames,
+        frames: F,
         start: int,
         stop: int,
         after: Clip | None,
@@ -147,10 +155,10 @@ class ChunkLoop(Generic[C, F]):
         given: dict[str, Tensor],
     ) -> tuple[Clip, Clip]:
         """A chunk, and what the next one needs of it."""
-        if stop - start < _length(frames):
-            frames = frames[:, start:stop] if isinstance(frames, Tensor) else frames.trim(start, stop)
         flags: dict[str, Any] = {"is_last": is_last, "for_loss": self.for_loss, "wants_maps": self.wants_maps}
-        clip = Clip(frames, data_range=self.data_range, after=after, given=given, **flags)
+        clip = Clip(
+            self.take(frames, start, stop), data_range=self.data_range, after=after, given=given, **flags
+        )
         return clip, clip if is_last else clip.without_frames()
 
     def _one(self, metric: MetricDefinition, clip: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
@@ -160,5 +168,5 @@ class ChunkLoop(Generic[C, F]):
         return measures if self.wants_maps else Measures(measures.values)
 
 
-def _length(frames: Frames) -> int:
+def _length(frames: Any) -> int:
     return frames.shape[1] if isinstance(frames, Tensor) else frames.frames

@@ -119,7 +119,9 @@ def benchmark(
 def _cached_results(database: Database, metrics: object, settings: ScoreOptions) -> Path:
     """One file for each database and choice of settings, so that each resumes."""
     chosen = {
-        name: value for name, value in settings.items() if name not in ("progress", "device", "compile")
+        name: value
+        for name, value in settings.items()
+        if name not in ("progress", "device", "decoder", "compile")
     }
     identity = (__version__, Path(database.items[0].distorted).absolute(), metrics, chosen)
     folder = cache_folder() / "results"

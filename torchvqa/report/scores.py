@@ -111,12 +111,15 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
     def keep_frames(chunk: Chunk) -> Chunk:
         nonlocal size
         for _, distorted, reference, _, _ in chunk.pairs:
-            scale = min(1, _PICTURE_SIDE / max(distorted.height, distorted.width))
-            size = max(round(distorted.height * scale), 1), max(round(distorted.width * scale), 1)
+            scale = min(1, _PICTURE_SIDE / max(distorted.stored.height, distorted.stored.width))
+            size = (
+                max(round(distorted.stored.height * scale), 1),
+                max(round(distorted.stored.width * scale), 1),
+            )
             for at, frame in wanted("", distorted.frames):
-                pictures[frame] |= _frame_figures(
-                    distorted.trim(at, at + 1), reference and reference.trim(at, at + 1), size
-                )
+                own = distorted.trim(at, at + 1).video(Tensor.cpu)
+                theirs = reference.trim(at, at + 1).video(Tensor.cpu) if reference else None
+                pictures[frame] |= _frame_figures(own, theirs, size)
         return chunk
 
     job = replace(job, only=read, maps=keep_maps)

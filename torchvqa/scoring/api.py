@@ -35,6 +35,7 @@ def score(
         start, frames: score only `frames` pairs, from pair `start` on.
         crop: score only this rectangle, as "1920x800+0+140".
         device: by default CUDA where there is one.
+        decoder: "cuda" decodes on the GPU where it can, and a note says where it did.
         compile: "auto" runs all but small jobs on kernels, "always" those too; "never" uses plain torch.
         chunk_size: frames measured at once. It changes speed and memory, never the score.
         progress: called with the frames done, and the total if it is known.

@@ -1,22 +1,24 @@
-"""Convert: brings each pair to one depth, range, matrix and subsampling."""
+"""Convert: chooses one depth, range, matrix and subsampling for each pair."""
 
-from torchvqa.core.conversion import Format, common_format, convert, describe_conversion
-from torchvqa.core.video import Video
+from dataclasses import replace
+
+from torchvqa.core.conversion import Format, common_format, describe_conversion
+from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.passes import Chunk
 
 
 def to_common_format(chunk: Chunk) -> Chunk:
     """The reference is converted once for all encodes that need it in the same format."""
-    references: dict[Format, Video] = {}
+    references: dict[Format, FileFrames] = {}
     pairs = []
     for pair in chunk.pairs:
         if pair.reference:
-            target = common_format(pair.distorted, pair.reference)
+            own, theirs = pair.distorted.stored, pair.reference.stored
+            target = common_format(own, theirs)
             if chunk.is_first:
-                pair.comparison.notes += describe_conversion(pair.distorted, target, "distorted video")
-                pair.comparison.notes += describe_conversion(pair.reference, target, "reference")
-            if target not in references:
-                references[target] = convert(pair.reference, target)
-            pair = pair._replace(distorted=convert(pair.distorted, target), reference=references[target])
+                pair.comparison.notes += describe_conversion(own, target, "distorted video")
+                pair.comparison.notes += describe_conversion(theirs, target, "reference")
+            reference = references.setdefault(target, replace(pair.reference, target=target))
+            pair = pair._replace(distorted=replace(pair.distorted, target=target), reference=reference)
         pairs.append(pair)
     return chunk._replace(pairs=pairs)

@@ -35,6 +35,7 @@ class ScoreOptions(TypedDict, total=False):
     frames: int | None
     crop: str | None
     device: str | torch.device | None
+    decoder: str
     compile: str
     chunk_size: int | None
     progress: Progress | None
@@ -55,6 +56,7 @@ class Job:
     compile: str
     chunk_size: int | None
     files: int = 1
+    decoder: str = "cpu"
     other_files: int = 0  # of the same batch: done before, or left to other workers
     only: Sequence[int] | None = None  # of the pairs that the options above select
     maps: MapSink | None = None
@@ -96,6 +98,7 @@ class Job:
             kernel_mode(settings.get("compile", "auto")),
             None if chunk_size is None else options.integer("chunk_size", chunk_size),
             files,
+            options.one_of("decoder", settings.get("decoder", "cpu"), ("cpu", "cuda")),
         )
 
     @property

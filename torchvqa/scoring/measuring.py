@@ -4,13 +4,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
 from torchvqa.core.chunk_loop import ChunkLoop, Outputs
+from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
-from torchvqa.core.video import Video
+from torchvqa.kernels.errors import is_out_of_memory
+from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
+from torchvqa.scoring.uploads import Uploads
 
 
 class Measured(NamedTuple):
@@ -23,12 +27,13 @@ class Measured(NamedTuple):
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
     """Each encode as soon as it ends."""
-    loop = _FileLoop(job)
+    uploads = Uploads(job.device)
+    loop = _FileLoop(job, uploads)
     for chunk in chunks:
         if chunk.is_batch:
-            yield from _as_one_batch(chunk.pairs, job, chunk.on_kernels)
+            yield from _as_one_batch(chunk.pairs, job, uploads, chunk.on_kernels)
             continue
-        loop = _FileLoop(job) if chunk.is_first else loop
+        loop = _FileLoop(job, uploads) if chunk.is_first else loop
         loop.run(chunk.pairs, chunk.on_kernels)
         ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.failed]
         yield from (Measured([encode], encode, loop.notes()) for encode in ended)
@@ -36,34 +41,41 @@ def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None)
             progress(*chunk.progress)
 
 
-def _as_one_batch(pairs: list[FramePair], job: Job, on_kernels: bool) -> Iterator[Measured]:
-    loop, whole = _FileLoop(job), Encode(0, pairs[0].comparison.name, None, job)
-    distorted = Video.concatenate([pair.distorted for pair in pairs])
+def _as_one_batch(pairs: list[FramePair], job: Job, uploads: Uploads, on_kernels: bool) -> Iterator[Measured]:
+    loop, whole = _FileLoop(job, uploads), Encode(0, pairs[0].comparison.name, None, job)
+    distorted = FileFrames.concatenate([pair.distorted for pair in pairs])
     references = [pair.reference for pair in pairs if pair.reference]
     loop.run(
-        [FramePair(whole, distorted, Video.concatenate(references) if references else None, {}, True)],
+        [FramePair(whole, distorted, FileFrames.concatenate(references) if references else None, {}, True)],
         on_kernels,
     )
     if whole.error and len(pairs) > 1:  # one at a time, each error names its own file
-        yield from (each for pair in pairs for each in _as_one_batch([pair], job, on_kernels))
+        yield from (each for pair in pairs for each in _as_one_batch([pair], job, uploads, on_kernels))
     else:
         yield Measured([pair.comparison for pair in pairs], whole, loop.notes())
 
 
-class _FileLoop(ChunkLoop[Encode, Video]):
-    """Hands maps on as they come, and halves the chunk when memory runs out."""
+class _FileLoop(ChunkLoop[Encode, FileFrames]):
+    """Uploads and converts frames, hands maps on as they come, and halves the chunk when memory runs out."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, uploads: Uploads) -> None:
         # A bitstream describes the distorted file alone.
         super().__init__([*job.metrics.values()], wants_maps=job.maps is not None, gives_to_reference=False)
-        self._job = job
+        self._job, self._uploads = job, uploads
+
+    def take(self, frames: FileFrames | Tensor, start: int, stop: int) -> Frames:
+        if isinstance(frames, Tensor):
+            return self._uploads(frames[:, start:stop])
+        return frames.trim(start, stop).video(self._uploads)
 
     def attempt(self, measure: Callable[[], Outputs], due: Sequence[FramePair], count: int) -> Outputs | None:
         try:
             with torch.no_grad():
-                return measure()
+                outputs = measure()
+            self._uploads.end_chunk()
+            return outputs
         except (RuntimeError, MemoryError) as error:
-            if not _is_out_of_memory(error):
+            if not is_out_of_memory(error):
                 raise
         self.chunk_size = max(count // 2, 1)
         for pair in due if count == 1 else ():
@@ -75,7 +87,7 @@ class _FileLoop(ChunkLoop[Encode, Video]):
     def keep(self, segment: FramePair, measures: list[Measures]) -> None:
         if self._job.maps:
             for label, each in zip(self._job.metrics, measures, strict=True):
-                self._job.maps(segment.comparison.name, segment.distorted.fps, label, each.maps)
+                self._job.maps(segment.comparison.name, segment.distorted.stored.fps, label, each.maps)
         super().keep(segment, [Measures(each.values) for each in measures])
 
     def fail(self, comparison: Encode, error: TorchVQAError) -> None:
@@ -86,7 +98,3 @@ class _FileLoop(ChunkLoop[Encode, Video]):
     def notes(self) -> list[str]:
         frames = self.chunk_size
         return [f"ran out of memory, and went on with {frames} frame(s) at a time"] if frames else []
-
-
-def _is_out_of_memory(error: BaseException) -> bool:
-    return isinstance(error, torch.OutOfMemoryError | MemoryError) or "can't allocate memory" in str(error)

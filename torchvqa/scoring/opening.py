@@ -4,9 +4,13 @@ from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+import torch
+
 from torchvqa.core.errors import InputError, MediaError
+from torchvqa.media.geometry import Geometry
 from torchvqa.media.reader import open_source
 from torchvqa.media.source import Source
+from torchvqa.media.surfaces import NotOnGPUError
 from torchvqa.scoring.devices import decoder_threads
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.passes import Encode, Pass
@@ -54,3 +58,14 @@ def open_distorted(name: str, job: Job, threads: int = 0) -> Source:
     from torchvqa.bitstream.source import H264Source
 
     return H264Source(name)
+
+
+def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> None:
+    """Hand the source to NVDEC if it can take it, and note which decoder has it."""
+    try:
+        if geometry.size != (source.width, source.height):
+            raise NotOnGPUError("it is scaled there")
+        source.decode_on(device)
+        source.note("decoded on the GPU")
+    except NotOnGPUError as reason:
+        source.note(f"decoded on the CPU, since {reason}")

@@ -10,7 +10,7 @@ from torchvqa.media.source import Source
 from torchvqa.scoring import notes
 from torchvqa.scoring.decode_queue import Decoded, DecodeQueue
 from torchvqa.scoring.devices import chunk_length
-from torchvqa.scoring.opening import OpenPass
+from torchvqa.scoring.opening import OpenPass, decode_on_gpu
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
 from torchvqa.scoring.selection import align, selected
 
@@ -66,13 +66,15 @@ class _PairReader:
         if whole := source.expected_frames or (reference and reference.expected_frames):
             self._expected_frames = max(min(whole - job.start, job.frames or whole), self._expected_frames, 1)
         length = job.chunk_size or chunk_length(
-            self._pixels, (reference or source).layout.bit_depth, job.device
+            self._pixels, (reference or source).layout.bit_depth, job.device, len(self._files.sources)
         )
         self._queues[encode] = self._decode(source, own, pairing.distorted, length)
         if reference and not self._reference:
             self._reference = self._decode(reference, theirs, pairing.reference, length)
 
     def _decode(self, source: Source, geometry: Geometry, numbers: Iterable[int], length: int) -> DecodeQueue:
+        if self._job.decoder == "cuda":
+            decode_on_gpu(source, geometry, self._job.device)
         queue = DecodeQueue(source, geometry, selected(numbers, self._job), length, self._job.device)
         return self._files.enter_context(closing(queue))
 
@@ -85,7 +87,10 @@ class _PairReader:
             return
         distorted, is_last = own.video, own.is_last
         if reference:
-            distorted, is_last = distorted.trim(0, reference.video.frames), is_last or reference.is_last
+            distorted, is_last = (
+                distorted.trim(0, min(distorted.frames, reference.video.frames)),
+                is_last or reference.is_last,
+            )
             if check := self._checks.get(encode):
                 check.add(own.thumbnails, reference.thumbnails, is_last)
         encode.frames += distorted.frames

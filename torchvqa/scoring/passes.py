@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from torchvqa.core.chunk_loop import Comparison, Segment
-from torchvqa.core.video import Video
 from torchvqa.media.raw import RawOptions
+from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job
 
 MOST_ENCODES_A_PASS = 16  # each keeps a decoder and a few frames in memory
@@ -34,7 +34,7 @@ class Encode(Comparison):
         self.closing_notes: list[str] = []  # they follow the others
 
 
-FramePair = Segment[Encode, Video]
+FramePair = Segment[Encode, FileFrames]
 
 
 class Chunk(NamedTuple):

@@ -15,7 +15,7 @@ def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
 
     def batch(shape: Hashable) -> Chunk:
         pairs = waiting.pop(shape)
-        return Chunk(pairs, on_kernels=job.worth_kernels(pairs[0].distorted.y.numel()), is_batch=True)
+        return Chunk(pairs, on_kernels=job.worth_kernels(pairs[0].distorted.stored.y.numel()), is_batch=True)
 
     for chunk in chunks:
         if chunk.is_first and job.files > 1 and all(_room(pair, job) > 1 for pair in chunk.pairs):
@@ -34,8 +34,8 @@ def _room(pair: FramePair, job: Job) -> int:
     """How many such pairs fit in a chunk, if this is the whole of it."""
     if not pair.is_last or pair.given or job.maps or job.chunk_size:
         return 0
-    return room_for(pair.distorted.y.numel(), job.device)
+    return room_for(pair.distorted.stored.y.numel(), job.device)
 
 
 def _shape(pair: FramePair) -> Hashable:
-    return tuple(video and (repr(video), *[plane.dtype for plane in video.planes]) for video in pair[1:3])
+    return tuple(frames and frames.kind for frames in pair[1:3])
