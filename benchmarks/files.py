@@ -16,7 +16,7 @@ _DECODE = "import sys, tests.ffmpeg as f; all(zip(*map(f.ffmpeg_frames, sys.argv
 
 def score(distorted, reference, metrics, options):
     """The arguments of a `torchvqa score` process."""
-    settings = ["-m", metrics, "--device", options.device]
+    settings = ["-m", *metrics.split(), "--device", options.device]
     return ["-m", "torchvqa", "score", *distorted, *(["-r", reference] if reference else []), *settings]
 
 
@@ -48,11 +48,15 @@ def _table(options, bits, rows, bare):
     header(
         f"{options.frames} frames, {bits} bits", "libvmaf", "torchvqa", "first run", "MB above `import torch`"
     )
+    if options.device.startswith("cuda"):
+        rows = [*rows, *[f"{metrics} --decoder cuda" for metrics in rows if metrics in ON_KERNELS]]
     for metrics in rows:
         files = ([damaged(distorted)], None) if metrics == "wmber" else ([distorted], reference)
         command = score(*files, metrics, options)
         with tempfile.TemporaryDirectory() as empty:
-            environment = {"TORCHVQA_CACHE": empty, "PATH": "", "TORCHVQA_WEIGHTS": _weights_folder()}
+            environment = {"TORCHVQA_CACHE": empty, "TORCHVQA_WEIGHTS": _weights_folder()}
+            # A CPU needs no program at all. Triton needs a C compiler, and nothing from a CUDA toolkit.
+            environment |= {"PATH": ""} if options.device == "cpu" else {"TRITON_CACHE_DIR": empty}
             first = process(command, **environment)[0]
             (peer, _), (seconds, memory) = beside_libvmaf(command, **environment)
         row(

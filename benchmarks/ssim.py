@@ -1,6 +1,7 @@
 """SSIM on one 1080p luma frame"""
 
 import functools
+import importlib.util
 
 import kornia
 import piq
@@ -24,6 +25,8 @@ def run(options):
         "kornia": functools.partial(kornia.metrics.ssim, window_size=11),
         "torchmetrics": functools.partial(structural_similarity_index_measure, data_range=1.0),
     }
+    if options.device.startswith("cuda") and importlib.util.find_spec("fused_ssim"):
+        peers["fused-ssim"] = functools.partial(_fused, importlib.import_module("fused_ssim").fused_ssim)
     ours = {"torchvqa": torchvqa.SSIM()}
     figures = {
         name: forward_and_backward(function, x, y, options) for name, function in (peers | ours).items()
@@ -39,6 +42,11 @@ def run(options):
             f"{best[1] / both:.1f}×",
             f"{peak:.0f}",
         )
+
+
+def _fused(function, x, y):
+    """It keeps what backward needs only if it is told to."""
+    return function(x, y, padding="valid", train=x.requires_grad)
 
 
 def forward_and_backward(function, x, y, options):
