@@ -34,15 +34,15 @@ from torchvqa.ops.windows.filters import Taps
 def _moments_across(
     xs: Lanes, ys: Lanes, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, TAPS: tl.constexpr
 ) -> Lanes:
-    moments = MOMENTS(*SIGNALS(xs[0], ys[0]))
+    """The window is symmetric. Adding its two halves first takes fewer steps, and rounds less."""
+    last: tl.constexpr = len(TAPS) - 1
     means: Lanes = ()
-    for each in tl.static_range(len(moments)):
-        means = means + (moments[each] * TAPS[0],)
-    for tap in tl.static_range(1, len(TAPS)):
-        moments, before = MOMENTS(*SIGNALS(xs[tap], ys[tap])), means
-        means = ()
-        for each in tl.static_range(len(moments)):
-            means = means + (before[each] + moments[each] * TAPS[tap],)
+    for tap in tl.static_range(last // 2 + 1):
+        left, right = MOMENTS(*SIGNALS(xs[tap], ys[tap])), MOMENTS(*SIGNALS(xs[last - tap], ys[last - tap]))
+        before, means = means, ()
+        for each in tl.static_range(len(left)):
+            term = (left[each] if 2 * tap == last else left[each] + right[each]) * TAPS[tap]
+            means = means + (term if tap == 0 else before[each] + term,)
     return means
 
 
