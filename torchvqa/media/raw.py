@@ -1,34 +1,28 @@
 """Raw YUV files, which have no header: their layout comes from the caller or the file's name."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
 from torchvqa.media.container import LARGEST_SIDE, check_frame_size
+from torchvqa.media.filters import Chain
+from torchvqa.media.raw_check import Read, contradiction, depth_of
+from torchvqa.media.raw_names import is_one_format, pixel_format_in, rate_in, size_in
 
 RAW_SUFFIXES = (".yuv", ".raw")
 DEFAULT_PIXEL_FORMAT = "yuv420p"
 
-_SIZE = re.compile(r"(?<!\d)(\d{1,5})[x×](\d{1,5})(?!\d)", re.IGNORECASE)
-_NAMED_SIZES = {"qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576)} | {
-    f"{height}p": (height * 16 // 9, height) for height in (720, 1080, 1440, 2160)
-}
-_NAMED_SIZE = re.compile(rf"(?<![a-z\d])({'|'.join(_NAMED_SIZES)})(?![a-z])")
-# As in BQMall_832x480_60.yuv and ducks_1080p50.yuv.
-_BARE_RATE = re.compile(
-    r"(?:\dx\d+[_p@]|(?:720|1080|1440|2160)p)(2[45]|30|[56]0|1[02]0|23\.976|[25]9\.9[47])(?![\db])"
-)
-_RATE = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)_?(?:fps|hz)", re.IGNORECASE)
-_PIXEL_FORMAT = re.compile(
-    r"(?:yuvj?4[0-4]{2}p|(?<![a-z])gray)(?:(9|1[0246])([lb]e)?)?|nv12|nv21|p010le|uyvy422|yuyv422"
-)
-_DEPTH = re.compile(r"(?<!\d)(1[0246])[_-]?(?:bits?|b)(?![a-z])")
-_SUBSAMPLING = re.compile(r"(?<![\dx])(420|422|444)(?![\dx])")
+_SIZE = re.compile(r"(\d{1,5})[x×](\d{1,5})", re.IGNORECASE)
+_PLANAR = re.compile(r"(yuv4\d\dp|gray)(\d+[lb]e)?")
+_SWAPPED = "yv12"  # 4:2:0 with Cr before Cb, for which FFmpeg has no pixel format
+_CHECKED_BYTES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -44,58 +38,100 @@ class RawOptions:
         size: str | tuple[int, int] | None, pix_fmt: str | None, fps: float | str | None
     ) -> "RawOptions":
         """Check options as users give them; raises `OptionError`."""
-        if pix_fmt is not None:
-            try:
-                av.VideoFormat(pix_fmt)
-            except (ValueError, TypeError):
-                raise OptionError(
-                    f"unknown pixel format {pix_fmt!r}; use FFmpeg's names, as yuv420p10le"
-                ) from None
+        pix_fmt = None if pix_fmt is None else _parse_pixel_format(pix_fmt)
         return RawOptions(
             None if size is None else _parse_size(size), pix_fmt, None if fps is None else _parse_rate(fps)
         )
 
 
-def raw_layout(path: Path, given: RawOptions) -> tuple[dict[str, str], float | None, int, list[str]]:
-    """The demuxer's options, the frame rate, the frame count, and notes on what was assumed."""
+class RawLayout(NamedTuple):
+    """How a raw file is read, and notes on what was assumed."""
+
+    size: tuple[int, int]
+    pix_fmt: str
+    fps: float | None
+    frame_bytes: int
+    notes: list[str]
+
+    @property
+    def demuxer_options(self) -> dict[str, str]:
+        """For FFmpeg's rawvideo."""
+        return {"video_size": "{}x{}".format(*self.size), "pixel_format": _stored_as(self.pix_fmt)}
+
+    @property
+    def chain(self) -> Chain:
+        """The filters that the frames then need."""
+        return (("swapuv", ""),) if self.pix_fmt == _SWAPPED else ()
+
+
+def raw_layout(path: Path, given: RawOptions, read: Read, length: int | None) -> RawLayout:
+    """From the options, else the name; and checked against the bytes. A pipe has no `length`."""
     name, notes = path.name.lower(), []
-    size = given.size
+    size = given.size or size_in(name)
     if size is None:
-        sizes = _SIZE.findall(name) or [_NAMED_SIZES[word] for word in _NAMED_SIZE.findall(name)]
-        if len(set(sizes)) != 1 or not all(map(int, sizes[0])):
-            raise MediaError(
-                f"{path}: raw video has no header and its name gives no single size; pass --size WxH"
-            )
-        size = int(sizes[0][0]), int(sizes[0][1])
+        raise MediaError(
+            f"{path}: raw video has no header and its name gives no single size; pass --size WxH"
+        )
+    if given.size is None:
         check_frame_size(str(path), *size)
         notes.append(f"took the size {size[0]}x{size[1]} from the file's name")
-    pix_fmt = given.pix_fmt or _pixel_format_in(name)
-    if given.pix_fmt is None:
-        notes.append(f"took {pix_fmt} from the file's name" if pix_fmt else f"assumed {DEFAULT_PIXEL_FORMAT}")
-    pix_fmt = pix_fmt or DEFAULT_PIXEL_FORMAT
-    fps = given.fps
-    if fps is None and (rate := _RATE.search(name) or _BARE_RATE.search(name)) and float(rate[1]):
-        fps = float(rate[1])
+    named, is_whole = (given.pix_fmt, True) if given.pix_fmt else pixel_format_in(name)
+    pix_fmt = named or DEFAULT_PIXEL_FORMAT
+    fps = given.fps or rate_in(name)
+    if fps and not given.fps:
         notes.append(f"took {fps:g} frames a second from the file's name")
 
-    length, frame_bytes = path.stat().st_size, _frame_bytes(path, size, pix_fmt)
-    if length % frame_bytes:
+    # The middle of a file is seldom a black frame. This is a whole number of frames in the usual formats.
+    stride = 8 * _frame_bytes(path, size, DEFAULT_PIXEL_FORMAT)
+    start = (length or 0) // 2 // stride * stride
+    doubts = []
+    if planar := _PLANAR.fullmatch(pix_fmt):
+        area = size[0] * size[1]
+        depth = depth_of(read(start + area // 8 * 2, min(area // 2, _CHECKED_BYTES)))
+        seen = planar[1] + (depth or "")
+        if depth is None and not is_whole:
+            doubts.append(
+                f"assumed {pix_fmt}, and its pictures are too flat to tell the bit depth; pass --pix-fmt"
+            )
+        elif depth is not None and _contradicts(depth, planar[2] or ""):
+            looks = f"its bytes look like {depth[:-2] or 8}-bit samples"
+            fits = not (length or 0) % _frame_bytes(path, size, seen)
+            if fits and not is_whole and not planar[2]:
+                doubts.append(f"read as {seen}, since {looks}; --pix-fmt overrides that")
+                pix_fmt = seen
+            else:
+                doubts.append(f"read as {pix_fmt}, but {looks}; try --pix-fmt {seen}")
+    frame_bytes = _frame_bytes(path, size, pix_fmt)
+    needed = contradiction(read, start // frame_bytes * frame_bytes, length, size, _stored_as(pix_fmt))
+    if needed and not any("but its" in each for each in doubts):
+        doubts.append(f"read as {size[0]}x{size[1]} {pix_fmt}, but its bytes seem to need {needed}")
+    if length and length % frame_bytes:
         raise MediaError(
             f"{path}: {length} bytes is {length / frame_bytes:.3f} frames of {size[0]}x{size[1]} {pix_fmt}; "
-            "the file is truncated, or --size or --pix-fmt is wrong"
+            + "; ".join(["the file is truncated, or --size or --pix-fmt is wrong", *doubts])
         )
-    return {"video_size": f"{size[0]}x{size[1]}", "pixel_format": pix_fmt}, fps, length // frame_bytes, notes
+    if not given.pix_fmt and not doubts:
+        notes.append(f"took {pix_fmt} from the file's name" if named else f"assumed {pix_fmt}")
+    return RawLayout(size, pix_fmt, fps, frame_bytes, notes + [f"warning: {each}" for each in doubts])
 
 
-def _pixel_format_in(name: str) -> str | None:
-    depth = _DEPTH.search(name)
-    suffix = f"{depth[1]}le" if depth else ""
-    if named := _PIXEL_FORMAT.search(name):
-        if named[1]:
-            return named[0] if named[2] else f"{named[0]}le"
-        return named[0] + (suffix if named[0].endswith(("p", "gray")) else "")
-    subsampling = _SUBSAMPLING.search(name)
-    return f"yuv{subsampling[1] if subsampling else 420}p{suffix}" if depth or subsampling else None
+def _contradicts(seen: str, assumed: str) -> bool:
+    """A dark picture may leave the top bits unused."""
+    return seen[-2:] != assumed[-2:] or int(seen[:-2] or 8) > max(int(assumed[:-2] or 8), 10)
+
+
+def _stored_as(pix_fmt: str) -> str:
+    return DEFAULT_PIXEL_FORMAT if pix_fmt == _SWAPPED else pix_fmt
+
+
+def _parse_pixel_format(pix_fmt: str) -> str:
+    """FFmpeg's name as it is, or another usual spelling."""
+    for name in (pix_fmt, pixel_format_in(pix_fmt.lower())[0]) if isinstance(pix_fmt, str) else ():
+        with suppress(ValueError, TypeError):
+            av.VideoFormat(_stored_as(name or ""))
+            if name == pix_fmt or is_one_format(pix_fmt.lower()):
+                return name or pix_fmt
+    raise OptionError(f"unknown pixel format {pix_fmt!r}; use FFmpeg's names, as yuv420p10le")
 
 
 def _frame_bytes(path: Path, size: tuple[int, int], pix_fmt: str) -> int:
@@ -103,8 +139,8 @@ def _frame_bytes(path: Path, size: tuple[int, int], pix_fmt: str) -> int:
     try:
         encoder = av.CodecContext.create("rawvideo", "w")
         assert isinstance(encoder, av.VideoCodecContext)
-        encoder.width, encoder.height, encoder.pix_fmt = *size, pix_fmt
-        return encoder.encode(av.VideoFrame(*size, pix_fmt))[0].size
+        encoder.width, encoder.height, encoder.pix_fmt = *size, _stored_as(pix_fmt)
+        return encoder.encode(av.VideoFrame(*size, _stored_as(pix_fmt)))[0].size
     except (av.FFmpegError, ValueError):
         raise MediaError(
             f"{path}: cannot be read as {size[0]}x{size[1]} {pix_fmt}; check --size and --pix-fmt"
