@@ -16,6 +16,7 @@ from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
 from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES
+from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import PathLike, Picture, Source
 from torchvqa.media.truncation import is_cut_short
 from torchvqa.ops.motion.residual import FILL_REACH, filled
@@ -26,9 +27,9 @@ _NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) 
 class H264Source(Source):
     """Decodes as far as the stream goes, and repeats a frame for each that is lost."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, reading: Reading = AS_TAGGED) -> None:
         super().__init__(path)
-        self.frames = stream_frames(self, Path(path))
+        self.frames = stream_frames(self, Path(path), reading)
         self._begin(self._with_side_data())
         # Side data lies on the coded picture's grid.
         if self.layout.quarter_turns or self.layout.mirrored:
@@ -63,7 +64,9 @@ def read_h264(path: PathLike) -> Iterator[StreamFrame]:
     return stream_frames(Source(path), Path(path))
 
 
-def stream_frames(source: Source, path: Path) -> Generator[StreamFrame, None, None]:
+def stream_frames(
+    source: Source, path: Path, reading: Reading = AS_TAGGED
+) -> Generator[StreamFrame, None, None]:
     """As `read_h264`; the rate and the notes go to `source`."""
     if path.suffix.lower() in RAW_SUFFIXES or path.is_dir() or source.name == "-":
         raise source.error(f"is not a compressed file; {_NEEDED}")
@@ -71,7 +74,7 @@ def stream_frames(source: Source, path: Path) -> Generator[StreamFrame, None, No
     # A stream with no random access point shows nothing unless the decoder is told to show all.
     for show_all in (False, True):
         with closing(open_container(source.name)) as container, borrowed_log():
-            stream = choose_stream(container, source.name, source.notes)
+            stream = choose_stream(container, source.name, source.notes, reading)
             if stream.codec_context.name != "h264":
                 raise source.error(f"holds {stream.codec_context.name}, not H.264; {_NEEDED}")
             source.expected_frames = stream.frames or None

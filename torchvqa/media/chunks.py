@@ -7,11 +7,11 @@ from typing import NamedTuple
 import av
 import numpy as np
 import torch
-from av.video.reformatter import VideoReformatter
 from torch import Tensor
 
 import torchvqa.media.surfaces as surfaces
 from torchvqa.media.geometry import Geometry
+from torchvqa.media.pixels import Scaler
 from torchvqa.media.source import Picture, Source
 
 
@@ -30,14 +30,12 @@ def read_chunks(
     gpu: torch.device | None = None,
 ) -> Iterator[RawChunk]:
     """`length` of the source's pictures at a time, for the `gpu` if any. The last chunk may be shorter."""
-    scaler = VideoReformatter()
+    scaler = Scaler()
     while batch := list(itertools.islice(pictures, length)):
         try:
             planes = _planes(source, [each.frame for each in batch], geometry, scaler, gpu)
         except (MemoryError, torch.OutOfMemoryError):
             raise source.error("ran out of memory while it was decoded; score fewer files at once") from None
-        except (av.FFmpegError, ValueError) as error:
-            raise source.error(f"cannot convert its pixel format {batch[0].frame.format.name}") from error
         if batch[0].side and any(
             source.layout.shown_size(each.frame) != (source.width, source.height) for each in batch
         ):
@@ -57,20 +55,18 @@ def _planes(
     source: Source,
     frames: list[av.VideoFrame],
     geometry: Geometry,
-    scaler: VideoReformatter,
+    scaler: Scaler,
     gpu: torch.device | None,
 ) -> list[Tensor]:
     layout = source.layout
     if source.gives_surfaces and all(surfaces.is_surface(each, layout, geometry.size) for each in frames):
         return surfaces.stack([geometry.cropped(surfaces.planes_of(each)) for each in frames])
-    return layout.stack(
-        [geometry.cropped(layout.arrays(each, geometry.size, scaler)) for each in frames], gpu
-    )
+    return layout.stack([geometry.arrays(source, each, scaler) for each in frames], gpu)
 
 
-def select(pictures: Iterator[Picture], numbers: Iterable[int]) -> Iterator[Picture]:
-    """The pictures with these numbers, which never fall. It reads no further than it must."""
-    at, picture = -1, None
+def select(pictures: Iterator[Picture], numbers: Iterable[int], first: int = 0) -> Iterator[Picture]:
+    """The pictures with these numbers, which never fall. They count from `first`."""
+    at, picture = first - 1, None
     for number in numbers:
         if number > at:
             at, picture = number, next(itertools.islice(pictures, number - at - 1, None), None)

@@ -9,11 +9,14 @@ from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 
 from torchvqa.core.errors import MediaError
+from torchvqa.media.reading import AS_TAGGED, Reading
 
 LARGEST_SIDE = 16384
 _TEXT_DEMUXERS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would render these as terminal art
 # A name is a name: no pattern, and nothing that it refers to is fetched from the network.
 _LOCAL_FILES_ONLY = {"protocol_whitelist": "file", "pattern_type": "none"}
+_DEFAULT_PIXELS = 5_000_000  # what FFmpeg counts a stream's default flag as
+_DURATION = re.compile(r"(\d{1,9}):(\d\d):(\d\d(?:\.\d+)?)")  # as Matroska tags a track
 _Y4M_SIZE = re.compile(rb"YUV4MPEG2 W(\d{1,12}) H(\d{1,12})")
 
 
@@ -68,19 +71,44 @@ def check_frame_size(name: str, width: int, height: int) -> None:
         )
 
 
-def choose_stream(container: InputContainer, name: str, notes: list[str]) -> av.VideoStream:
-    """The first video stream that is not cover art."""
-    cover_art = av.stream.Disposition.attached_pic
-    streams = [stream for stream in container.streams.video if not stream.disposition & cover_art]
-    if not streams or container.format.name in _TEXT_DEMUXERS:
+def choose_stream(
+    container: InputContainer, name: str, notes: list[str], reading: Reading = AS_TAGGED
+) -> av.VideoStream:
+    """The video stream that was asked for, or the best that is not cover art."""
+    streams = list(container.streams.video)
+    wanted = [stream for stream in streams if not stream.disposition & av.stream.Disposition.attached_pic]
+    if not (wanted if reading.stream is None else streams) or container.format.name in _TEXT_DEMUXERS:
         raise MediaError(f"{name}: has no video stream")
-    stream = streams[0]
+    if reading.stream is not None and reading.stream >= len(streams):
+        raise MediaError(
+            f"{name}: has {len(streams)} video stream(s), and {reading.flag}stream counts from 0"
+        )
+    stream = max(wanted, key=_merit) if reading.stream is None else streams[reading.stream]
     if stream.codec_context is None:
         raise MediaError(f"{name}: this build of FFmpeg has no decoder for its video")
-    check_frame_size(name, stream.codec_context.width, stream.codec_context.height)
-    if len(streams) > 1:
-        notes.append(f"read the first of {len(streams)} video streams")
+    width, height = stream.codec_context.width, stream.codec_context.height
+    check_frame_size(name, width, height)
+    if len(wanted) > 1 or reading.stream:
+        advice = f"; {reading.flag}stream chooses another" * (reading.stream is None)
+        notes.append(
+            f"read video stream {streams.index(stream)} of 0 to {len(streams) - 1}, {width}x{height}{advice}"
+        )
     return stream
+
+
+def _merit(stream: av.VideoStream) -> tuple[bool, bool, int, int]:
+    """FFmpeg's command takes the largest or the default stream. A thumbnail of any size comes after those."""
+    context, flags = stream.codec_context, av.stream.Disposition
+    if context is None:
+        return False, False, 0, 0
+    is_still = stream.frames == 1 or bool(stream.disposition & (flags.still_image | flags.timed_thumbnails))
+    hours, minutes, seconds = (
+        found.groups() if (found := _DURATION.match(stream.metadata.get("DURATION", ""))) else ("1", "0", "0")
+    )
+    is_still |= (int(hours), int(minutes)) == (0, 0) and float(seconds) * (stream.guessed_rate or 25) < 1.5
+    area = context.width * context.height + _DEFAULT_PIXELS * bool(stream.disposition & flags.default)
+    variant = stream.metadata.get("variant_bitrate", "")
+    return True, not is_still, area, int(variant) if variant.isdecimal() and len(variant) < 20 else 0
 
 
 def _check_header(name: str, head: bytes) -> None:

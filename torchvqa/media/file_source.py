@@ -1,99 +1,131 @@
-"""A media file, raw YUV, or Y4M from a pipe."""
+"""A media file, raw YUV, or a pipe."""
 
 import itertools
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import av
 import torch
+from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 
 import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
+from torchvqa.media.aperture import container_margins
 from torchvqa.media.container import check_file, choose_stream, open_container
-from torchvqa.media.raw import RAW_SUFFIXES, RawOptions, raw_layout
-from torchvqa.media.source import PathLike, Picture, Source
+from torchvqa.media.filters import NO_MARGINS
+from torchvqa.media.pipes import Pipe, is_pipe
+from torchvqa.media.raw import RAW_SUFFIXES, RawLayout, RawOptions, raw_layout
+from torchvqa.media.reading import AS_TAGGED, Reading
+from torchvqa.media.seeking import Packets, entry_before
+from torchvqa.media.source import PathLike, Picture, Source, shape_of
 from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
-STANDARD_INPUT = "-"
+_LEAST_JUMP = 64  # fewer frames are decoded in the time that opening the file again takes
+_PIPE_ADVICE = (
+    "a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`; MPEG-TS; or raw YUV, with --size"
+)
 
 
-def is_pipe(name: str) -> bool:
-    """Whether the input can be read only once."""
-    try:
-        return name == STANDARD_INPUT or Path(name).is_fifo()
-    except OSError:
-        return False
+class _DamageError(Exception):
+    """With several threads, what a decoder makes of damage depends on their number."""
 
 
-class _Pipe:
-    """Counts what is read, to tell whether it ended with a whole frame."""
+class _Tally:
+    """PyAV ends a flush at its first error, with no word, and the frames behind that are lost."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.file, self.length = file, 0
+    def __init__(self) -> None:
+        self._owed, self._awaited = 0, None
 
-    def read(self, size: int) -> bytes:
-        data = self.file.read(size)
-        self.length += len(data)
-        return data
+    def add(self, packet: Any, frames: list[Any]) -> bool:
+        """False if this was the flush, and the last packet has given no frame."""
+        if packet.size and not packet.is_discard:
+            self._owed, self._awaited = self._owed + 1, packet.pts
+        self._owed -= len(frames)
+        if self._awaited is not None and self._awaited in [frame.pts for frame in frames]:
+            self._owed, self._awaited = 0, None
+        return packet.size > 0 or packet.pts is not None or self._owed <= 0
 
 
 class FileSource(Source):
-    """Decodes a file's first video stream."""
+    """Decodes one video stream of a file."""
 
-    def __init__(self, path: PathLike, raw: RawOptions, threads: int = 0) -> None:
+    def __init__(
+        self, path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED
+    ) -> None:
         super().__init__(path)
-        self._path, self._raw = Path(path), raw
-        self._pipe: Any = None
-        self.is_raw = self._path.suffix.lower() in RAW_SUFFIXES
-        self._container = self._open_pipe() if is_pipe(self.name) else self._open(raw)
+        self._path, self._threads, self._reading = Path(path), threads, reading
+        self._pipe: Pipe | None = None
+        self._raw: RawLayout | None = None
+        self._accelerator: HWAccel | None = None
+        self._containers: list[InputContainer] = []
         try:
-            self._stream = choose_stream(self._container, self.name, self.notes)
+            container = self._open_pipe(raw) if is_pipe(self.name) else self._open_file(raw)
+            self._stream = choose_stream(container, self.name, self.notes, reading)
             if not self._pipe and is_cut_short(self._path, self._stream):
                 raise self.error("is truncated: it ends before the data that its header describes")
-            # Slice threads would switch off the concealment of damaged frames.
-            self._stream.codec_context.thread_type, self._stream.codec_context.thread_count = "FRAME", threads
-            if not self.is_raw:
+            self.is_raw, self.codec = self._raw is not None, self._stream.codec_context.codec.canonical_name
+            if self._raw:
+                self.fps, self.notes = self._raw.fps, self._raw.notes + self.notes
+            else:
                 self._read_timing(raw)
-            self._begin(self._decode(self._container, self._stream))
+            if self.codec == "av1" and not reading.film_grain:
+                self.note("decoded without its film grain")
+            if self._pipe:  # it could not be read again after damage
+                self._threads = 1
+            self._chain = (self._raw.chain if self._raw else ()) + reading.filters
+            if reading.filters:
+                self.note("filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters))
+            pictures = self._steady(self._decode(container.demux(self._prepared(self._stream))), 0)
+            self._begin(
+                pictures,
+                NO_MARGINS if self._pipe else container_margins(self._path, self._stream),
+                self._chain,
+            )
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._container.close()
-        if self._pipe and self.name != STANDARD_INPUT:
-            self._pipe.file.close()
+        while self._containers:
+            self._containers.pop().close()
+        if self._pipe:
+            self._pipe.release()
 
     def decode_on(self, device: torch.device) -> None:
-        with torch.cuda.device(device if device.type == "cuda" else -1), ExitStack() as undo:
+        with torch.cuda.device(device if device.type == "cuda" else -1):
             accelerator = surfaces.accelerator(device)
-            if self._pipe or self._stream.codec_context.name == "rawvideo":
+            if self.codec == "rawvideo":
                 raise surfaces.NotOnGPUError("it is not compressed")
+            if self._pipe or self._chain or not self._reading.film_grain:
+                raise surfaces.NotOnGPUError("it is a pipe, is filtered, or loses its grain")
             surfaces.check_format(self.layout, (self.width, self.height))
-            first = next(self.pictures)
-            self.pictures = itertools.chain([first], self.pictures)
+            if (first := self.move_to(self.position)) is None:
+                return
+            before, self._accelerator, self._threads = (
+                self._threads,
+                accelerator,
+                1,
+            )  # a thread holds surfaces
             try:
-                container = undo.enter_context(open_container(self.name, accelerator=accelerator))
-                stream = container.streams[self._stream.index]
-                stream.codec_context.thread_count = 1  # each thread would hold surfaces
-                pictures = self._decode(container, stream)
+                pictures = self._pictures_from(self.position)
                 again = next(pictures, None)
                 surfaces.check_first(again and again.frame, first.frame, self.layout)
-            except (MediaError, RuntimeError) as error:  # PyAV's, if no stream suits the device
-                codec = self._stream.codec_context.codec.canonical_name
-                raise surfaces.NotOnGPUError(f"NVDEC is not available for this {codec} stream") from error
-            undo.pop_all()
-        self._container.close()
-        self._container, self._stream, self.gives_surfaces = container, cast(av.VideoStream, stream), True
-        self._hand_out(again or first, pictures)
+            except (MediaError, RuntimeError, surfaces.NotOnGPUError) as error:
+                self._accelerator, self._threads = None, before
+                if isinstance(error, surfaces.NotOnGPUError):
+                    raise
+                raise surfaces.NotOnGPUError(
+                    f"NVDEC is not available for this {self.codec} stream"
+                ) from error
+        self.gives_surfaces, surface = True, again or first
+        self.pictures = self._watched(itertools.chain([surface], pictures), shape_of(surface.frame))
 
     def frame_stamps(self) -> list[int] | None:
         """Each frame's time stamp in order, read without decoding; None if some have none."""
-        with closing(self._open(self._raw)) as container:
+        with closing(self._open()) as container:
             packets = container.demux(container.streams[self._stream.index])
             try:
                 stamps = [packet.pts for packet in packets if packet.size and not packet.is_discard]
@@ -104,59 +136,160 @@ class FileSource(Source):
 
     def seek(self, stamp: int) -> Iterator[Picture] | None:
         """The pictures from the one with that time stamp on, or None if the file cannot be sought exactly."""
+        container = self._containers[0]
         try:
-            self._container.seek(stamp, stream=self._stream)
+            container.seek(stamp, stream=self._stream)
         except av.FFmpegError:
             return None
-        pictures = itertools.dropwhile(
-            lambda each: (each.frame.pts or 0) < stamp, self._decode(self._container, self._stream)
-        )
-        first = next(pictures, None)
-        return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None
+        pictures = self._decode(container.demux(self._stream))
+        return _from_stamp(pictures, stamp)
 
-    def _open(self, raw: RawOptions) -> InputContainer:
-        if not self.is_raw:
-            return open_container(self.name)
-        check_file(self.name)
-        settings, self.fps, self.expected_frames, self.notes = raw_layout(self._path, raw)
-        return open_container(self.name, "rawvideo", settings)
+    def _jump_towards(self, number: int) -> None:
+        if not self._pipe and not self._chain and number - self.position >= _LEAST_JUMP:
+            self.position = number
+            self.pictures = self._watched(
+                self._steady(self._pictures_from(number), number), self._first_shape
+            )
 
-    def _open_pipe(self) -> InputContainer:
-        self.is_raw = False
+    def _pictures_from(self, number: int) -> Iterator[Picture]:
+        """By a new decoder, from a key frame if one can be found and else from the start."""
+        if self._raw:
+            if number >= (self.expected_frames or 0):
+                return iter(())
+            stream = self._reopened(number * self._raw.frame_bytes)
+            return self._decode(stream.container.demux(stream))
+        if number >= _LEAST_JUMP:
+            stream = self._reopened()
+            try:
+                entry = entry_before(stream, number)
+            except av.FFmpegError:
+                entry = None
+            if entry and (pictures := _from_stamp(self._decode(entry.packets, entry.stamp), entry.stamp)):
+                return itertools.islice(pictures, number - entry.number, None)
+        stream = self._reopened()
+        return itertools.islice(self._decode(stream.container.demux(stream)), number, None)
+
+    def _steady(self, pictures: Iterator[Picture], number: int) -> Iterator[Picture]:
+        """The pictures from that number on. At the first damage, one thread takes over."""
         try:
-            self._pipe = _Pipe(sys.stdin.buffer if self.name == STANDARD_INPUT else self._path.open("rb"))
-            return av.open(self._pipe, "r", "yuv4mpegpipe")
+            for picture in pictures:
+                yield picture
+                number += 1
+        except _DamageError:
+            self._threads = 1
+            yield from self._pictures_from(number)
+
+    def _open(self, skipped_bytes: int = 0) -> InputContainer:
+        if self._raw is None:
+            return open_container(self.name, accelerator=self._accelerator)
+        return open_container(
+            self.name, "rawvideo", self._raw.demuxer_options | {"skip_initial_bytes": str(skipped_bytes)}
+        )
+
+    def _reopened(self, skipped_bytes: int = 0) -> Any:
+        self._containers.append(self._open(skipped_bytes))
+        return self._prepared(self._containers[-1].streams[self._stream.index])
+
+    def _prepared(self, stream: Any) -> Any:
+        # Slice threads would switch off the concealment of damaged frames.
+        stream.codec_context.thread_type, stream.codec_context.thread_count = "FRAME", self._threads
+        if not self._reading.film_grain and self.codec == "av1":
+            stream.codec_context.options = {"export_side_data": "film_grain"}
+        return stream
+
+    def _open_file(self, raw: RawOptions) -> InputContainer:
+        if self._path.suffix.lower() in RAW_SUFFIXES:
+            check_file(self.name)
+            length = self._path.stat().st_size
+            self._raw = raw_layout(self._path, raw, self._bytes_at, length)
+            self.expected_frames = length // self._raw.frame_bytes
+        self._containers.append(self._open())
+        return self._containers[0]
+
+    def _bytes_at(self, offset: int, size: int) -> bytes:
+        if self._pipe:
+            return self._pipe.head(offset + size)[offset:]
+        try:
+            with self._path.open("rb") as file:
+                file.seek(offset)
+                return file.read(size)
+        except OSError as error:
+            raise self.error(str(error.strerror).lower()) from None
+
+    def _open_pipe(self, raw: RawOptions) -> InputContainer:
+        try:
+            self._pipe = pipe = Pipe(self.name)
+            demuxer, settings = pipe.demuxer(), {}
+            if demuxer is None:
+                if not pipe.head(1) or not (raw.size or self._path.suffix.lower() in RAW_SUFFIXES):
+                    raise self.error(_PIPE_ADVICE)
+                self._raw = raw_layout(self._path, raw, self._bytes_at, None)
+                demuxer, settings = "rawvideo", self._raw.demuxer_options
+            self._containers.append(
+                av.open(pipe, "r", demuxer, container_options=settings, metadata_errors="ignore")
+            )
         except (av.FFmpegError, OSError):
-            raise self.error("a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`") from None
+            raise self.error(_PIPE_ADVICE) from None
+        return self._containers[0]
 
     def _read_timing(self, raw: RawOptions) -> None:
-        demuxer, stream = self._container.format.name, self._stream
+        demuxer, stream = self._containers[0].format.name, self._stream
+        self.has_time_stamps = demuxer != "avi"  # there they are in the order of decoding
         still = demuxer == "image2" or demuxer.endswith("_pipe")
         rate = stream.guessed_rate or stream.average_rate
         self.fps = float(rate) if rate and not still else raw.fps
-        seconds = (self._container.duration or 0) / av.time_base
+        seconds = (self._containers[0].duration or 0) / av.time_base
         self.expected_frames = (
             1 if still else stream.frames or max(round(seconds * (self.fps or 0)), 0) or None
         )
         self.pixel_aspect = float(stream.sample_aspect_ratio or 1)
 
-    def _decode(self, container: InputContainer, stream: Any) -> Iterator[Picture]:
-        last = None
+    def _decode(self, packets: Packets, first_stamp: int | None = None) -> Iterator[Picture]:
+        """Packets before `first_stamp` may depend on earlier ones, so their damage is none."""
+        last, tally, is_alone = None, _Tally(), self._threads == 1 or self.codec == "rawvideo"
         try:
-            for packet in container.demux(stream):
+            for packet in packets:
                 last = packet if packet.size else last
+                if (
+                    packet.size
+                    and first_stamp is not None
+                    and packet.pts is not None
+                    and packet.pts < first_stamp
+                ):
+                    continue
                 try:
                     frames = packet.decode()
-                except av.InvalidDataError:
-                    self.note("skipped packets that could not be decoded")
+                except av.FFmpegError as error:
+                    if not is_alone:
+                        raise _DamageError from None
+                    if isinstance(error, av.MemoryError) or self._accelerator:
+                        raise
+                    self.note("warning: skipped packets that could not be decoded")
                     continue
+                if not is_alone and not tally.add(packet, frames):
+                    raise _DamageError
                 for frame in frames:
+                    if frame.is_corrupt and not is_alone:
+                        raise _DamageError
                     if frame.is_corrupt:
                         self.note("the decoder concealed damage")
                     yield Picture(frame, None if self.is_raw else frame.time)
         except av.FFmpegError as error:
             raise self.error(f"is truncated or damaged: {error.strerror}") from None
-        if last is not None and ends_mid_frame(
-            self._pipe.length if self._pipe else self._path.stat().st_size, last
+        length = self._pipe.length if self._pipe else self._path.stat().st_size
+        if (self._raw and length % self._raw.frame_bytes) or (
+            last is not None and ends_mid_frame(length, last)
         ):
             raise self.error("is truncated: it ends in the middle of a frame")
+
+
+def _from_stamp(pictures: Iterator[Picture], stamp: int | None) -> Iterator[Picture] | None:
+    """None unless the decoder gives that very frame, which it holds back if it is not whole."""
+    if stamp is None:
+        return pictures
+    pictures = itertools.dropwhile(lambda each: (each.frame.pts or 0) < stamp, pictures)
+    try:
+        first = next(pictures, None)
+    except (_DamageError, MediaError):
+        return None
+    return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None

@@ -6,7 +6,7 @@ of its own.
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import av
@@ -16,20 +16,47 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 from torch import Tensor
 
+from torchvqa.core.conversion import Format
 from torchvqa.core.tensors import to_unit
 from torchvqa.core.video import Video
+from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
 
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
-_MATRIX_TAGS = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}  # ITU-T H.273
+_MATRIX_TAGS = {
+    1: "bt709",
+    4: "fcc",
+    5: "bt601",
+    6: "bt601",
+    7: "smpte240m",
+    9: "bt2020",
+    10: "bt2020",
+}  # H.273
+_FOREIGN_MATRICES = {8: "YCgCo", 11: "SMPTE 2085", 14: "ICtCp", 15: "IPT-C2", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
+_FOREIGN_MATRICES |= dict.fromkeys((12, 13), "chromaticity-derived")
 _LIMITED_RANGE_TAG, _FULL_RANGE_TAG = 1, 2
 _HDR_CURVES = {16: "PQ", 18: "HLG"}
 _BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+RGB_NOTE = "converted RGB to full-range bt601 YCbCr"
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
 
 
 def plane_rows(plane: Any, bit_depth: int) -> NDArray[Any]:
     """A view of a PyAV plane's rows, padding included."""
-    return np.frombuffer(plane, np.uint8 if bit_depth == 8 else "<u2").reshape(plane.height, -1)
+    rows = np.frombuffer(plane, np.uint8 if bit_depth == 8 else "<u2").reshape(plane.height, -1)
+    return rows[::-1] if plane.line_size < 0 else rows
+
+
+class Scaler:
+    """What one reader keeps from frame to frame, to crop and to scale."""
+
+    def __init__(self) -> None:
+        self.reformat, self._cropping = VideoReformatter().reformat, Filters(())
+
+    def crop(self, frame: av.VideoFrame, margins: Margins) -> av.VideoFrame:
+        """Without copying."""
+        if (chain := cropping(margins, exact=True)) != self._cropping.chain:
+            self._cropping = Filters(chain)
+        return next(self._cropping.push(frame)) if chain else frame
 
 
 @dataclass(frozen=True)
@@ -41,13 +68,17 @@ class PixelLayout:
     is_rgb: bool
     bit_depth: int
     full_range: bool
+    has_range_tag: bool
     matrix: str | None
+    foreign_matrix: str | None  # the name of one that we cannot convert
+    hdr_curve: str | None
+    margins: Margins  # that the container hides, before the turns
     quarter_turns: int
     mirrored: bool  # left to right, before the turns
-    notes: tuple[str, ...]
+    format_notes: tuple[str, ...]
 
     @staticmethod
-    def of(frame: av.VideoFrame) -> "PixelLayout":
+    def of(frame: av.VideoFrame, margins: Margins = NO_MARGINS) -> "PixelLayout":
         """The layout that a frame's format and tags call for."""
         source = frame.format
         is_rgb = source.is_rgb or source.has_palette
@@ -72,31 +103,57 @@ class PixelLayout:
         if bits > depth:
             notes.append(f"reduced {source.name} to {depth} bits")
         if is_rgb:
-            notes.append("converted RGB to full-range bt601 YCbCr")
+            notes.append(RGB_NOTE)
         if len(colours) < len(source.components):
             notes.append("ignored the alpha channel")
-        turns, mirrored = _orientation(frame)
-        if turns or mirrored:
-            notes.append(f"{'mirrored and ' * mirrored}rotated by {90 * turns} degrees, as tagged")
-        if frame.interlaced_frame:
-            notes.append("warning: the video is interlaced, and both fields were scored as one picture")
+        if sum(margins[:2]) >= frame.width or sum(margins[2:]) >= frame.height:
+            notes.append("warning: ignored the container's crop, which leaves no picture")
+            margins = NO_MARGINS
         if curve := _HDR_CURVES.get(frame.color_trc):
             notes.append(f"warning: the video is HDR ({curve}), for which these metrics are not calibrated")
 
-        full = _is_full_range(frame)
         matrix = None if grey else _MATRIX_TAGS.get(frame.colorspace)
-        return PixelLayout(name, 1 if grey else 3, is_rgb, depth, full, matrix, turns, mirrored, tuple(notes))
+        foreign = None if grey or is_rgb else _FOREIGN_MATRICES.get(frame.colorspace)
+        if foreign:
+            notes.append(f"warning: its planes are {foreign}, and were scored as if they were Y, Cb and Cr")
+        is_tagged = (
+            is_rgb
+            or source.name.startswith("yuvj")
+            or frame.color_range in (_LIMITED_RANGE_TAG, _FULL_RANGE_TAG)
+        )
+        colour = _is_full_range(frame), is_tagged, matrix, foreign, curve
+        return PixelLayout(
+            name, 1 if grey else 3, is_rgb, depth, *colour, margins, *_orientation(frame), tuple(notes)
+        )
+
+    @property
+    def placing_notes(self) -> list[str]:
+        """On the crop and the turns."""
+        notes = [
+            "cut off {}, {}, {} and {} pixels (left, right, top, bottom), as its container says".format(
+                *self.margins
+            )
+        ] * any(self.margins)
+        turned = f"{'mirrored and ' * self.mirrored}rotated by {90 * self.quarter_turns} degrees, as tagged"
+        return notes + [turned] * bool(self.quarter_turns or self.mirrored)
 
     def shown_size(self, frame: av.VideoFrame) -> tuple[int, int]:
-        """(width, height) after rotation."""
-        return (frame.height, frame.width) if self.quarter_turns % 2 else (frame.width, frame.height)
+        """(width, height) after the container's crop and rotation."""
+        width, height = frame.width - sum(self.margins[:2]), frame.height - sum(self.margins[2:])
+        return (height, width) if self.quarter_turns % 2 else (width, height)
 
     def arrays(
-        self, frame: av.VideoFrame, size: tuple[int, int], scaler: VideoReformatter
+        self, frame: av.VideoFrame, size: tuple[int, int], scaler: Scaler, cut: Margins = NO_MARGINS
     ) -> list[NDArray[Any]]:
-        """Views of the frame's Y, Cb and Cr, or R, G and B, at the shown (width, height) `size`."""
-        if frame.format.name != self.pixel_format or self.shown_size(frame) != size:
-            width, height = size[::-1] if self.quarter_turns % 2 else size
+        """Views of Y, Cb and Cr, or R, G and B: as shown, less `cut`, at the (width, height) `size`."""
+        left, right, top, bottom = cut
+        for _ in range(self.quarter_turns):  # what is shown at the left was stored at the top
+            left, right, top, bottom = bottom, top, left, right
+        left, right = (right, left) if self.mirrored else (left, right)
+        hidden = self.margins
+        frame = scaler.crop(frame, (hidden[0] + left, hidden[1] + right, hidden[2] + top, hidden[3] + bottom))
+        width, height = size[::-1] if self.quarter_turns % 2 else size
+        if frame.format.name != self.pixel_format or (frame.width, frame.height) != (width, height):
             colours: dict[str, Any] = {"src_colorspace": "DEFAULT", "dst_colorspace": "DEFAULT"}
             colours["src_color_range"] = _FULL_RANGE_TAG if _is_full_range(frame) else _LIMITED_RANGE_TAG
             colours["dst_color_range"] = _FULL_RANGE_TAG if self.full_range else _LIMITED_RANGE_TAG
@@ -144,10 +201,14 @@ class PixelLayout:
         return from_rgb_planes(self.stored(planes, fps)) if self.is_rgb else self.stored(planes, fps)
 
 
-def from_rgb_planes(stored: Video) -> Video:
-    """YCbCr, from planes that hold R, G and B."""
+def from_rgb_planes(stored: Video, coded_as: Format | None = None) -> Video:
+    """YCbCr, from planes that hold R, G and B. With `coded_as` it is rounded, as an encoder's input is."""
     rgb = to_unit(torch.stack(stored.planes, dim=2), 2**stored.bit_depth - 1)
-    return Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps)
+    if coded_as is None:
+        return Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps)
+    peak = 2**coded_as.bit_depth - 1
+    video = Video.from_rgb(rgb, fps=stored.fps, **asdict(coded_as))
+    return video.map(lambda plane: (plane * peak).round().clamp(0, peak) / peak)
 
 
 def _pinned(shape: tuple[int, ...], dtype: torch.dtype, gpu: torch.device) -> Tensor | None:

@@ -13,14 +13,19 @@ from torchvqa.media.chunks import read_chunks
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.raw import RawOptions
+from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.sequence import SequenceSource, frame_files
 from torchvqa.media.source import PathLike, Source
 
 
-def open_source(path: PathLike, raw: RawOptions, threads: int = 0) -> Source:
+def open_source(path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED) -> Source:
     """A file, a folder or a pattern of stills, or `-`."""
     files = frame_files(os.fspath(path))
-    return FileSource(path, raw, threads) if files is None else SequenceSource(path, files, raw)
+    return (
+        FileSource(path, raw, threads, reading)
+        if files is None
+        else SequenceSource(path, files, raw, reading)
+    )
 
 
 def read_video(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
+from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import PathLike, Picture, Source
 
 IMAGE_SUFFIXES = (
@@ -56,7 +57,9 @@ def frame_files(name: str) -> list[Path] | None:
 class SequenceSource(Source):
     """Reads the stills one after another."""
 
-    def __init__(self, path: PathLike, files: list[Path], raw: RawOptions) -> None:
+    def __init__(
+        self, path: PathLike, files: list[Path], raw: RawOptions, reading: Reading = AS_TAGGED
+    ) -> None:
         super().__init__(path)
         if not files:
             raise self.error(
@@ -67,7 +70,15 @@ class SequenceSource(Source):
         numbers = [int(found[-1]) for file in files if (found := re.findall(r"\d+", file.stem))]
         if len(numbers) == len(files) and numbers[-1] - numbers[0] != len(files) - 1:
             self.note("the stills' numbers have gaps or repeats")
-        self._begin(self._decode(files))
+        self._files, self._is_filtered = files, bool(reading.filters)
+        self._begin(self._decode(files), chain=reading.filters)
+
+    def _jump_towards(self, number: int) -> None:
+        if not self._is_filtered:
+            self.position, self.pictures = (
+                number,
+                self._watched(self._decode(self._files[number:]), self._first_shape),
+            )
 
     def _decode(self, files: list[Path]) -> Iterator[Picture]:
         for file in files:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeVar
 
 import av
 import torch
@@ -13,10 +14,14 @@ from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
 from torchvqa.media.container import check_frame_size
+from torchvqa.media.fields import FRAMES_FOR_AN_ORDER, interlacing_warning
+from torchvqa.media.filters import NO_MARGINS, Chain, Filters, Margins, cropping, turning
 from torchvqa.media.pixels import PixelLayout
 from torchvqa.media.surfaces import NotOnGPUError
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+_FRAMES_FOR_A_RATE = 9
 
 
 class Picture(NamedTuple):
@@ -31,7 +36,7 @@ class Source:
     """Frames that can be read once, in order.
 
     Attributes:
-        pictures: the frames.
+        pictures: the frames, from number `position` on.
         gives_surfaces: the GPU decodes them.
         layout, width, height: of the first frame, as it is shown.
         pixel_aspect: a pixel's width over its height.
@@ -42,20 +47,33 @@ class Source:
         MediaError: on opening or while decoding, with the file's name and the cause.
     """
 
-    is_raw = gives_surfaces = False
+    pictures: Iterator[Picture]
+    codec = ""
+    is_raw = gives_surfaces = has_time_stamps = False
 
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path)
         self.notes: list[str] = []
         self.fps: float | None = None
         self.expected_frames: int | None = None
-        self.pixel_aspect = 1.0
+        self.pixel_aspect, self.position = 1.0, 0
 
     def close(self) -> None:
         """Release the file and the decoder."""
 
+    def move_to(self, number: int) -> Picture | None:
+        """Pass over the pictures before this one, and show it; None if there is none. It cannot go back."""
+        if number > self.position:
+            self._jump_towards(number)
+        picture = next(itertools.islice(self.pictures, number - self.position, None), None)
+        self.pictures, self.position = (
+            itertools.chain(_used_up([picture] if picture else []), self.pictures),
+            number,
+        )
+        return picture
+
     def decode_on(self, device: torch.device) -> None:
-        """Start again with NVDEC, before a picture is taken. Raises `NotOnGPUError`, and stays as it was."""
+        """Go on with NVDEC from `position`. Raises `NotOnGPUError`, and stays as it was."""
         raise NotOnGPUError("it is read frame by frame, or for its bitstream")
 
     def error(self, cause: str) -> MediaError:
@@ -67,25 +85,68 @@ class Source:
         if text not in self.notes:
             self.notes.append(text)
 
-    def _begin(self, pictures: Iterator[Picture]) -> None:
+    def _jump_towards(self, number: int) -> None:
+        """Raise `position` without decoding, if that can be done."""
+
+    def _begin(self, pictures: Iterator[Picture], margins: Margins = NO_MARGINS, chain: Chain = ()) -> None:
+        """`margins` are the container's crop, and `chain` the filters that follow it."""
+        if chain:
+            pictures, margins = self._filtered(pictures, margins, chain), NO_MARGINS
         first = next(pictures, None)
         if first is None:
             raise self.error("no frame could be decoded; the file is damaged or not a video")
         frame = first.frame
         check_frame_size(self.name, frame.width, frame.height)
-        self.layout = PixelLayout.of(frame)
-        self.notes += self.layout.notes
+        self.layout = PixelLayout.of(frame, margins)
+        self.notes += [*self.layout.format_notes, *self.layout.placing_notes]
         self.width, self.height = self.layout.shown_size(frame)
         self.pixel_aspect **= -1 if self.layout.quarter_turns % 2 else 1
-        self._hand_out(first, pictures)
+        self._first_shape, ahead = shape_of(frame), [first]
+        if frame.interlaced_frame:
+            ahead += itertools.islice(pictures, FRAMES_FOR_AN_ORDER - 1)
+            self.note(interlacing_warning([each.frame for each in ahead]))
+        self.pictures = self._watched(itertools.chain(_used_up(ahead), pictures), self._first_shape)
 
-    def _hand_out(self, first: Picture, others: Iterator[Picture]) -> None:
-        self.pictures = itertools.chain([first], self._watched(others, _shape(first.frame)))
+    def _filtered(self, pictures: Iterator[Picture], margins: Margins, chain: Chain) -> Iterator[Picture]:
+        """As FFmpeg's command does, it crops and turns first. The frame rate becomes that of the result."""
+        first = next(pictures, None)
+        if first is None:
+            return iter(())
+        tagged, step = (
+            PixelLayout.of(first.frame, margins),
+            1 / Fraction(self.fps or 25).limit_denominator(1001),
+        )
+        self.notes += tagged.placing_notes
+        upright = cropping(tagged.margins, exact=False) + turning(tagged.quarter_turns, tagged.mirrored)
+        filters = Filters(upright + chain, self.fps, self.pixel_aspect)
+        self.pixel_aspect **= -1 if tagged.quarter_turns % 2 else 1
+
+        def results() -> Iterator[av.VideoFrame]:
+            try:
+                for number, (frame, time, _) in enumerate(itertools.chain([first], pictures)):
+                    if time is None or not self.has_time_stamps:
+                        frame.time_base, frame.pts, frame.duration = step, number, 1
+                    yield from filters.push(frame)
+                yield from filters.flush()
+            except av.FFmpegError as error:
+                names = ",".join(name for name, _ in chain)
+                raise self.error(f"the filters {names} cannot take its frames: {error.strerror}") from None
+
+        frames = results()
+        ahead = list(itertools.islice(frames, _FRAMES_FOR_A_RATE))
+        if not ahead:
+            raise self.error("its filters leave no frame")
+        if self.fps and len(ahead) > 1 and (span := ahead[-1].time - ahead[0].time) > 0:
+            factor = float(Fraction((len(ahead) - 1) / span / self.fps).limit_denominator(30))
+            if factor and abs(factor - 1) > 0.02:
+                self.fps *= factor
+                self.expected_frames = self.expected_frames and round(self.expected_frames * factor)
+        return (Picture(frame, frame.time) for frame in itertools.chain(_used_up(ahead), frames))
 
     def _watched(self, pictures: Iterator[Picture], first: str) -> Iterator[Picture]:
         changed = False
-        for number, picture in enumerate(pictures, 1):
-            if (shape := _shape(picture.frame)) != first:
+        for number, picture in enumerate(pictures, self.position):
+            if (shape := shape_of(picture.frame)) != first:
                 check_frame_size(self.name, picture.frame.width, picture.frame.height)
                 if not changed:
                     self.note(
@@ -95,5 +156,12 @@ class Source:
             yield picture
 
 
-def _shape(frame: av.VideoFrame) -> str:
+def _used_up(items: list[T]) -> Iterator[T]:
+    """`chain` would keep them all until it ends."""
+    while items:
+        yield items.pop(0)
+
+
+def shape_of(frame: av.VideoFrame) -> str:
+    """Its size and pixel format."""
     return f"{frame.width}x{frame.height} {(frame.sw_format or frame.format).name}"

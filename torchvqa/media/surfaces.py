@@ -7,11 +7,10 @@ import av
 import numpy as np
 import torch
 from av.codec.hwaccel import HWAccel
-from av.video.reformatter import VideoReformatter
 from torch import Tensor
 from torch.utils.dlpack import from_dlpack
 
-from torchvqa.media.pixels import PixelLayout
+from torchvqa.media.pixels import PixelLayout, Scaler
 
 # What NVDEC gives for each format, among those that PyAV can hand over.
 SURFACE_FORMATS = {"yuv420p": "nv12", "yuvj420p": "nv12", "yuv420p10le": "p010le"}
@@ -36,8 +35,8 @@ def check_format(layout: PixelLayout, size: tuple[int, int]) -> None:
     """Raise `NotOnGPUError` unless frames like these can be taken from their surfaces as they are."""
     if layout.pixel_format not in SURFACE_FORMATS:
         raise NotOnGPUError(f"it is {layout.pixel_format}, not 4:2:0 of 8 or 10 bits")
-    if layout.quarter_turns or layout.mirrored:
-        raise NotOnGPUError("it is turned or mirrored")
+    if layout.placing_notes:
+        raise NotOnGPUError("it is cropped, turned or mirrored")
     if size[0] % 2 or size[1] % 2:
         raise NotOnGPUError("a side is odd")
 
@@ -71,6 +70,6 @@ def check_first(surface: av.VideoFrame | None, frame: av.VideoFrame, layout: Pix
     size = frame.width, frame.height
     if surface is None or not is_surface(surface, layout, size):
         raise NotOnGPUError("the GPU gives it in another format")
-    pairs = zip(stack([planes_of(surface)]), layout.arrays(frame, size, VideoReformatter()), strict=True)
+    pairs = zip(stack([planes_of(surface)]), layout.arrays(frame, size, Scaler()), strict=True)
     if not all(np.array_equal(own[0].cpu().numpy(), expected) for own, expected in pairs):
         raise NotOnGPUError("the GPU's first frame differs from the CPU's")
