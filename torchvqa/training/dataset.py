@@ -19,8 +19,11 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.media.chunks import read_chunks
 from torchvqa.media.file_source import FileSource
-from torchvqa.media.geometry import Geometry, match_geometry
+from torchvqa.media.framing import Shown, choose_framing, relation_in
+from torchvqa.media.geometry import Geometry
+from torchvqa.media.ranges import choose_ranges
 from torchvqa.media.raw import RawOptions
+from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.source import PathLike
 
 # A forked worker that collected its parent's old decoders would wait for ever on threads that it lacks.
@@ -31,6 +34,8 @@ if hasattr(os, "register_at_fork"):
 class _File(NamedTuple):
     name: str
     stamps: list[int] | None  # of each frame, if seeking can rely on them
+    geometry: Geometry
+    full_range: bool
 
 
 class _Pair(NamedTuple):
@@ -42,7 +47,7 @@ class _Pair(NamedTuple):
 class ClipDataset(Dataset[tuple[Any, Any]]):
     """(distorted, reference) from the same frames and the same place, each float RGB (T, 3, H, W) in 0–1.
 
-    Frames pair by index, and a smaller encode is scaled to its reference. No file stays open between items,
+    Frames pair by index, and sizes and ranges are matched as in `score`. No file stays open between items,
     so any number of loader workers is safe.
 
     Args:
@@ -97,7 +102,10 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             for whole, side in zip(pair.size, (self.width, self.height), strict=True)
         )
         videos = [
-            self._read(file, start, Geometry(pair.size, (left, top, self.width, self.height)))
+            replace(
+                self._read(file, start, file.geometry._replace(region=(left, top, self.width, self.height))),
+                full_range=file.full_range,
+            )
             for file in pair.files
         ]
         distorted, reference = (convert(video, common_format(*videos)).to_float() for video in videos)
@@ -120,7 +128,12 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             closing(FileSource(distorted, RawOptions())) as first,
             closing(FileSource(reference, RawOptions())) as second,
         ):
-            size = match_geometry(first, second, None)[1].size
+            shown = Shown.first_of(first), Shown.first_of(second)
+            framing = choose_framing(*shown, None, False)
+            ranges = choose_ranges(
+                (first.layout, second.layout), (AS_TAGGED, AS_TAGGED), relation_in(*shown, framing)
+            )
+            size = framing.reference.size
             stamps = [source.frame_stamps() for source in (first, second)]
             counts = [
                 len(each) if each else sum(1 for _ in source.pictures)
@@ -132,7 +145,8 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             raise InputError(
                 f"{reference}: its {counts[0]} frames of {size[0]}x{size[1]} hold no clip; ask for less"
             )
-        return _Pair((_File(distorted, stamps[0]), _File(reference, stamps[1])), counts[0], size)
+        own = _File(distorted, stamps[0], framing.distorted, ranges.distorted)
+        return _Pair((own, _File(reference, stamps[1], framing.reference, ranges.reference)), counts[0], size)
 
     def _read(self, file: _File, start: int, geometry: Geometry) -> Video:
         with closing(FileSource(file.name, RawOptions(), threads=1)) as source:

@@ -1,0 +1,90 @@
+"""Whether two videos' codes are of full or of limited range, by their tags and their pictures."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torchvqa.media.pixels import PixelLayout
+from torchvqa.media.reading import Reading
+from torchvqa.media.registration import mismatch
+
+RANGE_NAMES = {True: "full", False: "limited"}
+ROLES = ("distorted video", "reference")
+_BLACK, _SPAN = 16, 219
+_QUANTILES = np.linspace(0.02, 0.98, 25)
+_RELATED = 0.25  # the most mismatch of pictures whose ranges can be compared
+_CLEARLY = 0.45  # of the squared error under the next best relation
+_CLOSE = 12.0  # the most squared error under the true one
+_NOISE = 0.3
+
+
+class Ranges(NamedTuple):
+    """Whether each side is full range. For RGB, whether the YCbCr that is made of it is."""
+
+    distorted: bool
+    reference: bool
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # warnings, unless later pictures bear the guess out
+
+
+def relate(codes: NDArray[np.float32], relation: int) -> NDArray[np.float32]:
+    """Codes of a wider range (1), a narrower one (−1) or the same (0), in the other's."""
+    if relation > 0:
+        return codes * np.float32(_SPAN / 255) + _BLACK
+    return (codes - _BLACK) * np.float32(255 / _SPAN) if relation else codes
+
+
+def relation_of(x: NDArray[np.float32], y: NDArray[np.float32]) -> int | None:
+    """That of x's codes to y's, from cells of the same pictures. None if they do not show it.
+
+    Quantiles are compared, since blur and noise would bend a regression.
+    """
+    if x.size < len(_QUANTILES) or mismatch(x, y) > _RELATED:
+        return None
+    places = (_QUANTILES * (x.size - 1)).astype(int)
+    own, other = (np.sort(each, axis=None)[places] for each in (x, y))
+    # Widening a range clips what lay outside it.
+    errors = {
+        each: np.mean((relate(own, each).clip(min(other[0], 0), max(other[-1], 255)) - other) ** 2) + _NOISE
+        for each in (0, 1, -1)
+    }
+    best, second, _ = sorted(errors, key=errors.__getitem__)
+    return best if errors[best] < min(_CLEARLY * errors[second], _CLOSE) else None
+
+
+def choose_ranges(
+    layouts: tuple[PixelLayout, PixelLayout], readings: tuple[Reading, Reading], seen: int | None
+) -> Ranges:
+    """An option overrides a tag. Where there is neither, the relation `seen` decides."""
+    sides = list(zip(ROLES, layouts, readings, strict=True))
+    notes = [
+        f"took the {role} as {RANGE_NAMES[reading.full_range]} range, as {reading.flag}range says"
+        for role, layout, reading in sides
+        if reading.full_range is not None and not layout.is_rgb
+    ]
+    assumed = [
+        layout.full_range if reading.full_range is None or layout.is_rgb else reading.full_range
+        for _, layout, reading in sides
+    ]
+    is_open = [reading.full_range is None and not layout.has_range_tag for _, layout, reading in sides]
+    # In order of preference: what is assumed, and then another range for the distorted video alone.
+    choices = [[each, not each] if free else [each] for each, free in zip(assumed, is_open, strict=True)]
+    fitting = [[own, theirs] for theirs, own in itertools.product(*choices[::-1]) if own - theirs == seen]
+    chosen = fitting[0] if fitting else assumed
+    is_usual = all(is_open) and chosen == assumed and chosen[0] == chosen[1]
+    doubts = []
+    for (role, _, reading), full, free in zip(sides, chosen, is_open, strict=True):
+        if free and not is_usual:
+            found = f"{'the pictures show' if fitting else 'assumed'} {RANGE_NAMES[full]} range"
+            notes.append(f"the {role} has no range tag; {found}")
+            if not fitting and chosen[0] != chosen[1]:
+                doubts.append(
+                    f"warning: the pictures do not show the {role}'s range; see {reading.flag}range"
+                )
+    if layouts[1].is_rgb and not layouts[0].is_rgb and layouts[0].plane_count > 1 and not chosen[0]:
+        if readings[1].full_range is False:
+            return Ranges(False, False, tuple(notes), tuple(doubts))
+        notes.append("--reference-range limited would score in the encode's own codes, as libvmaf's users do")
+    return Ranges(chosen[0], chosen[1], tuple(notes), tuple(doubts))

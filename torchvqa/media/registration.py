@@ -1,0 +1,153 @@
+"""Finds where one picture lies in another, from their luma."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+Luma = NDArray[np.float32]  # (H, W), at a scale of 255
+
+_LEVELS = (16, 32, 64, 128, 256, 512)  # cells along the longer side
+_GLANCE = 96  # the level at which a pair in register is recognised
+_STEPS = 6
+_ZOOMS = (1.0, 0.8, 0.6, 1.25)
+_LEAST_DETAIL = 0.8  # the mean step between cells, each way, of a picture that can be located
+
+
+class Placement(NamedTuple):
+    """Where a picture's edges lie in the other, as shares of that one's height and width."""
+
+    top: float
+    bottom: float
+    left: float
+    right: float
+
+    def distance(self, height: int, width: int) -> float:
+        """The furthest that an edge is from the other's own, in pixels of that size."""
+        return max(
+            max(abs(self.top), abs(self.bottom - 1)) * height,
+            max(abs(self.left), abs(self.right - 1)) * width,
+        )
+
+
+IN_REGISTER = Placement(0, 1, 0, 1)
+
+
+def has_detail(luma: Luma) -> bool:
+    """Whether there is enough in the picture to compare it with another."""
+    step = max(max(luma.shape) // _GLANCE, 1)
+    cells = luma[::step, ::step]
+    return (
+        min(cells.shape) >= 8
+        and min(np.abs(np.diff(cells, axis=axis)).mean() for axis in (0, 1)) > _LEAST_DETAIL
+    )
+
+
+def mismatch(x: Luma, y: Luma) -> float:
+    """The share of one's variance that no gain and offset of the other explains."""
+    first, second = ((each - each.mean()).ravel() for each in (x, y))
+    shared, powers = (
+        float(np.einsum("i,i", first, second)),
+        [float(np.einsum("i,i", each, each)) for each in (first, second)],
+    )
+    return max(1 - max(shared, 0) ** 2 / max(powers[0] * powers[1], 1e-9), 1e-6)
+
+
+def find_crop(part: Luma, whole: Luma) -> tuple[int, int]:
+    """The (left, top) at which `part`, unscaled, correlates best with `whole`."""
+    x, y = (torch.from_numpy(each - each.mean()) for each in (part, whole))
+    (height, width), rows, columns = x.shape, len(y) - len(x) + 1, y.shape[1] - x.shape[1] + 1
+    products = torch.fft.irfft2(torch.fft.rfft2(y) * torch.fft.rfft2(x, y.shape).conj(), y.shape)
+
+    def window_sums(values: torch.Tensor) -> torch.Tensor:
+        totals = torch.nn.functional.pad(values.cumsum(1, dtype=torch.float64), (1, 0))
+        totals = torch.nn.functional.pad((totals[:, width:] - totals[:, :columns]).cumsum(0), (0, 0, 1, 0))
+        return totals[height:] - totals[:rows]
+
+    power = (window_sums(y * y) - window_sums(y) ** 2 / x.numel()).clamp(min=1)
+    top, left = divmod(int((products[:rows, :columns] / power.sqrt()).argmax()), columns)
+    return left, top
+
+
+def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
+    """Where x lies in y, if that is clearly more than `tolerance` of y's pixels from in register."""
+    own, other = _reduced(x, y.shape, _GLANCE), _reduced(y, y.shape, _GLANCE)
+    if min(other.shape) < 8:
+        return None
+    step, plain = _refine(own, other, IN_REGISTER, 1), mismatch(own, other)
+    if plain < 0.02 and step.distance(*y.shape) < tolerance / 2:
+        return None
+    levels = [
+        (_reduced(x, y.shape, side), _reduced(y, y.shape, side))
+        for side in _LEVELS
+        if side < 2 * max(y.shape)
+    ]
+    levels = [level for level in levels if min(level[1].shape) >= 6]
+    shape = x.shape[0] * y.shape[1] / (x.shape[1] * y.shape[0])
+    spans = {(1.0, 1.0), (min(shape, 1), min(1 / shape, 1)), (max(shape, 1), max(1 / shape, 1))}
+    found = [_centred(zoom * tall, zoom * wide) for tall, wide in sorted(spans) for zoom in _ZOOMS]
+    for number, level in enumerate(levels):
+        refined = [_refine(*level, each, _STEPS if number < 3 else 3) for each in found]
+        found = sorted(refined, key=lambda each: _mismatch_at(*level, each))[: max(len(found) // 3, 1)]
+    is_better = _mismatch_at(own, other, found[0]) < min(0.6 * plain, 0.2)
+    return found[0] if is_better and found[0].distance(*y.shape) > tolerance else None
+
+
+def coarse(luma: Luma, side: int = _GLANCE // 4) -> Luma:
+    """At a size where compression hardly shows."""
+    return _reduced(luma, luma.shape, side)
+
+
+def _centred(tall: float, wide: float) -> Placement:
+    return Placement((1 - tall) / 2, (1 + tall) / 2, (1 - wide) / 2, (1 + wide) / 2)
+
+
+def _reduced(luma: Luma, shape: tuple[int, ...], side: int) -> Luma:
+    """In that `shape`, with at most `side` cells along its longer side."""
+    size = [max(round(each * min(side / max(shape), 1)), 1) for each in shape]
+    return torch.nn.functional.interpolate(
+        torch.from_numpy(luma)[None, None], size, mode="bilinear", antialias=True
+    )[0, 0].numpy()
+
+
+def _warped(x: Luma, y: Luma, placement: Placement) -> tuple[Luma, Luma, list[Luma]]:
+    """The part of x that lies in y; y at those places; and the places as shares of x, along each way."""
+    shares = []
+    for axis, (start, end) in enumerate((placement[:2], placement[2:])):
+        share = (np.arange(x.shape[axis], dtype=np.float32) + 0.5) / x.shape[axis]
+        place = (start + share * (end - start)) * y.shape[axis] - 0.5
+        inside = np.flatnonzero((place > -0.01) & (place < y.shape[axis] - 0.99))
+        below = place[inside].astype(int).clip(0, y.shape[axis] - 2)
+        part = np.expand_dims(place[inside] - below, 1 - axis).astype(np.float32)
+        x, y = x.take(inside, axis), y.take(below, axis) * (1 - part) + y.take(below + 1, axis) * part
+        shares.append(np.expand_dims(share[inside], 1 - axis))
+    return x, y, shares
+
+
+def _mismatch_at(x: Luma, y: Luma, placement: Placement) -> float:
+    own, other, _ = _warped(x, y, placement)
+    is_sound = (
+        own.size >= 0.4 * x.size
+        and min(placement.bottom - placement.top, placement.right - placement.left) > 0.3
+    )
+    return mismatch(own, other) if is_sound else 1.0
+
+
+def _refine(x: Luma, y: Luma, placement: Placement, steps: int) -> Placement:
+    """Gauss-Newton steps on the four edges, a gain and an offset (Lucas and Kanade 1981)."""
+    for _ in range(steps):
+        own, other, (down, across) = _warped(x, y, placement)
+        if min(own.shape) < 4:
+            break
+        tall, wide = placement.bottom - placement.top, placement.right - placement.left
+        slopes = np.gradient((own + other) / 2)
+        vertical, horizontal = slopes[0] * x.shape[0], slopes[1] * x.shape[1]
+        terms = [vertical * (1 - down), vertical * down, horizontal * (1 - across), horizontal * across]
+        design = np.stack([*terms, other - other.mean(), np.ones_like(own)]).reshape(6, -1).astype(float)
+        normal = np.einsum("in,jn->ij", design, design)
+        moves = np.linalg.solve(normal + 1e-6 * np.eye(6), np.einsum("in,n", design, (own - other).ravel()))[
+            :4
+        ]
+        placement = Placement(*(placement + moves.clip(-0.1, 0.1) * (tall, tall, wide, wide)).tolist())
+    return placement
