@@ -1,82 +1,65 @@
-"""Which frames of two videos are paired: found from their content or their clocks, or only checked."""
+"""Which frames of two videos are paired: by an offset, by their content or by their clocks."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from torchvqa.core.clip import DEFAULT_FPS
-from torchvqa.media.matching import Thumbnails, best_match
+from torchvqa.media.matching import Numbers
+from torchvqa.media.searching import Match
 from torchvqa.media.source import Source
 
-_REACH_SECONDS, _MOST_REACH = 2.2, 300
-_WINDOW = 400  # frames that are matched at once
 _LISTED = 8
-UNRELATED = "warning: the videos do not look like the same content; check the pair, or try --align auto"
+_MANY_STRANGERS = 5
+_REORDERING = 32  # frames; a clock that goes back further has started again
+_ENDLESS = 1 << 62
 
 
 class Pairing(NamedTuple):
     """The frame numbers of each pair, and what to say about them."""
 
-    distorted: Iterable[int]
-    reference: Iterable[int]
+    distorted: Sequence[int]
+    reference: Sequence[int]
     notes: list[str]
-
-
-def reach_at(fps: float | None) -> int:
-    """The largest offset that is looked for."""
-    return min(round(_REACH_SECONDS * max(fps or 60, DEFAULT_FPS)), _MOST_REACH)
 
 
 def by_offset(offset: int) -> Pairing:
     """Skip `offset` frames of the distorted video, or −`offset` of the reference."""
     role = "distorted video" if offset > 0 else "reference"
     notes = [f"skipped the first {abs(offset)} frame(s) of the {role}"] if offset else []
-    return Pairing(itertools.count(max(offset, 0)), itertools.count(max(-offset, 0)), notes)
+    return Pairing(range(max(offset, 0), _ENDLESS), range(max(-offset, 0), _ENDLESS), notes)
 
 
-def by_content(
-    distorted: Iterator[Thumbnails], reference: Iterator[Thumbnails], reach: int
-) -> Pairing | None:
-    """Match a window at a time, from thumbnails of one frame each. None if the videos are unrelated."""
-    path: list[int] = []
-    window: list[Thumbnails] = []
-    known: list[Thumbnails] = []  # the reference's, from frame `first` on
-    first, related = 0, False
-    while window := [*window, *itertools.islice(distorted, _WINDOW + 2 * reach - len(window))]:
-        expected = path[-1] + 1 if path else 0
-        known += itertools.islice(reference, max(expected + len(window) + reach - first - len(known), 0))
-        spent = max(min(expected - reach - first, len(known) - 1), 0)
-        known, first = known[spent:], first + spent
-        found = best_match(np.stack(window), np.stack(known), expected - first, reach)
-        related |= found is not None
-        numbers = expected + np.arange(len(window)) if found is None else found + first
-        settled = len(window) if len(window) < _WINDOW + 2 * reach else _WINDOW
-        path, window = path + numbers[:settled].tolist(), window[settled:]
-    if not related:
-        return None
-    numbers = np.maximum.accumulate(path)
-    length = first + len(known)
+def by_content(match: Match, length: int) -> Pairing:
+    """Each frame of a reference of that length that the distorted video shows, once."""
+    numbers, notes = match.numbers, []
+    if len(match.strangers) >= _MANY_STRANGERS:
+        span = f"{len(match.strangers)} frames from {match.strangers[0]} to {match.strangers[-1]}"
+        notes.append(
+            f"warning: {span} resemble none of the reference nearby; they were scored where they stand"
+        )
+    if not match.is_certain:
+        notes.append(
+            "warning: neighbouring frames are too alike to be sure of the offset or the rate's pattern"
+        )
+    if not (changes := describe(numbers, match.ratio, length, 0)):
+        return by_offset(0)._replace(notes=notes)
     kept = np.flatnonzero(
         (numbers >= 0) & (numbers < length) & (np.diff(numbers, prepend=numbers[0] - 1) > 0)
     )
-    changes = describe(numbers, length, 0)
     said = f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
-    if not changes:
-        return by_offset(0)
-    return Pairing(kept.tolist(), numbers[kept].tolist(), [said])
+    return Pairing(kept.tolist(), numbers[kept].tolist(), [said, *notes])
 
 
 def by_time(distorted: Source, reference: Source) -> Pairing:
     """Each reference frame with the distorted frame that is on screen then. Both start at their first."""
     shown, wanted = _times(distorted), _times(reference)
-    steps = [
-        float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_FPS for times in (shown, wanted)
-    ]
-    slack = 0.45 * min(steps)  # clocks are rounded
-    wanted = wanted[wanted + slack < shown[-1] + steps[0]]
+    slack = 0.45 * min(_step(shown), _step(wanted))  # clocks are rounded
+    wanted = wanted[wanted + slack < shown[-1] + _step(shown)]
     numbers = np.searchsorted(shown, wanted + slack, "right") - 1
     repeated, unused = len(numbers) - len(set(numbers)), len(shown) - len(set(numbers))
     said = f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out"
@@ -84,59 +67,38 @@ def by_time(distorted: Source, reference: Source) -> Pairing:
 
 
 def _times(source: Source) -> NDArray[np.float64]:
-    times = [picture.time for picture in source.pictures]
-    if None not in times:
-        return np.maximum.accumulate(np.array(times, float) - times[0])
-    if not source.fps:
-        raise source.error("has no time stamps and no frame rate; pass --fps, or use --align auto")
-    return np.arange(len(times)) / source.fps
+    stamps = [picture.time for picture in source.pictures]
+    if None in stamps:
+        if not source.fps:
+            raise source.error("has no time stamps and no frame rate; pass --fps, or use --align auto")
+        return np.arange(len(stamps)) / source.fps
+    # Frames come in the order in which they are shown, but AVI stamps them in that of decoding.
+    times, step = np.array(stamps, float), 1 / (source.fps or DEFAULT_FPS)
+    runs = [np.sort(run) for run in np.split(times, np.flatnonzero(np.diff(times) < -_REORDERING * step) + 1)]
+    starts = itertools.accumulate((run[-1] - run[0] + step for run in runs), initial=0.0)
+    return np.concatenate([run - run[0] + start for run, start in zip(runs, starts, strict=False)])
 
 
-def describe(numbers: NDArray[np.int64], length: int, start: int) -> str:
+def _step(times: NDArray[np.float64]) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_FPS
+
+
+def describe(numbers: Numbers, ratio: Fraction, length: int, start: int) -> str:
     """What a match says of the distorted video, whose frames count from `start`; empty if it is in step."""
     steps, offset, found = np.diff(numbers), -int(numbers[0]), []
     if offset:
         side = "lags" if offset > 0 else "leads"
         found.append(f"the distorted video {side} by {abs(offset)} frame(s) (offset {offset})")
+    if ratio != 1:
+        rates = f"{ratio.denominator} frame(s) for every {ratio.numerator} of the reference"
+        found.append(f"the distorted video has another frame rate, with {rates}")
     inside = (numbers[:-1] >= 0) & (numbers[1:] < length)
-    for what, frames in (("repeats", steps == 0), ("drops", steps > 1)):
-        places = (np.flatnonzero(frames & inside) + 1 + start).tolist()
-        if places:
-            count = int(np.abs(steps[frames & inside] - 1).sum())
+    for what, excess in (("repeats", ratio // 1 - steps), ("drops", steps + -ratio // 1)):
+        if places := (np.flatnonzero((excess > 0) & inside) + 1 + start).tolist():
+            count = int(excess[(excess > 0) & inside].sum())
             found.append(f"the distorted video {what} {count} frame(s), at its frame {_listed(places)}")
     return "; ".join(found)
 
 
 def _listed(numbers: Sequence[int]) -> str:
     return ", ".join(map(str, numbers[:_LISTED])) + (" and more" if len(numbers) > _LISTED else "")
-
-
-class AlignmentCheck:
-    """Watches the pairs that are scored, a window at a time, until it finds them out of step.
-
-    Attributes:
-        warning: what it found.
-    """
-
-    def __init__(self, reach: int) -> None:
-        self.warning: str | None = None
-        self._reach, self._start = reach, 0
-        self._held: list[tuple[Thumbnails, Thumbnails]] = []
-
-    def add(self, distorted: Thumbnails, reference: Thumbnails, is_last: bool) -> None:
-        """Take the next chunk's thumbnails."""
-        if self.warning:
-            return
-        self._held += zip(distorted, reference, strict=False)
-        if len(self._held) < _WINDOW + self._reach and not is_last:
-            return
-        x, y = (np.stack(side) for side in zip(*self._held, strict=True))
-        numbers = best_match(x, y, 0, min(self._reach, len(x) - 1))
-        if numbers is None:
-            self.warning = UNRELATED if len(x) > 1 else None  # a ruined still is a fair thing to score
-        elif changes := describe(numbers, len(y), self._start):
-            self.warning = (
-                f"warning: frames seem out of step, so the scores are too poor: {changes}; use --align auto"
-            )
-        overlap = self._held[-8:]
-        self._start, self._held = self._start + len(self._held) - len(overlap), overlap

@@ -1,86 +1,215 @@
-"""Finds which reference frame each distorted frame shows, from thumbnails."""
+"""Finds which reference frame each distorted frame shows, from thumbnails.
 
-from typing import Any
+A *line* pairs frame t with frame ⌊t · ratio + offset⌋, where the ratio is that of the frame rates. A *path*
+follows a line, and moves to another only on clear evidence (by Viterbi's method).
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
-from torchvqa.media.pixels import PixelLayout
-from torchvqa.ops.pixels.colour import code_levels
+from torchvqa.media.thumbnails import Thumbnails
 
-Thumbnails = NDArray[np.float32]  # (frames, cells), at a scale of 255
+Numbers = NDArray[np.int64]
+Costs = NDArray[np.float32]
+SAME_RATE = Fraction(1)
 
-_GRID, _ROWS_A_CELL = (36, 48), 4
 # Costs are natural logarithms of a squared error over the least that the frame has with any other.
 _NOISE = 0.05  # added to squared errors, so that equal frames match equally
 _TOLERATED = 0.15  # compression alone makes a neighbour look this much better
-_CHANGE = 2.0  # of an offset, or of each drop or repeat
-_UNMATCHED = 0.3  # of a frame before the reference's start or after its end
-_RELATED = 0.5  # the most error of a true match, as a share of the frames' variance
+CHANGE = 2.0  # of an offset, or of each drop or repeat
+_FALSE_REPEAT = 4.0  # more for a repeat in which the picture changes
+_BROKEN_PATTERN = 1.0  # more for keeping a frame that the rate's pattern leaves out
+_LATE_DROP = 1.5  # more for a drop that follows a damaged frame
+_UNMATCHED, _LEAST_OUTSIDE = 0.3, 0.3  # of a frame that lies outside the reference; and a damaged one's share
+_RELATED, _RELATED_ERROR = 0.5, 25  # the most error of a true match: a share of the variance, and a floor
+_DAMAGED, _LEAST_WEIGHT = 4.0, 0.05  # from this many times a good frame's error, a frame has less say
+_VALLEY = 0.2  # how much worse the frames on both sides of a true match are
+_CERTAIN = 0.1  # and the very next ones, for the match to be sure to a frame
+_MOTION = 4.0  # variance in time that is no noise
+_MOST_PHASES = 25
 
 
-def thumbnails(planes: list[Tensor], layout: PixelLayout) -> Thumbnails:
-    """The mean luma of a grid of cells. It uses NumPy, to run on a decoding thread."""
-    shares = (0.299, 0.587, 0.114) if layout.is_rgb else (1.0,)
-    count, height, width = planes[0].shape
-    rows, columns = min(_GRID[0], height), min(_GRID[1], width)
-    tall, wide = height // rows, width // columns
-    total: Any = np.float32(0)
-    for plane, share in zip(planes, shares, strict=False):
-        cells = (plane.numpy() if plane.is_cpu else plane)[:, : rows * tall, : columns * wide]
-        lines = cells.reshape(count, rows, tall, -1)[:, :, :: -(-tall // _ROWS_A_CELL)]
-        total = total + _cell_sums(lines, wide, layout.bit_depth) * (share / (lines.shape[2] * wide))
-    black, span = code_levels(layout.bit_depth, layout.full_range, chroma=False)
-    return np.asarray((total / (2**layout.bit_depth - 1) - black) * (255 / span), np.float32)
+class Line(NamedTuple):
+    """`start` is the offset, in units of one over the ratio's denominator."""
+
+    ratio: Fraction
+    start: int = 0
+
+    def numbers(self, frames: Numbers, shifts: Numbers | int = 0) -> Numbers:
+        """The reference's frames, on the lines that are `shifts` further."""
+        return (frames * self.ratio.numerator + self.start + shifts) // self.ratio.denominator
 
 
-def _cell_sums(lines: Tensor | NDArray[Any], wide: int, bit_depth: int) -> Thumbnails:
-    """From (frames, rows of cells, lines, samples). Of a frame on a GPU, only these come to the host."""
-    if isinstance(lines, Tensor):
-        return lines.unflatten(3, (-1, wide)).sum((2, 4), dtype=torch.float32).flatten(1).cpu().numpy()
-    sums = lines.sum(2, dtype=np.uint16 if bit_depth < 15 else np.uint32).astype(np.float32)
-    return np.einsum("tcw->tc", sums.reshape(len(lines), -1, wide))
+class Evidence(NamedTuple):
+    """The cost of each pairing, with a last column for lying outside the reference; and each frame's say."""
+
+    costs: Costs
+    weights: Costs  # 0 for a frame that resembles none
 
 
-def best_match(
-    distorted: Thumbnails, reference: Thumbnails, expected: int, reach: int
-) -> NDArray[np.int64] | None:
-    """The reference's frame for each distorted one, or None if the two are not of the same content.
+class Path(NamedTuple):
+    """The reference's frame for each distorted one, which may lie outside it; and the line's shift there."""
 
-    The numbers never fall, and lie outside the reference where it has no such frame. The search covers
-    ±`reach` about frame t + `expected`, and leaves that line only on clear evidence (by Viterbi's method).
-    """
-    x, y = torch.from_numpy(distorted), torch.from_numpy(reference)
-    x, y, variance = x - y.mean(0), y - y.mean(0), float(y.var(correction=0))
-    errors = torch.cdist(x, y).square().numpy() / x.shape[1]
-    line = np.arange(len(x)) + expected
-    numbers = line[:, None] + np.arange(-reach, reach + 1)
-    inside = (numbers >= 0) & (numbers < len(y))
-    logs = np.where(inside, np.log(np.take_along_axis(errors, numbers.clip(0, len(y) - 1), 1) + _NOISE), 99)
-    excess = logs - logs.min(1, keepdims=True)
-    costs = np.where(inside, np.maximum(excess - _TOLERATED, 0) + 0.02 * excess, _UNMATCHED)
-
-    path = line if costs[:, reach].sum() <= _CHANGE else line + _cheapest_path(costs) - reach
-    matched = np.flatnonzero((path >= 0) & (path < len(y)))
-    related = len(matched) and np.median(errors[matched, path[matched]]) <= _RELATED * variance + 25
-    return path if related else None
+    numbers: Numbers
+    shifts: Numbers
+    cost: float
 
 
-def _cheapest_path(costs: NDArray[np.float64]) -> NDArray[np.int64]:
-    """A repeated frame lowers the offset by one; dropped frames raise it by any number."""
-    frames, offsets = costs.shape
-    totals = np.empty_like(costs)
-    # Of offsets that fit equally, as in a scene that repeats, the smallest wins.
-    distance = np.abs(np.arange(offsets) - offsets // 2)
-    totals[0] = costs[0] + _CHANGE * (distance > 0) + 1e-4 * distance
-    for frame in range(1, frames):
+def rate_ratios(distorted_fps: float | None, reference_fps: float | None) -> list[Fraction]:
+    """Frames may have been kept as they were, or dropped or repeated to suit the rate."""
+    ratio = Fraction((reference_fps or 1) / distorted_fps if distorted_fps and reference_fps else 1)
+    ratio = ratio.limit_denominator(_MOST_PHASES)
+    return [SAME_RATE, ratio] if ratio != 1 and 1 / 8 <= ratio <= 64 else [SAME_RATE]
+
+
+def squared_errors(x: Thumbnails, y: Thumbnails) -> Costs:
+    """Of every frame of x with every one of y."""
+    centre = y.mean(0)
+    return (
+        torch.cdist(torch.from_numpy(x - centre), torch.from_numpy(y - centre)).square().numpy() / x.shape[1]
+    )
+
+
+def related_error(y: Thumbnails) -> float:
+    """The most that a frame's true match can have."""
+    return _RELATED * float(y[:: len(y) // 32 + 1].var()) + _RELATED_ERROR
+
+
+def evidence_of(errors: Costs, most_error: float) -> Evidence:
+    """A damaged frame resembles no frame well, so it has little say."""
+    least = errors.min(1, keepdims=True)
+    excess, is_related = np.log((errors + _NOISE) / (least + _NOISE)), least < most_error
+    good = np.quantile(least[is_related], 0.25) + 1 if is_related.any() else 1
+    weights = np.minimum(_DAMAGED * good / (least + 1), 1).clip(_LEAST_WEIGHT) * is_related
+    costs = weights * (np.maximum(excess - _TOLERATED, 0) + 0.02 * excess)
+    # A frame that matches one frame far better than its neighbours is surely in the reference.
+    beside = (errors.argmin(1)[:, None] + np.array([-2, -1, 1, 2])).clip(0, errors.shape[1] - 1)
+    sharpness = np.take_along_axis(costs, beside, 1).mean(1, keepdims=True).clip(max=CHANGE)
+    outside = (_UNMATCHED * weights.clip(_LEAST_OUTSIDE) + sharpness * (weights == 1)) * is_related
+    return Evidence(np.concatenate([costs, outside], 1, dtype=np.float32), weights[:, 0])
+
+
+def along(costs: Costs, numbers: Numbers) -> Costs:
+    """For each frame's row of costs, those of its `numbers`."""
+    length = costs.shape[1] - 1
+    return np.take_along_axis(costs, np.where((numbers >= 0) & (numbers < length), numbers, length), 1)
+
+
+def best_path(x: Thumbnails, evidence: Evidence, line: Line, reach: int) -> Path:
+    """Within ±`reach` frames of the line. The numbers never fall."""
+    frames, phases, costs = np.arange(len(x)), line.ratio.denominator, evidence.costs
+    plain = float(along(costs, line.numbers(frames)[:, None]).sum())
+    if plain <= (CHANGE if phases == 1 else 0):
+        return Path(line.numbers(frames), np.zeros_like(frames), plain)
+    shifts = np.arange(-reach * phases, reach * phases + 1)
+    numbers = line.numbers(frames[:, None], shifts)
+    # Of offsets that fit equally, as in a scene that repeats, the smallest wins. A phase is no offset.
+    entry = CHANGE * ((shifts < 0) | (shifts >= phases) if phases > 1 else shifts != 0) + 1e-4 * np.abs(
+        shifts
+    )
+    # A loss is what starts damage, and a drop cannot lead out of the reference.
+    drop = CHANGE + _LATE_DROP * np.roll(evidence.weights < 0.5, 1)
+    drops = np.where((numbers >= 0) & (numbers < costs.shape[1] - 1), drop[:, None], np.inf)
+    repeat = CHANGE + (_FALSE_REPEAT * ~_repeats(x) if line.ratio == 1 else np.full(len(x), _BROKEN_PATTERN))
+    states, cost = _cheapest(along(costs, numbers), entry, drops, repeat, phases)
+    return Path(np.maximum.accumulate(numbers[frames, states]), shifts[states], cost)
+
+
+def is_related(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
+    """Whether the frames that a path pairs show the same content at about the same time."""
+    own, other = _sample(x, y, numbers)
+    if not len(own):
+        return False
+    first, second = x[own], y[other]
+    if np.median(np.square(first - second).mean(1)) > related_error(second):
+        return False
+    # A fixed camera shows the same scene at any time; then what moves must agree.
+    first, second = first - first.mean(0), second - second.mean(0)
+    powers = float(np.square(first).mean()), float(np.square(second).mean())
+    return min(powers) < _MOTION or float((first * second).mean()) > 0.25 * np.sqrt(powers[0] * powers[1])
+
+
+def is_convincing(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
+    """Whether a path that is not the plain one is also clearly better than those before and after it."""
+    own, other = _sample(x, y, numbers)
+    if len(own) < min(len(x) // 2, len(y) // 2, 8) or not is_related(x, y, numbers):
+        return False
+
+    def rise(steps: Sequence[int]) -> float:
+        inside = [(step, (other + step >= 0) & (other + step < len(y))) for step in steps]
+        rises = [
+            (_logs(x, y, own[used], other[used] + step) - _logs(x, y, own[used], other[used])).mean()
+            for step, used in inside
+            if used.any()
+        ]
+        return float(max(rises, default=np.inf))
+
+    return min(rise([1, 2, 4, 8, 16]), rise([-1, -2, -4, -8, -16])) > _VALLEY
+
+
+def is_certain(x: Thumbnails, y: Thumbnails, numbers: Numbers, ratio: Fraction) -> bool:
+    """Whether the frames of a path are clearly better than those of the nearest line on either side."""
+    own, other = _sample(x, y, numbers)
+    for step in (-1, 1):
+        # A line one phase away differs next to the frames that the rate left out, or repeated.
+        gaps = np.diff(numbers, prepend=numbers[0] - 1, append=numbers[-1] + 1)[own + (step > 0)]
+        used = (
+            (other + step >= 0) & (other + step < len(y)) & ((gaps > ratio // 1) | (ratio.denominator == 1))
+        )
+        if (
+            used.any()
+            and (_logs(x, y, own[used], other[used] + step) - _logs(x, y, own[used], other[used])).mean()
+            < _CERTAIN
+        ):
+            return False
+    return True
+
+
+def _logs(x: Thumbnails, y: Thumbnails, own: Numbers, other: Numbers) -> Costs:
+    return np.log(np.square(x[own] - y[other]).mean(1) + _NOISE)
+
+
+def _sample(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> tuple[Numbers, Numbers]:
+    """Some of the pairs that lie in both videos."""
+    own = np.flatnonzero((numbers >= 0) & (numbers < len(y)))
+    own = own[:: len(own) // 100 + 1]
+    return own, numbers[own]
+
+
+def _repeats(x: Thumbnails) -> NDArray[np.bool_]:
+    """Which frames hardly differ from the one before."""
+    changes = np.square(np.diff(x, axis=0, prepend=x[:1])).mean(1)
+    padded = np.pad(changes, 4, mode="edge")
+    around = np.quantile(np.lib.stride_tricks.sliding_window_view(padded, 9), 0.75, axis=1)
+    return changes <= 0.3 * around + _NOISE
+
+
+def _cheapest(
+    costs: Costs,
+    entry: NDArray[np.float64],
+    drops: NDArray[np.float64],
+    repeat: NDArray[np.float64],
+    phases: int,
+) -> tuple[Numbers, float]:
+    """A repeated frame lowers the shift by up to one frame. Dropped frames raise it by any number."""
+    totals = np.empty(costs.shape, np.float32)
+    totals[0] = costs[0] + entry
+    for frame in range(1, len(costs)):
         before = totals[frame - 1]
-        changed = np.minimum.accumulate(np.append(before, np.inf))[1:]
-        totals[frame] = costs[frame] + np.minimum(before, changed + _CHANGE)
-    path = [int(totals[-1].argmin())]
-    for before in totals[-2::-1]:
-        origin = int(before[: path[-1] + 2].argmin())
-        path.append(origin if before[origin] + _CHANGE < before[path[-1]] else path[-1])
-    return np.array(path[::-1])
+        dropped = np.minimum.accumulate(before) + drops[frame]
+        padded = np.append(before[1:], np.full(phases, np.inf, np.float32))
+        repeated = np.lib.stride_tricks.sliding_window_view(padded, phases).min(1) if phases > 1 else padded
+        totals[frame] = costs[frame] + np.minimum(np.minimum(before, dropped), repeated + repeat[frame])
+    states = [int(totals[-1].argmin())]
+    for frame in range(len(costs) - 1, 0, -1):
+        state = states[-1]
+        options = totals[frame - 1, : state + phases + 1].astype(float)
+        options[:state] += drops[frame, state]
+        options[state + 1 :] += repeat[frame]
+        states.append(state if options[state] <= options.min() + 1e-5 else int(options.argmin()))
+    return np.array(states[::-1]), float(totals[-1].min())

@@ -1,0 +1,125 @@
+"""Matches whole videos: finds one anywhere in the other, then follows it a window at a time."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from torchvqa.media.matching import (
+    CHANGE,
+    SAME_RATE,
+    Costs,
+    Line,
+    Numbers,
+    along,
+    best_path,
+    evidence_of,
+    is_certain,
+    is_convincing,
+    is_related,
+    related_error,
+    squared_errors,
+)
+from torchvqa.media.ranges import relate
+from torchvqa.media.thumbnails import Thumbnails
+
+_WINDOW, _LOOK_AHEAD = 400, 100  # frames that are settled at once, and those after them that have a say
+_REACH, _MOST_STATES = 300, 3000  # the longest run of dropped frames
+_ANCHORS = 128  # frames that are compared with the whole reference
+_BLOCK = 4096
+_FITTING = 0.1  # a mean cost at which the plain pairing needs no better
+
+
+class Match(NamedTuple):
+    """A path through the whole video, the ratio of its lines, and the frames that resemble none."""
+
+    numbers: Numbers
+    ratio: Fraction
+    strangers: Numbers
+    cost: float
+    is_certain: bool = True
+
+    def paired(self, length: int) -> int:
+        """How many frames of a reference of that length are shown."""
+        return len(np.unique(self.numbers[(self.numbers >= 0) & (self.numbers < length)]))
+
+
+def on_disk(chunks: Iterable[Thumbnails]) -> Thumbnails:
+    """All frames' thumbnails, which for a film would fill a gigabyte."""
+    with tempfile.TemporaryFile() as file:
+        for chunk in chunks:
+            file.write(chunk.tobytes())
+        file.flush()
+        return np.asarray(np.memmap(file, np.float32, "r")).reshape(-1, chunk.shape[1])
+
+
+def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | None:
+    """None if no match is convincing. The two may differ in range."""
+    count = min(len(x), _ANCHORS * -(-len(x) // len(y)))
+    anchors = np.unique(np.linspace(0, len(x) - 1, count).round().astype(np.int64))
+    tried = {each: _errors(relate(x[anchors], each), y) for each in (0, 1, -1)}
+    relation = min(tried, key=lambda each: np.quantile(tried[each].min(1), 0.25) * (2 if each else 1))
+    most_error = related_error(y)
+    costs = evidence_of(tried[relation], most_error).costs
+    shown = (
+        on_disk(relate(x[at : at + _BLOCK], relation) for at in range(0, len(x), _BLOCK)) if relation else x
+    )
+
+    def cost_of(numbers: Numbers, changes: int) -> float:
+        return float(along(costs, numbers[anchors, None]).sum()) * len(x) / len(anchors) + CHANGE * changes
+
+    plain = np.arange(len(x))
+    found = [Match(plain, SAME_RATE, plain[:0], cost_of(plain, 0))]
+    for ratio in ratios:
+        early = anchors < _WINDOW
+        starts = {0, _best_start(costs, anchors, ratio), _best_start(costs[early], anchors[early], ratio)}
+        reach = min(_REACH, _MOST_STATES // (2 * ratio.denominator))
+        for start in sorted(starts, key=abs):
+            if not start or abs(start) > reach // 2:
+                numbers, changes, strangers = _follow(
+                    shown, y, Line(ratio, start * ratio.denominator), reach, most_error
+                )
+                found.append(
+                    Match(numbers, ratio, strangers, cost_of(numbers, changes + bool(start) + (ratio != 1)))
+                )
+    best = min(found[1:], key=lambda each: each.cost)
+    if not np.array_equal(best.numbers, plain) and is_convincing(shown, y, best.numbers):
+        return best._replace(is_certain=is_certain(shown, y, best.numbers, best.ratio))
+    is_plain = np.array_equal(best.numbers, plain) or found[0].cost < _FITTING * len(x)
+    return best._replace(numbers=plain, ratio=SAME_RATE) if is_plain and is_related(shown, y, plain) else None
+
+
+def _errors(x: Thumbnails, y: Thumbnails) -> Costs:
+    return np.concatenate([squared_errors(x, y[at : at + _BLOCK]) for at in range(0, len(y), _BLOCK)], 1)
+
+
+def _best_start(costs: Costs, anchors: Numbers, ratio: Fraction) -> int:
+    """The offset, in frames, of the line that suits these frames best."""
+    places, length = Line(ratio).numbers(anchors), costs.shape[1] - 1
+    gains = np.zeros(length + places[-1])
+    for row, place in zip(costs, places[-1] - places, strict=True):
+        gains[place : place + length] += row[-1] - row[:-1]
+    return int(gains.argmax() - places[-1])
+
+
+def _follow(
+    x: Thumbnails, y: Thumbnails, line: Line, reach: int, most_error: float
+) -> tuple[Numbers, int, Numbers]:
+    """The path's numbers, how often it changes its line, and the frames in it that resemble none nearby."""
+    numbers, strangers, changes, phases = [], [], 0, line.ratio.denominator
+    for first in range(0, len(x), _WINDOW):
+        window = x[first : first + _WINDOW + _LOOK_AHEAD]
+        ends = line.numbers(np.array([0, len(window)]))
+        low = int(np.clip(ends[0] - reach, 0, len(y) - 1))
+        evidence = evidence_of(squared_errors(window, y[low : max(ends[1] + reach + 1, low + 1)]), most_error)
+        path = best_path(window, evidence, Line(line.ratio, line.start - low * phases), reach)
+        shifts, found = path.shifts[:_WINDOW], path.numbers[:_WINDOW] + low
+        numbers.append(found)
+        strangers.append(
+            first + np.flatnonzero((evidence.weights[:_WINDOW] == 0) & (found >= 0) & (found < len(y)))
+        )
+        changes += int(np.count_nonzero(np.diff(shifts))) + (not 0 <= shifts[0] < phases)
+        line = Line(line.ratio, line.start + _WINDOW * line.ratio.numerator + int(shifts[-1]))
+    return np.maximum.accumulate(np.concatenate(numbers)), int(changes), np.concatenate(strangers)

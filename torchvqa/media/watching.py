@@ -1,0 +1,97 @@
+"""Watches the pairs that are scored, for frames that are out of step and for a range that is wrong."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from torchvqa.core.clip import DEFAULT_FPS
+from torchvqa.media.alignment import describe
+from torchvqa.media.matching import (
+    CHANGE,
+    SAME_RATE,
+    Line,
+    best_path,
+    evidence_of,
+    is_convincing,
+    is_related,
+    related_error,
+    squared_errors,
+)
+from torchvqa.media.ranges import relate, relation_of
+from torchvqa.media.thumbnails import Thumbnails, coarser
+
+_REACH_SECONDS, _MOST_REACH = 2.2, 300
+_WINDOW, _OVERLAP = 400, 8  # frames that are matched at once, and those that the next window sees again
+_FITTING = 0.1  # a mean cost at which the plain pairing needs no better
+_SAMPLED = 16  # frames whose ranges are compared
+
+
+class Watch:
+    """It works a window at a time, until it finds the frames out of step.
+
+    Attributes:
+        changes: how the distorted video differs in time, if a match shows that.
+        offset: that of the first frame, if it is the only change.
+        is_lost: the frames are out of step or unrelated, and no match nearby shows how.
+        is_in_step: frames that move were seen to be.
+        relation: of the distorted video's range to the reference's, if it is not as `expected`.
+        bears_range_out: somewhere it was seen to be as expected.
+    """
+
+    def __init__(
+        self,
+        fps: float | None,
+        ratios: Sequence[Fraction],
+        expected: int,
+        start: int = 0,
+        checks_step: bool = True,
+    ) -> None:
+        self.changes, self.offset, self.is_lost, self.is_in_step = "", 0, False, False
+        self.relation: int | None = None
+        self.bears_range_out = False
+        self._reach = min(round(_REACH_SECONDS * max(fps or 60, DEFAULT_FPS)), _MOST_REACH)
+        self._ratios, self._expected, self._start = ratios, expected, start
+        self._held: list[tuple[Thumbnails, Thumbnails]] = []
+        self._is_first, self._checks_step = True, checks_step
+
+    def add(self, distorted: Thumbnails, reference: Thumbnails, is_last: bool) -> None:
+        """Take the next chunk's thumbnails."""
+        if self.changes or self.is_lost:
+            return
+        self._held += zip(distorted, reference, strict=False)
+        if not self._held or (len(self._held) < _WINDOW + self._reach and not is_last):
+            return
+        x, y = (np.stack(side) for side in zip(*self._held, strict=True))
+        some = slice(None, None, len(x) // _SAMPLED + 1)
+        relation = relation_of(coarser(x[some]), coarser(y[some]))
+        self.bears_range_out |= relation == self._expected
+        if relation not in (None, self._expected):
+            self.relation = relation
+        if self._checks_step and len(x) > 1:  # a ruined still is a fair thing to score
+            self._match(relate(x, self._expected if relation is None else relation), y)
+        self._start, self._held = self._start + len(self._held) - _OVERLAP, self._held[-_OVERLAP:]
+        self._is_first = False
+
+    def _match(self, x: Thumbnails, y: Thumbnails) -> None:
+        plain, reach = np.arange(len(x)), min(self._reach, len(x) - 1)
+        costs = (evidence := evidence_of(squared_errors(x, y), related_error(y))).costs
+        plain_cost = float(costs[plain, plain].sum())
+        if plain_cost > CHANGE:
+            paths = {each: best_path(x, evidence, Line(each), reach) for each in self._ratios}
+            ratio = min(paths, key=lambda each: paths[each].cost + CHANGE * (each != 1))
+            numbers = paths[ratio].numbers
+            if not np.array_equal(numbers, plain):
+                if is_convincing(x, y, numbers):
+                    self.changes = describe(numbers, ratio, len(y), self._start)
+                    is_offset = (
+                        self._is_first and ratio == SAME_RATE and np.array_equal(numbers - numbers[0], plain)
+                    )
+                    self.offset = -int(numbers[0]) * is_offset
+                    if self.changes:
+                        return
+                self.is_lost = plain_cost > _FITTING * len(x) + CHANGE
+        self.is_lost |= not is_related(x, y, plain)
+        self.is_in_step |= (
+            not self.is_lost and float(costs[plain[1:], plain[:-1]].sum()) > plain_cost + CHANGE
+        )
