@@ -50,9 +50,10 @@ class Segment(NamedTuple, Generic[C, F]):
     reference: F | None  # may be the longer of the two
     given: dict[str, Tensor]
     is_last: bool
+    is_context: bool = False  # the frames are not scored
 
 
-_Input = tuple[Any, Any, dict[str, Tensor], bool, Carried]
+_Input = tuple[Any, Any, dict[str, Tensor], bool, bool, Carried]
 Outputs = list[tuple[Carried, list[Measures]] | TorchVQAError]
 
 
@@ -119,7 +120,7 @@ class ChunkLoop(Generic[C, F]):
         """Changes no state, so that it can run again: in backward, or on fewer frames."""
         references: dict[Hashable, tuple[Clip, Clip]] = {}
         outputs: Outputs = []
-        for frames, reference_frames, given, ends, old in inputs:
+        for frames, reference_frames, given, ends, is_context, old in inputs:
             stop = min(start + count, _length(frames))
             is_last = ends and stop == _length(frames)
             given = {role: cast(Tensor, self.take(each, start, stop)) for role, each in given.items()}
@@ -136,7 +137,13 @@ class ChunkLoop(Generic[C, F]):
                 with using_kernels(on_kernels), full_precision(clip.device):
                     turns = zip(self.metrics, new.states, strict=True)
                     outputs.append(
-                        (new, [self._one(metric, clip, reference, state) for metric, state in turns])
+                        (
+                            new,
+                            [
+                                self._one(metric, clip, reference, state, is_context)
+                                for metric, state in turns
+                            ],
+                        )
                     )
             except TorchVQAError as error:
                 outputs.append(error)
@@ -161,10 +168,14 @@ class ChunkLoop(Generic[C, F]):
         )
         return clip, clip if is_last else clip.without_frames()
 
-    def _one(self, metric: MetricDefinition, clip: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+    def _one(
+        self, metric: MetricDefinition, clip: Clip, reference: Clip, state: dict[str, Any], is_context: bool
+    ) -> Measures:
         if clip.start == 0:
             metric.check_size(clip)
-        measures = metric.measure(clip, reference if metric.needs_reference else clip, state)
+        measures = (metric.follow if is_context else metric.measure)(
+            clip, reference if metric.needs_reference else clip, state
+        )
         return measures if self.wants_maps else Measures(measures.values)
 
 

@@ -1,13 +1,22 @@
 """What a metric defines, apart from the ways to run it."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from torch import Tensor, nn
 
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.result import Measures, Result
+
+
+class Context(NamedTuple):
+    """The frames around a stretch on which its values depend. Runs of `period` frames are taken whole."""
+
+    before: int = 1
+    after: int = 0
+    period: int = 1
 
 
 class MetricDefinition(nn.Module):
@@ -21,6 +30,10 @@ class MetricDefinition(nn.Module):
     accepts: tuple[str, ...] = ()
     stream_data: tuple[str, ...] = ()  # those of `accepts` that file scoring reads from the H.264 stream
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
+    is_per_frame = False  # no frame's values depend on another frame
+    frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (
+        None  # gives the score in place of `pool`
+    )
     size_advice = "use larger frames"
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
@@ -31,13 +44,28 @@ class MetricDefinition(nn.Module):
         """
         raise NotImplementedError
 
+    def context(self, fps: float) -> Context:
+        """What `follow` must see for a stretch of a file to have the values that it has in the whole."""
+        return Context()
+
+    def follow(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        """As `measure`, for frames that are not scored. It may leave out values that no other frame needs."""
+        return Measures({}) if self.is_per_frame else self.measure(distorted, reference, state)
+
+    def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
+        """Add what `pool` would take from neighbouring frames, before the unscored ones are dropped."""
+        return values
+
     def pool(self, values: dict[str, Tensor]) -> Result:
         """The result, from the values that `measure` gave for all frames."""
         raise NotImplementedError
 
     def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
         """The loss of each clip: by default, the distance from the best score."""
-        score = self.pool(values).score
+        return self.loss_of(self.pool(values).score)
+
+    def loss_of(self, score: Tensor) -> Tensor:
+        """A score's distance from the best."""
         best = self.score_range[1] if self.higher_is_better else self.score_range[0]
         distance = score - best if math.isfinite(best) else score
         return -distance if self.higher_is_better else distance

@@ -1,5 +1,7 @@
 """The numbers that a metric has given for each frame so far."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
@@ -35,17 +37,37 @@ class FrameLog:
         for name, maps in measures.maps.items():
             self._maps.setdefault(name, []).append(maps)
 
-    def result(self) -> Result:
-        """Pool everything added so far."""
+    def result(self, scored: Sequence[bool] = ()) -> Result:
+        """Pool everything added so far. If some frames were only context, `scored` tells which."""
         with full_precision(self._device):
-            result = self.metric.pool(_joined(self._values))
+            values = _joined(self._values)
+            if not all(scored):
+                kept = torch.tensor(
+                    [at for at, is_scored in enumerate(scored) if is_scored], device=self._device
+                )
+                values = {
+                    name: each.index_select(1, kept) if each.shape[1] == len(scored) else each
+                    for name, each in self.metric.settle(values, scored[0]).items()
+                }
+            result = self._pooled(values)
         result.score, result.maps = self._spread_nan(result.score), _joined(self._maps)
         return result
 
     def loss(self) -> Tensor:
         """The loss of each clip."""
         with full_precision(self._device):
-            return self._spread_nan(self.metric.pool_loss(_joined(self._values)))
+            metric, values = self.metric, _joined(self._values)
+            return self._spread_nan(
+                metric.pool_loss(values)
+                if metric.frame_pooling is None
+                else metric.loss_of(self._pooled(values).score)
+            )
+
+    def _pooled(self, values: dict[str, Tensor]) -> Result:
+        result = self.metric.pool(values)
+        if self.metric.frame_pooling is not None:
+            result.score = self.metric.frame_pooling(result.per_frame, values.get("counted"))
+        return result
 
     def _spread_nan(self, score: Tensor) -> Tensor:
         """NaN in gives NaN out, in the gradient too, even from a pixel that the metric does not look at."""

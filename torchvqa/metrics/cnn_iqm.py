@@ -11,6 +11,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_histograms
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pixels.cells import cell_peaks
@@ -25,6 +26,7 @@ class CNNIQM(Metric):
     Args:
         backbone, layers, weights, input_size: as in `Features`.
         smallest_cell: the pyramid ends before its cells get smaller than this.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
 
     >>> network = nn.Sequential(nn.Conv2d(3, 8, 3), nn.ReLU())
@@ -34,6 +36,7 @@ class CNNIQM(Metric):
     """
 
     name = "cnn-iqm"
+    is_per_frame = True
     score_range = (0.0, 1.0)
 
     def __init__(
@@ -44,12 +47,15 @@ class CNNIQM(Metric):
         weights: str | os.PathLike[str] | None = None,
         input_size: int | None = 224,
         smallest_cell: int = 7,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
     ) -> None:
         features = Features(backbone, layers, weights, input_size)
         super().__init__(data_range, **features.settings, smallest_cell=smallest_cell)
         self.features, self.min_size = features, features.min_size
         self.smallest_cell = options.integer("smallest_cell", smallest_cell, 2)
+        set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         return Measures({"layers": self.layer_scores(distorted, reference)})

@@ -32,6 +32,7 @@ class CNNVQM(CNNIQM):
     """
 
     name = "cnn-vqm"
+    is_per_frame = False
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
+from torchvqa.core.definition import Context
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
@@ -123,6 +124,11 @@ class MetricGraph(Metric):
             _joined([part.values for part in parts]),
             _joined([part.maps for part in parts if distorted.wants_maps]),
         )
+
+    def context(self, fps: float) -> Context:
+        before = self.tubes.length(self.tubes.settings["fps"] or fps) if self.tubes else 1
+        period = getattr(self.weighting and self.weighting.source, "period", 1)
+        return Context(before, 0, period)
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         details = {"per_frame_before_tubes": values["before_tubes"]} if self.tubes else {}

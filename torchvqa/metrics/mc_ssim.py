@@ -13,6 +13,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pooling.weighting import fit_weights
@@ -35,6 +36,7 @@ class MCSSIM(Metric):
         block_size, search, radius: as in `BlockMotion`, at the second scale. The size must be even.
         percent: the share of each map that is pooled.
         plane_weights: of Y, Cb and Cr.
+        pooling, frame_percent: over frames, as `pooling` and `percent` in `VMAF`.
         window_size, sigma, k1, k2, data_range: as in `SSIM`.
 
     >>> clips = torch.rand(1, 3, 3, 64, 64)
@@ -59,6 +61,8 @@ class MCSSIM(Metric):
         sigma: float | None = SIGMA,
         k1: float = K1,
         k2: float = K2,
+        pooling: str | None = None,
+        frame_percent: float | None = None,
         data_range: float | None = None,
     ) -> None:
         motion = BlockMotion(block_size, search, radius, half_size=True)
@@ -73,6 +77,7 @@ class MCSSIM(Metric):
         self.plane_weights = weights
         self.stream_data = ("vectors",) if search == "bitstream" else ()
         self.min_size = max(2 * window_size, motion.min_size)
+        set_pooling(self, pooling, frame_percent, "frame_percent")
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         height, width = size_for_chroma(2 * self.similarity.min_size, clip, "ycbcr")
@@ -89,9 +94,14 @@ class MCSSIM(Metric):
         }
         return Measures(values, {"spatial": spatial[0], "temporal": temporal[0]})
 
+    def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
+        return values if scores_first else values | {"follows_a_frame": torch.ones_like(values["spatial"])}
+
     def pool(self, values: dict[str, Tensor]) -> Result:
-        spatial, later = values["spatial"], values["temporal"][:, 1:]
-        temporal = torch.cat([torch.ones_like(spatial[:, :1]), later], dim=1)  # the first frame has no motion
+        spatial, later, temporal = values["spatial"], values["temporal"], values["temporal"]
+        if "follows_a_frame" not in values:  # a video's first frame has no motion
+            later = later[:, 1:]
+            temporal = torch.cat([torch.ones_like(spatial[:, :1]), later], dim=1)
         terms = {
             "spatial": frame_mean(spatial, values),
             "temporal": frame_mean(later if later.shape[1] else temporal, values),

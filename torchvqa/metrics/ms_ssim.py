@@ -14,6 +14,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.maths import constant, safe_power, soft_floor
 from torchvqa.ops.pixels.codes import UNSCALED, Scales
@@ -30,6 +31,7 @@ class MSSSIM(Metric):
     Args:
         scales: how many of the paper's five to use; fewer weights are rescaled to sum to one.
         weights: one exponent for each scale, in place of `scales` and the paper's.
+        pooling, percent: over frames, as in `VMAF`.
         channels, window_size, sigma, k1, k2, data_range: as in `SSIM`.
 
     >>> crops = torch.rand(2, 3, 64, 64)
@@ -38,6 +40,7 @@ class MSSSIM(Metric):
     """
 
     name = "ms-ssim"
+    is_per_frame = True
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 1.0)
@@ -53,6 +56,8 @@ class MSSSIM(Metric):
         sigma: float | None = SIGMA,
         k1: float = K1,
         k2: float = K2,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
     ) -> None:
         exponents = _exponents(scales, weights)
@@ -67,6 +72,7 @@ class MSSSIM(Metric):
         self.channels = options.one_of("channels", channels, CHANNELS)
         self.similarity, self.exponents = similarity, exponents
         self.min_size = (window_size - 1) * 2 ** (len(exponents) - 1) + 1
+        set_pooling(self, pooling, percent)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         return size_for_chroma(self.min_size, clip, self.channels)

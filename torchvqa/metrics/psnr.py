@@ -12,6 +12,7 @@ from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
 from torchvqa.ops.pixels.codes import Scales, scaled_pair
 from torchvqa.ops.pooling.weighting import masked_mean
@@ -24,6 +25,7 @@ class PSNR(Metric):
     Args:
         channels: 'luma', 'rgb' or 'ycbcr'. 'auto' is RGB on an RGB tensor and luma on a `Video`.
         cap: the highest score of a frame, which keeps identical frames finite.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
 
     >>> PSNR()(torch.full((1, 3, 8, 8), 0.6), torch.full((1, 3, 8, 8), 0.5))
@@ -31,17 +33,25 @@ class PSNR(Metric):
     """
 
     name = "psnr"
+    is_per_frame = True
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 100.0)
 
     def __init__(
-        self, *, channels: str = "auto", cap: float = 100.0, data_range: float | None = None
+        self,
+        *,
+        channels: str = "auto",
+        cap: float = 100.0,
+        pooling: str | None = None,
+        percent: float | None = None,
+        data_range: float | None = None,
     ) -> None:
         super().__init__(data_range, channels=channels, cap=cap)
         self.channels = options.one_of("channels", channels, CHANNELS)
         self.score_range = (0.0, options.positive("cap", cap, most=300))
         self.least_error = 10 ** (-cap / 10)
+        set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         scored = distorted.resolve(self.channels)
@@ -66,7 +76,9 @@ class PSNR(Metric):
         per_frame, mean_error = self._decibels(values["mse"]), frame_mean(values["mse"], values)
         details = {"mse": mean_error, "psnr_of_mean_mse": self._decibels(mean_error)}
         if "planes" in values:
-            details |= by_plane("psnr", frame_mean(self._decibels(values["planes"]), values))
+            planes = self._decibels(values["planes"])
+            details |= by_plane("psnr", frame_mean(planes, values))
+            details |= {f"{name}_per_frame": each for name, each in by_plane("psnr", planes).items()}
             details |= by_plane("psnr_of_mean_mse", self._decibels(frame_mean(values["planes"], values)))
             details["psnr_of_mean_mse_all"] = self._decibels(frame_mean(values["all"], values))
         return Result(frame_mean(per_frame, values), per_frame, details)

@@ -4,6 +4,7 @@ from typing import Any
 
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph, describe
 from torchvqa.stages.gbvs import GBVS
 from torchvqa.stages.pooling import Mean, WeightedMean
@@ -20,6 +21,7 @@ class SaliencySSIM(MetricGraph):
             A map for each frame goes with the call: `metric(x, y, saliency=maps)`.
         saliency_from: 'distorted', as in the paper, or 'reference'.
         channels: as in `SSIMMap`.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
         constants: the other arguments of `SSIMMap` and `VolumetricSaliency`.
 
@@ -38,6 +40,8 @@ class SaliencySSIM(MetricGraph):
         saliency: str | Weights = "volumetric",
         saliency_from: str = "distorted",
         channels: str = "auto",
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
         **constants: Any,
     ) -> None:
@@ -59,3 +63,4 @@ class SaliencySSIM(MetricGraph):
             data_range=data_range,
         )
         self._settle(settings | {"saliency_from": saliency_from, "channels": channels} | similarity.settings)
+        set_pooling(self, pooling, percent)

@@ -10,6 +10,7 @@ from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
 from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 
@@ -22,6 +23,7 @@ class SSIM(Metric):
     Args:
         channels: 'luma', 'rgb' or 'ycbcr'. 'auto' is RGB on an RGB tensor and luma on a `Video`.
         window_size, sigma, k1, k2: as in `SSIMMap`.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
 
     >>> clips = torch.rand(2, 4, 3, 32, 32)
@@ -30,6 +32,7 @@ class SSIM(Metric):
     """
 
     name = "ssim"
+    is_per_frame = True
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (-1.0, 1.0)
@@ -43,12 +46,15 @@ class SSIM(Metric):
         sigma: float | None = SIGMA,
         k1: float = K1,
         k2: float = K2,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
     ) -> None:
         similarity = SSIMMap(window_size, sigma, k1, k2)
         super().__init__(data_range, channels=channels, **similarity.settings)
         self.channels = options.one_of("channels", channels, CHANNELS)
         self.similarity, self.min_size = similarity, similarity.min_size
+        set_pooling(self, pooling, percent)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         return size_for_chroma(self.min_size, clip, self.channels)

@@ -7,6 +7,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.result import Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph
 from torchvqa.stages.pooling import LongTerm, Minkowski
 from torchvqa.stages.tubes import Tubes
@@ -21,6 +22,7 @@ class TubeVQA(MetricGraph):
 
     Args:
         fps: by default the video's own, else 25.
+        pooling, frame_percent: over frames, as `pooling` and `percent` in `VMAF`.
         viewing_distance, pixels_per_degree, exponent, data_range: as in `WQA`.
         constants: the other arguments of `WQAMap`, `Tubes` and `LongTerm`.
 
@@ -39,6 +41,8 @@ class TubeVQA(MetricGraph):
         viewing_distance: float | None = None,
         pixels_per_degree: float | None = None,
         exponent: float = 2.0,
+        pooling: str | None = None,
+        frame_percent: float | None = None,
         data_range: float | None = None,
         **constants: Any,
     ) -> None:
@@ -47,6 +51,7 @@ class TubeVQA(MetricGraph):
         spatial, temporal = Minkowski(exponent), LongTerm(**of_pooling)
         super().__init__(errors, tubes=tubes, spatial=spatial, temporal=temporal, data_range=data_range)
         self._settle(errors.settings | tubes.settings | spatial.settings | temporal.settings)
+        set_pooling(self, pooling, frame_percent, "frame_percent")
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         result, before = super().pool(values), values["before_tubes"]

@@ -10,10 +10,11 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
+from torchvqa.core.definition import Context
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.stages.pooling import HarmonicMean, Mean, Percentile
+from torchvqa.metrics.frame_pooling import pooling_stage
 from torchvqa.stages.regressor import MODELS, Regressor
 from torchvqa.stages.vmaf import ADM, GAIN_LIMIT, SMALLEST_SIDE, VIF, FrameChange
 
@@ -29,7 +30,7 @@ class VMAF(Metric):
 
     Args:
         model: 'v0.6.1' (the default), 'neg', '4k', 'phone', or the path of a libvmaf JSON model.
-        pooling: over frames: 'mean', 'harmonic', 'min' or 'percentile'.
+        pooling: over frames: 'mean', 'harmonic', 'min', 'max' or 'percentile'.
         percent: for 'percentile' (default 5).
         clip: hold each frame's score within the model's range.
         weights: the file of a named model, or a folder that holds it.
@@ -56,19 +57,16 @@ class VMAF(Metric):
             name = options.one_of("model", name.lower(), MODELS)
         if weights is not None and name not in MODELS:
             raise OptionError("weights is for a named model; your own model is its own file")
-        if percent is not None and pooling != "percentile":
-            raise OptionError("percent is for pooling='percentile'")
-        lowest = Percentile(0 if pooling == "min" else 5 if percent is None else percent)
-        poolings = {"mean": Mean(), "harmonic": HarmonicMean(offset=1), "min": lowest, "percentile": lowest}
+        temporal = pooling_stage(pooling, percent, True)
         regressor = Regressor(name, None if weights is None else os.fspath(weights))
         super().__init__(
             data_range,
             **regressor.settings,
-            pooling=options.one_of("pooling", pooling, poolings),
-            percent=lowest.percent if pooling == "percentile" else None,
+            pooling=pooling,
+            percent=temporal.settings["percent"] if pooling == "percentile" else None,
             clip=options.flag("clip", clip),
         )
-        self.regressor, self.temporal, self.motion = regressor, poolings[pooling], FrameChange()
+        self.regressor, self.temporal, self.motion = regressor, temporal, FrameChange()
         self.reads_every_pixel = any(name == _VIF_NAMES[0] for name, _ in regressor.model.features)
         self._model_chosen = model is not None or (weights is not None and Path(weights).is_file())
 
@@ -90,6 +88,15 @@ class VMAF(Metric):
                     _label(each, limit): feature for each, feature in zip(names, features, strict=True)
                 }
         return Measures(values)
+
+    def context(self, fps: float) -> Context:
+        return Context(1, 1)
+
+    def follow(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        return Measures({"motion": self.motion(reference)})
+
+    def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
+        return _with_motion2(values)
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         features = _with_motion2(values)
@@ -123,4 +130,4 @@ def _label(name: str, gain_limit: float) -> str:
 def _with_motion2(values: dict[str, Tensor]) -> dict[str, Tensor]:
     motion = values["motion"]
     following = torch.cat([motion.narrow(1, 1, motion.shape[1] - 1), motion.narrow(1, -1, 1)], dim=1)
-    return values | {"motion2": torch.minimum(motion, following)}
+    return values if "motion2" in values else values | {"motion2": torch.minimum(motion, following)}

@@ -8,8 +8,10 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
+from torchvqa.core.definition import Context
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.distortion.similarity import brightness_weights
 from torchvqa.ops.maths import plane_mean
@@ -29,6 +31,7 @@ class VSSIM(Metric):
         dark: the mean luma, of 255, up to which a window has no weight, and from which it has all.
         fast: the speeds up to which a frame has all its weight, and from which it has none.
         speed_unit: the unit of those speeds, in pixels a second: 16 a frame at 30 frames.
+        pooling, percent: over frames, as in `VMAF`.
         k1, k2, data_range: as in `SSIM`.
 
     >>> clips = torch.rand(1, 3, 3, 32, 32)
@@ -51,6 +54,8 @@ class VSSIM(Metric):
         speed_unit: float = 480.0,
         k1: float = K1,
         k2: float = K2,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
     ) -> None:
         super().__init__(
@@ -68,6 +73,7 @@ class VSSIM(Metric):
         self.motion = BlockMotion()
         self.mean = WeightedMean()
         self.min_size = max(window_size, self.motion.min_size)
+        set_pooling(self, pooling, percent)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         return size_for_chroma(self.min_size, clip, "ycbcr")
@@ -84,10 +90,17 @@ class VSSIM(Metric):
         values = {"planes": planes, "brightness": plane_mean(weights[0]), "speed": speed}
         return Measures(values, {"ssim": maps[0], "weights": weights[0]})
 
-    def pool(self, values: dict[str, Tensor]) -> Result:
-        speed, (slow, fast) = values["speed"], self.settings["fast"]
+    def context(self, fps: float) -> Context:
+        return Context(1, 1)
+
+    def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
+        speed = values["speed"]
         if speed.shape[1] > 1:  # the first frame moves as the second does
             speed = torch.cat([speed.narrow(1, 1, 1), speed.narrow(1, 1, speed.shape[1] - 1)], dim=1)
+        return {"settled_speed": speed} | values
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        speed, (slow, fast) = self.settle(values, True)["settled_speed"], self.settings["fast"]
         weights = values["brightness"] * ((fast - speed) / (fast - slow)).clamp(0, 1)
         if "counted" in values:
             weights = torch.where(weights.sum(1, keepdim=True) > 0, weights, values["counted"])

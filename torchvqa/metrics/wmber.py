@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import describe
 from torchvqa.ops.pooling.weighting import weighted_mean
 from torchvqa.ops.saliency.descriptors import block_means
@@ -28,6 +29,7 @@ class WMBER(Metric):
         fusion: as in `FusedSaliency`.
         saliency: in place of the paper's: a stage, a function of the frames, or a fixed map (h, w).
         block_size: a macroblock's side.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
         constants: the arguments of `MotionSaliency`.
 
@@ -49,6 +51,8 @@ class WMBER(Metric):
         fusion: str = "square",
         saliency: Weights | None = None,
         block_size: int = 16,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
         **constants: Any,
     ) -> None:
@@ -62,6 +66,7 @@ class WMBER(Metric):
         super().__init__(data_range, **settings, block_size=block_size)
         self.saliency, self.gradient = Weighting(fused if saliency is None else saliency), GradientWeight()
         self.block_size = options.integer("block_size", block_size)
+        set_pooling(self, pooling, percent)
 
     def forward(  # type: ignore[override]
         self,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from torchvqa.core import options
+from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph
 from torchvqa.stages.pooling import Mean, Minkowski
 from torchvqa.stages.wqa import WQAMap
@@ -15,6 +16,7 @@ class WQA(MetricGraph):
         viewing_distance: in picture heights (default 4).
         pixels_per_degree: in place of the distance; give it for training crops.
         exponent: of the Minkowski pooling in space.
+        pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
         constants: the other arguments of `WQAMap`.
 
@@ -25,6 +27,7 @@ class WQA(MetricGraph):
     """
 
     name = "wqa"
+    is_per_frame = True
 
     def __init__(
         self,
@@ -32,6 +35,8 @@ class WQA(MetricGraph):
         viewing_distance: float | None = None,
         pixels_per_degree: float | None = None,
         exponent: float = 2.0,
+        pooling: str | None = None,
+        percent: float | None = None,
         data_range: float | None = None,
         **constants: Any,
     ) -> None:
@@ -39,3 +44,4 @@ class WQA(MetricGraph):
         errors, spatial = WQAMap(viewing_distance, pixels_per_degree, **of_map), Minkowski(exponent)
         super().__init__(errors, spatial=spatial, temporal=Mean(), data_range=data_range)
         self._settle(errors.settings | spatial.settings)
+        set_pooling(self, pooling, percent)

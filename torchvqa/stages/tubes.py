@@ -80,7 +80,7 @@ class Tubes(Stage):
         fps = clip.frame_rate(settings["fps"])
         if fps > _MOST_FPS:
             raise InputError(f"{fps:g} frames a second is not a rate that people watch; set the fps option")
-        length, size = max(1, round(settings["duration"] * fps)), self.motion.block_size
+        length, size = self.length(fps), self.motion.block_size
 
         halves = ((clip.height + 1) // 2, (clip.width + 1) // 2)
         half_size = not border and size % 2 == 0 and maps.shape[-2:] == halves
@@ -102,6 +102,10 @@ class Tubes(Stage):
         )
         grid = (clip.height // size, clip.width // size)
         return perceived.unflatten(2, grid), step.unflatten(2, grid)
+
+    def length(self, fps: float) -> int:
+        """A tube's frames."""
+        return max(1, round(self.settings["duration"] * fps))
 
     def _trace(self, clip: Clip, length: int) -> tuple[Tensor, Tensor, Tensor]:
         vectors = self.motion(clip)

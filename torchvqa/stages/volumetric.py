@@ -58,6 +58,11 @@ class VolumetricSaliency(Stage):
         with full_precision(clip.device):
             return self._solve(self._reduced(clip))
 
+    @property
+    def period(self) -> int:
+        """Frames are solved in runs of this many, from the video's first."""
+        return self.settings["run_length"]
+
     def stream(self, clip: Clip, state: dict[str, Any]) -> Tensor | None:
         """The saliency of the runs that this chunk completes."""
         state["volume"] = pending = [*state.get("volume", []), self._reduced(clip)]
