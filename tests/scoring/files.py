@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import av
 from PIL import Image
 
 import torchvqa
+from tests.ffmpeg import ffmpeg_frames
 from tests.footage import footage
 from torchvqa.media.writer import write_video
 
@@ -27,3 +29,19 @@ def psnr(distorted, reference=None, **settings):
 
 def still():
     return Image.fromarray((footage().to_rgb()[0, 0].clamp(0, 1) * 255).byte().permute(1, 2, 0).numpy())
+
+
+def tagged(name, video, pixel_format=None, frame_tags=(), **tags):
+    with av.open(name, "w") as container:
+        stream = container.add_stream(
+            "ffv1", 25, width=video.width, height=video.height, pix_fmt=pixel_format or "yuv420p"
+        )
+        for tag, value in tags.items():
+            setattr(stream.codec_context, tag, value)
+        for frame in ffmpeg_frames(save("plain.y4m", video)):
+            frame.pts = None
+            for tag, value in dict(frame_tags).items():
+                setattr(frame, tag, value)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+    return name

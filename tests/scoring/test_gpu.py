@@ -11,7 +11,7 @@ import torch
 import torchvqa
 from tests.footage import crop, footage, scaled, ten_bit
 from tests.scoring.files import save
-from torchvqa.media import matching, surfaces
+from torchvqa.media import surfaces, thumbnails
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.source import Picture
 from torchvqa.scoring.uploads import Uploads
@@ -40,12 +40,12 @@ def nvdec(monkeypatch):
     """A source's second decoder gives `nvdec.make` of each frame."""
     decode, state = FileSource._decode, SimpleNamespace(make=as_surface, stacked=0)
 
-    def pictures(self, container, stream):
-        found = decode(self, container, stream)
+    def pictures(self, *arguments):
+        found = decode(self, *arguments)
         return (
-            found
-            if container is self._container
-            else (Picture(state.make(each.frame), each.time) for each in found)
+            (Picture(state.make(each.frame), each.time) for each in found)
+            if len(self._containers) > 1
+            else found
         )
 
     def counting(frames, stack=surfaces.stack):
@@ -130,7 +130,7 @@ def test_so_it_does_without_a_driver(monkeypatch):
 def test_thumbnails_of_tensors_are_those_of_arrays():
     lines = torch.randint(1024, (2, 5, 3, 28), dtype=torch.int16)
     np.testing.assert_array_equal(
-        matching._cell_sums(lines, 7, 10), matching._cell_sums(lines.numpy(), 7, 10)
+        thumbnails._cell_sums(lines, 7, 10), thumbnails._cell_sums(lines.numpy(), 7, 10)
     )
 
 

@@ -14,7 +14,7 @@ from PIL import Image
 import torchvqa
 from tests.ffmpeg import ffmpeg_frames
 from tests.footage import codes, crop, footage, scaled, ten_bit
-from tests.scoring.files import frames_of, psnr, save, still
+from tests.scoring.files import frames_of, psnr, save, still, tagged
 from torchvqa import Video
 
 
@@ -65,7 +65,7 @@ def test_alignment_holds_over_many_windows():
 def test_a_still_scene_gives_no_alarm_and_other_content_does():
     scene = frames_of(footage(), [0] * 40).to_float()
     scene = codes(scene.map(lambda plane: plane + 0.01 * torch.randn_like(plane)))
-    assert psnr(save("x.mp4", scene, crf="35"), save("r.y4m", scene))[1] == ""
+    assert "warning" not in psnr(save("x.mp4", scene, crf="35"), save("r.y4m", scene))[1]
     assert "same content" in psnr(save("x.y4m", crop(footage("bikes"), 144, 176)))[1]
 
 
@@ -104,29 +104,6 @@ def test_sizes_are_scaled_also_in_mid_stream(tmp_path):
     mixed = torchvqa.score("both.264", "reference.y4m", "psnr")
     assert mixed["psnr"].per_frame == pytest.approx([100] * 4 + [score] * 4, abs=0.5)
     assert any("at frame 4" in note for note in mixed.notes)
-
-
-def test_other_aspect_ratios_need_a_crop():
-    part = save("part.y4m", crop(footage(), 100, 176, 22))
-    with pytest.raises(torchvqa.InputError, match="--crop"):
-        psnr(part)
-    assert psnr(part, crop="176x100+0+22")[0] == psnr("reference.y4m", part, crop="176x100")[0] == 100
-
-
-def tagged(name, video, pixel_format=None, frame_tags=(), **tags):
-    with av.open(name, "w") as container:
-        stream = container.add_stream(
-            "ffv1", 25, width=video.width, height=video.height, pix_fmt=pixel_format or "yuv420p"
-        )
-        for tag, value in tags.items():
-            setattr(stream.codec_context, tag, value)
-        for frame in ffmpeg_frames(save("plain.y4m", video)):
-            frame.pts = None
-            for tag, value in dict(frame_tags).items():
-                setattr(frame, tag, value)
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode(None))
-    return name
 
 
 def test_formats_are_reconciled_by_their_tags():
@@ -214,7 +191,10 @@ def test_cover_art_is_passed_over():
         container.mux([*cover.encode(av.VideoFrame.from_image(still())), *cover.encode(None)])
         for frame in [*ffmpeg_frames(save("r.y4m", replace(footage(), fps=25))), None]:
             container.mux(stream.encode(frame))
-    assert psnr("x.mp4", "r.y4m") == (100, "")
+    assert psnr("x.mp4", "r.y4m") == (
+        100,
+        "the distorted video has no range tag; the pictures show limited range",
+    )
 
 
 @pytest.mark.parametrize("name", ["a b é.Y4M", "concat:a|b.y4m", "100%d.y4m", "pipe:0", "x[1]*.y4m"])

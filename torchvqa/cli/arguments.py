@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-_RAW, _PAIRING, _SPEED = "Raw YUV", "Pairing", "Speed"
+_RAW, _READING, _PAIRING, _SPEED = "Raw YUV", "Reading", "Pairing", "Speed"
 
 
 class Alignment(enum.StrEnum):
@@ -46,7 +46,9 @@ PixelFormat = Annotated[
 Rate = Annotated[str | None, typer.Option(metavar="R", help="As 25 or 30000/1001.", rich_help_panel=_RAW)]
 Align = Annotated[
     Alignment,
-    typer.Option(help="auto finds offsets, and dropped or repeated frames.", rich_help_panel=_PAIRING),
+    typer.Option(
+        help="auto finds offsets, other rates, and dropped or repeated frames.", rich_help_panel=_PAIRING
+    ),
 ]
 Offset = Annotated[
     int,
@@ -62,6 +64,43 @@ Frames = Annotated[
 ]
 Crop = Annotated[
     str | None, typer.Option(metavar="WxH+X+Y", help="Score only this part.", rich_help_panel=_PAIRING)
+]
+Every = Annotated[
+    int, typer.Option(metavar="N", help="Score one frame in every N.", rich_help_panel=_PAIRING)
+]
+Stretch = Annotated[
+    bool,
+    typer.Option("--stretch", help="Scale to the reference whatever the shape.", rich_help_panel=_PAIRING),
+]
+_OF_REFERENCE = "The same for the reference."
+Range = Annotated[
+    str | None,
+    typer.Option(
+        "--range", metavar="R", help="full or limited, in place of the tag.", rich_help_panel=_READING
+    ),
+]
+ReferenceRange = Annotated[
+    str | None,
+    typer.Option(metavar="R", help=f"{_OF_REFERENCE} For RGB, what it is made.", rich_help_panel=_READING),
+]
+Stream = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="The video stream, from 0.", show_default="the best", rich_help_panel=_READING
+    ),
+]
+ReferenceStream = Annotated[
+    int | None, typer.Option(metavar="N", help=_OF_REFERENCE, rich_help_panel=_READING)
+]
+Filter = Annotated[
+    str | None,
+    typer.Option("--filter", metavar="CHAIN", help="FFmpeg's filters, as yadif.", rich_help_panel=_READING),
+]
+ReferenceFilter = Annotated[
+    str | None, typer.Option(metavar="CHAIN", help=_OF_REFERENCE, rich_help_panel=_READING)
+]
+FilmGrain = Annotated[
+    bool, typer.Option(help="Whether AV1 gets its synthetic grain.", rich_help_panel=_READING)
 ]
 Device = Annotated[
     str,
@@ -89,4 +128,5 @@ def score_options(arguments: dict[str, Any]) -> Any:
     from torchvqa.scoring.job import ScoreOptions
 
     named = arguments | {"align": arguments["align"].value, "compile": arguments["compile_mode"].value}
+    named |= {name: arguments[f"own_{name}"] for name in ("range", "filter") if f"own_{name}" in arguments}
     return {name: value for name, value in named.items() if name in ScoreOptions.__annotations__}

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from torchvqa.core.clip import Clip
 from torchvqa.core.video import Video
-from torchvqa.media.file_source import is_pipe
+from torchvqa.media.pipes import is_pipe
 from torchvqa.ops.pixels.heat import heat_map
 from torchvqa.ops.pixels.resample import resize
 from torchvqa.report import page
@@ -50,15 +50,17 @@ def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
     notes = [f"error: {each.error}" for each in outcomes if isinstance(each, Failure)]
     notes += [f"{each.distorted}: {note}" for each in reports for note in each.notes]
     notes += [f"worst frames are shown for the first {_MOST_FILES} files"] * (len(reports) > _MOST_FILES)
+    warnings = [note for note in notes if "warning: " in note or note.startswith("error: ")]
     settings = [f"{label}: {metric.extra_repr()}" for label, metric in job.metrics.items()]
     parts = [
         page.table(["distorted", "frames", *labels], rows),
+        page.bullets("Warnings", warnings),
         f"<h2>Each frame</h2>{page.key([each.distorted for each in reports])}",
         f'<div class="grid">{"".join(charts)}</div>',
         f"<h2>Worst frames by {page.text(labels[0])}</h2>",
         '<p class="soft">Brighter is more distorted, or more salient.</p>',
         *[_worst_frames(each, job) for each in reports[:_MOST_FILES]],
-        page.bullets("Notes", notes),
+        page.bullets("Notes", [note for note in notes if note not in warnings]),
         page.bullets("Settings", settings),
     ]
     reference = outcomes[0].reference if outcomes else None
@@ -75,7 +77,7 @@ def _worst_frames(report: Report, job: Job) -> str:
             worst.append(frame)
     pictures = _pictures(report, job, worst)
     return "".join(
-        f"<h3>{page.text(f'{report.distorted}, frame {frame}: {label} {scores[frame]:.6g}')}</h3>"
+        f"<h3>{page.text(f'{report.distorted}, frame {frame * job.every}: {label} {scores[frame]:.6g}')}</h3>"
         f'<div class="pictures">{"".join(pictures[frame].values())}</div>'
         for frame in worst
     )
@@ -110,7 +112,7 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
 
     def keep_frames(chunk: Chunk) -> Chunk:
         nonlocal size
-        for _, distorted, reference, _, _ in chunk.pairs:
+        for _, distorted, reference, *_ in chunk.pairs:
             scale = min(1, _PICTURE_SIDE / max(distorted.stored.height, distorted.stored.width))
             size = (
                 max(round(distorted.stored.height * scale), 1),

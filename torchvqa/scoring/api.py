@@ -6,7 +6,7 @@ from typing import Unpack
 
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.media.file_source import STANDARD_INPUT
+from torchvqa.media.pipes import STANDARD_INPUT
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
@@ -33,7 +33,13 @@ def score(
         align: pair frames by "index", by their content ("auto") or by their "timestamps".
         offset: skip this many frames of the distorted video, or of the reference if it is negative.
         start, frames: score only `frames` pairs, from pair `start` on.
+        every: score one pair in every so many.
         crop: score only this rectangle, as "1920x800+0+140".
+        stretch: scale the distorted video to the reference whatever its shape.
+        range, reference_range: "full" or "limited", in place of the tags.
+        stream, reference_stream: the number of the video stream, from 0.
+        filter, reference_filter: a chain of FFmpeg's filters, as "yadif".
+        film_grain: False decodes AV1 without its synthetic grain.
         device: by default CUDA where there is one.
         decoder: "cuda" decodes on the GPU where it can, and a note says where it did.
         compile: "auto" runs all but small jobs on kernels, "always" those too; "never" uses plain torch.
@@ -42,7 +48,7 @@ def score(
 
     Raises:
         MediaError: a file is missing, empty, truncated or not a video.
-        InputError: the two differ in aspect ratio, or are too small for a metric.
+        InputError: the two differ in shape or have no frames in common, or are too small for a metric.
         WeightsError: a metric's weights are missing.
         OptionError: a metric or an option is not known.
     """

@@ -1,5 +1,6 @@
 """Convert: chooses one depth, range, matrix and subsampling for each pair."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 from torchvqa.core.conversion import Format, common_format, describe_conversion
@@ -9,16 +10,28 @@ from torchvqa.scoring.passes import Chunk
 
 def to_common_format(chunk: Chunk) -> Chunk:
     """The reference is converted once for all encodes that need it in the same format."""
-    references: dict[Format, FileFrames] = {}
+    references: dict[Hashable, FileFrames] = {}
     pairs = []
     for pair in chunk.pairs:
-        if pair.reference:
-            own, theirs = pair.distorted.stored, pair.reference.stored
+        if reference := pair.reference:
+            own, theirs = pair.distorted.stored, reference.stored
             target = common_format(own, theirs)
+            if reference.is_coded:
+                target = Format(own.subsampling, target.bit_depth, False, own.matrix or "bt601")
             if chunk.is_first:
+                pair.comparison.bit_depth = target.bit_depth
                 pair.comparison.notes += describe_conversion(own, target, "distorted video")
-                pair.comparison.notes += describe_conversion(theirs, target, "reference")
-            reference = references.setdefault(target, replace(pair.reference, target=target))
+                pair.comparison.notes += (
+                    [_coded(target)]
+                    if reference.is_coded
+                    else describe_conversion(theirs, target, "reference")
+                )
+            key = theirs.y.data_ptr(), theirs.y.shape, theirs.full_range, target
+            reference = references.setdefault(key, replace(reference, target=target))
             pair = pair._replace(distorted=replace(pair.distorted, target=target), reference=reference)
         pairs.append(pair)
     return chunk._replace(pairs=pairs)
+
+
+def _coded(target: Format) -> str:
+    return f"made the reference limited-range {target.matrix} {target.subsampling}, rounded as for an encoder"

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from torchvqa.media.chunks import RawChunk, read_chunks, select
 from torchvqa.media.geometry import Geometry
-from torchvqa.media.matching import Thumbnails, thumbnails
 from torchvqa.media.prefetch import Prefetcher
 from torchvqa.media.source import Source
+from torchvqa.media.thumbnails import Thumbnails, thumbnails
 from torchvqa.scoring.file_frames import FileFrames
+from torchvqa.scoring.planning import NO_FRAMES
 
 
 class Decoded(NamedTuple):
@@ -35,7 +36,9 @@ class DecodeQueue:
         device: torch.device,
     ) -> None:
         self.source, self.geometry, gpu = source, geometry, device if device.type == "cuda" else None
-        chunks = read_chunks(source, select(source.pictures, numbers), geometry, chunk_frames, gpu)
+        chunks = read_chunks(
+            source, select(source.pictures, numbers, source.position), geometry, chunk_frames, gpu
+        )
         self._chunks = Prefetcher(self._with_thumbnails(chunks))
 
     def _with_thumbnails(self, chunks: Iterator[RawChunk]) -> Iterator[tuple[RawChunk, Thumbnails]]:
@@ -43,7 +46,7 @@ class DecodeQueue:
         for chunk in chunks:
             yield chunk, thumbnails(chunk.planes, self.source.layout)
         if chunk is None:
-            raise self.source.error("ends before the first frame that --start or --offset asks for")
+            raise self.source.error(NO_FRAMES)
 
     def read(self) -> Decoded:
         """The next chunk."""

@@ -30,6 +30,11 @@ class FileFrames:
         return self.stored.frames
 
     @property
+    def is_coded(self) -> bool:
+        """Whether RGB is to become what an encoder is given, rather than full-range YCbCr."""
+        return self.is_rgb and not self.stored.full_range
+
+    @property
     def kind(self) -> Hashable:
         """Equal for those that `concatenate` takes."""
         return repr(self.stored), self.stored.y.device, self.is_rgb, self.target
@@ -39,10 +44,18 @@ class FileFrames:
             self if (start, stop) == (0, self.frames) else replace(self, stored=self.stored.trim(start, stop))
         )
 
+    def in_range(self, is_full: bool) -> FileFrames:
+        """The same codes under another tag."""
+        return (
+            self
+            if is_full == self.stored.full_range
+            else replace(self, stored=replace(self.stored, full_range=is_full))
+        )
+
     def video(self, upload: Callable[[Tensor], Tensor]) -> Video:
         """Integer planes cross to the device; they become floats there."""
         video = self.stored.map(upload)
-        video = from_rgb_planes(video) if self.is_rgb else video
+        video = from_rgb_planes(video, self.target if self.is_coded else None) if self.is_rgb else video
         return convert(video, self.target) if self.target else video
 
     @staticmethod

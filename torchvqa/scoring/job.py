@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import torch
 from torch import Tensor
@@ -13,8 +13,10 @@ from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.kernels import choice
+from torchvqa.media.filters import parse_chain
 from torchvqa.media.geometry import Crop
 from torchvqa.media.raw import RawOptions
+from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.scoring.devices import choose_device
 
 ALIGNMENTS = ("index", "auto", "timestamps")
@@ -33,7 +35,16 @@ class ScoreOptions(TypedDict, total=False):
     offset: int
     start: int
     frames: int | None
+    every: int
     crop: str | None
+    stretch: bool
+    range: str | None
+    reference_range: str | None
+    stream: int | None
+    reference_stream: int | None
+    filter: str | None
+    reference_filter: str | None
+    film_grain: bool
     device: str | torch.device | None
     decoder: str
     compile: str
@@ -57,6 +68,10 @@ class Job:
     chunk_size: int | None
     files: int = 1
     decoder: str = "cpu"
+    every: int = 1
+    stretch: bool = False
+    own: Reading = AS_TAGGED
+    theirs: Reading = AS_TAGGED
     other_files: int = 0  # of the same batch: done before, or left to other workers
     only: Sequence[int] | None = None  # of the pairs that the options above select
     maps: MapSink | None = None
@@ -81,9 +96,11 @@ class Job:
         if offset and align != "index":
             raise OptionError(f"--offset pairs frames by hand; leave it out, or leave out --align {align}")
         frames, chunk_size, crop = settings.get("frames"), settings.get("chunk_size"), settings.get("crop")
-        if crop is not None and any(metric.stream_data for metric in metrics.values()):
+        own = _reading(settings, "")
+        if (crop is not None or own.filters) and any(metric.stream_data for metric in metrics.values()):
+            flag = "--filter" if own.filters else "--crop"
             raise OptionError(
-                "--crop cannot be used with what a bitstream says of whole frames, as wmber does"
+                f"{flag} cannot be used with what a bitstream says of whole frames, as wmber does"
             )
         device = choose_device(settings.get("device"))
         return Job(
@@ -99,6 +116,10 @@ class Job:
             None if chunk_size is None else options.integer("chunk_size", chunk_size),
             files,
             options.one_of("decoder", settings.get("decoder", "cpu"), ("cpu", "cuda")),
+            options.integer("every", settings.get("every", 1), 1, 10**9),
+            options.flag("stretch", settings.get("stretch", False)),
+            own,
+            _reading(settings, "reference_"),
         )
 
     @property
@@ -109,7 +130,7 @@ class Job:
     @property
     def shares_reference(self) -> bool:
         """Whether the reference's frames are the same for every encode."""
-        return self.align == "index" and self.crop is None
+        return self.align == "index"
 
     def worth_kernels(self, pixels: int) -> bool:
         """Whether a pair of that many pixels in all runs on kernels, if the other files are like it."""
@@ -119,6 +140,18 @@ class Job:
     def needing_reference(self) -> str | None:
         """The first metric that cannot do without one."""
         return next((label for label, metric in self.metrics.items() if metric.needs_reference), None)
+
+
+def _reading(settings: Mapping[str, Any], prefix: str) -> Reading:
+    stream, chain, named = (settings.get(prefix + name) for name in ("stream", "filter", "range"))
+    flag = "--" + prefix.replace("_", "-")
+    return Reading(
+        None if stream is None else options.integer(f"{prefix}stream", stream, 0),
+        () if chain is None else parse_chain(f"{flag}filter", chain),
+        None if named is None else options.one_of(f"{prefix}range", named, ("full", "limited")) == "full",
+        options.flag("film_grain", settings.get("film_grain", True)),
+        flag,
+    )
 
 
 def kernel_mode(mode: str) -> str:

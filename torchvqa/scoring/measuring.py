@@ -1,5 +1,6 @@
 """Measure: runs the chunk loop on decoded frames. A file that fails leaves the others to go on."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -27,14 +28,14 @@ class Measured(NamedTuple):
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
     """Each encode as soon as it ends."""
-    uploads = Uploads(job.device)
+    uploads, needs_context = Uploads(job.device), not all(each.is_per_frame for each in job.metrics.values())
     loop = _FileLoop(job, uploads)
     for chunk in chunks:
         if chunk.is_batch:
             yield from _as_one_batch(chunk.pairs, job, uploads, chunk.on_kernels)
             continue
         loop = _FileLoop(job, uploads) if chunk.is_first else loop
-        loop.run(chunk.pairs, chunk.on_kernels)
+        loop.run([pair for pair in chunk.pairs if needs_context or not pair.is_context], chunk.on_kernels)
         ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.failed]
         yield from (Measured([encode], encode, loop.notes()) for encode in ended)
         if progress and chunk.progress:
@@ -62,6 +63,7 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         # A bitstream describes the distorted file alone.
         super().__init__([*job.metrics.values()], wants_maps=job.maps is not None, gives_to_reference=False)
         self._job, self._uploads = job, uploads
+        self._seen: Counter[tuple[Encode, str]] = Counter()
 
     def take(self, frames: FileFrames | Tensor, start: int, stop: int) -> Frames:
         if isinstance(frames, Tensor):
@@ -86,9 +88,23 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
 
     def keep(self, segment: FramePair, measures: list[Measures]) -> None:
         if self._job.maps:
-            for label, each in zip(self._job.metrics, measures, strict=True):
-                self._job.maps(segment.comparison.name, segment.distorted.stored.fps, label, each.maps)
+            encode = segment.comparison
+            for (label, metric), each in zip(self._job.metrics.items(), measures, strict=True):
+                maps = each.maps if metric.is_per_frame else self._of_scored_frames(encode, label, each)
+                self._job.maps(encode.name, segment.distorted.stored.fps, label, maps)
         super().keep(segment, [Measures(each.values) for each in measures])
+
+    def _of_scored_frames(self, encode: Encode, label: str, measures: Measures) -> dict[str, Tensor]:
+        """A metric that looks ahead gives its maps late, so the frames are counted by its values."""
+        count, seen = (
+            max((each.shape[1] for each in measures.values.values()), default=0),
+            self._seen[encode, label],
+        )
+        self._seen[encode, label] += count
+        wanted = [at for at, is_scored in enumerate(encode.scored[seen : seen + count]) if is_scored]
+        if len(wanted) == count:
+            return measures.maps
+        return {name: each[:, wanted] for name, each in measures.maps.items() if wanted}
 
     def fail(self, comparison: Encode, error: TorchVQAError) -> None:
         comparison.error = (

@@ -2,29 +2,82 @@
 
 from collections.abc import Iterator
 
+from torchvqa.media.pipes import is_pipe
+from torchvqa.media.ranges import RANGE_NAMES
 from torchvqa.media.source import Source
-from torchvqa.scoring.decode_queue import Decoded
+from torchvqa.media.watching import Watch
 from torchvqa.scoring.job import Job
+from torchvqa.scoring.planning import Plan
 
 
-def on_selection(source: Source, reference: Source | None, job: Job) -> Iterator[str]:
-    rate, other = source.fps, reference and reference.fps
-    if job.align == "index" and rate and other and abs(rate / other - 1) > 0.01:
-        rates = f"{rate:g} against {other:g} a second"
-        yield f"warning: paired frames by index, at {rates}; see --align timestamps"
+def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> Iterator[str]:
+    yield from plan.framing.notes
+    yield from plan.framing.distorted.describe(source, "distorted video")
+    yield from plan.pairing.notes
+    yield from plan.framing.reference.describe(reference, "reference") if reference else ()
+    yield from plan.ranges.notes
+    if reference and source.layout.hdr_curve != reference.layout.hdr_curve:
+        own, theirs = (each.layout.hdr_curve or "SDR, or untagged" for each in (source, reference))
+        yield f"warning: the distorted video is {own} and the reference {theirs}; the scores mean little"
     if job.start or job.frames:
         yield f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}"
+    if job.every > 1:
+        yield f"scored one frame in every {job.every}"
 
 
-def on_lengths(last: list[Decoded], sources: dict[str, Source], frames: int, job: Job) -> Iterator[str]:
-    """From the `last` frames that were read of the distorted video and of the reference."""
-    ours, theirs = ((each.video.frames, not each.is_last) for each in last)
-    if ours != theirs:
-        role = "reference" if theirs > ours else "distorted"
-        length = sources[role].expected_frames or 0
-        longer = f"the {role} video is longer" + f" ({length} frames)" * (length > frames)
-        advice = "; if one starts later, use --align auto" * (job.align == "index")
-        yield f"warning: the lengths differ: {longer}; scored the {frames} frames in common{advice}"
+def on_timing(
+    source: Source, reference: Source, watch: Watch | None, longer: str | None, frames: int, job: Job
+) -> Iterator[str]:
+    """`longer` is the video that goes on after the other's last frame. Only what can help is advised."""
+    can_search = job.align != "auto" and not is_pipe(source.name) and not is_pipe(reference.name)
+    search = "--align auto" + " in place of --offset" * bool(job.offset)
+    is_in_step = job.align == "auto" or bool(
+        watch and watch.is_in_step and not watch.changes and not watch.is_lost
+    )
+    rates = source.fps, reference.fps
+    if job.align == "index" and rates[0] and rates[1] and abs(rates[0] / rates[1] - 1) > 0.01:
+        paired = "paired frames by index, at {:g} against {:g} a second".format(*rates)
+        is_in_step &= not longer  # a change of speed alone keeps every frame
+        advice = "use --align auto for the frames that both have, or --align timestamps for what is on screen"
+        yield (
+            f"{paired}; the pictures are in step"
+            if is_in_step
+            else f"warning: {paired}" + f"; {advice}" * can_search
+        )
+    if longer:
+        length = (reference if longer == "reference" else source).expected_frames or 0
+        which = f"the {longer} video is longer" + f" ({length} frames)" * (length > frames)
+        advice = f"; if one starts later, use {search}" * (can_search and not is_in_step)
+        yield f"warning: the lengths differ: {which}; scored the {frames} frames in common{advice}"
+    if watch and watch.changes:
+        by_hand = f"; use --offset {job.offset + watch.offset}" if watch.offset else ""
+        yield f"warning: frames seem out of step, so the scores are too poor: {watch.changes}" + (
+            f"; use {search}" if can_search else by_hand
+        )
+    if watch and watch.is_lost:
+        advice = f", or look for the place with {search}" * can_search
+        yield f"warning: the videos do not show the same content at the same time; check the pair{advice}"
+
+
+def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[str]:
+    """Frames that are out of step look shifted too."""
+    if plan.framing.doubt and not (watch and watch.changes):
+        is_filtered = bool(job.own.filters or job.theirs.filters)
+        yield (
+            plan.framing.doubt
+            + "; or the filter keeps the wrong field, which its options can set" * is_filtered
+        )
+    if not (watch and (watch.bears_range_out or watch.relation is not None)):
+        yield from plan.ranges.doubts
+    if watch and watch.relation is not None:
+        own, theirs = (
+            RANGE_NAMES[each]
+            for each in (
+                (watch.relation > 0, watch.relation < 0) if watch.relation else (plan.ranges.reference,) * 2
+            )
+        )
+        advice = f"try --range {own} --reference-range {theirs}"
+        yield f"warning: a range seems wrong, so the scores are too poor; {advice}"
 
 
 def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[str]:
@@ -34,3 +87,7 @@ def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[str]:
         yield "the size and pixel format given were not used: they are for .yuv and .raw files"
     if job.raw.fps and job.raw.fps not in [source.fps for source in sources.values()]:
         yield "the frame rate given was not used: the files state their own"
+    if not job.own.film_grain and "av1" not in [source.codec for source in sources.values()]:
+        yield "--no-film-grain was not used: it is for AV1"
+    if job.own.full_range is not None and sources["distorted"].layout.is_rgb:
+        yield "--range was not used: the distorted video is RGB"

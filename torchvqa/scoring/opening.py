@@ -25,20 +25,26 @@ class OpenPass(ExitStack):
         self.encodes = [Encode(index, name, files.reference, job) for index, name in files.names.items()]
         self.reference: Source | None = None
         self.sources: dict[Encode, Source] = {}
+        self._threads = decoder_threads(len(self.encodes) + (files.reference is not None), job.cores)
+
+    def open_reference(self) -> Source:
+        """A decoder of the reference, which is closed with the pass."""
+        return self.enter_context(
+            closing(open_reference(str(self.encodes[0].reference), self.job, self._threads))
+        )
 
     def open(self) -> None:
-        job, name = self.job, self.encodes[0].reference
-        threads = decoder_threads(len(self.encodes) + (name is not None), job.cores)
         try:
-            if name is not None:
-                self.reference = self.enter_context(closing(open_source(name, job.raw, threads)))
+            self.reference = None if self.encodes[0].reference is None else self.open_reference()
         except MediaError as error:
             for encode in self.encodes:
                 encode.error = error
             return
         for encode in self.encodes:
             try:
-                self.sources[encode] = self.enter_context(closing(open_distorted(encode.name, job, threads)))
+                self.sources[encode] = self.enter_context(
+                    closing(open_distorted(encode.name, self.job, self._threads))
+                )
             except InputError as error:
                 encode.error = error
 
@@ -54,17 +60,22 @@ def open_passes(passes: Sequence[Pass], job: Job) -> Generator[OpenPass, None, N
 def open_distorted(name: str, job: Job, threads: int = 0) -> Source:
     """With what its bitstream says, if a metric needs that."""
     if not job.reads_streams:
-        return open_source(name, job.raw, threads)
+        return open_source(name, job.raw, threads, job.own)
     from torchvqa.bitstream.source import H264Source
 
-    return H264Source(name)
+    return H264Source(name, job.own)
+
+
+def open_reference(name: str, job: Job, threads: int = 0) -> Source:
+    """With the reference's own options."""
+    return open_source(name, job.raw, threads, job.theirs)
 
 
 def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> None:
     """Hand the source to NVDEC if it can take it, and note which decoder has it."""
     try:
-        if geometry.size != (source.width, source.height):
-            raise NotOnGPUError("it is scaled there")
+        if geometry.cut or geometry.size != (source.width, source.height):
+            raise NotOnGPUError(f"it is {'cropped' if geometry.cut else 'scaled'} there")
         source.decode_on(device)
         source.note("decoded on the GPU")
     except NotOnGPUError as reason:

@@ -30,6 +30,8 @@ class Encode(Comparison):
     def __init__(self, index: int, name: str, reference: str | None, job: Job) -> None:
         super().__init__(job.metrics.values())
         self.index, self.name, self.reference, self.frames = index, name, reference, 0
+        self.bit_depth = 8  # at which it is compared
+        self.scored: list[bool] = []  # for each frame that was read; the others are context
         self.notes: list[str] = []
         self.closing_notes: list[str] = []  # they follow the others
 

@@ -32,7 +32,9 @@ def score_passes(passes: Sequence[Pass], job: Job, progress: Progress | None = N
 def pool(measured: Measured) -> list[Result]:
     """Each metric's result, or none after an error."""
     with torch.no_grad(), using_kernels(False):
-        return [] if measured.whole.error else [log.result() for log in measured.whole.logs]
+        return (
+            [] if measured.whole.error else [log.result(measured.whole.scored) for log in measured.whole.logs]
+        )
 
 
 def report(measured: Measured, pooled: list[Result], job: Job) -> Outcomes:
@@ -48,5 +50,12 @@ def report(measured: Measured, pooled: list[Result], job: Job) -> Outcomes:
         }
         yield (
             encode.index,
-            Report(encode.name, encode.reference, encode.frames, list(dict.fromkeys(notes)), metrics),
+            Report(
+                encode.name,
+                encode.reference,
+                encode.frames,
+                list(dict.fromkeys(notes)),
+                metrics,
+                encode.bit_depth,
+            ),
         )

@@ -31,13 +31,14 @@ class MetricReport:
 
 @dataclass(frozen=True)
 class Report(Mapping[str, MetricReport]):
-    """The scores of one file, by metric: `report["ssim"].score`."""
+    """The scores of one file, by metric: `report["ssim"].score`. The pair was compared at `bit_depth`."""
 
     distorted: str
     reference: str | None
     frames: int
     notes: list[str]
     metrics: dict[str, MetricReport]
+    bit_depth: int = 8
 
     def __getitem__(self, name: str) -> MetricReport:
         return self.metrics[name]
@@ -51,7 +52,8 @@ class Report(Mapping[str, MetricReport]):
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`. Numbers that are not finite become None."""
         return _strict(
-            {**vars(self), "metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
+            {name: getattr(self, name) for name in ("distorted", "reference", "frames", "notes")}
+            | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
         )
 
 

@@ -1,50 +1,49 @@
-"""Which frames of two videos are scored, by `--align`, `--offset`, `--start` and `--frames`."""
+"""Which pairs are scored, by `--start`, `--frames` and `--every`; and which are read for their sake."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from typing import NamedTuple
 
-from torchvqa.media import alignment
-from torchvqa.media.chunks import read_chunks
-from torchvqa.media.file_source import is_pipe
-from torchvqa.media.geometry import Geometry
-from torchvqa.media.matching import Thumbnails, thumbnails
-from torchvqa.media.reader import open_source
-from torchvqa.media.source import Source
+from torchvqa.core.clip import DEFAULT_FPS
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.opening import open_distorted
 
 
-def align(source: Source, reference: Source | None, job: Job, *geometries: Geometry) -> alignment.Pairing:
-    """The frame numbers of all pairs. To find them, it may read both files once more."""
-    if job.align == "index" or reference is None:
-        return alignment.by_offset(job.offset)
-    if is_pipe(source.name) or is_pipe(reference.name):
-        raise source.error(f"--align {job.align} reads both videos twice, which a pipe does not allow")
-    with (
-        closing(open_distorted(source.name, job)) as first,
-        closing(open_source(reference.name, job.raw)) as second,
-    ):
-        if job.align == "timestamps":
-            return alignment.by_time(first, second)
-        reach = alignment.reach_at(reference.fps)
-        found = alignment.by_content(_small(first, geometries[0]), _small(second, geometries[1]), reach)
-    if found is None:
-        raise source.error(
-            f"matches {reference.name} at no offset within {reach} frames; give one with --offset"
-        )
-    return found
+class Selection(NamedTuple):
+    """Pairs `first` up to `last` are read. Those that are not scored give the others their true motion."""
 
+    job: Job
+    first: int
+    last: int | None
 
-def selected(numbers: Iterable[int], job: Job) -> Iterable[int]:
-    """Of one side's frame numbers, those that the job asks for."""
-    numbers = itertools.islice(numbers, job.start, job.frames and job.start + job.frames)
-    if job.only is None:
-        return numbers
-    wanted = set(job.only)
-    return (number for at, number in enumerate(itertools.islice(numbers, max(wanted) + 1)) if at in wanted)
+    @staticmethod
+    def of(job: Job, fps: float | None) -> "Selection":
+        """With all that the job's metrics need around its stretch."""
+        contexts = [
+            each.context(fps or DEFAULT_FPS) for each in job.metrics.values() if not each.is_per_frame
+        ]
+        before, after = (max((each[side] for each in contexts), default=0) for side in (0, 1))
+        period = math.lcm(*[each[2] for each in contexts])
+        last = None if job.frames is None else -(-(job.start + job.frames + after) // period) * period
+        return Selection(job, max(job.start - before, 0) // period * period, last)
 
+    def numbers(self, numbers: Sequence[int]) -> Iterable[int]:
+        """Of one side's frame numbers for all pairs, those to read."""
+        job = self.job
+        if job.only is None:
+            return numbers[self.first : self.last]
+        return [number for at in job.only for number in islice(numbers[job.start + at * job.every :], 1)]
 
-def _small(source: Source, geometry: Geometry) -> Iterator[Thumbnails]:
-    for chunk in read_chunks(source, source.pictures, geometry, 1):
-        yield from thumbnails(chunk.planes, source.layout)
+    def runs(self, done: int, count: int) -> Iterator[tuple[int, int, bool]]:
+        """(start, stop, whether it is scored) for the runs in the `count` pairs after the first `done`."""
+        start = 0
+        for is_scored, run in groupby(range(done, done + count), self._is_scored):
+            yield start, (start := start + len(list(run))), is_scored
+
+    def is_complete(self, done: int) -> bool:
+        """Whether the whole stretch that was asked for lies in the first `done` pairs."""
+        return self.job.frames is not None and self.first + done >= self.job.start + self.job.frames
+
+    def _is_scored(self, index: int) -> bool:
+        job, place = self.job, self.first + index - self.job.start
+        return job.only is not None or (0 <= place < (job.frames or math.inf) and place % job.every == 0)

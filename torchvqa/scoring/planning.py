@@ -1,0 +1,166 @@
+"""Works out, before a pair is scored, which frames belong together and how their pictures correspond."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import NamedTuple
+
+import torchvqa.media.alignment as alignment
+from torchvqa.core.errors import InputError
+from torchvqa.media.alignment import Pairing
+from torchvqa.media.chunks import read_chunks
+from torchvqa.media.framing import Framing, Shown, choose_framing, likely_framings, relation_in
+from torchvqa.media.geometry import Geometry
+from torchvqa.media.matching import rate_ratios
+from torchvqa.media.pipes import is_pipe
+from torchvqa.media.ranges import Ranges, choose_ranges
+from torchvqa.media.searching import Match, on_disk, search
+from torchvqa.media.source import Source
+from torchvqa.media.thumbnails import Thumbnails, thumbnails
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.opening import open_distorted, open_reference
+from torchvqa.scoring.selection import Selection
+
+NO_FRAMES = "ends before the first frame that --start or --offset asks for"
+_LATER_PAIRS = (4, 12, 28, 60, 150, 400)  # that are looked at if a video starts with no detail
+
+
+class Plan(NamedTuple):
+    """How a distorted file is compared with its reference."""
+
+    pairing: Pairing
+    framing: Framing
+    ranges: Ranges
+
+
+def plan(source: Source, reference: Source | None, selection: Selection) -> Plan:
+    """It may read both files once more, and moves both to the first pair. Raises `InputError`."""
+    job = selection.job
+    if reference is None:
+        own = Geometry.of(source)
+        if job.crop and not (own := own._replace(region=job.crop.within(own.size))).region:
+            raise source.error("is {}x{}; --crop {}x{} does not fit in it".format(*own.size, *job.crop))
+        pairing, is_full = alignment.by_offset(job.offset), source.layout.full_range
+        source.move_to(pairing.distorted[selection.first])
+        is_full = is_full if job.own.full_range is None or source.layout.is_rgb else job.own.full_range
+        return Plan(pairing, Framing(own, own), Ranges(is_full, is_full))
+    _check_colours(source, reference)
+    if job.align != "index" and (is_pipe(source.name) or is_pipe(reference.name)):
+        raise source.error(f"--align {job.align} reads both videos twice, which a pipe does not allow")
+    if job.align == "auto":
+        found = _by_content(source, reference, job)
+        _pair_at(source, reference, found.pairing, selection.first)
+        return found
+    pairing = alignment.by_offset(job.offset)
+    if job.align == "timestamps":
+        with _opened_again(source, reference, job) as again:
+            pairing = alignment.by_time(*again)
+    # The first pair that is read is at hand. Any other costs a second decoder.
+    first = selection.first
+    if (pair := _pair_at(source, reference, pairing, first)) is None:
+        ended = (
+            source if first >= len(pairing.distorted) or not source.move_to(source.position) else reference
+        )
+        raise ended.error(NO_FRAMES)
+    if (
+        not _has_detail(pair)
+        and source.expected_frames != 1
+        and not is_pipe(source.name)
+        and not is_pipe(reference.name)
+    ):
+        pair = (
+            _detailed_pair(source, reference, pairing, job, [first + later for later in _LATER_PAIRS]) or pair
+        )
+    return _from_pictures(pairing, pair, job)
+
+
+def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Plan:
+    framing = choose_framing(*pair, job.crop, job.stretch)
+    layouts = pair[0].source.layout, pair[1].source.layout
+    is_settled = all(each.has_range_tag for each in layouts)
+    return Plan(
+        pairing,
+        framing,
+        choose_ranges(layouts, (job.own, job.theirs), None if is_settled else relation_in(*pair, framing)),
+    )
+
+
+def _by_content(source: Source, reference: Source, job: Job) -> Plan:
+    """Frames are matched under a framing, which is found from frames that match; so the two take turns."""
+    tried = likely_framings(source, reference, job.crop, job.stretch)
+    if pair := _detailed_pair(source, reference, alignment.by_offset(0), job, [0, *_LATER_PAIRS]):
+        with suppress(InputError):
+            tried.insert(0, choose_framing(*pair, job.crop, job.stretch))
+    small: dict[tuple[int, Geometry], Thumbnails] = {}
+
+    def match_under(framing: Framing) -> tuple[Match | None, int]:
+        with _opened_again(source, reference, job) as again:
+            for side, each in enumerate(again):
+                if (key := (side, framing[:2][side])) not in small:
+                    chunks = read_chunks(each, each.pictures, key[1], 1)
+                    small[key] = on_disk(thumbnails(chunk.planes, each.layout) for chunk in chunks)
+        x, y = small[0, framing.distorted], small[1, framing.reference]
+        return search(x, y, rate_ratios(source.fps, reference.fps)), len(y)
+
+    seen, found = set[tuple[Geometry, Geometry]](), None
+    while tried:
+        if (framing := tried.pop(0))[:2] in seen:
+            continue
+        seen.add(framing[:2])
+        match, length = match_under(framing)
+        if match is None:
+            continue
+        pairing = alignment.by_content(match, length)
+        # Not the first pair, which may match only because the framing was fitted to it.
+        middle = min(match.paired(length) // 2, _LATER_PAIRS[2])
+        pair = _detailed_pair(
+            source, reference, pairing, job, [middle + each for each in (0, *_LATER_PAIRS)], or_first=True
+        )
+        assert pair
+        found = _from_pictures(pairing, pair, job)
+        tried = [found.framing] if len(seen) < 4 else []
+    if found is None:
+        advice = "check that it was made from it, or give --offset and --crop"
+        raise source.error(f"--align auto found no convincing match anywhere in {reference.name}; {advice}")
+    return found
+
+
+@contextmanager
+def _opened_again(source: Source, reference: Source, job: Job) -> Iterator[tuple[Source, Source]]:
+    with (
+        closing(open_distorted(source.name, job)) as first,
+        closing(open_reference(reference.name, job)) as second,
+    ):
+        yield first, second
+
+
+def _pair_at(source: Source, reference: Source, pairing: Pairing, index: int) -> tuple[Shown, Shown] | None:
+    if index >= len(pairing.distorted):
+        return None
+    own, theirs = source.move_to(pairing.distorted[index]), reference.move_to(pairing.reference[index])
+    return (Shown(source, own.frame), Shown(reference, theirs.frame)) if own and theirs else None
+
+
+def _detailed_pair(
+    source: Source, reference: Source, pairing: Pairing, job: Job, indices: list[int], or_first: bool = False
+) -> tuple[Shown, Shown] | None:
+    first = None
+    with _opened_again(source, reference, job) as again:
+        for index in indices:
+            if (pair := _pair_at(*again, pairing, index)) is None or _has_detail(pair):
+                return pair or first
+            first = first or (pair if or_first else None)
+    return first
+
+
+def _has_detail(pair: tuple[Shown, Shown]) -> bool:
+    return all(each.has_detail for each in pair)
+
+
+def _check_colours(source: Source, reference: Source) -> None:
+    """Planes of a kind that we cannot convert compare only with their like."""
+    layouts = source.layout, reference.layout
+    names = [each.foreign_matrix or ("RGB" if each.is_rgb else each.matrix) for each in layouts]
+    if any(each.foreign_matrix for each in layouts) and None not in names and names[0] != names[1]:
+        raise source.error(
+            f"is {names[0]} and the reference {reference.name} is {names[1]}; convert one to the other first"
+        )
