@@ -50,11 +50,11 @@ def ffmpeg_filter(name, arguments, distorted, reference):
     return results
 
 
-def libvmaf(distorted, reference, model="vmaf_v0.6.1"):
+def libvmaf(distorted, reference, model="vmaf_v0.6.1", more=""):
     """libvmaf's log, on all cores."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.json")
         settings = f"model=version={model}:n_threads={os.cpu_count()}:log_fmt=json:log_path={log}"
-        ffmpeg_filter("libvmaf", settings, distorted, reference)
+        ffmpeg_filter("libvmaf", settings + f":{more}" * bool(more), distorted, reference)
         gc.collect()  # the log is written when the filter is freed
         return json.loads(log.read_text())

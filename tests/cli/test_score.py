@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import torchvqa
+from tests.ffmpeg import ffmpeg_filter
 
 
 @pytest.fixture(autouse=True)
@@ -79,3 +80,27 @@ def test_help_does_not_import_torch(arguments):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "torchvqa" in done.stdout
     assert "torch" not in [line.split("|")[-1].strip() for line in done.stderr.splitlines()]
+
+
+def test_psnrs_planes_follow_the_other_columns(cli):
+    header, row = (line.split() for line in cli("score", "crf32.mp4", "-r", "source.y4m")[1].splitlines())
+    rows = list(
+        csv.DictReader(cli("score", "crf32.mp4", "-r", "source.y4m", "--format", "csv")[1].splitlines())
+    )
+    assert header[2:] == list(rows[0])[3:] == ["psnr", "ssim", "psnr_y", "psnr_cb", "psnr_cr"]
+    expected = [
+        float(each["lavfi.psnr.psnr.v"]) for each in ffmpeg_filter("psnr", None, "crf32.mp4", "source.y4m")
+    ]
+    assert [float(each["psnr_cr"]) for each in rows] == pytest.approx(expected, abs=1e-3)
+    assert float(row[-1]) == pytest.approx(sum(expected) / len(expected), abs=1e-3)
+
+
+def test_a_report_shows_its_warnings_beside_the_scores(cli, tmp_path):
+    cli("score", "crf32.mp4", "-r", "source.y4m", "--offset", 2, "--report", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert (
+        page.index("</table>")
+        < page.index("out of step")
+        < page.index("Each frame")
+        < page.index("skipped the first")
+    )

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from torchvqa.cli.terminal import table
@@ -22,12 +22,31 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def as_table(reports: Sequence[Report], labels: Sequence[str]) -> str:
     """A row for each file."""
+    planes = _plane_columns(_details(reports))
     rows = [
         [report.distorted, str(report.frames), *(format_score(report[label].score) for label in labels)]
         + [format_score(opinion) for opinion in _opinions(report).values()]
+        + [
+            format_score(score) if isinstance(score := report[label].details.get(name), float) else ""
+            for label, name in planes.values()
+        ]
         for report in reports
     ]
-    return table(["distorted", "frames", *labels, *_opinions(reports[0])], rows) if rows else ""
+    return table(["distorted", "frames", *labels, *_opinions(reports[0]), *planes], rows) if rows else ""
+
+
+def _plane_columns(details: Iterable[tuple[str, Mapping[str, Any]]]) -> dict[str, tuple[str, str]]:
+    """For each of PSNR's planes, a column's name, and its metric's label and detail."""
+    return {
+        name + label.removeprefix("psnr"): (label, name)
+        for label, own in details
+        for name in ("psnr_y", "psnr_cb", "psnr_cr")
+        if name in own and label.startswith("psnr")
+    }
+
+
+def _details(reports: Sequence[Report]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    return ((label, each.details) for report in reports for label, each in report.items())
 
 
 def _opinions(report: Report) -> dict[str, float]:
@@ -54,15 +73,22 @@ def as_json(outcomes: Sequence[Report | Failure]) -> str:
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def as_csv(reports: Sequence[Report], labels: Sequence[str]) -> str:
-    """A row for each frame."""
+def as_csv(reports: Sequence[Report], labels: Sequence[str], every: int = 1) -> str:
+    """A row for each frame, of which one in `every` was scored."""
+    planes = _plane_columns(_details(reports))
     rows: list[list[Any]] = [
-        ["distorted", "reference", "frame", *labels, *(_opinions(reports[0]) if reports else ())]
+        ["distorted", "reference", "frame", *labels, *(_opinions(reports[0]) if reports else ()), *planes]
     ]
     for report in reports:
-        for frame, scores in enumerate(zip(*(report[label].per_frame for label in labels), strict=True)):
-            numbers = [float(f"{number:.9g}") for number in (*scores, *_opinions(report).values())]
-            rows.append([report.distorted, report.reference, frame, *numbers])
+        series: list[Any] = [report[label].per_frame for label in labels]
+        series += [[opinion] * report.frames for opinion in _opinions(report).values()]
+        series += [
+            report[label].details.get(f"{name}_per_frame", [None] * report.frames)
+            for label, name in planes.values()
+        ]
+        for frame, values in enumerate(zip(*series, strict=True)):
+            numbers = [None if number is None else float(f"{number:.9g}") for number in values]
+            rows.append([report.distorted, report.reference, frame * every, *numbers])
     return csv_text(rows)
 
 
@@ -70,16 +96,31 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
     """A row for each line of a batch, with the user's own columns. It reads the lines twice."""
     columns: dict[str, None] = {}
     labels: dict[str, None] = {}
+    planes: dict[str, tuple[str, str]] = {}
     for line in lines():
         columns |= dict.fromkeys(line["columns"])
         labels |= dict.fromkeys(line.get("metrics", {}))
+        planes |= _plane_columns((label, each["details"]) for label, each in line.get("metrics", {}).items())
     ours = ["frames", *labels, "notes", "error"]
     theirs = [f"{name} (manifest)" if name.lower() in ours else name for name in columns]
-    rows: list[list[Any]] = [["distorted", "reference", *theirs, *ours]]
+    # A manifest's column of such a name had it first.
+    rows: list[list[Any]] = [
+        [
+            "distorted",
+            "reference",
+            *theirs,
+            *ours,
+            *[name + " (torchvqa)" * (name in columns) for name in planes],
+        ]
+    ]
     for line in lines():
         own = [line["distorted"], line["reference"], *[line["columns"].get(name) for name in columns]]
-        scores = [line.get("metrics", {}).get(label, {}).get("score") for label in labels]
-        rows.append([*own, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error")])
+        metrics = line.get("metrics", {})
+        scores = [metrics.get(label, {}).get("score") for label in labels]
+        parts = [metrics.get(label, {}).get("details", {}).get(name) for label, name in planes.values()]
+        rows.append(
+            [*own, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
+        )
     return csv_text(rows)
 
 

@@ -5,27 +5,53 @@ from __future__ import annotations
 import json
 import math
 import statistics
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from torchvqa.version import __version__
 
 if TYPE_CHECKING:
+    from torchvqa.core.metric import Metric
     from torchvqa.scoring.report import Report
 
-_NAMES = {"psnr": "psnr_y", "ssim": "float_ssim", "ms-ssim": "float_ms_ssim"}
+_PLANES = ("psnr_y", "psnr_cb", "psnr_cr")
+_PSNR_TWIN = "libvmaf's psnr"
 
 
-def as_libvmaf(report: Report, frames_a_second: float) -> str:
-    """`frames` and `pooled_metrics`, under libvmaf's names where it has the metric or the feature."""
+def libvmaf_twins(metrics: Mapping[str, Metric]) -> dict[str, Metric]:
+    """What must also be measured, for libvmaf's keys to hold libvmaf's numbers."""
+    from torchvqa.metrics.libvmaf_ssim import LibvmafMSSSIM, LibvmafSSIM
+    from torchvqa.metrics.psnr import PSNR
+
+    names = {metric.name for metric in metrics.values()}
+    twins: dict[str, Metric] = {}
+    twins |= {"float_ssim": LibvmafSSIM()} if "ssim" in names else {}
+    twins |= {"float_ms_ssim": LibvmafMSSSIM()} if "ms-ssim" in names else {}
+    return twins | ({_PSNR_TWIN: PSNR(channels="luma", cap=300)} if "psnr" in names else {})
+
+
+def as_libvmaf(report: Report, frames_a_second: float, every: int = 1) -> str:
+    """`frames` and `pooled_metrics`, of a report with its `libvmaf_twins`. Ours keep our labels."""
     series: dict[str, list[float]] = {}
     for label, metric in report.items():
-        if label.partition(":")[0] == "vmaf":
+        listed = {name: each for name, each in metric.details.items() if isinstance(each, list)}
+        if label == _PSNR_TWIN:
+            planes = (
+                {name: listed[f"{name}_per_frame"] for name in _PLANES}
+                if listed
+                else {"psnr_y": metric.per_frame}
+            )
             series |= {
-                f"integer_{name}": each for name, each in metric.details.items() if isinstance(each, list)
+                name: [min(value, 6 * report.bit_depth + 12) for value in each]
+                for name, each in planes.items()
             }
-        series[_NAMES.get(label, label)] = metric.per_frame
+            continue
+        if label.partition(":")[0] == "vmaf":
+            series |= {f"integer_{name}": each for name, each in listed.items()}
+            series.setdefault("vmaf", metric.per_frame)  # the first model's, as in libvmaf
+        series[label] = metric.per_frame
     frames = [
-        {"frameNum": number, "metrics": dict(zip(series, map(_number, values), strict=True))}
+        {"frameNum": number * every, "metrics": dict(zip(series, map(_number, values), strict=True))}
         for number, values in enumerate(zip(*series.values(), strict=True))
     ]
     document = {

@@ -14,7 +14,7 @@ import typer
 
 from torchvqa.cli import arguments, formats
 from torchvqa.cli.gates import Gate, parse_gates
-from torchvqa.cli.libvmaf import as_libvmaf
+from torchvqa.cli.libvmaf import as_libvmaf, libvmaf_twins
 from torchvqa.cli.output import check_outputs, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
@@ -69,7 +69,16 @@ def score(
     offset: arguments.Offset = 0,
     start: arguments.Start = 0,
     frames: arguments.Frames = None,
+    every: arguments.Every = 1,
     crop: arguments.Crop = None,
+    stretch: arguments.Stretch = False,
+    own_range: arguments.Range = None,
+    reference_range: arguments.ReferenceRange = None,
+    stream: arguments.Stream = None,
+    reference_stream: arguments.ReferenceStream = None,
+    own_filter: arguments.Filter = None,
+    reference_filter: arguments.ReferenceFilter = None,
+    film_grain: arguments.FilmGrain = True,
     fail_under: Annotated[
         list[str] | None,
         typer.Option(metavar="METRIC=X", help="Fail on a lower score.", rich_help_panel=_GATES),
@@ -103,7 +112,8 @@ def score(
     gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
         "over", fail_over or [], list(metrics)
     )
-    job = Job.of(metrics, arguments.score_options(locals()), len(distorted))
+    twins = libvmaf_twins(metrics) if chosen is Format.LIBVMAF else {}
+    job = Job.of(metrics | twins, arguments.score_options(locals()), len(distorted))
 
     found: dict[int, Report | Failure] = {}
     status, began, problems = Exit.DONE, time.perf_counter(), []
@@ -113,7 +123,9 @@ def score(
             if maps is not None:
                 from torchvqa.report.map_writer import MapWriter
 
-                sink = stack.enter_context(closing(MapWriter(maps, distorted, metrics, maps_format.value)))
+                sink = stack.enter_context(
+                    closing(MapWriter(maps, distorted, job.metrics, maps_format.value))
+                )
                 problems = sink.problems
             for index, outcome in iterate_scores(distorted, reference, replace(job, maps=sink), progress):
                 found[index] = predictor.add_to(outcome) if isinstance(outcome, Report) else outcome
@@ -128,7 +140,7 @@ def score(
     for error in dict.fromkeys(errors):
         complain("error", error)
 
-    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began)
+    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began, every)
     # With nothing to show, an interrupted run leaves an earlier result file as it was.
     written = (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
     if page is not None and status is Exit.DONE:
@@ -147,12 +159,15 @@ def _render(
     reports: list[Report],
     labels: Mapping[str, object],
     seconds: float,
+    every: int,
 ) -> str:
     if chosen is Format.JSON:
         return formats.as_json(outcomes)
     if chosen is Format.LIBVMAF:
-        return "".join(as_libvmaf(report, report.frames / seconds) for report in reports)
-    return (formats.as_csv if chosen is Format.CSV else formats.as_table)(reports, list(labels))
+        return "".join(as_libvmaf(report, report.frames / seconds, every) for report in reports)
+    if chosen is Format.CSV:
+        return formats.as_csv(reports, list(labels), every)
+    return formats.as_table(reports, list(labels))
 
 
 def _print_notes(reports: list[Report]) -> None:
