@@ -1,5 +1,6 @@
 import csv
 import json
+import ntpath
 import os
 import random
 import shutil
@@ -236,3 +237,19 @@ SAVED = {
 def test_a_manifest_reads_however_it_was_saved(way):
     Path("saved.txt").write_bytes(SAVED[way](Path("pairs.csv").read_text()))
     assert read_manifest(Path("saved.txt"))[0] == read_manifest(Path("pairs.csv"))[0]
+
+
+def test_videos_and_results_may_be_on_different_drives(monkeypatch):
+    monkeypatch.setattr(os.path, "relpath", lambda path, _: ntpath.relpath(f"D:{path}", "C:/"))
+    Path("pairs.csv").write_text(Path("pairs.csv").read_text().replace("a_20", "A_20"))
+    assert [torchvqa.batch("pairs.csv", "out.jsonl").scored for _ in range(2)] == [5, 0]
+
+
+def test_lines_of_another_version_stay_with_a_warning():
+    torchvqa.batch("pairs.csv", "out.jsonl")
+    assert not torchvqa.batch("pairs.csv", "out.jsonl").notes
+    Path("out.jsonl").write_text(
+        Path("out.jsonl").read_text().replace(f'"{torchvqa.__version__}"', '"0.1.0"', 2)
+    )
+    summary = torchvqa.batch("pairs.csv", "out.jsonl")
+    assert (summary.skipped, "kept 2 line(s) from another version" in summary.notes[0]) == (5, True)

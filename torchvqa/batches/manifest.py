@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from torchvqa.batches.paths import relative_path
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
 from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
@@ -106,7 +107,7 @@ def _located(folder: Path, cell: str) -> tuple[str, str]:
         entries = path.glob("*") if _exists(path) and not _exists(path / part) else ()
         matches = [entry.name for entry in entries if entry.name.casefold() == part.casefold()]
         path /= matches[0] if len(matches) == 1 else part
-    return (str(path), os.path.relpath(path, folder)) if _exists(path) else (str(folder / cell), cell)
+    return (str(path), relative_path(path, folder)) if _exists(path) else (str(folder / cell), cell)
 
 
 def _raw(table: Table, index: int, *names: str | None) -> RawOptions:

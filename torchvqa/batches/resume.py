@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -10,10 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from torchvqa.batches.manifest import Pair
+from torchvqa.batches.paths import relative_path
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.core.errors import OptionError
+from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
+from torchvqa.version import __version__
 
 
 class Task(NamedTuple):
@@ -27,12 +29,17 @@ class Task(NamedTuple):
 def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
     """Paths count from the output, so that a folder can be moved with its results."""
     metrics = {label: metric.settings for label, metric in job.metrics.items()}
-    settings = _digest([metrics, astuple(job.raw), job.align, job.offset, job.start, job.frames, job.crop])
+    # Options that came after format 1 count only if they are used, so that its files still resume.
+    later = [job.every, job.stretch, astuple(job.own)[:-1], astuple(job.theirs)[:-1]]
+    later = [] if later == [1, False, *[astuple(AS_TAGGED)[:-1]] * 2] else later
+    settings = _digest(
+        [metrics, astuple(job.raw), job.align, job.offset, job.start, job.frames, job.crop, *later]
+    )
     seen: Counter[str] = Counter()
     tasks = []
     for pair in pairs:
         names = [name for name in (pair.distorted, pair.reference) if name]
-        identity = _digest([os.path.relpath(name, output.parent) for name in names])
+        identity = _digest([relative_path(name, output.parent) for name in names])
         seen[identity] += 1  # a manifest may list a pair twice
         stamps = [stamp for name in names for stamp in _stamps(name)]
         resume = {
@@ -48,7 +55,7 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
     """The tasks with no sound line, and notes. Lines that failed, are cut or are out of date are removed."""
     wanted = {task.resume["pair"]: task.resume for task in tasks}
     kept: dict[str, int] = {}
-    total = changed = foreign = 0
+    total = changed = foreign = older = 0
     for place, line in results.lines():
         total += 1
         if line is None or "error" in line or overwrite:
@@ -61,6 +68,7 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
             )
         if wanted.get(resume["pair"], resume) == resume:
             kept[resume["pair"]] = place
+            older += line.get("version") != __version__
             foreign += resume["pair"] not in wanted
         else:
             changed += 1
@@ -70,6 +78,11 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
     notes += [f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay"] * bool(
         foreign
     )
+    if older:
+        kept_from = f"kept {older} line(s) from another version of torchvqa"
+        notes.append(
+            f"warning: {kept_from}, whose scores may since have been corrected; --overwrite scores them again"
+        )
     return [task for task in tasks if task.resume["pair"] not in kept], notes
 
 
