@@ -1,7 +1,10 @@
-"""Fixed costs: starting, checking the alignment, and each pair of a batch"""
+"""Fixed costs: starting, each pair of a batch, the checks on a pair, and seeking"""
 
 import tempfile
+import time
+from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PIL import Image
@@ -10,11 +13,9 @@ import torchvqa
 from benchmarks.measure import header, milliseconds, process, row
 from benchmarks.media import pair
 from tests.footage import footage, scaled
-from torchvqa.media.alignment import AlignmentCheck
-from torchvqa.media.matching import thumbnails
-from torchvqa.media.raw import RawOptions
-from torchvqa.media.reader import open_source
+from torchvqa.media.watching import Watch
 from torchvqa.media.writer import write_video
+from torchvqa.scoring import decode_queue, pairing
 
 
 def run(options):
@@ -44,21 +45,41 @@ def run(options):
                 f"{memory:.0f} MB",
             )
 
-    files = pair(options.frames // 10)
-    source, lumas = open_source(files[0], RawOptions()), [torchvqa.read_video(file).y[0] for file in files]
-    source.close()
+    _checks(options)
+    _seeking()
 
-    def check():
-        watcher = AlignmentCheck(55)
-        for number, frames in enumerate(zip(*lumas, strict=True), 1):
-            watcher.add(
-                *[thumbnails([frame[None]], source.layout) for frame in frames], number == len(lumas[0])
-            )
 
-    whole = milliseconds(lambda: torchvqa.score(*files), "cpu", 1)
-    spent = milliseconds(check, "cpu", 3)
+def _checks(options):
+    """The processor time in them, on any thread, as a share of the run's duration."""
+    files, spent = pair(options.frames), []
+
+    def timed(function):
+        def run(*arguments):
+            start = time.thread_time()
+            result = function(*arguments)
+            spent.append(time.thread_time() - start)
+            return result
+
+        return run
+
+    torchvqa.score(*files, frames=20, device="cpu")
+    with ExitStack() as stack:
+        for owner, name in ((pairing, "plan"), (Watch, "add"), (decode_queue, "thumbnails")):
+            stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
+        whole = milliseconds(lambda: spent.clear() or torchvqa.score(*files, device="cpu"), "cpu", 1)
+    first, rest = 1000 * spent[0], 1000 * sum(spent[1:])
+    row("checking the crop and the range, 1080p", f"{first:.0f} ms", f"{first / whole:.1%} of `psnr,ssim`")
     row(
-        "the alignment check, 1080p",
-        f"{spent / len(lumas[0]):.2f} ms a frame",
-        f"{spent / whole:.1%} of `psnr,ssim`",
+        "watching the frames, 1080p",
+        f"{rest / options.frames:.2f} ms a frame",
+        f"{rest / whole:.1%} of `psnr,ssim`",
     )
+
+
+def _seeking():
+    files = pair(8000, height=180)
+    early, late = (
+        milliseconds(lambda start=start: torchvqa.score(*files, start=start, frames=20), "cpu", 3)
+        for start in (0, 7900)
+    )
+    row("20 frames of 180p from frame 7900", f"{late:.0f} ms", f"from frame 0: {early:.0f} ms")
