@@ -37,6 +37,12 @@ def test_a_crop_is_told_from_a_scaling_and_found(box):
     )
 
 
+def test_so_is_one_at_an_odd_corner():
+    assert (
+        psnr(save("x.mkv", wide().with_planes(wide().y[..., 5:344, 21:622])), save("r.y4m", wide()))[0] == 100
+    )
+
+
 def test_it_is_found_after_a_fade_from_black_and_for_each_encode_of_a_pass():
     video = wide(16).map(torch.clone)
     video.y[:, :10] = 16

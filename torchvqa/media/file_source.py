@@ -15,6 +15,7 @@ import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
 from torchvqa.media.aperture import container_margins
 from torchvqa.media.container import check_file, choose_stream, open_container
+from torchvqa.media.decoding import DamageError, Decoder, from_stamp
 from torchvqa.media.filters import NO_MARGINS
 from torchvqa.media.pipes import Pipe, is_pipe
 from torchvqa.media.raw import RAW_SUFFIXES, RawLayout, RawOptions, raw_layout
@@ -27,26 +28,6 @@ _LEAST_JUMP = 64  # fewer frames are decoded in the time that opening the file a
 _PIPE_ADVICE = (
     "a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`; MPEG-TS; or raw YUV, with --size"
 )
-
-
-class _DamageError(Exception):
-    """With several threads, what a decoder makes of damage depends on their number."""
-
-
-class _Tally:
-    """PyAV ends a flush at its first error, with no word, and the frames behind that are lost."""
-
-    def __init__(self) -> None:
-        self._owed, self._awaited = 0, None
-
-    def add(self, packet: Any, frames: list[Any]) -> bool:
-        """False if this was the flush, and the last packet has given no frame."""
-        if packet.size and not packet.is_discard:
-            self._owed, self._awaited = self._owed + 1, packet.pts
-        self._owed -= len(frames)
-        if self._awaited is not None and self._awaited in [frame.pts for frame in frames]:
-            self._owed, self._awaited = 0, None
-        return packet.size > 0 or packet.pts is not None or self._owed <= 0
 
 
 class FileSource(Source):
@@ -104,11 +85,8 @@ class FileSource(Source):
             surfaces.check_format(self.layout, (self.width, self.height))
             if (first := self.move_to(self.position)) is None:
                 return
-            before, self._accelerator, self._threads = (
-                self._threads,
-                accelerator,
-                1,
-            )  # a thread holds surfaces
+            # Each thread would hold surfaces.
+            before, self._accelerator, self._threads = self._threads, accelerator, 1
             try:
                 pictures = self._pictures_from(self.position)
                 again = next(pictures, None)
@@ -142,7 +120,7 @@ class FileSource(Source):
         except av.FFmpegError:
             return None
         pictures = self._decode(container.demux(self._stream))
-        return _from_stamp(pictures, stamp)
+        return from_stamp(pictures, stamp)
 
     def _jump_towards(self, number: int) -> None:
         if not self._pipe and not self._chain and number - self.position >= _LEAST_JUMP:
@@ -164,7 +142,7 @@ class FileSource(Source):
                 entry = entry_before(stream, number)
             except av.FFmpegError:
                 entry = None
-            if entry and (pictures := _from_stamp(self._decode(entry.packets, entry.stamp), entry.stamp)):
+            if entry and (pictures := from_stamp(self._decode(entry.packets, entry.stamp), entry.stamp)):
                 return itertools.islice(pictures, number - entry.number, None)
         stream = self._reopened()
         return itertools.islice(self._decode(stream.container.demux(stream)), number, None)
@@ -175,7 +153,7 @@ class FileSource(Source):
             for picture in pictures:
                 yield picture
                 number += 1
-        except _DamageError:
+        except DamageError:
             self._threads = 1
             yield from self._pictures_from(number)
 
@@ -246,34 +224,17 @@ class FileSource(Source):
 
     def _decode(self, packets: Packets, first_stamp: int | None = None) -> Iterator[Picture]:
         """Packets before `first_stamp` may depend on earlier ones, so their damage is none."""
-        last, tally, is_alone = None, _Tally(), self._threads == 1 or self.codec == "rawvideo"
+        last, decoder = None, Decoder(self._threads == 1 or self.codec == "rawvideo")
         try:
             for packet in packets:
                 last = packet if packet.size else last
-                if (
-                    packet.size
-                    and first_stamp is not None
-                    and packet.pts is not None
-                    and packet.pts < first_stamp
-                ):
-                    continue
-                try:
-                    frames = packet.decode()
-                except av.FFmpegError as error:
-                    if not is_alone:
-                        raise _DamageError from None
-                    if isinstance(error, av.MemoryError) or self._accelerator:
-                        raise
-                    self.note("warning: skipped packets that could not be decoded")
-                    continue
-                if not is_alone and not tally.add(packet, frames):
-                    raise _DamageError
-                for frame in frames:
-                    if frame.is_corrupt and not is_alone:
-                        raise _DamageError
-                    if frame.is_corrupt:
-                        self.note("the decoder concealed damage")
-                    yield Picture(frame, None if self.is_raw else frame.time)
+                is_early = first_stamp is not None and packet.pts is not None and packet.pts < first_stamp
+                frames = [] if is_early and packet.size else decoder.frames_of(packet)
+                if decoder.notes and self._accelerator and not self.gives_surfaces:
+                    raise self.error("the GPU does not decode it")
+                for note in decoder.notes:
+                    self.note(note)
+                yield from (Picture(frame, None if self.is_raw else frame.time) for frame in frames)
         except av.FFmpegError as error:
             raise self.error(f"is truncated or damaged: {error.strerror}") from None
         length = self._pipe.length if self._pipe else self._path.stat().st_size
@@ -281,15 +242,3 @@ class FileSource(Source):
             last is not None and ends_mid_frame(length, last)
         ):
             raise self.error("is truncated: it ends in the middle of a frame")
-
-
-def _from_stamp(pictures: Iterator[Picture], stamp: int | None) -> Iterator[Picture] | None:
-    """None unless the decoder gives that very frame, which it holds back if it is not whole."""
-    if stamp is None:
-        return pictures
-    pictures = itertools.dropwhile(lambda each: (each.frame.pts or 0) < stamp, pictures)
-    try:
-        first = next(pictures, None)
-    except (_DamageError, MediaError):
-        return None
-    return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None

@@ -11,6 +11,7 @@ Luma = NDArray[np.float32]  # (H, W), at a scale of 255
 _LEVELS = (16, 32, 64, 128, 256, 512)  # cells along the longer side
 _GLANCE = 96  # the level at which a pair in register is recognised
 _STEPS = 6
+_CLEARLY = 0.75
 _ZOOMS = (1.0, 0.8, 0.6, 1.25)
 _LEAST_DETAIL = 0.8  # the mean step between cells, each way, of a picture that can be located
 
@@ -66,8 +67,15 @@ def find_crop(part: Luma, whole: Luma) -> tuple[int, int]:
         return totals[height:] - totals[:rows]
 
     power = (window_sums(y * y) - window_sums(y) ** 2 / x.numel()).clamp(min=1)
-    top, left = divmod(int((products[:rows, :columns] / power.sqrt()).argmax()), columns)
-    return left, top
+    likeness = products[:rows, :columns] / power.sqrt()
+    top, left = divmod(int(likeness.argmax()), columns)
+    half_top, half_left = divmod(int(likeness[::2, ::2].argmax()), (columns + 1) // 2)
+    # Crops keep to the chroma samples, unless the pictures leave no doubt.
+    corners = (left, top), (2 * half_left, 2 * half_top)
+    odd, even = (
+        mismatch(part, whole[row : row + height, column : column + width]) for column, row in corners
+    )
+    return corners[0] if odd < _CLEARLY * even else corners[1]
 
 
 def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:

@@ -70,8 +70,12 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
     def cost_of(numbers: Numbers, changes: int) -> float:
         return float(along(costs, numbers[anchors, None]).sum()) * len(x) / len(anchors) + CHANGE * changes
 
-    plain = np.arange(len(x))
-    found = [Match(plain, SAME_RATE, plain[:0], cost_of(plain, 0))]
+    # The lengths tell a change of rate from one of speed, if the pictures do not.
+    likely = next(
+        (each for each in reversed(ratios) if abs(len(x) * each - len(y)) <= 2 * each + len(y) / 50),
+        SAME_RATE,
+    )
+    found = []
     for ratio in ratios:
         early = anchors < _WINDOW
         starts = {0, _best_start(costs, anchors, ratio), _best_start(costs[early], anchors[early], ratio)}
@@ -82,13 +86,19 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
                     shown, y, Line(ratio, start * ratio.denominator), reach, most_error
                 )
                 found.append(
-                    Match(numbers, ratio, strangers, cost_of(numbers, changes + bool(start) + (ratio != 1)))
+                    Match(
+                        numbers, ratio, strangers, cost_of(numbers, changes + bool(start) + (ratio != likely))
+                    )
                 )
-    best = min(found[1:], key=lambda each: each.cost)
-    if not np.array_equal(best.numbers, plain) and is_convincing(shown, y, best.numbers):
+    best, frames = min(found, key=lambda each: each.cost), np.arange(len(x))
+    if not np.array_equal(best.numbers, frames) and is_convincing(shown, y, best.numbers):
         return best._replace(is_certain=is_certain(shown, y, best.numbers, best.ratio))
-    is_plain = np.array_equal(best.numbers, plain) or found[0].cost < _FITTING * len(x)
-    return best._replace(numbers=plain, ratio=SAME_RATE) if is_plain and is_related(shown, y, plain) else None
+    plain = Line(SAME_RATE if np.array_equal(best.numbers, frames) else likely)
+    numbers = plain.numbers(frames)
+    is_plain = np.array_equal(best.numbers, numbers) or cost_of(numbers, 0) < _FITTING * len(x)
+    if not is_plain or not is_related(shown, y, numbers):
+        return None
+    return best._replace(numbers=numbers, ratio=plain.ratio, is_certain=plain.ratio == 1 == likely)
 
 
 def _errors(x: Thumbnails, y: Thumbnails) -> Costs:

@@ -8,12 +8,13 @@ import torchvqa.media.alignment as alignment
 from torchvqa.core.errors import InputError
 from torchvqa.media.alignment import Pairing
 from torchvqa.media.chunks import read_chunks
-from torchvqa.media.framing import Framing, Shown, choose_framing, likely_framings, relation_in
+from torchvqa.media.framing import Shown, choose_framing, relation_in
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.matching import rate_ratios
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.ranges import Ranges, choose_ranges
 from torchvqa.media.searching import Match, on_disk, search
+from torchvqa.media.shapes import Framing, likely_framings
 from torchvqa.media.source import Source
 from torchvqa.media.thumbnails import Thumbnails, thumbnails
 from torchvqa.scoring.job import Job

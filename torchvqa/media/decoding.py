@@ -1,0 +1,74 @@
+"""Decodes packets, and notices damage wherever FFmpeg's threads and PyAV would hide it."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import av
+
+from torchvqa.core.errors import MediaError
+from torchvqa.media.source import Picture
+
+
+class DamageError(Exception):
+    """With several threads, what a decoder makes of damage depends on their number."""
+
+
+class _Tally:
+    """PyAV ends a flush at its first error, with no word, and the frames behind that are lost."""
+
+    def __init__(self) -> None:
+        self._owed, self._awaited = 0, None
+
+    def add(self, packet: Any, frames: list[Any]) -> bool:
+        """False if this was the flush, and the last packet has given no frame."""
+        if packet.size and not packet.is_discard:
+            self._owed, self._awaited = self._owed + 1, packet.pts
+        self._owed -= len(frames)
+        if self._awaited is not None and self._awaited in [frame.pts for frame in frames]:
+            self._owed, self._awaited = 0, None
+        return packet.size > 0 or packet.pts is not None or self._owed <= 0
+
+
+class Decoder:
+    """Takes one stream's packets in order. Only one that `is_alone` on its thread goes on after damage.
+
+    Attributes:
+        notes: on that damage.
+    """
+
+    def __init__(self, is_alone: bool) -> None:
+        self._is_alone, self._tally = is_alone, _Tally()
+        self.notes: list[str] = []
+
+    def frames_of(self, packet: Any) -> list[av.VideoFrame]:
+        """Raises `DamageError`, or `av.MemoryError`."""
+        try:
+            frames = packet.decode()
+        except av.MemoryError:
+            raise
+        except av.FFmpegError:
+            self._met("warning: skipped packets that could not be decoded")
+            return []
+        if not self._is_alone and not self._tally.add(packet, frames):
+            raise DamageError
+        if any(frame.is_corrupt for frame in frames):
+            self._met("the decoder concealed damage")
+        return frames
+
+    def _met(self, note: str) -> None:
+        if not self._is_alone:
+            raise DamageError
+        self.notes += [note] * (note not in self.notes)
+
+
+def from_stamp(pictures: Iterator[Picture], stamp: int | None) -> Iterator[Picture] | None:
+    """None unless the decoder gives that very frame, which it holds back if it is not whole."""
+    if stamp is None:
+        return pictures
+    pictures = itertools.dropwhile(lambda each: (each.frame.pts or 0) < stamp, pictures)
+    try:
+        first = next(pictures, None)
+    except (DamageError, MediaError):
+        return None
+    return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None
