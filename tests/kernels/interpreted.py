@@ -114,6 +114,8 @@ def test_offsets_past_32_bits(strides):
 
 def test_a_window_too_large_for_registers_runs_in_torch(launched, warnings):
     assert_as_in_float64(torchvqa.SSIM(window_size=23))
+    frames = textured(0, (1, 1, 80, 80))
+    assert torchvqa.SSIM(window_size=75)(frames, frames) == 1
     assert (launched, warnings()) == ([], [])
 
 

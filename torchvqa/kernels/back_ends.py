@@ -13,7 +13,7 @@ from torchvqa.kernels.examples import example, selection
 
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
 
-_faults: dict[Hashable, str] = {}  # of each build that was checked; empty if it is sound
+_faults: dict[Hashable, Callable[[], Exception] | None] = {}  # of each build that was checked
 
 
 class Kernel(NamedTuple):
@@ -38,11 +38,11 @@ class Kernel(NamedTuple):
                 raise NoKernelError  # a check reads its result, which a CUDA graph cannot
             try:
                 self.check(device, selected)
-                _faults[key] = ""
-            except KernelUnavailableError as error:
-                _faults[key] = str(error)
-        if _faults[key]:
-            raise KernelUnavailableError(_faults[key])
+                _faults[key] = None
+            except (KernelUnavailableError, NoKernelError) as error:
+                _faults[key] = functools.partial(type(error), str(error))
+        if fault := _faults[key]:
+            raise fault()
         return self.function(device)
 
     def check(self, device: torch.device, selected: Sequence[Any] = ()) -> float:

@@ -44,7 +44,8 @@ def example(
         _OPTIONS | {"taps": taps} | {name: chosen[name] for name in _SELECTING if name in chosen}
     )
     block = options["block"] if "block" in names else (options["size"],) * 2
-    count, height, width = shape[0], max(shape[1], 2 * block[0]), max(shape[2], 2 * block[1])
+    least = max(2 * max(block), len(options["taps"]))
+    count, height, width = shape[0], max(shape[1], least), max(shape[2], least)
 
     generator = torch.Generator().manual_seed(0)
 

@@ -87,8 +87,9 @@ def evidence_of(errors: Costs, most_error: float) -> Evidence:
     good = np.quantile(least[is_related], 0.25) + 1 if is_related.any() else 1
     weights = np.minimum(_DAMAGED * good / (least + 1), 1).clip(_LEAST_WEIGHT) * is_related
     costs = weights * (np.maximum(excess - _TOLERATED, 0) + 0.02 * excess)
-    # A frame that matches one frame far better than its neighbours is surely in the reference.
-    beside = (errors.argmin(1)[:, None] + np.array([-2, -1, 1, 2])).clip(0, errors.shape[1] - 1)
+    # A frame that matches one frame far better than those on both sides is surely in the reference.
+    best, last = errors.argmin(1)[:, None], errors.shape[1] - 1
+    beside = np.where((best > 0) & (best < last), (best + np.array([-2, -1, 1, 2])).clip(0, last), best)
     sharpness = np.take_along_axis(costs, beside, 1).mean(1, keepdims=True).clip(max=CHANGE)
     outside = (_UNMATCHED * weights.clip(_LEAST_OUTSIDE) + sharpness * (weights == 1)) * is_related
     return Evidence(np.concatenate([costs, outside], 1, dtype=np.float32), weights[:, 0])
