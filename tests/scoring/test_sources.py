@@ -169,6 +169,8 @@ def test_filters_take_quotes_change_rates_and_fail_with_the_files_name():
     for chain in ("select='mod(n,2)'", r"select=mod(n\,2), null"):
         assert psnr(odd, reference_filter=chain)[0] == 100
     assert "a second" not in psnr(save("x.y4m"), filter="yadif=1", reference_filter="fps=60000/1001")[1]
+    for chain in ("setpts=NAN", "setpts=0"):
+        assert psnr("x.y4m", filter=chain, align="timestamps")[0] == 100
     with pytest.raises(torchvqa.MediaError, match=r"x\.y4m: the filters crop cannot take its frames"):
         psnr("x.y4m", filter="crop=999:999")
     with pytest.raises(torchvqa.MediaError, match="leave no frame"):

@@ -68,7 +68,7 @@ def by_time(distorted: Source, reference: Source) -> Pairing:
 
 def _times(source: Source) -> NDArray[np.float64]:
     stamps = [picture.time for picture in source.pictures]
-    if None in stamps:
+    if None in stamps or (len(stamps) > 1 and len(set(stamps)) == 1):
         if not source.fps:
             raise source.error("has no time stamps and no frame rate; pass --fps, or use --align auto")
         return np.arange(len(stamps)) / source.fps

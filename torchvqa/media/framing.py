@@ -130,11 +130,9 @@ def _seen_at(place: registration.Placement | None, framing: Framing) -> str:
         (place.bottom - place.top) * height,
     )
     region: Region = tuple(2 * round(each / 2) for each in edges)  # type: ignore[assignment]
-    if (
-        place.top < -1.5 / height
-        or place.left < -1.5 / width
-        or place.bottom > 1 + 1.5 / height
-        or place.right > 1 + 1.5 / width
-    ):
-        return "the distorted video seems shifted, or to show more than the reference does; see --crop"
+    beyond = max(
+        -place.top * height, -place.left * width, (place.bottom - 1) * height, (place.right - 1) * width
+    )
+    if beyond > _TOLERANCE or framing.distorted.cut:
+        return "the distorted video seems shifted, or to show more or less than the reference; see --crop"
     return "the distorted video seems to be a scaled crop, of about --crop {2}x{3}+{0}+{1}".format(*region)

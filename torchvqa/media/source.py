@@ -136,7 +136,7 @@ class Source:
         ahead = list(itertools.islice(frames, _FRAMES_FOR_A_RATE))
         if not ahead:
             raise self.error("its filters leave no frame")
-        if self.fps and len(ahead) > 1 and (span := ahead[-1].time - ahead[0].time) > 0:
+        if self.fps and (span := (ahead[-1].time or 0) - (ahead[0].time or 0)) > 0:
             factor = float(Fraction((len(ahead) - 1) / span / self.fps).limit_denominator(30))
             if factor and abs(factor - 1) > 0.02:
                 self.fps *= factor

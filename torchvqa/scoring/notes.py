@@ -16,6 +16,8 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     yield from plan.pairing.notes
     yield from plan.framing.reference.describe(reference, "reference") if reference else ()
     yield from plan.ranges.notes
+    if reference and reference.layout.is_rgb and job.theirs.full_range is False and plan.ranges.reference:
+        yield "--reference-range was not used: an RGB master is made limited only for a limited-range encode"
     if reference and source.layout.hdr_curve != reference.layout.hdr_curve:
         own, theirs = (each.layout.hdr_curve or "SDR, or untagged" for each in (source, reference))
         yield f"warning: the distorted video is {own} and the reference {theirs}; the scores mean little"
