@@ -13,12 +13,10 @@ from torchvqa.ops.windows.filters import gaussian_taps
 SMALL = 2, 45, 70  # planes, height, width: several strips each way, and a remainder
 _SELECTING = ("taps", "size", "block")  # with the types of the samples, these select a build
 _OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level": (), "mean_change": ()}
-_OPTIONS: dict[str, Any] = {
-    **{"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0},
-    **dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True)),
-    **{"padded": True, "factor": 1020.0, "size": 8, "block": (8, 8), "radius": 1, "inside": False},
-    "largest": False,
-}
+_OPTIONS: dict[str, Any] = dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True))
+_OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0}
+_OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False}
+_OPTIONS |= {"padded": True, "factor": 1020.0, "largest": False}
 
 
 def selection(definition: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, ...]:
