@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.media.surfaces as surfaces
+from torchvqa.kernels.errors import is_out_of_memory
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.pixels import Scaler
 from torchvqa.media.source import Picture, Source
@@ -34,7 +35,9 @@ def read_chunks(
     while batch := list(itertools.islice(pictures, length)):
         try:
             planes = _planes(source, [each.frame for each in batch], geometry, scaler, gpu)
-        except (MemoryError, torch.OutOfMemoryError):
+        except (MemoryError, RuntimeError) as error:
+            if not is_out_of_memory(error):
+                raise
             raise source.error("ran out of memory while it was decoded; score fewer files at once") from None
         if batch[0].side and any(
             source.layout.shown_size(each.frame) != (source.width, source.height) for each in batch
