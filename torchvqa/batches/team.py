@@ -31,7 +31,7 @@ class Team(NamedTuple):
         try:
             distributed.all_gather_object(values, value, self.group)
         except RuntimeError:
-            raise OutputError("a worker died; the results file is sound, so run the command again") from None
+            raise OutputError("a worker died") from None
         return values
 
     def from_first(self, value: Any = None) -> Any:

@@ -119,7 +119,11 @@ def work_in(team: Team, work: Work) -> None:
         problem = None
     except TorchVQAError as error:
         problem = error
-    if problem := next(filter(None, team.gather(problem)), None):
+    try:
+        problems = team.gather(problem)
+    except OutputError as error:
+        raise OutputError(f"{error}; {work.results.name} is sound, so run the command again") from None
+    if problem := next(filter(None, problems), None):
         raise problem
 
 
