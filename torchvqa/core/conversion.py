@@ -8,7 +8,7 @@ from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.resample import resize
 
-_RANGES = {True: "full", False: "limited"}
+RANGE_NAMES = {True: "full", False: "limited"}
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,8 @@ def describe_conversion(video: Video, target: Format, role: str) -> list[str]:
     if video.bit_depth != target.bit_depth:
         notes.append(f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits")
     if video.full_range != target.full_range:
-        notes.append(
-            f"converted the {role} from {_RANGES[video.full_range]} to {_RANGES[target.full_range]} range"
-        )
+        before, after = RANGE_NAMES[video.full_range], RANGE_NAMES[target.full_range]
+        notes.append(f"converted the {role} from {before} to {after} range")
     if _needs_rematrix(video, target):
         notes.append(f"converted the {role} from {video.matrix} to {target.matrix}")
     elif video.matrix != target.matrix and "grey" not in (video.subsampling, target.subsampling):

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.kernels.errors import KernelUnavailableError
-from torchvqa.kernels.gradients import as_backward_kernel
+from torchvqa.kernels.gradients import as_backward_kernel, listed
 
 # Shares of the true result's norm. Sound kernels stay under a twentieth of them.
 _TOLERANCE, _GRADIENT_TOLERANCE = 3e-5, 3e-4
@@ -26,14 +26,14 @@ def check(
     """
     exact = [each.double() if place < samples else each for place, each in enumerate(arguments)]
     with torch.no_grad(), torch.autocast(arguments[0].device.type, enabled=False):
-        expected = _listed(definition(*exact))
+        expected = listed(definition(*exact))
         if name.endswith("_backward"):
             upstream, true_gradient = upstream_for(expected), as_backward_kernel(definition)
             sides = [side for side in range(samples) if arguments[side].is_floating_point()]
             found = [kernel(side, upstream, *arguments) for side in sides]
             expected = [true_gradient(side, [each.double() for each in upstream], *exact) for side in sides]
         else:
-            found = _listed(kernel(*arguments))
+            found = listed(kernel(*arguments))
         error = max(map(_relative_error, found, expected))
     if error > (_GRADIENT_TOLERANCE if name.endswith("_backward") else _TOLERANCE):
         raise KernelUnavailableError(f"the kernel {name} disagrees with torch on this device")
@@ -45,12 +45,8 @@ def upstream_for(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
     generator = torch.Generator().manual_seed(0)
     return [
         torch.randn(each.shape, generator=generator, dtype=torch.float32, device="cpu").to(each.device)
-        for each in _listed(results)
+        for each in listed(results)
     ]
-
-
-def _listed(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
-    return [results] if isinstance(results, Tensor) else list(results)
 
 
 def _relative_error(found: Tensor, expected: Tensor) -> float:

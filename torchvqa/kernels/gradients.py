@@ -7,6 +7,11 @@ import torch
 from torch import Tensor
 
 
+def listed(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
+    """An operation's results, be they one or several."""
+    return [results] if isinstance(results, Tensor) else list(results)
+
+
 def gradients_of(
     definition: Callable[..., Any],
     arguments: Sequence[Any],
@@ -18,8 +23,7 @@ def gradients_of(
         # A view of each keeps the sides apart, even if one tensor is both.
         inputs = [each.view_as(each) if place in sides else each for place, each in enumerate(arguments)]
         results = definition(*inputs)
-    results = [results] if isinstance(results, Tensor) else results
-    pairs = zip(results, upstream, strict=True)
+    pairs = zip(listed(results), upstream, strict=True)
     used = [(result, weight) for result, weight in pairs if weight is not None and result.requires_grad]
     if not used:
         return {}

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from torchvqa.core.clip import DEFAULT_FPS
 from torchvqa.media.matching import Numbers
 from torchvqa.media.searching import Match
+from torchvqa.media.seeking import REORDERING
 from torchvqa.media.source import Source
 
 _LISTED = 8
 _MANY_STRANGERS = 5
-_REORDERING = 32  # frames; a clock that goes back further has started again
 _ENDLESS = 1 << 62
 
 
@@ -73,8 +73,9 @@ def _times(source: Source) -> NDArray[np.float64]:
             raise source.error("has no time stamps and no frame rate; pass --fps, or use --align auto")
         return np.arange(len(stamps)) / source.fps
     # Frames come in the order in which they are shown, but AVI stamps them in that of decoding.
+    # A clock that goes back further than frames are reordered has started again.
     times, step = np.array(stamps, float), 1 / (source.fps or DEFAULT_FPS)
-    runs = [np.sort(run) for run in np.split(times, np.flatnonzero(np.diff(times) < -_REORDERING * step) + 1)]
+    runs = [np.sort(run) for run in np.split(times, np.flatnonzero(np.diff(times) < -REORDERING * step) + 1)]
     starts = itertools.accumulate((run[-1] - run[0] + step for run in runs), initial=0.0)
     return np.concatenate([run - run[0] + start for run, start in zip(runs, starts, strict=False)])
 

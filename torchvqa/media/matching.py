@@ -22,6 +22,7 @@ SAME_RATE = Fraction(1)
 _NOISE = 0.05  # added to squared errors, so that equal frames match equally
 _TOLERATED = 0.15  # compression alone makes a neighbour look this much better
 CHANGE = 2.0  # of an offset, or of each drop or repeat
+FITTING = 0.1  # a mean cost at which the plain pairing needs no better
 _FALSE_REPEAT = 4.0  # more for a repeat in which the picture changes
 _BROKEN_PATTERN = 1.0  # more for keeping a frame that the rate's pattern leaves out
 _LATE_DROP = 1.5  # more for a drop that follows a damaged frame

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.media.pixels import PixelLayout
 from torchvqa.media.reading import Reading
 from torchvqa.media.registration import mismatch
 
-RANGE_NAMES = {True: "full", False: "limited"}
 ROLES = ("distorted video", "reference")
 _BLACK, _SPAN = 16, 219
 _QUANTILES = np.linspace(0.02, 0.98, 25)

@@ -9,6 +9,7 @@ import numpy as np
 
 from torchvqa.media.matching import (
     CHANGE,
+    FITTING,
     SAME_RATE,
     Costs,
     Line,
@@ -29,7 +30,6 @@ _WINDOW, _LOOK_AHEAD = 400, 100  # frames that are settled at once, and those af
 _REACH, _MOST_STATES = 300, 3000  # the longest run of dropped frames
 _ANCHORS = 128  # frames that are compared with the whole reference
 _BLOCK = 4096
-_FITTING = 0.1  # a mean cost at which the plain pairing needs no better
 
 
 class Match(NamedTuple):
@@ -95,7 +95,7 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
         return best._replace(is_certain=is_certain(shown, y, best.numbers, best.ratio))
     plain = Line(SAME_RATE if np.array_equal(best.numbers, frames) else likely)
     numbers = plain.numbers(frames)
-    is_plain = np.array_equal(best.numbers, numbers) or cost_of(numbers, 0) < _FITTING * len(x)
+    is_plain = np.array_equal(best.numbers, numbers) or cost_of(numbers, 0) < FITTING * len(x)
     if not is_plain or not is_related(shown, y, numbers):
         return None
     return best._replace(numbers=numbers, ratio=plain.ratio, is_certain=plain.ratio == 1 == likely)

@@ -9,7 +9,7 @@ import av
 
 Packets = Iterator[Any]
 
-_REORDERING = 32  # no frame is coded further than this from where it is shown
+REORDERING = 32  # no frame is coded further than this from where it is shown
 _WITH_TIME_STAMPS = ("mov", "matroska", "mpegts", "ivf", "nut", "mxf", "flv")
 _IDR = re.compile(rb"\x00\x00\x01[\x05\x25\x45\x65]")
 _INTERLACED_ORDERS = (2, 3, 4, 5)
@@ -34,9 +34,9 @@ def entry_before(stream: av.VideoStream, number: int) -> Entry | None:
     has_fields = not is_whole and getattr(context, "field_order", 0) in _INTERLACED_ORDERS
     if has_fields or not (is_whole or demuxer == "h264" or demuxer.startswith(_WITH_TIME_STAMPS)):
         return None
-    latest = number if is_whole else number - _REORDERING
+    latest = number if is_whole else number - REORDERING
     count, packets = (_by_index if demuxer.startswith("mov") else _by_reading)(stream, latest)
-    first = list(itertools.islice(packets, 1 if is_whole else _REORDERING))
+    first = list(itertools.islice(packets, 1 if is_whole else REORDERING))
     if not count or not first:
         return None
     stamp = None if demuxer == "h264" else first[0].pts
@@ -51,6 +51,8 @@ def entry_before(stream: av.VideoStream, number: int) -> Entry | None:
 
 def _by_index(stream: av.VideoStream, latest: int) -> tuple[int, Packets]:
     """The count of frames before the last key frame up to `latest`, and the packets from there."""
+    if len(stream.index_entries) <= latest:  # the file is in fragments, or too short
+        return _by_reading(stream, latest)
     container: Any = stream.container
     shown = (entry for entry in stream.index_entries if not entry.is_discard)
     keys = [
@@ -58,8 +60,6 @@ def _by_index(stream: av.VideoStream, latest: int) -> tuple[int, Packets]:
         for count, entry in enumerate(itertools.islice(shown, max(latest + 1, 0)))
         if entry.is_keyframe
     ]
-    if len(stream.index_entries) <= latest:  # the file is in fragments, or too short
-        return _by_reading(stream, latest)
     if not keys:
         return 0, iter(())
     count, stamp, place = keys[-1]

@@ -9,6 +9,7 @@ from torchvqa.core.clip import DEFAULT_FPS
 from torchvqa.media.alignment import describe
 from torchvqa.media.matching import (
     CHANGE,
+    FITTING,
     SAME_RATE,
     Line,
     best_path,
@@ -23,7 +24,6 @@ from torchvqa.media.thumbnails import Thumbnails, coarser
 
 _REACH_SECONDS, _MOST_REACH = 2.2, 300
 _WINDOW, _OVERLAP = 400, 8  # frames that are matched at once, and those that the next window sees again
-_FITTING = 0.1  # a mean cost at which the plain pairing needs no better
 _SAMPLED = 16  # frames whose ranges are compared
 
 
@@ -90,7 +90,7 @@ class Watch:
                     self.offset = -int(numbers[0]) * is_offset
                     if self.changes:
                         return
-                self.is_lost = plain_cost > _FITTING * len(x) + CHANGE
+                self.is_lost = plain_cost > FITTING * len(x) + CHANGE
         self.is_lost |= not is_related(x, y, plain)
         self.is_in_step |= (
             not self.is_lost and float(costs[plain[1:], plain[:-1]].sum()) > plain_cost + CHANGE

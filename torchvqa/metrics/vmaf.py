@@ -128,6 +128,8 @@ def _label(name: str, gain_limit: float) -> str:
 
 
 def _with_motion2(values: dict[str, Tensor]) -> dict[str, Tensor]:
+    if "motion2" in values:  # settled before the unscored frames were dropped
+        return values
     motion = values["motion"]
     following = torch.cat([motion.narrow(1, 1, motion.shape[1] - 1), motion.narrow(1, -1, 1)], dim=1)
-    return values if "motion2" in values else values | {"motion2": torch.minimum(motion, following)}
+    return values | {"motion2": torch.minimum(motion, following)}

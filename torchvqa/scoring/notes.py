@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.media.pipes import is_pipe
-from torchvqa.media.ranges import RANGE_NAMES
 from torchvqa.media.source import Source
 from torchvqa.media.watching import Watch
 from torchvqa.scoring.job import Job

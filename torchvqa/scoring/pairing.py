@@ -51,10 +51,10 @@ class _PairReader:
         self._start_all()
         is_first = True
         while active := {encode: each for encode, each in self._readings.items() if not encode.error}:
-            decoded = {queue: _next_of(queue) for each in active.values() for queue in [each.own]}
-            decoded |= {
-                queue: _next_of(queue) for queue in {each.theirs for each in active.values()} if queue
-            }
+            queues = dict.fromkeys(
+                queue for each in active.values() for queue in (each.theirs, each.own) if queue
+            )
+            decoded = {queue: _next_of(queue) for queue in queues}
             runs = [list(self._pairs(encode, each, decoded)) for encode, each in active.items()]
             self._done += max((sum(pair.distorted.frames for pair in each) for each in runs), default=0)
             for number in range(max(map(len, runs))):
@@ -165,7 +165,7 @@ class _PairReader:
             longer = None if is_even else "reference" if others > ours else "distorted"
             common = self._selection.first + self._done + count - self._job.start
             encode.closing_notes += notes.on_timing(
-                *(sources["distorted"], sources["reference"]), reading.watch, longer, common, self._job
+                reading.own.source, reading.theirs.source, reading.watch, longer, common, self._job
             )
             encode.closing_notes += notes.on_pictures(reading.plan, reading.watch, self._job)
         encode.closing_notes += notes.on_unused_options(sources, self._job)

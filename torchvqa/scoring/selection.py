@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import groupby
 from typing import NamedTuple
 
 from torchvqa.core.clip import DEFAULT_FPS
@@ -32,7 +32,8 @@ class Selection(NamedTuple):
         job = self.job
         if job.only is None:
             return numbers[self.first : self.last]
-        return [number for at in job.only for number in islice(numbers[job.start + at * job.every :], 1)]
+        pairs = (job.start + at * job.every for at in job.only)
+        return [numbers[pair] for pair in pairs if pair < len(numbers)]
 
     def runs(self, done: int, count: int) -> Iterator[tuple[int, int, bool]]:
         """(start, stop, whether it is scored) for the runs in the `count` pairs after the first `done`."""
