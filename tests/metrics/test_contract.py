@@ -161,6 +161,19 @@ def test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output(metric, case
     assert torch.autograd.grad(loss, distorted)[0].any()
 
 
+@pytest.mark.parametrize("distort", ["compression", "noise", "blur"])
+def test_the_loss_pushes_no_frame_towards_more_error(metric, distort):
+    compressed_frames, reference = pair(batch=4, frames=4)
+    error = {
+        "compression": compressed_frames - reference,
+        "noise": 0.05 * torch.randn_like(reference),
+        "blur": (reference.roll(1, -1) + reference.roll(-1, -1) - 2 * reference) / 4,
+    }[distort]
+    strengths = (0.2 + 0.8 * torch.rand(4, 4, 1, 1, 1)).requires_grad_()
+    loss = metric.as_loss()(reference + strengths * error, reference)
+    assert (torch.autograd.grad(loss, strengths)[0] >= 0).all()
+
+
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
 def test_half_precision_gives_the_float32_score(metric, dtype):
     halves = [frames.to(dtype) for frames in pair()]

@@ -52,12 +52,39 @@ def test_tube_vqa_equals_an_oracle_that_follows_each_tube(fps):
     distorted = reference + 0.03 * torch.randn_like(reference) * torch.rand(1, 24, 1, 1, 1)
     vectors = stages.BlockMotion()(reference)
     dominant = stages.DominantMotion()(vectors)[0]
-    result = torchvqa.TubeVQA(fps=fps, pixels_per_degree=30, gain=10).analyze(
-        distorted, reference, chunk_size=7
-    )
+    metric = torchvqa.TubeVQA(fps=fps, pixels_per_degree=30, gain=10)
+    result = metric.analyze(distorted, reference, chunk_size=7)
     arrays = [each.squeeze().numpy() for each in (distorted, reference, vectors, dominant)]
     found = [result.score.item(), result.details["vqa1"].item(), result.details["vqa2"].item()]
+    found.append(metric.as_loss()(distorted, reference).item())
     assert found == pytest.approx(oracle.tube_vqa(*arrays, fps, 30), rel=1e-6)
+
+
+@pytest.mark.parametrize("fps", [25, 60])
+@pytest.mark.parametrize("place", [1, 25, 39])
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda x: x + 0.005 * torch.randn_like(x), lambda x: x + 0.1 * torch.randn_like(x), lambda x: 0 * x],
+)
+def test_one_bad_frame_peaks_at_that_frame(fps, place, spoil):
+    reference = crop(footage(frames=40), 64, 64, 40, 60).to_float().y.unsqueeze(2)
+    distorted = reference.clone()
+    distorted[:, place] = spoil(distorted[:, place])
+    assert torchvqa.TubeVQA(fps=fps).analyze(distorted, reference).per_frame.argmax() == place
+
+
+@pytest.mark.parametrize("frames", [2, 4, 7])
+@pytest.mark.parametrize("deviation", [0.005, 0.05, 0.5])
+def test_in_the_loss_no_frame_of_a_short_clip_weighs_twice_another(frames, deviation):
+    reference = (
+        crop(footage(frames=1), 64, 64, 40, 60).to_float().y.unsqueeze(2).expand(1, frames, -1, -1, -1)
+    )
+    error, loss = deviation * torch.randn(64, 64), torchvqa.TubeVQA(fps=25).as_loss()
+    alone = [loss(reference + error * where.view(-1, 1, 1, 1), reference) for where in torch.eye(frames)]
+    assert max(alone) < 2 * min(alone)
+    steady = (reference + error).requires_grad_()
+    pulls = torch.autograd.grad(loss(steady, reference), steady)[0].flatten(2).norm(dim=2)
+    assert pulls.max() < 1.01 * pulls.min()
 
 
 def test_pulsing_noise_is_worse_than_steady_noise_of_equal_power():

@@ -78,13 +78,20 @@ def follow(maps, vectors, dominant, time, top, left, length):
         time -= 1
 
 
-def perceive(values, fps):
-    filtered, steps = values[0], np.diff(values)
-    for value, step in zip(values[1:], steps, strict=True):
-        filtered += (1 - math.exp(-1 / fps / (0.2 if abs(step) > 0.01 else 0.4))) * (value - filtered)
+def smoothed(values, fps):
+    """A weighted mean: each sample's gain, times what the later samples leave of it."""
+    steps = np.diff(values, prepend=values[0])
+    gains = 1 - np.exp(-1 / fps / np.where(abs(steps) > 0.01, 0.2, 0.4))
+    return np.average(values, weights=[gain * np.prod(1 - gains[at + 1 :]) for at, gain in enumerate(gains)])
+
+
+def variation(values):
+    steps = np.diff(values)
     seen = steps[abs(steps) > 0.01]
     changes = (seen[1:] * seen[:-1] < 0).sum()
-    return filtered * (1 + 3 * max(abs(seen), default=0) * math.exp(-((changes - 1) ** 2) / 2))
+    if not changes and len(steps) and abs(steps[-1]) > 0.01:
+        changes = 1
+    return 3 * max(abs(seen), default=0) * math.exp(-((changes - 1) ** 2) / 2)
 
 
 def long_term(series):
@@ -93,13 +100,15 @@ def long_term(series):
 
 
 def tube_vqa(x, y, vectors, dominant, fps, pixels_per_degree):
-    """(D, VQA1, VQA2)."""
+    """(D, VQA1, VQA2, the loss)."""
     halves = [visible_error(*pair, pixels_per_degree) for pair in zip(x, y, strict=True)]
     maps = [half.repeat(2, 0).repeat(2, 1)[: x.shape[1], : x.shape[2]] for half in halves]
-    frames = []
+    frames, in_loss = [], []
     for time in range(len(x)):
         corners = [(8 * row, 8 * column) for row, column in np.ndindex(vectors.shape[1:3])]
         tubes = [follow(maps, vectors, dominant, time, *corner, round(0.4 * fps)) for corner in corners]
-        frames.append(np.sqrt(np.mean([perceive(tube, fps) ** 2 for tube in tubes])))
+        own, smooth, raised = np.array([(each[-1], smoothed(each, fps), variation(each)) for each in tubes]).T
+        frames.append(np.sqrt(np.mean((smooth * (1 + raised)) ** 2)))
+        in_loss.append(np.sqrt(np.mean((own * (1 + raised / (1 + raised))) ** 2)))
     before = [np.sqrt(np.mean(half**2)) for half in halves]
-    return long_term(frames), np.mean(before), long_term(before)
+    return long_term(frames), np.mean(before), long_term(before), long_term(in_loss)

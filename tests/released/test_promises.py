@@ -13,6 +13,7 @@ from tests.released import record
 
 RELEASE = Path(__file__).with_name("0.1.0")
 FACTS = json.loads((RELEASE / "facts.json").read_text())
+CORRECTED = ("tube-vqa", "wired")
 
 
 def test_every_flag_remains():
@@ -36,6 +37,8 @@ def test_a_pickled_loss_gives_its_value_and_trains(name, value):
     output, target = record.frames()
     loss = pickle.loads((RELEASE / "losses.pickle").read_bytes())[name](output.requires_grad_(), target)
     loss.backward()
+    if name in CORRECTED:  # then it is today's loss, which its own tests hold to an oracle
+        value = record.losses()[name](output, target).item()
     assert loss.item() == pytest.approx(value, rel=1e-3)
     assert output.grad.norm() > 0
 

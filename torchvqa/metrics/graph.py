@@ -136,6 +136,11 @@ class MetricGraph(Metric):
             _call(self.temporal, values["frames"], values.get("counted")), values["frames"], details
         )
 
+    def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
+        if not hasattr(self.temporal, "held"):
+            return super().pool_loss(values)
+        return self.loss_of(self.temporal.held(values["frames"], values.get("counted")))
+
     def _map(self, distorted: Clip, reference: Clip) -> Tensor:
         if isinstance(self.distortion, Stage):
             maps = self.distortion(distorted, reference)

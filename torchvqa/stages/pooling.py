@@ -160,3 +160,8 @@ class LongTerm(Stage):
             change = change * (weights.narrow(-1, 0, steps) * weights.narrow(-1, 1, steps) > 0)
         variation = self.settings["gain"] * self.largest(change)
         return mean + torch.minimum(self.settings["saturation"] * mean, variation)
+
+    def held(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
+        """For a loss: the same value, with the mean's gradient. Its own would worsen the better frames."""
+        mean = weighted_mean(values, weights)
+        return mean * torch.where(mean > 0, self(values, weights) / mean, 1.0).detach()

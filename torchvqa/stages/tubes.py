@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import torch
 import torch.nn.functional as F
 from torch import Tensor
 
@@ -21,7 +22,8 @@ class Tubes(Stage):
     """Follows each block back along the reference's motion, and weighs how its distortion varies.
 
     It takes distortion maps (N, T, h, w), 0 where there is none, and gives two maps with a value for each
-    block: the distortion perceived in a fixation, and its largest step along the tube.
+    block: the distortion perceived in a fixation, and its largest step along the tube. In a loss the first is
+    the block's own distortion, times a factor from 1 to 2 for the variation that carries no gradient.
 
     Args:
         fps: by default the video's own, else 25.
@@ -87,31 +89,40 @@ class Tubes(Stage):
         if not half_size:
             maps = resize(maps, (clip.height - border, clip.width - border), "bilinear")
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
-        # The first frame stands for those before it. With its zero motion, that ends the tubes there.
-        boxes = tubes.box_means(maps, size // 2 if half_size else size)
+        side, grid = size // 2 if half_size else size, (clip.height // size, clip.width // size)
+        boxes = tubes.box_means(maps.detach() if clip.for_loss else maps, side)
         boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
-        paths = clip.shared(("tubes", self.motion.key, length), lambda: self._trace(clip, length))
+        fields = clip.shared(("tubes", self.motion.key, length), lambda: self._fields(clip, length))
+        extent = (clip.height, clip.width), size, length, max(length - 1 - clip.start, 0), half_size
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
-        perceived, step = tubes.filter_tubes(
-            tubes.sample_tubes(boxes, *paths, half_size),
-            gains,
-            settings["threshold"],
-            settings["strength"],
-            (settings["changes"], settings["changes_spread"]),
-        )
-        grid = (clip.height // size, clip.width // size)
-        return perceived.unflatten(2, grid), step.unflatten(2, grid)
+        found = tubes.follow_tubes(boxes, *fields, *extent, *gains, settings["threshold"])
+        filtered, step, changes, is_open = (each.unflatten(2, grid) for each in found)
+        variation = settings["strength"] * step * self._annoyance(changes, is_open)  # equations 3 and 5
+        if not clip.for_loss:
+            return filtered * (1 + variation), step
+        # Filtered, a clip's first frames would count many times. The held factor stays below 2.
+        own = F.avg_pool2d(maps, side).narrow(2, 0, grid[0]).narrow(3, 0, grid[1])
+        return own * (2 - 1 / (1 + variation)), step
 
     def length(self, fps: float) -> int:
         """A tube's frames."""
         return max(1, round(self.settings["duration"] * fps))
 
-    def _trace(self, clip: Clip, length: int) -> tuple[Tensor, Tensor, Tensor]:
+    def _fields(self, clip: Clip, length: int) -> list[Tensor]:
+        """Each block's own and dominant motion, as far back as a tube goes."""
         vectors = self.motion(clip)
         fields = {"vectors": vectors, "dominant": self.dominant(vectors)[0]}
-        vectors, dominant = (
+        return [
             clip.with_history(("tubes", name, self.motion.key), field, length - 1)
             for name, field in fields.items()
-        )
-        return tubes.trace_tubes(vectors, dominant, length, self.motion.block_size, (clip.height, clip.width))
+        ]
+
+    def _annoyance(self, changes: Tensor, is_open: Tensor) -> Tensor:
+        """fs of equation 4. A step into the newest frame counts as turning next, if that is worse.
+
+        Otherwise a strong error in one frame would be at its worst in the frame after.
+        """
+        distance = changes - self.settings["changes"]
+        distance = torch.minimum(distance.abs(), (distance + is_open).abs())
+        return torch.exp(distance.square() / (-2 * self.settings["changes_spread"] ** 2))

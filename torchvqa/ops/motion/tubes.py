@@ -3,20 +3,38 @@
 Time runs over a history and then the chunk. Tubes are (N, T, length, blocks), the newest frame first.
 """
 
-import math
-
 import torch
 from torch import Tensor
 
 from torchvqa.ops.motion.blocks import block_corners
 
 
-def trace_tubes(
-    vectors: Tensor, dominant: Tensor, length: int, size: int, frame: tuple[int, int]
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The (time, top, left) of each tube's blocks, from vectors (N, length − 1 + T, rows, columns, 2).
+def follow_tubes(
+    boxes: Tensor, vectors: Tensor, dominant: Tensor, frame: tuple[int, int], size: int, length: int,
+    first: int, half_size: bool, fast: float, slow: float, threshold: float,
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:  # fmt: skip
+    """`_filter`'s results (N, T, blocks), from `box_means` (N, length − 1 + T, h, w).
 
-    A tube that the dominant motion takes out of the picture stays at its last block.
+    `vectors` and `dominant` are (N, length − 1 + T, rows, columns, 2). The clip starts at the time `first`.
+    """
+    time, top, left = _trace(vectors, dominant, frame, size, length, first)
+    return _filter(_sample(boxes, time, top, left, half_size), time, fast, slow, threshold)
+
+
+def box_means(maps: Tensor, size: int) -> Tensor:
+    """The mean of the size×size square at every position where it fits."""
+    for dim in (-2, -1):
+        shifts = [maps.narrow(dim, start, maps.shape[dim] - size + 1) for start in range(size)]
+        maps = sum(shifts[1:], shifts[0]) / size
+    return maps
+
+
+def _trace(
+    vectors: Tensor, dominant: Tensor, frame: tuple[int, int], size: int, length: int, first: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The (time, top, left) of each tube's blocks.
+
+    A tube ends at the clip's start, or where the dominant motion takes it out of the picture. It then stays.
     """
     count, times, rows, columns, _ = vectors.shape
     shape = (count, times - length + 1, rows * columns)
@@ -34,7 +52,7 @@ def trace_tubes(
         index = ((time * rows + row) * columns + column).flatten(1)
         x, y, drift_x, drift_y = (field.gather(1, index).view(shape) for field in fields)
         across, down = left + centre + drift_x, top + centre + drift_y
-        goes_on = (across >= 0) & (across <= width - 1) & (down >= 0) & (down <= height - 1)
+        goes_on = (across >= 0) & (across <= width - 1) & (down >= 0) & (down <= height - 1) & (time > first)
         time = time - goes_on.long()
         top = torch.where(goes_on, (top + y).clamp(0, height - size), top)
         left = torch.where(goes_on, (left + x).clamp(0, width - size), left)
@@ -43,16 +61,7 @@ def trace_tubes(
     return time, top, left
 
 
-def box_means(maps: Tensor, size: int) -> Tensor:
-    """The mean of the size×size square at every position where it fits."""
-    for dim in (-2, -1):
-        shifts = [maps.narrow(dim, start, maps.shape[dim] - size + 1) for start in range(size)]
-        maps = sum(shifts[1:], shifts[0]) / size
-    return maps
-
-
-def sample_tubes(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_size: bool) -> Tensor:
-    """The distortion along each tube, from `box_means` (N, times, h, w)."""
+def _sample(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_size: bool) -> Tensor:
     height, width = boxes.shape[-2:]
 
     def at(row: Tensor, column: Tensor) -> Tensor:
@@ -67,23 +76,24 @@ def sample_tubes(boxes: Tensor, time: Tensor, top: Tensor, left: Tensor, half_si
     return (corners[0] + corners[1] + corners[2] + corners[3]) / 4
 
 
-def filter_tubes(
-    tubes: Tensor, gains: tuple[float, float], threshold: float, strength: float, changes: tuple[float, float]
-) -> tuple[Tensor, Tensor]:
-    """Each tube's perceived distortion, and its largest step: both (N, T, blocks).
+def _filter(
+    tubes: Tensor, time: Tensor, fast: float, slow: float, threshold: float
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Each tube's smoothed distortion, largest step and sign changes, and 1 if its newest step is seen.
 
-    `gains` are of the fast and the slow filter; `changes` is the most annoying count of sign changes, and
-    the spread about it.
+    The filter y += gain · (x − y) starts from zero, and is divided by its response to ones. Started from the
+    oldest sample instead, it would give that one the most weight.
     """
-    values = tubes.unbind(2)[::-1]
-    filtered = values[0]
-    largest, sign, count = (torch.zeros_like(filtered) for _ in range(3))
-    for older, newer in zip(values, values[1:], strict=False):  # noqa: RUF007
-        step = newer - older
+    values, times = tubes.unbind(2)[::-1], time.unbind(2)[::-1]
+    filtered = values[0] * slow
+    mass, largest = torch.full_like(filtered, slow), torch.zeros_like(filtered)
+    sign = count = direction = largest
+    for at in range(1, len(values)):
+        step = values[at] - values[at - 1]
         seen = step.abs() > threshold
-        filtered = filtered + (newer - filtered) * (gains[1] + (gains[0] - gains[1]) * seen.to(step.dtype))
+        gain = (slow + (fast - slow) * seen.to(step.dtype)) * (times[at] > times[at - 1])
+        filtered, mass = filtered + (values[at] - filtered) * gain, mass + (1 - mass) * gain
         largest = torch.maximum(largest, step.abs() * seen)
         direction = step.detach().sign() * seen
         count, sign = count + (direction * sign < 0), torch.where(seen, direction, sign)
-    annoyance = torch.exp(((count - changes[0]) / (changes[1] * math.sqrt(2))).square().neg())
-    return filtered * (1 + strength * largest * annoyance), largest
+    return filtered / mass, largest, count, direction.abs()
