@@ -253,3 +253,13 @@ def test_lines_of_another_version_stay_with_a_warning():
     )
     summary = torchvqa.batch("pairs.csv", "out.jsonl")
     assert (summary.skipped, "kept 2 line(s) from another version" in summary.notes[0]) == (5, True)
+
+
+@pytest.mark.parametrize(("version", "is_named"), [("0.1.0", True), ("0.2.0", True), ("0.10.0", False)])
+def test_the_warning_names_a_metric_that_was_corrected_since(version, is_named):
+    torchvqa.batch("pairs.csv", "out.jsonl", "psnr,tube-vqa:fps=25")
+    old = Path("out.jsonl").read_text().replace(f'"{torchvqa.__version__}"', f'"{version}"', 1)
+    Path("out.jsonl").write_text(old)
+    (note,) = torchvqa.batch("pairs.csv", "out.jsonl", "psnr,tube-vqa:fps=25").notes
+    assert Path("out.jsonl").read_text() == old
+    assert ("before tube-vqa gave corrected scores" in note) == is_named

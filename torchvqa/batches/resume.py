@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -15,7 +16,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
-from torchvqa.version import __version__
+from torchvqa.version import CORRECTED_IN, __version__
 
 
 class Task(NamedTuple):
@@ -55,6 +56,7 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
     """The tasks with no sound line, and notes. Lines that failed, are cut or are out of date are removed."""
     wanted = {task.resume["pair"]: task.resume for task in tasks}
     kept: dict[str, int] = {}
+    corrected: set[str] = set()
     total = changed = foreign = older = 0
     for place, line in results.lines():
         total += 1
@@ -69,6 +71,7 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
         if wanted.get(resume["pair"], resume) == resume:
             kept[resume["pair"]] = place
             older += line.get("version") != __version__
+            corrected |= _corrected_since(line)
             foreign += resume["pair"] not in wanted
         else:
             changed += 1
@@ -80,10 +83,20 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
     )
     if older:
         kept_from = f"kept {older} line(s) from another version of torchvqa"
-        notes.append(
-            f"warning: {kept_from}, whose scores may since have been corrected; --overwrite scores them again"
-        )
+        doubt = "whose scores may since have been corrected"
+        if corrected:
+            names = " and ".join(sorted(corrected))
+            doubt = f"from before {names} gave corrected scores, which cannot be compared with theirs"
+        notes.append(f"warning: {kept_from}, {doubt}; --overwrite scores them again")
     return [task for task in tasks if task.resume["pair"] not in kept], notes
+
+
+def _corrected_since(line: dict[str, Any]) -> set[str]:
+    def numbers(version: object) -> list[int]:
+        return [int(each) for each in re.findall(r"\d{1,9}", str(version))]
+
+    names = {label.partition(":")[0] for label in line.get("metrics", ())} & CORRECTED_IN.keys()
+    return {name for name in names if numbers(line.get("version")) < numbers(CORRECTED_IN[name])}
 
 
 def _stamps(name: str) -> list[tuple[int, int]]:
