@@ -39,6 +39,8 @@ class ConcealingDecoder:
         self._context.thread_count = 1  # threads switch off concealment, or make vectors vary between runs
         flags = "+export_mvs" + ("+showall" if show_all else "")
         self._context.options = {"debug": "er", "flags2": flags, "max_pixels": str(_MOST_PIXELS)}
+        # Else it guesses how far a stream reorders frames, and drops those that come later than it guessed.
+        self._context.options |= {"strict": "strict"}
 
     def decode(self, picture: CodedPicture | None) -> list[av.VideoFrame]:
         """The frames that this picture releases; None flushes."""

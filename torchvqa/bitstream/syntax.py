@@ -4,10 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from torchvqa.bitstream.bits import Bits
+from torchvqa.bitstream.marking import restarts
+from torchvqa.bitstream.parameters import PictureSet, Sequence, read_picture_set, read_sequence
+
 START_CODE = b"\0\0\1"
 SLICE, IDR_SLICE, SEQUENCE_SET, PICTURE_SET, DELIMITER = 1, 5, 7, 8, 9
-_PROFILES_WITH_FORMAT = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
 _MOST_OTHER_UNITS = 1024  # held while no slice comes
+_LONGEST_HEADER = 1024  # bytes, with weights for 64 references
 
 
 class Unit(NamedTuple):
@@ -22,18 +26,6 @@ class Unit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sequence:
-    """Of a sequence parameter set."""
-
-    separate_planes: bool
-    frame_number_bits: int
-    order_bits: int  # 0 unless slices carry the picture order count
-    references: int
-    gaps_allowed: bool
-    has_fields: bool
-
-
-@dataclass(frozen=True)
 class Header:
     """What all slices of a picture share."""
 
@@ -44,34 +36,28 @@ class Header:
     parity: int | None  # of a field picture
     idr_number: int
     order: int | None
+    restarts: bool = field(default=False, compare=False)  # then counts go on as after an IDR picture
 
 
 @dataclass
 class CodedPicture:
-    """An access unit. `index` counts in decoding order; `missing` reference frames were lost before it."""
+    """An access unit. `index` counts in decoding order; `missing` reference frames were lost before it.
+
+    `idr_index` is the index of the last IDR picture up to this one.
+    """
 
     index: int
     header: Header
     time: float | None
     missing: int
+    idr_index: int | None
     units: list[bytes] = field(default_factory=list)
 
-
-class _Bits:
-    def __init__(self, data: bytes) -> None:
-        payload = data[1:].replace(b"\0\0\3", b"\0\0")
-        self._value, self._left = int.from_bytes(payload, "big"), 8 * len(payload)
-
-    def read(self, count: int) -> int:
-        self._left -= count  # past the end, the shift raises ValueError
-        bits, self._value = self._value >> self._left, self._value & ((1 << self._left) - 1)
-        return bits
-
-    def unsigned(self, most: int = 1 << 32) -> int:
-        value = self.read(2 * (self._left - self._value.bit_length()) + 1) - 1
-        if value > most:
-            raise ValueError("out of range")
-        return value
+    @property
+    def leads_its_idr(self) -> bool:
+        """Whether it may be shown before the IDR picture that it follows: its order count is below zero."""
+        order, bits = self.header.order, self.header.sequence.order_bits
+        return order is not None and self.idr_index is not None and order >= 1 << bits - 1
 
 
 def split_units(data: bytes) -> list[bytes]:
@@ -87,7 +73,7 @@ def join_units(units: Iterable[bytes]) -> bytes:
 def coded_pictures(units: Iterable[Unit]) -> Iterator[CodedPicture]:
     """Group units into pictures by their own headers, which holds when the container's framing is lost."""
     sequences: dict[int, Sequence] = {}
-    picture_sets: dict[int, int] = {}
+    picture_sets: dict[int, PictureSet] = {}
     picture: CodedPicture | None = None
     others: list[bytes] = []
     time: float | None = None
@@ -117,9 +103,11 @@ def coded_pictures(units: Iterable[Unit]) -> Iterator[CodedPicture]:
                 if picture:
                     yield picture
                 index = picture.index + 1 if picture else unreadable
-                picture = CodedPicture(index, header, time, _missing(header, last_reference))
+                idr_index = index if header.is_idr else picture.idr_index if picture else None
+                picture = CodedPicture(index, header, time, _missing(header, last_reference), idr_index)
                 if header.is_reference or picture.missing:
                     last_reference = header.frame_number - (not header.is_reference)
+        last_reference = 0 if header.restarts else last_reference
         picture.units += [*others, unit.data]
         others, time, last, last_start, delimited = [], None, header, start, False
     if picture:
@@ -134,61 +122,35 @@ def _missing(header: Header, last_reference: int | None) -> int:
     return min(gap, max(header.frame_number, 1)) if gap > 3 else gap
 
 
-def _read_parameters(unit: Unit, sequences: dict[int, Sequence], picture_sets: dict[int, int]) -> None:
-    if unit.kind not in (SEQUENCE_SET, PICTURE_SET):
-        return
-    bits = _Bits(unit.data[:1024])
-    if unit.kind == PICTURE_SET:
-        number = bits.unsigned(255)
-        picture_sets[number] = bits.unsigned(31)
-        return
-    profile, number, separate_planes = bits.read(24) >> 16, bits.unsigned(31), False
-    if profile in _PROFILES_WITH_FORMAT:
-        full_chroma = bits.unsigned(3) == 3
-        separate_planes = full_chroma and bool(bits.read(1))
-        bits.unsigned(), bits.unsigned(), bits.read(1)  # bit depths, lossless coding
-        for index in range((12 if full_chroma else 8) * bits.read(1)):
-            _skip_scaling_list(bits, (16 if index < 6 else 64) * bits.read(1))
-    frame_number_bits, order_type = bits.unsigned(12) + 4, bits.unsigned(2)
-    order_bits = bits.unsigned(12) + 4 if order_type == 0 else 0
-    if order_type == 1:
-        bits.read(1), bits.unsigned(), bits.unsigned()
-        for _ in range(bits.unsigned(255)):
-            bits.unsigned()
-    references, gaps_allowed = bits.unsigned(16), bool(bits.read(1))
-    bits.unsigned(), bits.unsigned()  # the size
-    has_fields = not bits.read(1)
-    sequences[number] = Sequence(
-        separate_planes, frame_number_bits, order_bits, references, gaps_allowed, has_fields
-    )
-
-
-def _skip_scaling_list(bits: _Bits, length: int) -> None:
-    scale = 8
-    for _ in range(length):
-        code = bits.unsigned()
-        scale = (scale + ((code + 1) // 2 if code % 2 else -code // 2)) % 256
-        if not scale:
-            return
+def _read_parameters(unit: Unit, sequences: dict[int, Sequence], picture_sets: dict[int, PictureSet]) -> None:
+    if unit.kind == SEQUENCE_SET:
+        sequences.update([read_sequence(Bits(unit.data[:1024]))])
+    elif unit.kind == PICTURE_SET:
+        picture_sets.update([read_picture_set(Bits(unit.data))])
 
 
 def _read_slice(
-    unit: Unit, sequences: dict[int, Sequence], picture_sets: dict[int, int]
+    unit: Unit, sequences: dict[int, Sequence], picture_sets: dict[int, PictureSet]
 ) -> tuple[int, Header]:
-    bits = _Bits(unit.data[:48])
-    start, _ = bits.unsigned(), bits.unsigned(9)
-    sequence, is_idr = sequences[picture_sets[bits.unsigned(255)]], unit.kind == IDR_SLICE
+    bits = Bits(unit.data[:_LONGEST_HEADER])
+    start, slice_type, own = bits.unsigned(), bits.unsigned(9), picture_sets[bits.unsigned(255)]
+    sequence, is_idr, is_reference = (
+        sequences[own.sequence],
+        unit.kind == IDR_SLICE,
+        bool(unit.data[0] & 0x60),
+    )
     bits.read(2 * sequence.separate_planes)
     frame_number = bits.read(sequence.frame_number_bits)
     parity = bits.read(1) if sequence.has_fields and bits.read(1) else None
     idr_number = bits.unsigned() if is_idr else 0
     order = bits.read(sequence.order_bits) if sequence.order_bits else None
-    return start, Header(sequence, is_idr, bool(unit.data[0] & 0x60), frame_number, parity, idr_number, order)
+    is_restart = is_reference and not is_idr and restarts(bits, slice_type, parity is not None, sequence, own)
+    return start, Header(sequence, is_idr, is_reference, frame_number, parity, idr_number, order, is_restart)
 
 
 def first_macroblock(unit: bytes) -> int:
     """Where a slice starts, or 0 if it is too short to say."""
     try:
-        return _Bits(unit[:16]).unsigned()
+        return Bits(unit[:16]).unsigned()
     except ValueError:
         return 0

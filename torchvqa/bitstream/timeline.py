@@ -28,7 +28,9 @@ class Timeline:
         jumps = [
             (later.header.order - earlier.header.order) % (1 << later.header.sequence.order_bits)
             for earlier, later in itertools.pairwise(sample)
-            if earlier.header.order is not None and later.header.order is not None and not later.header.is_idr
+            if earlier.header.order is not None
+            and later.header.order is not None
+            and not (later.header.is_idr or earlier.header.restarts)
         ]
         common = [jump for jump in jumps if jumps.count(jump) * 10 >= len(jumps)]
         self._order_step = math.gcd(*common) or 1
@@ -46,7 +48,7 @@ class Timeline:
 
         if last is None:
             lost = 0
-        elif picture.header.is_idr:
+        elif picture.header.is_idr or (picture.idr_index != last.idr_index and picture.leads_its_idr):
             lost = (by_time or 0) if self._steady else 0
         else:
             lost = min(self._by_count(last, picture), LONGEST_GAP)
@@ -57,7 +59,7 @@ class Timeline:
         return lost
 
     def _by_count(self, last: CodedPicture, picture: CodedPicture) -> int:
-        order, before = picture.header.order, last.header.order
+        order, before = picture.header.order, 0 if last.header.restarts else last.header.order
         if order is None or before is None:
             return picture.missing
         gap = max((order - before) % (1 << picture.header.sequence.order_bits) // self._order_step - 1, 0)
