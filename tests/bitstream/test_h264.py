@@ -7,9 +7,10 @@ import torch
 
 import torchvqa
 from tests import streams
-from tests.footage import crop, footage
+from tests.footage import codes, crop, footage
 from torchvqa.bitstream import concealment
 from torchvqa.bitstream.impairment import PROFILES
+from torchvqa.bitstream.syntax import Unit, coded_pictures, join_units, split_units
 from torchvqa.media.writer import write_video
 
 
@@ -68,8 +69,44 @@ def test_the_conformance_streams(data):
     lossy = wmber(data / "clips/BA_MW_D_P_LOST.264")
     assert (lossy["wmber"].details["lost_frames"], lossy.frames) == (1, 100)
     assert lossy["wmber"].score < 1
-    for name in ("BA_MW_D", "foreman_cif", "mobile_cif"):
-        assert wmber(data / f"clips/{name}.264")["wmber"].score == 1
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["BA_MW_D", "foreman_cif", "mobile_cif", "MR2_TANDBERG_E", "Cisco_Men_whisper_640x320_CAVLC_Bframe_9"],
+)
+def test_a_clean_conformance_stream_has_ffmpegs_frames_and_no_loss(data, name):
+    path = data / f"clips/{name}.264"
+    with av.open(path) as file:
+        expected = [frame.to_ndarray()[: frame.height] for frame in file.decode()]
+    assert np.array_equal(streams.luma(path), expected)
+    assert wmber(path)["wmber"].score == 1
+
+
+@pytest.mark.parametrize("gone", [25, 27, 28])  # picture 26 restarts the frame number
+def test_a_loss_beside_a_restart_of_the_counts_is_found(data, tmp_path, gone):
+    pictures = coded_pictures(map(Unit, split_units((data / "clips/MR2_TANDBERG_E.264").read_bytes())))
+    kept = [join_units(each.units) for each in pictures if each.index < 60 and each.index != gone]
+    (tmp_path / "x.264").write_bytes(b"".join(kept))
+    assert np.flatnonzero(streams.stacked(tmp_path / "x.264", "kind") == "lost").tolist() == [gone]
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        ":weightp=2:ref=6:b-pyramid=normal",
+        ":b-pyramid=strict:open-gop=1",
+        ":interlaced=1",
+        ":intra-refresh=1",
+    ],
+)
+def test_no_other_header_is_taken_for_a_restart(tmp_path, more):
+    fading = (
+        footage(frames=30).to_float().map(lambda plane: plane * torch.linspace(1, 0.4, 30).view(-1, 1, 1))
+    )
+    path = streams.encode(tmp_path / "x.264", codes(fading), 3, 2, 12, more)
+    assert not any(each.header.restarts for each in coded_pictures(map(Unit, split_units(path.read_bytes()))))
+    assert wmber(path)["wmber"].score == 1
 
 
 @pytest.mark.parametrize("suffix", ["ts", "mp4", "264"])
@@ -94,12 +131,44 @@ def test_vectors_recover_a_pan_with_several_references_and_b_frames(tmp_path):
     assert read.details["temporal"] == pytest.approx(searched.details["temporal"], abs=2e-3)
 
 
+def test_mc_ssim_takes_the_vectors_of_the_file_that_its_search_names(clean, ladder):
+    files = {"distorted": clean / "p.ts", "reference": clean / "b.mp4"}
+    videos = [torchvqa.read_video(path) for path in files.values()]
+    labels = [
+        f"mc-ssim:search={name}" for name in ("distorted-bitstream", "reference-bitstream", "bitstream")
+    ]
+    report = torchvqa.score(*files.values(), [*labels, "mc-ssim", "vssim"])
+    scores = [each.score for each in report.values()]
+    for score, path in zip(scores, files.values(), strict=False):
+        vectors = torch.from_numpy(streams.stacked(path, "vectors"))[None]
+        expected = torchvqa.MCSSIM()(*videos, vectors=vectors).item()
+        assert score == pytest.approx(expected, abs=1e-6)
+    assert scores[1] != scores[0] == scores[2]
+    assert scores[3:] == [each.score for each in torchvqa.score(*files.values(), "mc-ssim,vssim").values()]
+    with pytest.raises(torchvqa.MediaError, match=r"source\.y4m.*come from an H\.264 stream"):
+        torchvqa.score(ladder / "crf20.mp4", ladder / "source.y4m", labels[1])
+    with pytest.raises(torchvqa.OptionError, match="--reference-filter cannot"):
+        torchvqa.score(*files.values(), labels[1], reference_filter="hflip")
+
+
+def test_the_pictures_after_a_lost_first_key_frame_count_as_lost(clean, tmp_path):
+    units = split_units((clean / "b.264").read_bytes())
+    first = [at for at, unit in enumerate(units) if unit[0] & 0x1F == 5][:3]
+    (tmp_path / "x.264").write_bytes(join_units(unit for at, unit in enumerate(units) if at not in first))
+    result = wmber(tmp_path / "x.264")["wmber"]
+    assert [each < 1 for each in result.per_frame] == [True] * 19 + [False] * 25
+
+
 def test_streams_cut_at_either_end_are_scored_with_notes(clean, tmp_path):
     data = (clean / "b.ts").read_bytes()
     (tmp_path / "late.ts").write_bytes(data[len(data) // 4 + 5 :])
     late = wmber(tmp_path / "late.ts")
-    assert (late.frames, late["wmber"].score) == (25, 1)
-    assert "before the first that decodes" in late.notes[0]
+    unseen = late.frames - 25
+    assert [each < 1 for each in late["wmber"].per_frame] == [True] * unseen + [False] * 25
+    assert late["wmber"].details["lost_frames"] == unseen > 0
+    assert f"warning: the first {unseen} picture(s) cannot be decoded" in late.notes[0]
+    assert torchvqa.score(tmp_path / "late.ts", metrics="wmber", start=unseen)["wmber"].score == 1
+    assert len(list(torchvqa.read_h264(tmp_path / "late.ts"))) == 25
     (tmp_path / "cut.264").write_bytes((clean / "b.264").read_bytes()[:2500])
     assert any("cut short" in note for note in wmber(tmp_path / "cut.264").notes)
 

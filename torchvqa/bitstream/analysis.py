@@ -14,11 +14,11 @@ from torchvqa.bitstream.concealment import MACROBLOCK, ConcealingDecoder
 from torchvqa.bitstream.prediction import CELL, Floats, Reference
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.bitstream.timeline import Timeline
+from torchvqa.core.tracking import AS_SHOWN, Tracking
 from torchvqa.media.pixels import plane_rows
 
 _SAMPLE = 120  # pictures from which the clock and the order count are learnt
 _DEEPEST_REORDERING = 16
-_DAMAGED_SHARE = 0.05  # of a macroblock
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,10 @@ class Analysis:
 
     pictures: Iterator[CodedPicture]
     show_all: bool = False
+    tracking: Tracking = AS_SHOWN
     fps: float | None = None
-    skipped: int = 0  # pictures before the first that decodes
+    undecodable: int = 0  # pictures before the first that decodes
+    skipped: int = 0  # B frames after that, which need an earlier picture
     unlocated: int = 0  # frames that are damaged at unknown places
     _references: deque[Reference] = field(default_factory=lambda: deque(maxlen=_DEEPEST_REORDERING))
     _place: int = 0
@@ -63,7 +65,7 @@ class Analysis:
         def finish() -> Iterator[StreamFrame]:
             nonlocal last
             for (_, _, lost), frame in zip(group, self._analyse(group, decoder), strict=True):
-                yield from _lost_frames(last, lost)
+                yield from _lost_frames(last or frame, lost)
                 yield (last := frame)
             group.clear()
 
@@ -75,22 +77,15 @@ class Analysis:
                     continue
                 self.fps = self.fps or (1 / timeline.period if timeline.period else decoder.rate)
                 lost, shown = timeline.lost_before(coded), shown + 1
-                # No picture is held back past an IDR picture, or for long. At the start none was due.
-                passed = (
-                    coded.index
-                    if coded.header.is_idr or shown <= 2
-                    else coded.index - 2 * _DEEPEST_REORDERING
-                )
-                dropped = [
-                    index
-                    for index in waiting
-                    if index < passed and (shown != 2 or _leads(waiting[index], coded))
-                ]
+                dropped = _given_up(waiting, coded, shown)
                 for index in dropped:
                     del waiting[index]
-                self.skipped += coded.index if shown == 1 else len(dropped) if shown == 2 else 0
-                unexplained += (len(dropped) if shown > 2 else 0) - lost
-                if coded.header.is_idr:
+                if shown == 1:
+                    self.undecodable = min([coded.index, *waiting])
+                    lost = self.undecodable if self.tracking.counts_undecodable else 0
+                self.skipped += len(dropped) if shown == 2 else 0
+                unexplained += (len(dropped) if shown > 2 else 0) - (lost if shown > 1 else 0)
+                if coded.header.is_idr and all(each.index < coded.index for each, _, _ in group):
                     lost, unexplained = lost + max(unexplained, 0), 0
                     yield from finish()
                 group.append((coded, frame, lost))
@@ -141,14 +136,26 @@ class Analysis:
         vectors, damage = prediction.predict(luma, place, exported, references)
         if orphaned or not references:
             damage = inter.astype(np.float32)
-        damage = np.maximum(prediction.spread_to_intra(damage, ~inter), concealed)
+        damage = np.maximum(prediction.spread_to_intra(damage, ~inter, self.tracking.intra_steps), concealed)
         if coded.header.is_reference:
             self._references.append(Reference(place, luma, damage))
-        damaged = damage.reshape(len(lost), 2, -1, 2).mean((1, 3)) > _DAMAGED_SHARE
+        damaged = damage.reshape(len(lost), 2, -1, 2).mean((1, 3)) > self.tracking.damaged_share
         kind = av.video.frame.PictureType(frame.pict_type).name
         return StreamFrame(
             frame, kind, lost, damaged, vectors[: -(-frame.height // CELL), : -(-frame.width // CELL)]
         )
+
+
+def _given_up(waiting: dict[int, CodedPicture], coded: CodedPicture, shown: int) -> list[int]:
+    """The pictures that will not come, now that `coded` is the `shown`th frame."""
+    # No picture is held back past an IDR picture, or for long. At the start none was due.
+    passed = coded.index if coded.header.is_idr or shown <= 2 else coded.index - 2 * _DEEPEST_REORDERING
+    held = coded.idr_index if coded.leads_its_idr else None
+    return [
+        index
+        for index, picture in waiting.items()
+        if index < passed and index != held and (shown != 2 or _leads(picture, coded))
+    ]
 
 
 def _leads(picture: CodedPicture, shown: CodedPicture) -> bool:

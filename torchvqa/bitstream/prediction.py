@@ -15,7 +15,6 @@ CELL = 8
 _SAMPLES = np.array([0, 2, 5, 7])  # of a cell's rows and columns, for comparing it
 _FARTHER_COST = 1.1  # a farther reference must match this much better, for each step
 _UNUSED_COST = 3.0  # a direction that matches this much worse than the other was not used
-_INTRA_STEPS = 8
 
 Floats = NDArray[np.float32]
 
@@ -82,9 +81,9 @@ def predict(
     return np.where((costs[1] < costs[0])[..., None], vectors[1], vectors[0]), (damage * counted).max(0)
 
 
-def spread_to_intra(damage: Floats, intra: NDArray[np.bool_]) -> Floats:
+def spread_to_intra(damage: Floats, intra: NDArray[np.bool_], steps: int) -> Floats:
     """Intra blocks of a predicted frame are built from the pixels to their left and above."""
-    for _ in range(_INTRA_STEPS if damage.any() else 0):
+    for _ in range(steps if damage.any() else 0):
         padded = np.pad(damage, ((1, 0), (1, 0)))
         damage = np.where(intra, np.maximum(padded[:-1, 1:], padded[1:, :-1]), damage)
     return damage

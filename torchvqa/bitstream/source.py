@@ -14,23 +14,24 @@ from torchvqa.bitstream.analysis import Analysis, StreamFrame
 from torchvqa.bitstream.concealment import borrowed_log
 from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
+from torchvqa.core.tracking import AS_SHOWN, Tracking
 from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import PathLike, Picture, Source
 from torchvqa.media.truncation import is_cut_short
-from torchvqa.ops.motion.residual import FILL_REACH, filled
+from torchvqa.ops.motion.residual import filled
 
-_NEEDED = "lost macroblocks and motion vectors (for wmber, or search=bitstream) come from an H.264 stream"
+_NEEDED = "lost macroblocks and motion vectors (for wmber, or a bitstream search) come from an H.264 stream"
 
 
 class H264Source(Source):
     """Decodes as far as the stream goes, and repeats a frame for each that is lost."""
 
-    def __init__(self, path: PathLike, reading: Reading = AS_TAGGED) -> None:
+    def __init__(self, path: PathLike, reading: Reading = AS_TAGGED, tracking: Tracking = AS_SHOWN) -> None:
         super().__init__(path)
-        self.frames = stream_frames(self, Path(path), reading)
-        self._begin(self._with_side_data())
+        self.frames = stream_frames(self, Path(path), reading, tracking)
+        self._begin(self._with_side_data(tracking.fill_reach))
         # Side data lies on the coded picture's grid.
         if self.layout.quarter_turns or self.layout.mirrored:
             self.width, self.height = (
@@ -42,11 +43,11 @@ class H264Source(Source):
     def close(self) -> None:
         self.frames.close()
 
-    def _with_side_data(self) -> Iterator[Picture]:
-        window: deque[StreamFrame | None] = deque([None] * FILL_REACH, maxlen=2 * FILL_REACH + 1)
-        for newest in itertools.chain(self.frames, [None] * FILL_REACH):
+    def _with_side_data(self, reach: int) -> Iterator[Picture]:
+        window: deque[StreamFrame | None] = deque([None] * reach, maxlen=2 * reach + 1)
+        for newest in itertools.chain(self.frames, [None] * reach):
             window.append(newest)
-            if len(window) == window.maxlen and (middle := window[FILL_REACH]):
+            if len(window) == window.maxlen and (middle := window[reach]):
                 vectors = middle.vectors
                 if np.isnan(vectors).any():
                     nearby = [each.vectors for each in window if each and each.vectors.shape == vectors.shape]
@@ -65,7 +66,7 @@ def read_h264(path: PathLike) -> Iterator[StreamFrame]:
 
 
 def stream_frames(
-    source: Source, path: Path, reading: Reading = AS_TAGGED
+    source: Source, path: Path, reading: Reading = AS_TAGGED, tracking: Tracking = AS_SHOWN
 ) -> Generator[StreamFrame, None, None]:
     """As `read_h264`; the rate and the notes go to `source`."""
     if path.suffix.lower() in RAW_SUFFIXES or path.is_dir() or source.name == "-":
@@ -78,7 +79,7 @@ def stream_frames(
             if stream.codec_context.name != "h264":
                 raise source.error(f"holds {stream.codec_context.name}, not H.264; {_NEEDED}")
             source.expected_frames = stream.frames or None
-            analysis = Analysis(coded_pictures(file_units(path, stream)), show_all)
+            analysis = Analysis(coded_pictures(file_units(path, stream)), show_all, tracking)
             try:
                 for frame in analysis:
                     source.fps, last = analysis.fps, frame
@@ -95,8 +96,12 @@ def stream_frames(
             "no frame could be decoded; the stream lacks its parameter sets, or is too damaged"
         )
 
+    counted = analysis.undecodable if tracking.counts_undecodable else 0
+    skipped, kinds["lost"] = analysis.skipped + analysis.undecodable - counted, kinds["lost"] - counted
     notes = {
-        f"skipped {analysis.skipped} picture(s) before the first that decodes": analysis.skipped,
+        f"warning: the first {counted} picture(s) cannot be decoded, and count as lost; if the recording "
+        f"only began between key frames, pass --start {counted}": counted,
+        f"skipped {skipped} picture(s) before the first that decodes": skipped,
         "the stream has no picture to start from, so all that it predicts counts as damaged": show_all,
         f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before": kinds["lost"],
         f"the decoder concealed damage in {kinds['concealed']} frame(s)": kinds["concealed"],

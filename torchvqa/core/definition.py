@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tracking import Tracking
 
 
 class Context(NamedTuple):
@@ -29,6 +30,8 @@ class MetricDefinition(nn.Module):
     min_size = 1
     accepts: tuple[str, ...] = ()
     stream_data: tuple[str, ...] = ()  # those of `accepts` that file scoring reads from the H.264 stream
+    reads_reference_stream = False  # file scoring gives the reference's vectors, as 'reference_vectors'
+    tracking: Tracking | None = None  # if it matters how 'errors' are found
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     is_per_frame = False  # no frame's values depend on another frame
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (

@@ -75,7 +75,8 @@ class MCSSIM(Metric):
         )
         self.motion, self.similarity, self.worst = motion, similarity, WorstPercentile(percent)
         self.plane_weights = weights
-        self.stream_data = ("vectors",) if search == "bitstream" else ()
+        self.stream_data = ("vectors",) if search in ("distorted-bitstream", "bitstream") else ()
+        self.reads_reference_stream = search == "reference-bitstream"
         self.min_size = max(2 * window_size, motion.min_size)
         set_pooling(self, pooling, frame_percent, "frame_percent")
 
@@ -86,7 +87,8 @@ class MCSSIM(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         pairs = zip(second_scale(distorted), second_scale(reference), strict=True)
         spatial = [self.similarity.ssim(x, y) for x, y in pairs]
-        vectors = self.motion(distorted if self.motion.search == "bitstream" else reference)
+        # What files' streams say comes with the distorted clip.
+        vectors = self.motion(distorted if self.stream_data or self.reads_reference_stream else reference)
         temporal = [self._along_motion(distorted, reference, plane, vectors) for plane in range(len(spatial))]
         values = {
             "spatial": self._worst_of_planes(spatial, distorted.mask, self.similarity.border),

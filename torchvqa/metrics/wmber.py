@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tracking import Tracking
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import describe
 from torchvqa.ops.pooling.weighting import weighted_mean
@@ -43,6 +44,7 @@ class WMBER(Metric):
     score_range = (0.0, 1.0)
     accepts = ("errors", "vectors", "saliency")
     stream_data = ("errors", "vectors")
+    tracking = Tracking(counts_undecodable=True)
     min_size = FusedSaliency.min_size
 
     def __init__(

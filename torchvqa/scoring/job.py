@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -12,6 +12,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
+from torchvqa.core.tracking import AS_SHOWN, Tracking
 from torchvqa.kernels import choice
 from torchvqa.media.filters import parse_chain
 from torchvqa.media.geometry import Crop
@@ -96,12 +97,8 @@ class Job:
         if offset and align != "index":
             raise OptionError(f"--offset pairs frames by hand; leave it out, or leave out --align {align}")
         frames, chunk_size, crop = settings.get("frames"), settings.get("chunk_size"), settings.get("crop")
-        own = _reading(settings, "")
-        if (crop is not None or own.filters) and any(metric.stream_data for metric in metrics.values()):
-            flag = "--filter" if own.filters else "--crop"
-            raise OptionError(
-                f"{flag} cannot be used with what a bitstream says of whole frames, as wmber does"
-            )
+        own, theirs = _reading(settings, ""), _reading(settings, "reference_")
+        _check_streams(metrics.values(), crop is not None, own, theirs)
         device = choose_device(settings.get("device"))
         return Job(
             {label: metric.to(device) for label, metric in metrics.items()},
@@ -119,13 +116,23 @@ class Job:
             options.integer("every", settings.get("every", 1), 1, 10**9),
             options.flag("stretch", settings.get("stretch", False)),
             own,
-            _reading(settings, "reference_"),
+            theirs,
         )
 
     @property
     def reads_streams(self) -> bool:
         """Whether a metric needs the distorted file's side data."""
         return any(metric.stream_data for metric in self.metrics.values())
+
+    @property
+    def reads_reference_stream(self) -> bool:
+        """Whether a metric needs the reference's vectors."""
+        return any(metric.reads_reference_stream for metric in self.metrics.values())
+
+    @property
+    def tracking(self) -> Tracking:
+        """How the distorted file's damage is followed."""
+        return next((metric.tracking for metric in self.metrics.values() if metric.tracking), AS_SHOWN)
 
     @property
     def shares_reference(self) -> bool:
@@ -140,6 +147,20 @@ class Job:
     def needing_reference(self) -> str | None:
         """The first metric that cannot do without one."""
         return next((label for label, metric in self.metrics.items() if metric.needs_reference), None)
+
+
+def _check_streams(metrics: Collection[Metric], is_cropped: bool, own: Reading, theirs: Reading) -> None:
+    reads_own = any(metric.stream_data for metric in metrics)
+    reads_theirs = any(metric.reads_reference_stream for metric in metrics)
+    conflicts = {
+        "--filter": own.filters and reads_own,
+        "--reference-filter": theirs.filters and reads_theirs,
+        "--crop": is_cropped and (reads_own or reads_theirs),
+    }
+    if flag := next((flag for flag, holds in conflicts.items() if holds), None):
+        raise OptionError(f"{flag} cannot be used with what a bitstream says of whole frames, as wmber does")
+    if len({metric.tracking for metric in metrics if metric.tracking}) > 1:
+        raise OptionError("these wmber options follow damage in different ways; score them in separate runs")
 
 
 def _reading(settings: Mapping[str, Any], prefix: str) -> Reading:

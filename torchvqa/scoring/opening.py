@@ -63,12 +63,16 @@ def open_distorted(name: str, job: Job, threads: int = 0) -> Source:
         return open_source(name, job.raw, threads, job.own)
     from torchvqa.bitstream.source import H264Source
 
-    return H264Source(name, job.own)
+    return H264Source(name, job.own, job.tracking)
 
 
 def open_reference(name: str, job: Job, threads: int = 0) -> Source:
-    """With the reference's own options."""
-    return open_source(name, job.raw, threads, job.theirs)
+    """Likewise, with the reference's own options."""
+    if not job.reads_reference_stream:
+        return open_source(name, job.raw, threads, job.theirs)
+    from torchvqa.bitstream.source import H264Source
+
+    return H264Source(name, job.theirs)
 
 
 def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> None:

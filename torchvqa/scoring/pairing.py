@@ -86,6 +86,10 @@ class _PairReader:
             raise source.error(
                 "its bitstream's vectors and errors hold at its own size only, not the reference's"
             )
+        if reference and job.reads_reference_stream and theirs != Geometry.of(reference):
+            raise reference.error(
+                f"its bitstream's vectors hold for whole frames, and {source.name} shows a part"
+            )
         encode.notes += notes.on_plan(source, reference, planned, job)
         if whole := source.expected_frames or (reference and reference.expected_frames):
             self._expected_frames = max(min(whole - job.start, job.frames or whole), self._expected_frames, 1)
@@ -142,10 +146,11 @@ class _PairReader:
             return
         if is_last:
             self._finish(encode, own, theirs, count)
+        sides = own.side | ({"reference_vectors": theirs.side["vectors"]} if theirs and theirs.side else {})
         for start, stop, is_scored in runs:
             distorted = own.video.trim(start, stop).in_range(ranges.distorted)
             reference = theirs.video.trim(start, stop).in_range(ranges.reference) if theirs else None
-            side = {name: values[:, start:stop] for name, values in own.side.items()}
+            side = {name: values[:, start:stop] for name, values in sides.items()}
             yield FramePair(encode, distorted, reference, side, is_last and stop == count, not is_scored)
 
     def _fresh(self, planned: Plan, count: int) -> list[int]:

@@ -23,6 +23,7 @@ _SEARCHES = {
     "exhaustive": (exhaustive_search, 7),
     "arps": (arps_search, 7),
 }
+_FROM_STREAMS = ("distorted-bitstream", "reference-bitstream", "bitstream")  # the last means the first
 LARGEST_BLOCK = 64  # sums of absolute differences stay exact in float32
 
 
@@ -35,7 +36,8 @@ class BlockMotion(Stage):
 
     Args:
         block_size: a block's side.
-        search: 'hierarchical', 'exhaustive' or 'arps'; or 'bitstream', for the encoder's own vectors.
+        search: 'hierarchical', 'exhaustive' or 'arps'. For an encoder's own vectors, 'reference-bitstream'
+            or 'distorted-bitstream', which is also called 'bitstream'.
         radius: the longest x or y tried (default 7); for 'hierarchical', on its coarsest level (default 4).
         half_size: work on the 2×2 average of the frames.
 
@@ -54,8 +56,8 @@ class BlockMotion(Stage):
     ) -> None:
         super().__init__()
         self.block_size = options.integer("block_size", block_size, 2, LARGEST_BLOCK)
-        self.search = options.one_of("search", search, [*_SEARCHES, "bitstream"])
-        if search == "bitstream" and radius is not None:
+        self.search = options.one_of("search", search, [*_SEARCHES, *_FROM_STREAMS])
+        if search in _FROM_STREAMS and radius is not None:
             raise OptionError("radius has no meaning for vectors from the bitstream; leave it out")
         default = _SEARCHES[search][1] if search in _SEARCHES else None
         self.radius = default if radius is None else options.integer("radius", radius, 1, 64)
@@ -72,9 +74,9 @@ class BlockMotion(Stage):
 
     def exact(self, clip: Clip) -> Tensor:
         """As a call, but vectors that were passed in keep their fractions."""
-        if "vectors" not in clip.given:
+        given, step = self._given(clip), self.min_size
+        if given is None:
             return self(clip)
-        given, step = clip.given["vectors"], self.min_size
         for dim, side in ((2, clip.height), (3, clip.width)):
             if given.shape[dim] in (side // step, -(-side // step)):
                 given = given.narrow(dim, 0, side // step)
@@ -86,11 +88,17 @@ class BlockMotion(Stage):
             vectors.select(1, 0).zero_()
         return vectors
 
+    def _given(self, clip: Clip) -> Tensor | None:
+        is_theirs = self.search == "reference-bitstream" and "reference_vectors" in clip.given
+        return clip.given.get("reference_vectors" if is_theirs else "vectors")
+
     def _estimate(self, clip: Clip) -> Tensor:
-        if "vectors" in clip.given:
+        if self._given(clip) is not None:
             return self.exact(clip).round().to(torch.int64)
         if self.radius is None:
-            raise InputError("search='bitstream' reads an H.264 file; for frames in memory, pass vectors=")
+            raise InputError(
+                f"search={self.search!r} reads an H.264 file; for frames in memory, pass vectors="
+            )
         planes, scale = (second_scale(clip), UNSCALED) if self.half_size else clip.samples("luma")
         luma = kernels.whole_numbers(planes[0].detach().flatten(2, -2), scale, GREY_LEVELS)
         previous = clip.previous(("motion", self.half_size), luma)
