@@ -79,10 +79,12 @@ def count_operations(function):
 
 def chunk_cost(name):
     """(launches, bytes moved a luma pixel) of a metric on eight 4:2:0 frames of 1080p, on fake CUDA."""
+    from torchvqa.kernels.cuda import MODULES, strips, sums
+
     sizes, metric, counter = [(1080, 1920), (540, 960), (540, 960)], torchvqa.create(name), _Counter()
     with ExitStack() as stack:
-        for module in ("strips", "sums", "blocks", "ranks"):
-            stack.enter_context(mock.patch(f"torchvqa.kernels.cuda.{module}.launch", counter.count))
+        for module in [each for each in (strips, sums, *MODULES) if hasattr(each, "launch")]:
+            stack.enter_context(mock.patch.object(module, "launch", counter.count))
         # What is made once is kept, though it is fake, and dropped afterwards.
         stack.enter_context(mock.patch.dict(memo._kept, clear=True))
         stack.enter_context(mock.patch("torch.compiler.is_dynamo_compiling", return_value=True))

@@ -106,6 +106,14 @@ def test_low_pass(pair, taps):
 
 
 @examples
+@given(frame_pairs(least=1), st.booleans(), st.integers(1, 70), st.integers(1, 9), seeds)
+def test_mix(pair, across, outputs, taps, seed):
+    index = (textured(seed, (outputs, taps)) * pair.x.shape[-1 if across else -2]).long()
+    weights = textured(seed + 1, (outputs, taps)) - 0.3
+    compare(kernels.mix, [pair.x], [index, weights, (pair.scales[0][0], -0.5), across], 1e-6)
+
+
+@examples
 @given(frame_pairs(least=1))
 def test_whole_numbers(pair):
     with using_kernels(True):

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
+import torchvqa.kernels as kernels
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.codes import UNSCALED, Scale
-from torchvqa.ops.pixels.resample import resize
 
 T = TypeVar("T")
 Frames = Tensor | Video
@@ -156,10 +156,14 @@ class Clip:
 
         def compute() -> Tensor:
             if isinstance(self.source, Tensor):
-                return resize(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
-            if len(self.ycbcr) == 1:
-                return self.signal(resize(self.luma, size), False).unsqueeze(2).expand(-1, -1, 3, -1, -1)
-            signals = [self.signal(resize(plane, size), index > 0) for index, plane in enumerate(self.ycbcr)]
+                return kernels.resized(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
+            planes, scale = self.samples("ycbcr")
+            signals = [
+                kernels.resized(plane.squeeze(2), size, scale=self.signal_scale(scale, index > 0))
+                for index, plane in enumerate(planes)
+            ]
+            if len(signals) == 1:
+                return signals[0].unsqueeze(2).expand(-1, -1, 3, -1, -1)
             return colour.ycbcr_to_rgb(signals, self.matrix)
 
         return self.shared(("rgb", size), compute)

@@ -1,6 +1,9 @@
 """The operations that have kernels. Each means what its definition in `ops` does."""
 
 from torchvqa.kernels.operation import with_kernel
+from torchvqa.kernels.resizing import mix as mix
+from torchvqa.kernels.resizing import mix_planes as mix_planes
+from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, similarity, vif
 from torchvqa.ops.motion import matching
 from torchvqa.ops.pixels import resample

@@ -7,16 +7,24 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.kernels.example_inputs import MAKERS, Draw
 from torchvqa.ops.distortion import adm, vif
 from torchvqa.ops.windows.filters import gaussian_taps
 
 SMALL = 2, 45, 70  # planes, height, width: several strips each way, and a remainder
-_SELECTING = ("taps", "size", "block")  # with the types of the samples, these select a build
+_SELECTING = (
+    "taps",
+    "size",
+    "block",
+    "across",
+    "formula",
+    "constants",
+)  # with the types of the samples, these select a build
 _OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level": (), "mean_change": ()}
 _OPTIONS: dict[str, Any] = dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True))
 _OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0}
 _OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False}
-_OPTIONS |= {"padded": True, "factor": 1020.0, "largest": False}
+_OPTIONS |= {"padded": True, "factor": 1020.0, "largest": False, "across": False}
 
 
 def selection(definition: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, ...]:
@@ -45,11 +53,7 @@ def example(
     least = max(2 * max(block), len(options["taps"]))
     count, height, width = shape[0], max(shape[1], least), max(shape[2], least)
 
-    generator = torch.Generator().manual_seed(0)
-
-    def integers(low: int, high: int, *size: int) -> Tensor:
-        return torch.randint(low, high, size, generator=generator, device="cpu")
-
+    integers = (draw := Draw()).integers
     reference = integers(20, 236, count, height, width)
     distorted = reference + integers(-20, 21, count, height, width)
     fields = integers(-9, 10, count, 3, height // block[0], width // block[1], 2)
@@ -64,7 +68,12 @@ def example(
     scale = (1.0, -128.0) if definition.__name__ in _OF_CODES else (255.0, 0.0)
     options |= dict.fromkeys(("scale", "x_scale", "y_scale"), scale) | {"count": height * width // 16}
 
+    maker = MAKERS.get(definition.__name__)
+    own = maker(draw, (count, height, width), options) if maker else {}
+
     def value_of(name: str) -> Any:
+        if name in own:
+            return own[name].to(device) if isinstance(own[name], Tensor) else own[name]
         if name not in tensors:
             return options[name]
         dtype = torch.int64 if name in ("fields", "centres", "vectors") else chosen.get(name, torch.float32)

@@ -22,7 +22,7 @@ Definition = TypeVar("Definition", bound=Callable[..., Any])
 
 KERNELS: list[Kernel] = []
 _LIBRARY = torch.library.Library("torchvqa", "DEF")
-_SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float", bool: "bool"}
+_SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float", bool: "bool", str: "str"}
 _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"}
 
 

@@ -7,7 +7,7 @@ import torch
 
 T = TypeVar("T")
 
-_MOST_ENTRIES = 128
+_MOST_ENTRIES = 256
 
 
 class _Store:

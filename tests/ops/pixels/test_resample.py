@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.dispatch import Recorder
-from torchvqa.ops.pixels import cells, resample
+from torchvqa import kernels
+from torchvqa.ops.pixels import cells, resample, tables
+from torchvqa.ops.pooling.weighting import fit_weights
 
 sizes = st.tuples(st.integers(1, 40), st.integers(1, 40))
 
@@ -22,10 +24,10 @@ def assert_same_with_gradient(own, torchs, size):
 
 
 @given(sizes | st.just((400, 600)), sizes, st.sampled_from(["bilinear", "bicubic"]))
-def test_gathering_is_torchs_interpolation(old, new, mode):
+def test_mixing_is_torchs_interpolation(old, new, mode):
     shrinks = new[0] < old[0] or new[1] < old[1]
     assert_same_with_gradient(
-        lambda planes: resample.resize_by_gathering(planes, new, mode),
+        lambda planes: resample.resize_by_mixing(planes, (1, 0), new, mode),
         lambda planes: F.interpolate(planes, new, mode=mode, antialias=shrinks),
         old,
     )
@@ -50,3 +52,22 @@ def test_a_gpu_is_not_asked_for_a_reduction_that_it_refuses(size, in_torch):
     with Recorder() as ran:
         resample.resize(planes, (72, 128))
     assert ("_upsample_bicubic2d_aa" in ran.names) == in_torch
+
+
+@given(sizes, sizes, st.integers(0, 11))
+def test_gathering_is_the_adjoint_of_fitting_weights(few, size, border):
+    weights, values = (torch.rand(2, *each, dtype=torch.float64) for each in (few, size))
+    shrinks = any(ours > theirs + border for ours, theirs in zip(few, size, strict=True))
+    gathered = kernels.mix_planes(values, tables.gathering, *[(side, border, shrinks) for side in few])
+    torch.testing.assert_close(
+        (gathered * weights).sum(), (fit_weights(weights, values, border) * values).sum()
+    )
+
+
+@given(sizes, st.integers(1, 9))
+def test_run_means_are_torchs_pooling(size, block):
+    planes = torch.rand(2, *size, dtype=torch.float64)
+    found = kernels.mix_planes(
+        planes, tables.run_means, *[(block, block, -(-side // block)) for side in size]
+    )
+    torch.testing.assert_close(found, F.avg_pool2d(planes, block, ceil_mode=True))

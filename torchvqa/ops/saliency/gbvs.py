@@ -10,7 +10,7 @@ from torchvqa.ops.maths import constant, weighted_sum
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.pixels.codes import Scales, scale_codes
 from torchvqa.ops.pixels.colour import ycbcr_to_rgb
-from torchvqa.ops.pixels.resample import mix_rows
+from torchvqa.ops.pixels.resample import mix
 from torchvqa.ops.windows.filters import with_border
 
 _BINOMIAL = tuple(tap / 32 for tap in (1, 5, 10, 10, 5, 1))
@@ -61,7 +61,7 @@ def _shrink(planes: Tensor, halvings: tuple[int, int]) -> Tensor:
     for times in halvings:
         for _ in range(times):
             index, weights = remembered(_halving, planes.shape[-2], planes.device, planes.dtype)
-            planes = mix_rows(planes, index, weights)
+            planes = mix(planes, index, weights, (1, 0), False)
         planes = planes.transpose(-2, -1).contiguous()
     return planes
 

@@ -199,10 +199,25 @@ def evens_and_odds(builder: Any, first: Any, second: Any) -> Any:
 @_function(types.UniTuple(lanes, 2), (_Vector, _Vector))
 def interleaved(builder: Any, evens: Any, odds: Any) -> Any:
     """The inverse of `evens_and_odds`."""
+    return cgutils.pack_array(builder, _by_turns(builder, evens, odds))
+
+
+def _by_turns(builder: Any, evens: Any, odds: Any) -> list[Any]:
     order = [place // 2 + place % 2 * LANES for place in range(2 * LANES)]
-    return cgutils.pack_array(
-        builder, [shuffled(builder, evens, odds, part) for part in (order[:LANES], order[LANES:])]
-    )
+    return [shuffled(builder, evens, odds, part) for part in (order[:LANES], order[LANES:])]
+
+
+@intrinsic
+def transposed(_: Any, vectors: Any) -> Any:
+    """Of a tuple of as many vectors as each has lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows, half = cgutils.unpack_tuple(builder, values[0]), LANES // 2
+        for _ in range(half.bit_length()):
+            rows = [row for at in range(half) for row in _by_turns(builder, rows[at], rows[at + half])]
+        return cgutils.pack_array(builder, rows)
+
+    return vectors(vectors), build
 
 
 def _for_each_member(emit: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:

@@ -1,0 +1,30 @@
+"""Weighted sums of rows or of columns."""
+
+from torch import Tensor
+
+from torchvqa.kernels.cpu.arguments import Scratch, new_floats, planes_of
+from torchvqa.kernels.cpu.launch import launch
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import in_vectors, line_for, tiling
+from torchvqa.ops.pixels.codes import Scale
+
+_TILE_ROWS, _TILE_COLUMNS = 32, 4096
+
+
+def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
+    source, table = (
+        planes_of(samples, scale),
+        (index.contiguous(), weights.float().contiguous(), index.shape[1]),
+    )
+    size = (source.height, len(index)) if across else (len(index), source.width)
+    out = new_floats(*samples.shape[:-2], *size)
+    if across:
+        tiles, line = tiling(size, _TILE_ROWS, size[1]), line_for(max(source.width, size[1]))
+        tiles = tiles._replace(rows=_TILE_ROWS, down=-(-size[0] // _TILE_ROWS))  # whole vectors of rows
+        spare = Scratch(LANES * line), Scratch(LANES * in_vectors(source.width)), Scratch(LANES * LANES)
+        launch("mixing.across", source.planes * tiles.down, source, tiles, *table, out, line, *spare)
+    else:
+        tiles = tiling(size, _TILE_ROWS, _TILE_COLUMNS)
+        tasks = source.planes * tiles.down * tiles.across
+        launch("mixing.down", tasks, source, tiles, *table, out, variant=(source.sample_type,))
+    return out

@@ -1,0 +1,34 @@
+"""Made-up arguments for the operations that take more than a pair of planes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+Shape = tuple[int, int, int]  # planes, height, width
+Arguments = dict[str, Any]
+
+
+class Draw:
+    """Random tensors on the CPU, the same ones each time."""
+
+    def __init__(self) -> None:
+        self._generator = torch.Generator().manual_seed(0)
+
+    def integers(self, low: int, high: int, *size: int) -> Tensor:
+        return torch.randint(low, high, size, generator=self._generator, device="cpu")
+
+    def shares(self, *size: int) -> Tensor:
+        """Multiples of 1/64 in 0–1, whose sums are exact."""
+        return self.integers(0, 65, *size).to(torch.float32) / 64
+
+
+def _mix(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
+    side = shape[2 if options["across"] else 1]
+    return {"index": draw.integers(0, side, side // 2, 5), "weights": draw.shares(side // 2, 5)}
+
+
+MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
+    "mix": _mix,
+}
