@@ -33,6 +33,15 @@ LAYOUTS = [
     lambda planes: planes[:1, :1].expand_as(planes),
     lambda planes: planes[..., :1].expand_as(planes),
 ]
+_MATRIX = (1.0, 0.1, 1.4, 0.2, 0.9, -0.3, -0.7, -0.1, 1.1, 1.8, 0.3, 0.05)
+FORMULA_CONSTANTS = {
+    "mixture": _MATRIX,
+    "brightest": _MATRIX,
+    "opponents": (*_MATRIX, *[step / 16 for step in range(24)]),
+    "sobel": (),
+    "movement": (),
+    "contrasts": (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.125, 0.5, 0.21),
+}
 
 
 class Pair(NamedTuple):

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 
+from tests.kernels.inputs import FORMULA_CONSTANTS
 from torchvqa.kernels.back_ends import BACK_ENDS
 from torchvqa.kernels.check import upstream_for
 from torchvqa.kernels.examples import example, selection
@@ -20,6 +21,7 @@ CPU = torch.device("cpu")
 # What the metrics use by default, and then the largest options that a kernel takes.
 USUAL = {"vif_means": [{"taps": taps} for taps in vif.WINDOWS], "block_ssim": [{}, {"block": (4, 4)}]}
 USUAL["low_pass"] = USUAL["vif_means"][1:]
+USUAL["pixel_formula"] = [{"formula": name, "constants": each} for name, each in FORMULA_CONSTANTS.items()]
 LARGEST = {"taps": gaussian_taps(21, 3), "size": 32, "block": (32, 32)}
 
 

@@ -8,7 +8,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.kernels.inputs import EXAMPLES, LARGE, frame_pairs, seeds, textured
+from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
 from torchvqa import kernels
 from torchvqa.kernels.choice import using_kernels
 from torchvqa.ops.distortion import adm, vif
@@ -186,6 +186,19 @@ def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
         found = kernels.extreme_mean(values, count, largest)
     expected = kernels.extreme_mean.__wrapped__(values.double(), count, largest)
     torch.testing.assert_close(found, expected.float(), equal_nan=True)
+
+
+@pytest.mark.parametrize("formula", FORMULA_CONSTANTS)
+@settings(max_examples=min(EXAMPLES, 25))
+@given(frame_pairs(least=1, mixed=False))
+def test_pixel_formula(formula, pair):
+    planes, scales = [pair.x, pair.y, pair.x.flip(-1)], pair.scales
+    if formula == "contrasts":  # a hue's class jumps, so rounding must not decide it
+        planes, scales = (
+            [(each.double() / scales[0][0] * 16).round().float() for each in planes],
+            [(16, 0)] * 2,
+        )
+    compare(kernels.pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], 2e-6)
 
 
 def test_every_operation_is_tested_here():

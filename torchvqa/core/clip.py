@@ -164,7 +164,10 @@ class Clip:
             ]
             if len(signals) == 1:
                 return signals[0].unsqueeze(2).expand(-1, -1, 3, -1, -1)
-            return colour.ycbcr_to_rgb(signals, self.matrix)
+            y, cb, cr = signals
+            return kernels.pixel_formula(
+                y, cb, cr, UNSCALED, UNSCALED, "mixture", colour.to_rgb_rows(self.matrix)
+            )
 
         return self.shared(("rgb", size), compute)
 

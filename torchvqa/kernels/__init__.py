@@ -6,7 +6,7 @@ from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, similarity, vif
 from torchvqa.ops.motion import matching
-from torchvqa.ops.pixels import resample
+from torchvqa.ops.pixels import neighbourhoods, resample
 from torchvqa.ops.pooling import ranks
 from torchvqa.ops.windows import mirror
 
@@ -24,3 +24,4 @@ best_nearby = with_kernel(matching.best_nearby, samples=2)
 best_of = with_kernel(matching.best_of, samples=2)
 block_ssim = with_kernel(similarity.block_ssim, samples=2)
 extreme_mean = with_kernel(ranks.extreme_mean, samples=1)
+pixel_formula = with_kernel(neighbourhoods.pixel_formula, samples=3)

@@ -24,7 +24,14 @@ _OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level
 _OPTIONS: dict[str, Any] = dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True))
 _OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0}
 _OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False}
-_OPTIONS |= {"padded": True, "factor": 1020.0, "largest": False, "across": False}
+_OPTIONS |= {
+    "padded": True,
+    "factor": 1020.0,
+    "largest": False,
+    "across": False,
+    "formula": "sobel",
+    "constants": (),
+}
 
 
 def selection(definition: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, ...]:
@@ -60,6 +67,7 @@ def example(
     tensors = dict.fromkeys(("x", "now", "samples", "current", "distorted"), distorted)
     tensors |= dict.fromkeys(("y", "before", "previous", "reference"), reference)
     tensors |= {
+        "z": integers(20, 236, count, height, width),
         "values": distorted.flatten(1),
         "fields": fields,
         "centres": fields[:, 0],

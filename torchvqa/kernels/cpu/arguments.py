@@ -18,8 +18,8 @@ from torchvqa.ops.pixels.codes import SAMPLE_TYPES, UNSCALED, Scale
 
 Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
 UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))
-# What lies beyond a plane: zeros; its mirror image; or that image with the last sample twice.
-ZEROS, MIRROR, MIRROR_REPEATING_END = range(3)
+# What lies beyond a plane: zeros; its mirror image; that image with the last sample twice; or its edge.
+ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = range(4)
 CACHE_LINE = 16  # floats
 _WORD, _DOUBLE = struct.Struct("q"), struct.Struct("d")
 

@@ -19,7 +19,7 @@ from llvmlite import binding as llvm
 from torchvqa.kernels.cpu import processor
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
-from torchvqa.ops import formulas
+from torchvqa.ops import formulas, pixel_formulas
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 from torchvqa.ops.windows import wavelets
 
@@ -94,7 +94,10 @@ def _build(path: Path, identity: bytes, key: tuple[Any, ...], symbol: str) -> by
 @functools.cache
 def _surroundings() -> tuple[Any, ...]:
     """All else that a kernel's code depends on."""
-    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(formulas.__file__), Path(wavelets.__file__)]
+    sources = [
+        *sorted(Path(__file__).parent.rglob("*.py")),
+        *[Path(str(each.__file__)) for each in (formulas, pixel_formulas, wavelets)],
+    ]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES
     return source, SAMPLE_TYPES, llvmlite.__version__, machine, os.environ.get("NUMBA_BOUNDSCHECK")

@@ -3,6 +3,6 @@
 A module holds its kernels and the functions that launch them.
 """
 
-from torchvqa.kernels.cuda import adm, blocks, decimation, mixing, pixels, ranks, windows
+from torchvqa.kernels.cuda import adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows
 
-MODULES = (adm, blocks, decimation, mixing, pixels, ranks, windows)
+MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows)

@@ -10,8 +10,10 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
+from torchvqa.kernels.binding import bound
 from torchvqa.kernels.errors import KernelUnavailableError, is_out_of_memory
 from torchvqa.ops import formulas as _formulas
+from torchvqa.ops import pixel_formulas as _pixel_formulas
 
 if TYPE_CHECKING:
     Lanes = Any  # inside a kernel: a value for each lane, or a tuple of those
@@ -78,17 +80,29 @@ def magnitude(value: Lanes) -> Lanes:
     return tl.abs(value)
 
 
-def _bound_formulas() -> Any:
-    """`ops.formulas`, for `Lanes`."""
-    names = vars(_formulas) | {"tl": tl, "Values": Lanes, "Several": Lanes}
-    names |= {"abs": magnitude, "maximum": at_least, "minimum": at_most}
-    names |= {"at_least": at_least, "at_most": at_most, "log2": log2, "square": square, "where": where}
-    for name, value in vars(_formulas).items():
-        if isinstance(value, float):
-            names[name] = tl.constexpr(value)
-        elif isinstance(value, types.FunctionType):
-            names[name] = inlined(types.FunctionType(value.__code__, names))
-    return types.SimpleNamespace(**names)
+@inlined
+def exp2(value: Lanes) -> Lanes:
+    return tl.exp2(value)
 
 
-formulas = _bound_formulas()
+@inlined
+def root(value: Lanes) -> Lanes:
+    return tl.sqrt(value)
+
+
+def _bound_formulas(module: types.ModuleType) -> Any:
+    """A module of formulas, for `Lanes`."""
+    own = {name: tl.constexpr(value) for name, value in vars(module).items() if isinstance(value, float)}
+    own |= {"tl": tl, "Values": Lanes, "Several": Lanes}
+    own |= {
+        "abs": magnitude,
+        "maximum": at_least,
+        "minimum": at_most,
+        "at_least": at_least,
+        "at_most": at_most,
+    }
+    own |= {"exp2": exp2, "log2": log2, "root": root, "square": square, "where": where}
+    return bound(module, own, inlined)
+
+
+formulas, pixel_formulas = _bound_formulas(_formulas), _bound_formulas(_pixel_formulas)

@@ -13,8 +13,9 @@ from torchvqa.kernels.cuda.build import Lanes, inlined, launch
 from torchvqa.ops.pixels.codes import UNSCALED, Scale
 
 WARP = tl.constexpr(32)
-# What lies beyond a plane: nothing that counts; zeros; its mirror image; or that with the last sample twice.
-IGNORED, ZEROS, MIRROR, MIRROR_REPEATING_END = map(tl.constexpr, range(4))
+# What lies beyond a plane: nothing that counts; zeros; its mirror image; that with the last sample twice; or
+# its edge.
+IGNORED, ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = map(tl.constexpr, range(5))
 LANES = 128  # in a program; no result depends on it
 
 
@@ -64,8 +65,10 @@ def strip_of(count: int, height: int, width: int, rows: int, LANES: tl.constexpr
 
 @inlined
 def mirrored(index: Lanes, size: Lanes, EDGE: tl.constexpr) -> Lanes:
-    """The sample that stands at an index. With no mirror, that is the index."""
-    if EDGE >= MIRROR:
+    """The sample that stands at an index. With `IGNORED` and `ZEROS`, that is the index."""
+    if EDGE == REPEAT:
+        index = tl.minimum(tl.maximum(index, 0), size - 1)
+    elif EDGE >= MIRROR:
         period = tl.maximum(2 * size - (1 if EDGE == MIRROR_REPEATING_END else 2), 1)
         index = tl.abs(index) % period
         index = tl.minimum(index, period - index)

@@ -13,6 +13,7 @@ from torchvqa.ops.maths import weighted_sum
 # (Kr, Kb) of ITU-R BT.601, BT.709 and BT.2020, and of two old ones in ITU-T H.273.
 MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 MATRICES |= {"fcc": (0.30, 0.11), "smpte240m": (0.212, 0.087)}
+UNMIXED = (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # `to_rgb_rows`, for RGB
 
 
 def rgb_to_luma(rgb: Tensor, matrix: str) -> Tensor:
@@ -30,12 +31,17 @@ def rgb_to_ycbcr(rgb: Tensor, matrix: str) -> list[Tensor]:
 
 def ycbcr_to_rgb(planes: Sequence[Tensor], matrix: str) -> Tensor:
     """The inverse of `rgb_to_ycbcr`. Colours outside the gamut are not clipped."""
+    (luma, cb, cr), rows = planes, to_rgb_rows(matrix)
+    channels = [luma.add(cr, alpha=rows[2]), weighted_sum(planes, rows[4:7]), luma.add(cb, alpha=rows[9])]
+    return torch.stack(channels, dim=-3)
+
+
+def to_rgb_rows(matrix: str) -> tuple[float, ...]:
+    """`ycbcr_to_rgb`, as the constants of the pixel formula 'mixture'."""
     red, blue = MATRICES[matrix]
-    luma, cb, cr = planes
-    green = 1 - red - blue
-    to_green = (1, -blue * (2 - 2 * blue) / green, -red * (2 - 2 * red) / green)
-    channels = [luma.add(cr, alpha=2 - 2 * red), weighted_sum(planes, to_green)]
-    return torch.stack([*channels, luma.add(cb, alpha=2 - 2 * blue)], dim=-3)
+    from_cb, from_cr = 2 - 2 * blue, 2 - 2 * red
+    to_green = -blue * from_cb / (1 - red - blue), -red * from_cr / (1 - red - blue)
+    return 1.0, 0.0, from_cr, 0.0, 1.0, *to_green, 0.0, 1.0, from_cb, 0.0, 0.0
 
 
 def code_levels(bit_depth: int, full_range: bool, chroma: bool) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 import importlib
 import itertools
-import types as python_types
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,10 +9,12 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import njit, types
 
+from torchvqa.kernels.binding import bound
 from torchvqa.kernels.cpu.arguments import Scratch
 from torchvqa.kernels.cpu.loops import lanes
 from torchvqa.kernels.cpu.processor import target_machine
 from torchvqa.ops import formulas as _formulas
+from torchvqa.ops import pixel_formulas as _pixel_formulas
 
 # With no reference counts and no wrappers for Python, the code calls nothing outside itself.
 _OPTIONS: dict[str, Any] = {
@@ -28,19 +29,11 @@ compiled: Callable[[Any], Any] = njit(**_OPTIONS)
 inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
 
 
-def _bound_formulas() -> Any:
-    """`ops.formulas`, for `Lanes`."""
-    names = vars(_formulas) | {
-        name: getattr(lanes, name) for name in ("at_least", "at_most", "log2", "square", "where")
-    }
-    names |= {"maximum": lanes.at_least, "minimum": lanes.at_most}
-    for name, formula in vars(_formulas).items():
-        if isinstance(formula, python_types.FunctionType):
-            names[name] = inlined(python_types.FunctionType(formula.__code__, names))
-    return python_types.SimpleNamespace(**names)
-
-
-formulas = _bound_formulas()
+_OWN = {
+    name: getattr(lanes, name) for name in ("at_least", "at_most", "exp2", "log2", "root", "square", "where")
+}
+_OWN |= {"maximum": lanes.at_least, "minimum": lanes.at_most}
+formulas, pixel_formulas = (bound(module, _OWN, inlined) for module in (_formulas, _pixel_formulas))
 
 
 def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], symbol: str) -> bytes:

@@ -4,6 +4,7 @@ Loops written on it are vectorised whatever the optimiser thinks, and add in the
 to any processor's registers. A number that meets a vector becomes float32, in every lane.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,6 +22,7 @@ FLOATS, INTEGERS, FLAGS = (
 _FUSING = ("contract",)  # a · b + c may round once; nothing is reordered, and NaN stays NaN
 _MANTISSA_BITS, _ROOT_HALF_BITS = 23, 0x3F3504F3  # of float32, and of √½ in it
 _ATANH_SERIES = (0.59895532, 0.96147149, 2.88539128)  # log₂((1 + t) / (1 − t)) / t in t², within 3e-8
+_EXP2_SERIES = [math.log(2) ** power / math.factorial(power) for power in range(6, -1, -1)]  # 2e-7 in ±0.5
 
 # Its first parameter is Numba's own, which callers leave out.
 intrinsic: Callable[[Any], Any] = extending.intrinsic(prefer_literal=True)
@@ -158,6 +160,24 @@ def log2(builder: Any, value: Any) -> Any:
         series = add(builder, multiply(builder, series, power), FLOATS(coefficient))
     whole = add(builder, multiply(builder, value, FLOATS(0.0)), builder.sitofp(exponent, FLOATS))
     return add(builder, multiply(builder, ratio, series), whole)
+
+
+@_function(lanes, (_Vector,))
+def exp2(builder: Any, value: Any) -> Any:
+    """From a series and the exponent's bits. Results stay within float32's normal numbers."""
+    value = at_most(builder, at_least(builder, value, FLOATS(-125.0)), FLOATS(127.0))
+    whole = rounded(builder, value)
+    rest, series = subtract(builder, value, whole), FLOATS(_EXP2_SERIES[0])
+    for coefficient in _EXP2_SERIES[1:]:
+        series = add(builder, multiply(builder, series, rest), FLOATS(coefficient))
+    # After this addition the exponent stands in the lowest bits, even where a conversion would be undefined.
+    biased = builder.bitcast(builder.fadd(whole, FLOATS(2.0**_MANTISSA_BITS + 127)), INTEGERS)
+    return multiply(builder, series, builder.bitcast(builder.shl(biased, INTEGERS(_MANTISSA_BITS)), FLOATS))
+
+
+@_function(lanes, (_Vector,))
+def root(builder: Any, value: Any) -> Any:
+    return call_llvm(builder, f"llvm.sqrt.v{LANES}f32", FLOATS, value)
 
 
 @_function(types.float32, (_Vector,))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import FLOAT32, INT16, MIRROR, UINT8, UINT16, ZEROS, Array, Planes
+from torchvqa.kernels.cpu.arguments import FLOAT32, INT16, MIRROR, REPEAT, UINT8, UINT16, ZEROS, Array, Planes
 from torchvqa.kernels.cpu.loops.build import compiled, inlined
 from torchvqa.kernels.cpu.loops.lanes import first_lane, splat
 from torchvqa.kernels.cpu.loops.memory import load_as, load_one_as, prefetch, store
@@ -33,6 +33,8 @@ def inside(index: int, size: int, edge: int) -> int:
         return index
     if edge == ZEROS:
         return -1
+    if edge == REPEAT:
+        return min(max(index, 0), size - 1)
     period, index = max(2 * size - (2 if edge == MIRROR else 1), 1), abs(index)
     while index >= period:
         index -= period

@@ -1,0 +1,68 @@
+"""A formula of each pixel and its neighbours. `ops.pixel_formulas` names the parts of each."""
+
+from collections.abc import Callable
+
+from torchvqa.kernels.cpu.arguments import Array, Planes
+from torchvqa.kernels.cpu.loops.build import compiled, inlined, pixel_formulas
+from torchvqa.kernels.cpu.loops.lanes import Lanes
+from torchvqa.kernels.cpu.loops.memory import load, load_each, store_each, store_first
+from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.ops.pixel_formulas import COUNTS
+
+
+@inlined
+def _own_signals(near: Lanes, _: Lanes) -> Lanes:
+    return near[0]
+
+
+def pixel_formula(formula: str, constant_count: int, line: int) -> Callable[..., None]:
+    """`ring` holds the signals of three rows, a `line` each."""
+    planes, signal_count, term_count = COUNTS[formula]
+    signals = getattr(pixel_formulas, f"{formula}_signals")
+    terms = getattr(pixel_formulas, f"{formula}_terms", _own_signals)
+    reach, results, block = min(term_count, 1), term_count or signal_count, signal_count * line
+
+    @inlined
+    def at(ring: Array, place: int) -> Lanes:
+        return load_each(ring, place, line, signal_count)
+
+    @compiled
+    def kernel(
+        task: int, x: Planes, y: Planes, z: Planes, tiles: Tiling, constants: Array, out: Array,
+        inputs: Array, ring: Array,
+    ) -> None:  # fmt: skip
+        plane, top, left, rows, columns = tile_of(task, tiles)
+        k, wide = load_each(constants, 0, LANES, constant_count), columns + 2 * reach
+        for step in range(rows + 2 * reach):
+            sources = x, y, z
+            for number in range(planes):
+                read_tile(
+                    sources[number],
+                    plane,
+                    top + step - reach,
+                    left - reach,
+                    1,
+                    wide,
+                    inputs,
+                    number * line,
+                    0,
+                )
+            a, b, c = (step - 2 * reach) % 3 * block, (step + 2) % 3 * block, step % 3 * block
+            for column in range(0, wide, LANES):
+                values = load(inputs, column), load(inputs, line + column), load(inputs, 2 * line + column)
+                store_each(ring, c + column, line, signals(values[0], values[1], values[2], k))
+            start = (plane * results * tiles.height + top + step - 2 * reach) * tiles.width + left
+            for column in range(0, columns if step >= 2 * reach else 0, LANES):
+                near = (
+                    at(ring, a + column), at(ring, a + column + 1), at(ring, a + column + 2),
+                    at(ring, b + column), at(ring, b + column + 1), at(ring, b + column + 2),
+                    at(ring, c + column), at(ring, c + column + 1), at(ring, c + column + 2),
+                )  # fmt: skip
+                found = terms(near, k)
+                for number in range(results):
+                    target = start + number * tiles.height * tiles.width + column
+                    store_first(out, target, columns - column, found[number])
+
+    return kernel

@@ -1,0 +1,67 @@
+"""Formulas of each pixel and its neighbours. A lane keeps the signals of its last two rows."""
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, pixel_formulas
+from torchvqa.kernels.cuda.strips import REPEAT, Strips, columns_from, place_of, planes_of, read_row, strip_of
+from torchvqa.ops.pixel_formulas import COUNTS
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.filters import Taps
+
+
+@inlined
+def _signals_of_row(
+    sources: Lanes, plane: Lanes, row: Lanes, height: int, columns: Lanes, live: Lanes,
+    SIGNALS: tl.constexpr, K: tl.constexpr,
+) -> Lanes:  # fmt: skip
+    """The compiler drops the loads of a plane that the formula does not use."""
+    a = read_row(sources[0], plane, row, height, columns, live, REPEAT)
+    b = read_row(sources[1], plane, row, height, columns, live, REPEAT)
+    c = read_row(sources[2], plane, row, height, columns, live, REPEAT)
+    found: Lanes = ()
+    for each in tl.static_range(len(columns)):
+        found = found + (SIGNALS(a[each], b[each], c[each], K),)
+    return found
+
+
+@kernel
+def _pixel_formula(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    z: Pointer, z_plane: int, z_row: int, z_gain: float, z_offset: float,
+    SIGNALS: tl.constexpr, TERMS: tl.constexpr, REACH: tl.constexpr, K: tl.constexpr,
+    out: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    sources = first, second, (z, z_plane, z_row, z_gain, z_offset)
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(column - REACH, width, 2 * REACH + 1, REPEAT)
+    if REACH:
+        above = _signals_of_row(sources, plane, top - 1, height, columns, live, SIGNALS, K)
+        middle = _signals_of_row(sources, plane, top, height, columns, live, SIGNALS, K)
+    for step in range(rows):
+        below = _signals_of_row(sources, plane, top + step + REACH, height, columns, live, SIGNALS, K)
+        if REACH:
+            found = TERMS(above + middle + below, K)
+            above, middle = middle, below
+        else:
+            found = below[0]
+        for each in tl.static_range(len(found)):
+            place = place_of(plane * len(found) + each, top + step, column, height, width)
+            tl.store(out + place, found[each], live & (top + step < height))
+
+
+def pixel_formula(
+    x: Tensor, y: Tensor, z: Tensor, x_scale: Scale, y_scale: Scale, formula: str, constants: Taps
+) -> Tensor:
+    counts, signals = COUNTS[formula], getattr(pixel_formulas, f"{formula}_signals")
+    out = new_floats(x, *x.shape[:-2], counts.terms or counts.signals, *x.shape[-2:])
+    Strips.of(x.shape[:-2].numel(), *x.shape[-2:]).launch(
+        _pixel_formula,
+        *(*planes_of(x, x_scale), *planes_of(y, y_scale), *planes_of(z, y_scale)),
+        *(signals, getattr(pixel_formulas, f"{formula}_terms", signals), min(counts.terms, 1)),
+        *(tuple(constants) or (0.0,), out),
+    )
+    return out
