@@ -201,6 +201,19 @@ def test_pixel_formula(formula, pair):
     compare(kernels.pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], 2e-6)
 
 
+@examples
+@given(st.data(), st.sampled_from([(1 / 8,) * 8, (0.5, 0.5)]))
+def test_brightness_weights(data, taps):
+    pair = data.draw(frame_pairs(least=len(taps)))
+    compare(kernels.brightness_weights, [pair.x], [pair.scales[0], taps, 0.45, 0.55], 5e-6)
+
+
+@examples
+@given(frame_pairs(least=1))
+def test_weighted_means(pair):
+    compare(kernels.weighted_means, [pair.x, pair.y], [], 1e-5)
+
+
 def test_every_operation_is_tested_here():
     source = Path(__file__).read_text()
     names = [name for name, each in vars(kernels).items() if hasattr(each, "__wrapped__")]

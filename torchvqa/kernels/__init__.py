@@ -7,7 +7,7 @@ from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, similarity, vif
 from torchvqa.ops.motion import matching
 from torchvqa.ops.pixels import neighbourhoods, resample
-from torchvqa.ops.pooling import ranks
+from torchvqa.ops.pooling import ranks, weighting
 from torchvqa.ops.windows import mirror
 
 squared_error = with_kernel(similarity.squared_error, samples=2)
@@ -25,3 +25,5 @@ best_of = with_kernel(matching.best_of, samples=2)
 block_ssim = with_kernel(similarity.block_ssim, samples=2)
 extreme_mean = with_kernel(ranks.extreme_mean, samples=1)
 pixel_formula = with_kernel(neighbourhoods.pixel_formula, samples=3)
+brightness_weights = with_kernel(similarity.brightness_weights, samples=1)
+weighted_means = with_kernel(weighting.weighted_means, samples=2)

@@ -28,6 +28,8 @@ _OPTIONS |= {
     "padded": True,
     "factor": 1020.0,
     "largest": False,
+    "black": 0.45,
+    "grey": 0.55,
     "across": False,
     "formula": "sobel",
     "constants": (),

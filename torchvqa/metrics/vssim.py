@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
@@ -13,9 +14,9 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
-from torchvqa.ops.distortion.similarity import brightness_weights
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pooling.weighting import fit_weights, masked_mean
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.pooling.weighting import fit_weights, ratio
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean
 from torchvqa.stages.ssim import K1, K2, SSIMMap
@@ -82,12 +83,13 @@ class VSSIM(Metric):
         maps = [ssim.squeeze(2) for ssim in self.similarity.maps(distorted, reference, "ycbcr")]
         by_size = {plane.shape: self._window_weights(reference, plane) for plane in maps[:2]}
         weights = [by_size[plane.shape] for plane in maps]
-        planes = torch.stack([masked_mean(*pair) for pair in zip(maps, weights, strict=True)], dim=-1)
-        lengths = self.motion(reference).to(planes.dtype).square().sum(-1).sqrt()
+        means = [kernels.weighted_means(*pair) for pair in zip(maps, weights, strict=True)]
+        planes = ratio(*[torch.stack(each, dim=-1) for each in zip(*means, strict=True)])
+        lengths = torch.hypot(*self.motion(reference).to(planes.dtype).unbind(-1))
         speed = plane_mean(lengths) * (
             reference.frame_rate(self.settings["fps"]) / self.settings["speed_unit"]
         )
-        values = {"planes": planes, "brightness": plane_mean(weights[0]), "speed": speed}
+        values = {"planes": planes, "brightness": means[0][1], "speed": speed}
         return Measures(values, {"ssim": maps[0], "weights": weights[0]})
 
     def context(self, fps: float) -> Context:
@@ -114,9 +116,22 @@ class VSSIM(Metric):
         size = like.shape[-2] + border, like.shape[-1] + border
         weights = reference.shared(
             ("brightness", size, border, black, grey),
-            lambda: brightness_weights(reference.luma, size, self.similarity.taps, black / 255, grey / 255),
+            lambda: kernels.brightness_weights(
+                *_luma_at(reference, size), self.similarity.taps, black / 255, grey / 255
+            ),
         )
         if reference.mask is None:
             return weights
         mask = fit_weights(reference.mask, like, border)
         return torch.where((weights * mask).amax((-2, -1), keepdim=True) > 0, weights * mask, mask)
+
+
+def _luma_at(clip: Clip, size: tuple[int, int]) -> tuple[Tensor, Scale]:
+    """The luma's samples at a plane's size."""
+    planes, scale = clip.samples("luma")
+    luma = planes[0].squeeze(2)
+    if size == (clip.height, clip.width):
+        return luma, scale
+    if (2 * size[0], 2 * size[1]) == (clip.height, clip.width):
+        return kernels.halve(luma, scale, False), UNSCALED
+    return kernels.resized(luma, size, "bilinear", scale), UNSCALED

@@ -22,7 +22,7 @@ LEAST_NOISE = 1e-10  # libvmaf's
 FLAT_PENALTY = EYE_NOISE**2 / 255**2  # for each unit of variance that a flat region gains
 ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
-MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1)}  # signals, and moments
+MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1), "light": (1, 1)}  # signals, moments
 LOG2_E = 1.4426950408889634
 
 
@@ -133,6 +133,19 @@ def change_moments(difference: Values) -> Several:
 def change_terms(means: Several, _p: float, _q: float) -> Several:
     """The size of the blurred difference, and that difference."""
     return abs(means[0]), means[0]
+
+
+def light_signals(x: Values, y: Values) -> Several:
+    return (x,)
+
+
+def light_moments(luma: Values) -> Several:
+    return (luma,)
+
+
+def light_terms(means: Several, black: float, grey: float) -> Several:
+    """A weight that is 0 up to a mean luma of `black` and rises to 1 at `grey`; and that mean."""
+    return at_most(at_least((means[0] - black) / (grey - black), 0.0), 1.0), means[0]
 
 
 def restored_details(distorted: Several, reference: Several, gain_limit: float) -> Several:

@@ -25,3 +25,10 @@ def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
     tasks = source.planes * tiles.down * tiles.across
     launch("pixels.whole_numbers", tasks, source, tiles, float(factor), out, Scratch(tiles.columns))
     return out
+
+
+def weighted_means(x: Tensor, y: Tensor) -> tuple[Tensor, ...]:
+    tiles = tiling(x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS)
+    sums, row = tile_sums(x.shape[:-2].numel() * tiles.down * tiles.across, 3), Scratch(tiles.columns)
+    launch("pixels.weighted_means", len(sums), planes_of(x), planes_of(y), tiles, sums, row, row)
+    return tuple(plane_sums(sums, x.shape[:-2], 1 / (tiles.height * tiles.width)))

@@ -1,4 +1,4 @@
-"""Formulas under a sliding window: SSIM, VIF and VMAF's motion."""
+"""Formulas under a sliding window: SSIM, VIF, VMAF's motion and VSSIM's weights."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.filters import Taps
 
 # Tall, since tiles overlap by a window; and narrow, so that the filter's ring stays in the cache.
-_TILE_ROWS, _TILE_COLUMNS = 272, {"ssim": 256, "vif": 256, "change": 1024}
+_TILE_ROWS, _TILE_COLUMNS = 272, {"ssim": 256, "vif": 256, "change": 1024, "light": 1024}
 
 
 class _Window(NamedTuple):
@@ -129,3 +129,7 @@ def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments:
 
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     return _Window("change", MIRROR, now, before, scale, scale, CHANGE_TAPS).run()[0]
+
+
+def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
+    return _Window("light", ZEROS, samples, samples, scale, scale, *options).run(1)[2]

@@ -27,10 +27,10 @@ def store_sums(sums: Pointer, terms: Lanes, plane: Lanes, count: int, LANES: tl.
 
 @kernel
 def _totals(
-    sums: Pointer, strips: int, terms: int, divisor: int, first: Pointer, second: Pointer, outputs: int,
-    AT_ONCE: tl.constexpr,
+    sums: Pointer, strips: int, terms: int, divisor: int, first: Pointer, second: Pointer, third: Pointer,
+    outputs: int, AT_ONCE: tl.constexpr,
 ) -> None:  # fmt: skip
-    """A program for each term of each plane. With two `outputs`, the terms go to them by turns."""
+    """A program for each term of each plane. With several `outputs`, the terms go to them by turns."""
     number = tl.program_id(0)
     start = sums + (number // terms).to(tl.int64) * strips * terms + number % terms
     total = tl.full((AT_ONCE,), 0, tl.float64)
@@ -40,10 +40,11 @@ def _totals(
     result = (tl.sum(total, 0) / divisor).to(tl.float32)
     tl.store(first + number // outputs, result, number % outputs == 0)
     tl.store(second + number // outputs, result, number % outputs == 1)
+    tl.store(third + number // outputs, result, number % outputs == 2)
 
 
 def plane_means(sums: Tensor, strips: Strips, batch: torch.Size) -> list[Tensor]:
-    """The mean of each of one or two terms, in the shape `batch`."""
+    """The mean of each of up to three terms, in the shape `batch`."""
     means = [new_floats(sums, *batch) for _ in range(sums.shape[2])]
     _add(sums, strips.height * strips.width, means)
     return means
@@ -58,6 +59,4 @@ def plane_sums(sums: Tensor) -> Tensor:
 
 def _add(sums: Tensor, divisor: int, outputs: list[Tensor]) -> None:
     count, strips, terms = sums.shape
-    launch(
-        _totals, count * terms, sums, strips, terms, divisor, outputs[0], outputs[-1], len(outputs), _AT_ONCE
-    )
+    launch(_totals, count * terms, sums, strips, terms, divisor, *(outputs * 3)[:3], len(outputs), _AT_ONCE)

@@ -1,4 +1,4 @@
-"""Formulas under a sliding window: SSIM, VIF and VMAF's motion.
+"""Formulas under a sliding window: SSIM, VIF, VMAF's motion and VSSIM's weights.
 
 Backward is two walks. In the first, each window's slopes give three factors: a constant, and those of a
 pixel's own signals a and b. The second averages them over the windows that hold a pixel, by the same filter.
@@ -262,3 +262,7 @@ def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments:
 
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     return _Window("change", True, now, before, scale, scale, CHANGE_TAPS).means()[0]
+
+
+def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
+    return _Window("light", False, samples, samples, scale, scale, *options).maps(1)[0]

@@ -6,8 +6,7 @@ from torch import Tensor
 from torchvqa.ops import formulas
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.motion.blocks import displaced_blocks
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scaled_pair
-from torchvqa.ops.pixels.resample import halve, resize
+from torchvqa.ops.pixels.codes import Scale, scale_codes, scaled_pair
 from torchvqa.ops.windows.filters import Taps, blur
 from torchvqa.ops.windows.strips import windowed
 
@@ -59,9 +58,7 @@ def block_ssim(
     return (luminance * structure).reshape(vectors.shape[:-1])
 
 
-def brightness_weights(luma: Tensor, size: tuple[int, int], taps: Taps, black: float, grey: float) -> Tensor:
-    """For each window of a plane of `size`: 0 up to a mean luma of `black`, rising to 1 at `grey`."""
-    if luma.shape[-2:] == (2 * size[0], 2 * size[1]):
-        luma = halve(luma, UNSCALED, False)
-    (means,) = windowed(lambda plane: (blur(plane, taps),), [resize(luma, size, "bilinear")], len(taps))
-    return ((means - black) / (grey - black)).clamp(0, 1)
+def brightness_weights(samples: Tensor, scale: Scale, taps: Taps, black: float, grey: float) -> Tensor:
+    """For each window that fits: 0 up to a mean luma of `black`, rising to 1 at `grey`."""
+    (means,) = windowed(lambda plane: (blur(plane, taps),), [scale_codes(samples, scale)], len(taps))
+    return formulas.light_terms((means,), black, grey)[0]

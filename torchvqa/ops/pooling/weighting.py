@@ -11,7 +11,7 @@ def weighted_mean(values: Tensor, weights: Tensor | None, dim: int = -1) -> Tens
     """Σ w · v / Σ w along `dim`; the plain mean with no weights, or where they all vanish."""
     if weights is None:
         return values.mean(dim)
-    return _ratio((values * weights).mean(dim), weights.mean(dim), values.mean(dim))
+    return ratio((values * weights).mean(dim), weights.mean(dim), values.mean(dim))
 
 
 def fit_weights(weights: Tensor, like: Tensor, border: int = 0) -> Tensor:
@@ -21,15 +21,21 @@ def fit_weights(weights: Tensor, like: Tensor, border: int = 0) -> Tensor:
     return whole.narrow(-2, border // 2, height).narrow(-1, border // 2, width)
 
 
+def weighted_means(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Over each plane of (..., H, W): the means of x · y, of the weights y, and of x."""
+    return plane_mean(x * y), plane_mean(y), plane_mean(x)
+
+
 def masked_mean(maps: Tensor, mask: Tensor | None, border: int = 0) -> Tensor:
     """The mean of (N, T, ..., h, w) under a mask (N, T, H, W), or under none."""
     if mask is None:
         return plane_mean(maps)
     weights = fit_weights(mask, maps, border)
     weights = weights.unsqueeze(2) if maps.dim() == 5 else weights
-    return _ratio(plane_mean(maps * weights), plane_mean(weights), plane_mean(maps))
+    return ratio(*weighted_means(maps, weights))
 
 
-def _ratio(total: Tensor, weight: Tensor, fallback: Tensor) -> Tensor:
+def ratio(total: Tensor, weight: Tensor, fallback: Tensor) -> Tensor:
+    """total / weight, or `fallback` where the weight is zero."""
     vanishes = weight == 0
     return torch.where(vanishes, fallback, total / torch.where(vanishes, 1.0, weight))

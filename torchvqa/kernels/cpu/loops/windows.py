@@ -26,6 +26,7 @@ def averaging(formula: str, size: int, line: int) -> tuple[Kernel, Kernel]:
     signals, moments = (getattr(formulas, f"{formula}_{part}") for part in ("signals", "moments"))
     inputs, count = MOMENT_COUNTS[formula]
     across, block = filter_across(size, line, moments, inputs, count), GROUP * line
+    reads_both = formula != "light"
 
     @inlined
     def take(
@@ -34,7 +35,8 @@ def averaging(formula: str, size: int, line: int) -> tuple[Kernel, Kernel]:
     ) -> None:  # fmt: skip
         columns = windows + size - 1
         read_tile(x, plane, top, left, GROUP, columns, rows, at, line)
-        read_tile(y, plane, top, left, GROUP, columns, rows, at + block, line)
+        if reads_both:
+            read_tile(y, plane, top, left, GROUP, columns, rows, at + block, line)
         for start in range(at, at + block, line):
             for place in range(start, start + columns, LANES):
                 store_each(rows, place, block, signals(*load_each(rows, place, block, 2)))
