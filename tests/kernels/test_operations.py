@@ -214,6 +214,24 @@ def test_weighted_means(pair):
     compare(kernels.weighted_means, [pair.x, pair.y], [], 1e-5)
 
 
+@examples
+@given(frame_pairs(least=1), st.integers(1, 5), st.sampled_from([0, 40]), seeds)
+def test_wavelet_errors(pair, level, low_gain, seed):
+    x, y = (each.flatten(0, -3) for each in (pair.x, pair.y))
+    slopes = 0.6 + 0.3 * textured(seed, (2, len(x), *[max((side << level) // 16, 1) for side in x.shape[1:]]))
+    scales = [(peak * 0.45, -1) for peak, _ in pair.scales]
+    compare(kernels.wavelet_errors, [x, y, *slopes], [*scales, level, low_gain, 200, 90, False], 5e-5)
+
+
+@examples
+@given(frame_pairs(least=8), st.sampled_from([1, 20]))
+def test_block_entropy(pair, coarseness):
+    samples, (peak, _) = pair.x.flatten(0, -3), pair.scales[0]
+    if peak == 1 or coarseness > 1:  # away from ties, which rounding would decide
+        samples, peak = (samples.double() / peak * 255 / coarseness).round().float(), 255
+    compare(kernels.block_entropy, [samples], [(peak, 0)], 1e-6)
+
+
 def test_every_operation_is_tested_here():
     source = Path(__file__).read_text()
     names = [name for name, each in vars(kernels).items() if hasattr(each, "__wrapped__")]

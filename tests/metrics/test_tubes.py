@@ -33,7 +33,7 @@ def test_the_wavelet_is_bior44(size):
 
 
 def test_the_sensitivity_has_dalys_values():
-    found = sensitivity(torch.tensor([1.0, 4.0, 16.0]), torch.zeros(3), 50, 300, 0.66)
+    found = sensitivity(np.array([1.0, 4.0, 16.0]), np.zeros(3), 50, 300, 0.66)
     assert found.tolist() == pytest.approx([134.2, 208.9, 37.8], abs=0.05)
 
 

@@ -4,7 +4,7 @@ from torchvqa.kernels.operation import with_kernel
 from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
-from torchvqa.ops.distortion import adm, change, similarity, vif
+from torchvqa.ops.distortion import adm, change, similarity, vif, vision
 from torchvqa.ops.motion import matching
 from torchvqa.ops.pixels import neighbourhoods, resample
 from torchvqa.ops.pooling import ranks, weighting
@@ -27,3 +27,5 @@ extreme_mean = with_kernel(ranks.extreme_mean, samples=1)
 pixel_formula = with_kernel(neighbourhoods.pixel_formula, samples=3)
 brightness_weights = with_kernel(similarity.brightness_weights, samples=1)
 weighted_means = with_kernel(weighting.weighted_means, samples=2)
+wavelet_errors = with_kernel(vision.wavelet_errors, samples=2)
+block_entropy = with_kernel(vision.block_entropy, samples=1)

@@ -29,6 +29,13 @@ def _mix(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
     return {"index": draw.integers(0, side, side // 2, 5), "weights": draw.shares(side // 2, 5)}
 
 
+def _wavelet_errors(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    slopes = 0.6 + draw.shares(2, shape[0], shape[1] // 8, shape[2] // 8) / 4
+    gains = {"low_gain": 50.0, "straight": 200.0, "diagonal": 100.0}
+    return {"x_slopes": slopes[0], "y_slopes": slopes[1], "level": 1, "holds_masking": False} | gains
+
+
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
+    "wavelet_errors": _wavelet_errors,
 }

@@ -12,7 +12,8 @@ from typing import Any
 
 from torch import clamp_max as at_most
 from torch import clamp_min as at_least
-from torch import log2, maximum, minimum, square, where
+from torch import exp2, log2, maximum, minimum, square, where
+from torch import sqrt as root
 
 Values = Any  # a tensor, or a back end's vector
 Several = tuple[Values, ...]
@@ -23,6 +24,8 @@ FLAT_PENALTY = EYE_NOISE**2 / 255**2  # for each unit of variance that a flat re
 ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
 MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1), "light": (1, 1)}  # signals, moments
+MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
+LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
 LOG2_E = 1.4426950408889634
 
 
@@ -165,3 +168,23 @@ def restored_details(distorted: Several, reference: Several, gain_limit: float) 
 def held_within(value: Values, limit: Values) -> Values:
     """`value`, held between zero and a `limit` of either sign."""
     return minimum(maximum(value, at_most(limit, 0)), at_least(limit, 0))
+
+
+def wavelet_bands(v: Several, taps: Several) -> Several:
+    """The 9/7 wavelet's low-pass value at the middle of nine samples, and its detail at the next."""
+    low = v[4] * taps[0] + (v[3] + v[5]) * taps[1] + (v[2] + v[6]) * taps[2] + (v[1] + v[7]) * taps[3]
+    high = v[5] * taps[5] + (v[4] + v[6]) * taps[6] + (v[3] + v[7]) * taps[7] + (v[2] + v[8]) * taps[8]
+    return low + (v[0] + v[8]) * taps[4], high
+
+
+def masked_error(
+    error: Values, x: Values, y: Values, x_slope: Values, y_slope: Values, gain: float
+) -> Values:
+    """The square of a band's error times its `gain`, over the larger threshold elevation of x and y.
+
+    That is (1 + (k1 · (k2 · |c|)^slope)⁴)^¼. It rises with the exponent, so one exponential serves both.
+    """
+    first = x_slope * log2(abs(x) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
+    second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
+    elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
+    return square(error * gain) / root(elevation)

@@ -1,16 +1,19 @@
 """The map of visible errors of the wavelet metric WQA."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor
 
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
 from torchvqa.ops.distortion import vision
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.memo import remembered
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.stages.base import Stage
 
 VIEWING_DISTANCE = 4.0  # picture heights
@@ -80,24 +83,36 @@ class WQAMap(Stage):
         return first.shared((self.key, "map"), lambda: self._compare(first, second))
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        (x, x_slopes), (y, y_slopes) = self._analysis(distorted), self._analysis(reference)
-        errors = vision.visible_error(x, y, [x_slopes, y_slopes], distorted.for_loss)
-        return errors.unflatten(0, (distorted.batch, distorted.frames))
+        slopes = [clip.shared(self.key, partial(self._slopes, clip)) for clip in (distorted, reference)]
+        (x, x_scale), (y, y_scale) = self._contrast(distorted), self._contrast(reference)
+        gains, levels = self._gains(distorted.height), []
+        for level, (low, *details) in enumerate(gains, 1):
+            low = low if level == len(gains) else 0.0
+            x, y, errors = kernels.wavelet_errors(
+                x, y, *slopes, x_scale, y_scale, level, low, *details, distorted.for_loss
+            )
+            levels.append(errors)
+            x_scale = y_scale = UNSCALED
+        return vision.visible_error(levels).unflatten(0, (distorted.batch, distorted.frames))
 
-    def _analysis(self, clip: Clip) -> tuple[list[Tensor], Tensor]:
-        return clip.shared(self.key, lambda: self._analyse(*clip.samples("luma")))
+    def _contrast(self, clip: Clip) -> tuple[Tensor, Scale]:
+        """The luma's samples, and the scale that makes them luma / mean − 1."""
+        (planes, (divisor, offset)), mean = clip.samples("luma"), self.settings["mean_luma"]
+        return planes[0].flatten(0, 2), (divisor * mean, offset / mean - 1)
 
-    def _analyse(self, planes: list[Tensor], scale: Scale) -> tuple[list[Tensor], Tensor]:
-        settings, luma = self.settings, planes[0].flatten(0, 2)
-        density = settings["pixels_per_degree"] or pixels_per_degree(
-            luma.shape[1], settings["viewing_distance"]
-        )
+    def _gains(self, height: int) -> list[vision.Gains]:
+        """The eye's sensitivity to each level."""
+        settings = self.settings
+        density = settings["pixels_per_degree"] or pixels_per_degree(height, settings["viewing_distance"])
         nyquist, levels = density / 2, 1
         while nyquist > _LOWEST_FREQUENCY * 2 ** (levels + 0.5):
             levels += 1
         viewing = settings["luminance"], settings["area"], settings["metres"]
-        entropy = vision.block_entropy(luma, scale)
-        gains = vision.band_gains(nyquist, levels, viewing, entropy)
+        return [remembered(vision.band_gains, nyquist / 2**level, *viewing) for level in range(levels)]
+
+    def _slopes(self, clip: Clip) -> Tensor:
+        """Of each block's masking."""
+        (planes, scale), settings = clip.samples("luma"), self.settings
+        entropy = kernels.block_entropy(planes[0].detach().flatten(0, 2), scale)
         activity = torch.sigmoid(2 * (entropy - settings["entropy_midpoint"]))
-        slopes = settings["slope"] + settings["slope_gain"] * activity
-        return vision.perceived_bands(luma, scale, gains, settings["mean_luma"]), slopes
+        return settings["slope"] + settings["slope_gain"] * activity

@@ -4,6 +4,16 @@
 each output. These modules cut the work into tasks, and `loops` holds the code that does one task.
 """
 
-from torchvqa.kernels.cpu import adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows
+from torchvqa.kernels.cpu import (
+    adm,
+    blocks,
+    decimation,
+    mixing,
+    neighbourhoods,
+    pixels,
+    ranks,
+    vision,
+    windows,
+)
 
-MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows)
+MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, vision, windows)

@@ -3,6 +3,16 @@
 A module holds its kernels and the functions that launch them.
 """
 
-from torchvqa.kernels.cuda import adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows
+from torchvqa.kernels.cuda import (
+    adm,
+    blocks,
+    decimation,
+    mixing,
+    neighbourhoods,
+    pixels,
+    ranks,
+    vision,
+    windows,
+)
 
-MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, windows)
+MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, vision, windows)

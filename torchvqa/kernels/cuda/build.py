@@ -90,6 +90,16 @@ def root(value: Lanes) -> Lanes:
     return tl.sqrt(value)
 
 
+@inlined
+def rounded(value: Lanes) -> Lanes:
+    """To the nearest whole number, and ties to the even one."""
+    below = tl.floor(value)
+    is_odd = tl.floor(below * 0.5) * 2 != below
+    return tl.where(
+        (value > below + 0.5) | ((value == below + 0.5) & is_odd & (value != below)), below + 1, below
+    )
+
+
 def _bound_formulas(module: types.ModuleType) -> Any:
     """A module of formulas, for `Lanes`."""
     own = {name: tl.constexpr(value) for name, value in vars(module).items() if isinstance(value, float)}

@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Pointer, kernel, new_floats
+from torchvqa.kernels.cuda.build import Pointer, kernel, new_floats, rounded
 from torchvqa.kernels.cuda.strips import (
     IGNORED,
     ZEROS,
@@ -52,12 +52,7 @@ def _whole_numbers(
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
     columns = columns_from(column, width, 1, IGNORED)
     for step in range(rows):
-        value = read_row(source, plane, top + step, height, columns, live, IGNORED)[0] * factor
-        below = tl.floor(value)
-        is_odd = tl.floor(below * 0.5) * 2 != below  # a tie goes to the even number
-        whole = tl.where(
-            (value > below + 0.5) | ((value == below + 0.5) & is_odd & (value != below)), below + 1, below
-        )
+        whole = rounded(read_row(source, plane, top + step, height, columns, live, IGNORED)[0] * factor)
         whole = tl.where(tl.abs(whole) < float("inf"), whole, 0.0)
         tl.store(
             out + place_of(plane, top + step, column, height, width), whole, live & (top + step < height)

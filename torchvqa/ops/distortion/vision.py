@@ -1,42 +1,48 @@
 """Contrast sensitivity, masking and error pooling in the wavelet domain, on (B, H, W)."""
 
 import math
+from typing import Any
 
+import numpy as np
 import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
 from torch import Tensor
 
+from torchvqa.ops.formulas import masked_error
 from torchvqa.ops.maths import safe_sqrt
-from torchvqa.ops.motion.blocks import spread
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
+from torchvqa.ops.pixels.codes import Scale, scale_codes
 from torchvqa.ops.windows.wavelets import CDF97, split
 
 ENTROPY_BLOCK = 8
-# Daly 1993: the peak sensitivity, the frequency scaling, and the masking constants k1 and k2.
-_PEAK, _EPSILON, _K1, _K2 = 250.0, 0.9, 0.0153, 392.5
+_PEAK, _EPSILON = 250.0, 0.9  # Daly 1993: the peak sensitivity, and the frequency scaling
 _SAMPLES = 16  # each way, for a band's mean sensitivity
-_LEAST_COEFFICIENT = 1e-12  # keeps the logarithm finite
+
+Gains = tuple[float, float, float]  # of a level's low-pass band, its straight details and its diagonal one
 
 
-def sensitivity(frequency: Tensor, angle: Tensor, luminance: float, area: float, distance: float) -> Tensor:
+def sensitivity(
+    frequency: NDArray[Any], angle: NDArray[Any], luminance: float, area: float, distance: float
+) -> NDArray[Any]:
     """Daly's function, of cycles a degree and radians; at cd/m², square degrees and metres."""
     gain, decay = 0.801 * (1 + 0.7 / luminance) ** -0.2, 0.3 * (1 + 100 / luminance) ** 0.15
 
-    def radial(rho: Tensor) -> Tensor:
-        falling = torch.exp(-decay * _EPSILON * rho)
+    def radial(rho: NDArray[Any]) -> NDArray[Any]:
+        falling = np.exp(-decay * _EPSILON * rho)
         small_field = ((3.23 * (rho * rho * area) ** -0.3) ** 5 + 1) ** -0.2
-        return small_field * gain * _EPSILON * rho * (falling * (falling + 0.06)).sqrt()
+        return small_field * gain * _EPSILON * rho * np.sqrt(falling * (falling + 0.06))
 
-    bandwidth = 0.856 * distance**0.14 * (0.11 * torch.cos(4 * angle) + 0.89)
-    return _PEAK * torch.minimum(radial(frequency), radial(frequency / bandwidth))
+    bandwidth = 0.856 * distance**0.14 * (0.11 * np.cos(4 * angle) + 0.89)
+    return _PEAK * np.minimum(radial(frequency), radial(frequency / bandwidth))
 
 
-def band_gains(nyquist: float, levels: int, viewing: tuple[float, float, float], like: Tensor) -> Tensor:
-    """The mean sensitivity over each band's square, (levels, 2, 2): [level, high down, high across]."""
-    steps = (torch.arange(2 * _SAMPLES, device=like.device, dtype=like.dtype) + 0.5) / (2 * _SAMPLES)
-    tops = nyquist * 0.5 ** torch.arange(levels, device=like.device, dtype=like.dtype)
-    down, across = steps.unsqueeze(1), steps.unsqueeze(0)
-    gains = sensitivity(tops.view(-1, 1, 1) * torch.hypot(down, across), torch.atan2(down, across), *viewing)
-    return gains.view(levels, 2, _SAMPLES, 2, _SAMPLES).mean((2, 4))
+def band_gains(highest: float, luminance: float, area: float, distance: float) -> Gains:
+    """The mean sensitivity over each band's square, on the level whose frequencies reach `highest`."""
+    steps = (np.arange(2 * _SAMPLES) + 0.5) / (2 * _SAMPLES) * highest
+    down, across = np.meshgrid(steps, steps)
+    gains = sensitivity(np.hypot(down, across), np.arctan2(down, across), luminance, area, distance)
+    low, straight, _, diagonal = gains.reshape(2, _SAMPLES, 2, _SAMPLES).mean((1, 3)).ravel().tolist()
+    return low, straight, diagonal
 
 
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
@@ -62,41 +68,33 @@ def _log_counts(codes: Tensor, dtype: torch.dtype) -> Tensor:
     return torch.log2(histogram.gather(-1, bins).to(dtype))
 
 
-def perceived_bands(samples: Tensor, scale: Scale, gains: Tensor, mean_luma: float) -> list[Tensor]:
-    """Contrast times sensitivity: three details for each level from the finest, then the low-pass band."""
-    low = samples
-    bands: list[Tensor] = []
-    for level in (gains / mean_luma).flatten(1).unbind():
-        low, details = split(low, CDF97, scale=UNSCALED if bands else scale)
-        bands += [band * gain for band, gain in zip(details, level.unbind()[1:], strict=True)]
-    return [*bands, (low - mean_luma) * level.select(0, 0)]
+def wavelet_errors(
+    x: Tensor, y: Tensor, x_slopes: Tensor, y_slopes: Tensor, x_scale: Scale, y_scale: Scale, level: int,
+    low_gain: float, straight: float, diagonal: float, holds_masking: bool,
+) -> tuple[Tensor, Tensor, Tensor]:  # fmt: skip
+    """One level of two contrast planes: their low-pass bands, and the mean square of the details' errors.
 
-
-def visible_error(x: list[Tensor], y: list[Tensor], slopes: list[Tensor], hold_masking: bool) -> Tensor:
-    """VE on the finest level's grid, from both inputs' `perceived_bands` and masking slopes for each block.
-
-    `hold_masking` takes the first input's masking out of the gradient.
+    The slopes are those of masking, for each block of the frame. The low-pass band's error is added, unless
+    its gain is zero. `holds_masking` takes the masking by `x` out of the gradient.
     """
-    levels = len(x) // 3
+    (x_low, x_details), (y_low, y_details) = split(x, CDF97, scale=x_scale), split(y, CDF97, scale=y_scale)
+    slopes = [_on_band(each, x_low, level) for each in (x_slopes, y_slopes)]
 
-    def squared_errors(bands: range, level: int) -> Tensor:
-        on_bands, errors = [_on_band(slope, x[bands[0]], level) for slope in slopes], []
-        for band in bands:
-            pair = (x[band].detach() if hold_masking else x[band], y[band])
-            # The larger threshold elevation is that of the larger exponent, so one exponential serves both.
-            first, second = (
-                slope * torch.log2(values.abs() * _K2 + _LEAST_COEFFICIENT)
-                for values, slope in zip(pair, on_bands, strict=True)
-            )
-            elevation = (math.log(2**4) * torch.maximum(first, second)).exp()
-            errors.append((x[band] - y[band]).square() * (1 + _K1**4 * elevation).rsqrt())
-        return sum(errors[1:], errors[0]) / len(bands)
+    def error(own: Tensor, other: Tensor, gain: float) -> Tensor:
+        return masked_error(own - other, own.detach() if holds_masking else own, other, *slopes, gain)
 
-    total = squared_errors(range(3 * levels, 3 * levels + 1), levels)
-    for level in range(levels, 0, -1):
-        errors = squared_errors(range(3 * level - 3, 3 * level), level)
-        total = errors + (total if level == levels else spread(total, errors.shape[1], errors.shape[2], 2))
-    return safe_sqrt(total / (levels + 1))
+    first, second, third = map(error, x_details, y_details, (straight, straight, diagonal))
+    errors = (first + second + third) / 3
+    return x_low, y_low, errors + error(x_low, y_low, low_gain) if low_gain else errors
+
+
+def visible_error(levels: list[Tensor]) -> Tensor:
+    """VE on the finest grid: the root mean square over bands, from `wavelet_errors` of each level."""
+    total = levels[-1]
+    for errors in levels[-2::-1]:
+        doubled = F.interpolate(total.unsqueeze(1), scale_factor=2.0).squeeze(1)
+        total = errors + doubled.narrow(1, 0, errors.shape[1]).narrow(2, 0, errors.shape[2])
+    return safe_sqrt(total / (len(levels) + 1))
 
 
 def _on_band(blocks: Tensor, band: Tensor, level: int) -> Tensor:

@@ -12,7 +12,7 @@ from torchvqa.kernels.cpu.processor import LANES
 _INDEX, _WORD = ir.IntType(64), ir.IntType(32)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: Any, target: Any) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: Any, target: Any) -> Any:
     """Of `count` items from `index` on, as a pointer to `target`."""
     parts = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
@@ -23,7 +23,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, coun
 
 
 def vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return _address(context, builder, kind, array, index, _INDEX(LANES), FLOATS)
+    return address_of(context, builder, kind, array, index, _INDEX(LANES), FLOATS)
 
 
 @intrinsic
@@ -82,7 +82,7 @@ def _first(context: Any, builder: Any, kind: Any, array: Any, index: Any, count:
     used = builder.icmp_signed(
         "<", INTEGERS(list(range(LANES))), shuffled(builder, counts, counts, [0] * LANES)
     )
-    return _address(context, builder, kind, array, index, count, FLOATS), used
+    return address_of(context, builder, kind, array, index, count, FLOATS), used
 
 
 @intrinsic
@@ -125,7 +125,7 @@ def _samples(raw: Any, dtype: Any, count: int) -> Any:
         stored, wanted = (ir.VectorType(item, count), FLOATS) if count > 1 else (item, ir.FloatType())
         start = builder.mul(values[1], _INDEX(size))
         found = builder.load(
-            _address(context, builder, raw, values[0], start, _INDEX(count * size), stored), align=1
+            address_of(context, builder, raw, values[0], start, _INDEX(count * size), stored), align=1
         )
         if kind == types.float32:
             return found

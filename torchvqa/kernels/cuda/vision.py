@@ -1,0 +1,125 @@
+"""WQA: one level of the 9/7 wavelet with its masking, and the entropy of blocks."""
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
+from torchvqa.kernels.cuda.strips import MIRROR, Strips, columns_from, place_of, planes_of, read_row, strip_of
+from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
+from torchvqa.ops.pixels.codes import Scale
+from torchvqa.ops.windows.wavelets import CDF97_HALVES
+
+_BLOCK, _TAPS = tl.constexpr(ENTROPY_BLOCK), tl.constexpr(CDF97_HALVES)
+_bands, _masked_error = formulas.wavelet_bands, formulas.masked_error
+
+
+@inlined
+def _across(pair: Lanes, plane: Lanes, row: Lanes, height: int, columns: Lanes, live: Lanes) -> Lanes:
+    """The low and the high half of a row of x, then of y."""
+    x = _bands(read_row(pair[0], plane, row, height, columns, live, MIRROR), _TAPS)
+    return x + _bands(read_row(pair[1], plane, row, height, columns, live, MIRROR), _TAPS)
+
+
+@inlined
+def _down(rows: Lanes, HALF: tl.constexpr) -> Lanes:
+    values: Lanes = ()
+    for row in tl.static_range(9):
+        values = values + (rows[row][HALF],)
+    return _bands(values, _TAPS)
+
+
+@kernel
+def _wavelet_errors(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float, tall: int, wide: int,
+    x_slopes: Pointer, y_slopes: Pointer, block_rows: int, block_columns: int, level: int,
+    low_gain: float, straight: float, diagonal: float, x_low: Pointer, y_low: Pointer, errors: Pointer,
+    LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips are of a band. A lane keeps the last seven rows of the input, filtered across."""
+    pair = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(2 * column - 4, wide, 9, MIRROR)
+    block_column = tl.minimum((column << level) // _BLOCK, block_columns - 1)
+    kept = ((tl.full((LANES,), 0, tl.float32),) * 4,) * 7
+    for step in range(-4, rows):
+        row = top + step
+        nine = kept + (
+            _across(pair, plane, 2 * row + 3, tall, columns, live),
+            _across(pair, plane, 2 * row + 4, tall, columns, live),
+        )
+        kept = nine[2:]
+        if step >= 0:
+            exists, block_row = live & (row < height), tl.minimum((row << level) // _BLOCK, block_rows - 1)
+            block = place_of(plane, block_row, block_column, block_rows, block_columns)
+            p, q = tl.load(x_slopes + block, exists, 0.0), tl.load(y_slopes + block, exists, 0.0)
+            a, b = _down(nine, 0) + _down(nine, 1), _down(nine, 2) + _down(nine, 3)
+            error = _masked_error(a[1] - b[1], a[1], b[1], p, q, straight)
+            error += _masked_error(a[2] - b[2], a[2], b[2], p, q, straight)
+            error = (error + _masked_error(a[3] - b[3], a[3], b[3], p, q, diagonal)) * (1 / 3)
+            if low_gain != 0:
+                error += _masked_error(a[0] - b[0], a[0], b[0], p, q, low_gain)
+            place = place_of(plane, row, column, height, width)
+            tl.store(errors + place, error, exists)
+            tl.store(x_low + place, a[0], exists)
+            tl.store(y_low + place, b[0], exists)
+
+
+def wavelet_errors(
+    x: Tensor, y: Tensor, x_slopes: Tensor, y_slopes: Tensor, x_scale: Scale, y_scale: Scale, level: int,
+    low_gain: float, straight: float, diagonal: float, _: bool,
+) -> tuple[Tensor, ...]:  # fmt: skip
+    size = (x.shape[1] + 1) // 2, (x.shape[2] + 1) // 2
+    out = tuple(new_floats(x, len(x), *size) for _ in range(3))
+    Strips.of(len(x), *size).launch(
+        _wavelet_errors,
+        *(*planes_of(x, x_scale), *planes_of(y, y_scale), *x.shape[1:]),
+        *(x_slopes.float().contiguous(), y_slopes.float().contiguous(), *x_slopes.shape[1:], level),
+        *(float(low_gain), float(straight), float(diagonal), *out),
+    )
+    return out
+
+
+@kernel
+def _block_entropy(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float, out: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The strips are of blocks. A lane keeps its block's codes four to a word, and counts bytes in those."""
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    for step in range(rows):
+        exists = live & (top + step < height)
+        corner = x + (plane * x_plane + (top + step).to(tl.int64) * _BLOCK * x_row + column * _BLOCK)
+        words: Lanes = ()
+        for first in tl.static_range(0, _BLOCK * _BLOCK, 4):
+            word = tl.full((LANES,), 0, tl.uint32)
+            for pixel in tl.static_range(first, first + 4):
+                word = word << 8 | _code(corner, pixel, x_row, x_gain, x_offset, exists)
+            words = words + (word,)
+        logs = tl.full((LANES,), 0, tl.float32)
+        for own in range(_BLOCK * _BLOCK):
+            code, others = (
+                _code(corner, own, x_row, x_gain, x_offset, exists),
+                tl.full((LANES,), 0, tl.uint32),
+            )
+            for each in tl.static_range(len(words)):
+                unlike = words[each] ^ code * 0x01010101
+                others += ((unlike & 0x7F7F7F7F) + 0x7F7F7F7F | unlike) >> 7 & 0x01010101
+            logs += tl.log2(-(others * 0x01010101 >> 24).to(tl.float32) + _BLOCK * _BLOCK)
+        entropy = tl.log2(1.0 * _BLOCK * _BLOCK) - logs / (_BLOCK * _BLOCK)
+        tl.store(out + place_of(plane, top + step, column, height, width), entropy, exists)
+
+
+@inlined
+def _code(corner: Pointer, pixel: Lanes, stride: int, gain: float, offset: float, exists: Lanes) -> Lanes:
+    sample = tl.load(corner + tl.cast(stride, tl.int64) * (pixel >> 3) + (pixel & 7), exists, 0)
+    code = rounded((sample.to(tl.float32) * gain + offset) * 255)
+    return tl.where(code > 0, tl.minimum(code, 255.0), 0.0).to(tl.uint32)
+
+
+def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
+    grid = len(samples), samples.shape[1] // ENTROPY_BLOCK, samples.shape[2] // ENTROPY_BLOCK
+    out = new_floats(samples, *grid)
+    Strips(*grid, rows=1).launch(_block_entropy, *planes_of(samples, scale), out)
+    return out
