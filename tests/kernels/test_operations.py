@@ -12,7 +12,6 @@ from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs
 from torchvqa import kernels
 from torchvqa.kernels.choice import using_kernels
 from torchvqa.ops.distortion import adm, vif
-from torchvqa.ops.motion.matching import vector_limits
 from torchvqa.ops.windows.filters import gaussian_taps
 
 examples = settings(max_examples=EXAMPLES)
@@ -145,10 +144,13 @@ def block_scenes(draw, height, width):
 @given(data=st.data(), radius=st.integers(1, 5), inside=st.booleans())
 def test_block_search(size, data, radius, inside):
     current, previous, fields = data.draw(block_scenes(size, size))
-    centres = fields[:, 0].clamp(*vector_limits(fields, current, size)) if inside else fields[:, 0]
+    vectors, (rows, columns) = fields[:, 0], fields.shape[2:4]
+    coarser = fields[:, 1, : max(rows // 2, 1), : max(columns // 2, 1)]
     for operation, options in (
-        (kernels.best_nearby, (centres, size, radius, inside)),
-        (kernels.best_of, (fields, size)),
+        (kernels.best_nearby, (vectors, size, radius, inside, False)),
+        (kernels.best_nearby, (coarser, size, 1, inside, True)),
+        (kernels.best_of_neighbours, (vectors, size)),
+        (kernels.best_of_typical, (vectors, fields[:, 2, 0, 0], size)),
     ):
         with using_kernels(True):
             found = operation(current, previous, *options)
@@ -230,6 +232,30 @@ def test_block_entropy(pair, coarseness):
     if peak == 1 or coarseness > 1:  # away from ties, which rounding would decide
         samples, peak = (samples.double() / peak * 255 / coarseness).round().float(), 255
     compare(kernels.block_entropy, [samples], [(peak, 0)], 1e-6)
+
+
+@examples
+@given(st.tuples(st.integers(1, 70), st.integers(1, 90)), st.sampled_from([0, 0.3]), st.integers(1, 3), seeds)
+def test_dominant_motion(grid, wrong_share, iterations, seed):
+    y, x = torch.meshgrid(*map(torch.arange, grid), indexing="ij")
+    draws = textured(seed, (3, 2, *grid, 2))
+    slopes = draws[0, :, :1, :1] - 0.5
+    vectors = (9 * slopes + 0.2 * slopes * (x - 2 * y).unsqueeze(-1)).round()
+    vectors = torch.where(draws[1] < wrong_share / 2, 60 * draws[2] - 30, vectors)
+    compare(kernels.dominant_motion, [vectors], [iterations, 1.5], 1e-4 if min(grid) > 4 else 2e-2)
+
+
+@examples
+@given(st.data(), st.sampled_from([3, 8]), st.integers(1, 7), st.integers(1, 3), seeds)
+def test_follow_tubes(data, size, length, frames, seed):
+    frame = data.draw(st.tuples(st.integers(size, 50), st.integers(size, 130)))
+    half_size, first = size == 8 and data.draw(st.booleans()), data.draw(st.integers(0, length - 1))
+    places = [(side + 1) // 2 - 3 if half_size else side - size + 1 for side in frame]
+    boxes = (textured(seed, (2, length - 1 + frames, *places)) * 16).round() / 16  # so that steps are exact
+    draws = textured(seed + 1, (2, 2, length - 1 + frames, frame[0] // size, frame[1] // size, 2))
+    vectors, dominant = (draws * 24 - 12).round()
+    options = [vectors.long(), dominant, frame, size, length, first, half_size, 0.2, 0.1, 0.125]
+    compare(kernels.follow_tubes, [boxes], options, 1e-6)
 
 
 def test_every_operation_is_tested_here():

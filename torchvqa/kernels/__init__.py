@@ -5,7 +5,7 @@ from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, similarity, vif, vision
-from torchvqa.ops.motion import matching
+from torchvqa.ops.motion import affine, matching, tubes
 from torchvqa.ops.pixels import neighbourhoods, resample
 from torchvqa.ops.pooling import ranks, weighting
 from torchvqa.ops.windows import mirror
@@ -21,7 +21,8 @@ halve = with_kernel(resample.halve, samples=1, has_backward=True)
 low_pass = with_kernel(mirror.low_pass, samples=1, has_backward=True)
 whole_numbers = with_kernel(matching.whole_numbers, samples=1)
 best_nearby = with_kernel(matching.best_nearby, samples=2)
-best_of = with_kernel(matching.best_of, samples=2)
+best_of_neighbours = with_kernel(matching.best_of_neighbours, samples=2)
+best_of_typical = with_kernel(matching.best_of_typical, samples=2)
 block_ssim = with_kernel(similarity.block_ssim, samples=2)
 extreme_mean = with_kernel(ranks.extreme_mean, samples=1)
 pixel_formula = with_kernel(neighbourhoods.pixel_formula, samples=3)
@@ -29,3 +30,5 @@ brightness_weights = with_kernel(similarity.brightness_weights, samples=1)
 weighted_means = with_kernel(weighting.weighted_means, samples=2)
 wavelet_errors = with_kernel(vision.wavelet_errors, samples=2)
 block_entropy = with_kernel(vision.block_entropy, samples=1)
+dominant_motion = with_kernel(affine.dominant_motion, samples=1)
+follow_tubes = with_kernel(tubes.follow_tubes, samples=1)

@@ -35,7 +35,24 @@ def _wavelet_errors(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
     return {"x_slopes": slopes[0], "y_slopes": slopes[1], "level": 1, "holds_masking": False} | gains
 
 
+def _dominant_motion(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    grid = shape[0], shape[1] // 4, shape[2] // 4, 2
+    wrong = draw.integers(0, 9, *grid) // 8 * 20
+    return {"vectors": 3 + draw.shares(*grid) + wrong, "iterations": 3, "tolerance": 1.5}
+
+
+def _follow_tubes(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
+    (count, height, width), size, length = shape, options["size"], 5
+    vectors = draw.integers(-9, 10, 1, count + length - 1, height // size, width // size, 2)
+    boxes = draw.shares(1, count + length - 1, height - size + 1, width - size + 1)
+    tubes = {"frame": (height, width), "length": length, "first": 1, "half_size": False}
+    filters = {"fast": 0.2, "slow": 0.1, "threshold": 0.1}
+    return {"boxes": boxes, "vectors": vectors, "dominant": vectors.to(torch.float32)} | tubes | filters
+
+
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
+    "follow_tubes": _follow_tubes,
+    "dominant_motion": _dominant_motion,
     "wavelet_errors": _wavelet_errors,
 }

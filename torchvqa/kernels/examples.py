@@ -23,7 +23,7 @@ _SELECTING = (
 _OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level": (), "mean_change": ()}
 _OPTIONS: dict[str, Any] = dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True))
 _OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0}
-_OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False}
+_OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False, "doubles": False}
 _OPTIONS |= {
     "padded": True,
     "factor": 1020.0,
@@ -65,15 +65,15 @@ def example(
     integers = (draw := Draw()).integers
     reference = integers(20, 236, count, height, width)
     distorted = reference + integers(-20, 21, count, height, width)
-    fields = integers(-9, 10, count, 3, height // block[0], width // block[1], 2)
+    vectors = integers(-9, 10, count, height // block[0], width // block[1], 2)
     tensors = dict.fromkeys(("x", "now", "samples", "current", "distorted"), distorted)
     tensors |= dict.fromkeys(("y", "before", "previous", "reference"), reference)
     tensors |= {
         "z": integers(20, 236, count, height, width),
         "values": distorted.flatten(1),
-        "fields": fields,
-        "centres": fields[:, 0],
-        "vectors": fields[:, 0],
+        "typical": vectors[:, 0, 0],
+        "centres": vectors,
+        "vectors": vectors,
     }
     scale = (1.0, -128.0) if definition.__name__ in _OF_CODES else (255.0, 0.0)
     options |= dict.fromkeys(("scale", "x_scale", "y_scale"), scale) | {"count": height * width // 16}
@@ -86,7 +86,7 @@ def example(
             return own[name].to(device) if isinstance(own[name], Tensor) else own[name]
         if name not in tensors:
             return options[name]
-        dtype = torch.int64 if name in ("fields", "centres", "vectors") else chosen.get(name, torch.float32)
+        dtype = torch.int64 if name in ("typical", "centres", "vectors") else chosen.get(name, torch.float32)
         return tensors[name].to(dtype).to(device)
 
     return [value_of(name) for name in names]

@@ -26,6 +26,7 @@ MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the samp
 MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1), "light": (1, 1)}  # signals, moments
 MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
 LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
+RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
 LOG2_E = 1.4426950408889634
 
 
@@ -188,3 +189,36 @@ def masked_error(
     second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
     elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
     return square(error * gain) / root(elevation)
+
+
+def tukey_weight(squared: Values, cutoff: Values) -> Values:
+    """Of a squared residual."""
+    return square(at_least(1 - squared / cutoff, 0.0))
+
+
+def plane_slopes(moments: Several, along_x: Values, along_y: Values) -> Several:
+    """Least squares about the centre, from the means of x², xy and y², and of the values times x and y."""
+    xx, xy, yy = moments[0] + RIDGE, moments[1], moments[2] + RIDGE
+    determinant = at_least(xx * yy - xy * xy, RIDGE * RIDGE)
+    return (yy * along_x - xy * along_y) / determinant, (xx * along_y - xy * along_x) / determinant
+
+
+def tube_step(
+    tube: Several, newer: Values, older: Values, exists: Values, fast: float, slow: float, threshold: float
+) -> Several:
+    """Takes the sample `newer` into a tube that is walked back in time. Its oldest sample is its own `older`.
+
+    The filter y += gain · (x − y) gives a sample its gain, times what the newer ones left. A tube holds the
+    weighted sum, the sum of the weights, the largest step, the sign changes, and the last sign.
+    """
+    total, mass, largest, changes, sign = tube
+    step = newer - older
+    direction = where(threshold < step, 1.0, 0.0) - where(step < -threshold, 1.0, 0.0)
+    weight = where(direction == 0, exists * slow, exists * fast) * (1 - mass)
+    return (
+        total + weight * newer,
+        mass + weight,
+        maximum(largest, step * direction),
+        changes + where(direction * sign < 0, 1.0, 0.0),
+        where(direction == 0, sign, direction),
+    )

@@ -9,12 +9,10 @@ from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.tensors import to_unit
 from torchvqa.ops.motion import blocks
-from torchvqa.ops.motion.affine import dominant_motion
-from torchvqa.ops.motion.arps import arps_search
 from torchvqa.ops.motion.matching import GREY_LEVELS
 from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.stages.base import Stage
-from torchvqa.stages.block_search import exhaustive_search, hierarchical_search
+from torchvqa.stages.block_search import arps_search, exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale
 
 # Each search and its default radius.
@@ -100,11 +98,10 @@ class BlockMotion(Stage):
                 f"search={self.search!r} reads an H.264 file; for frames in memory, pass vectors="
             )
         planes, scale = (second_scale(clip), UNSCALED) if self.half_size else clip.samples("luma")
-        luma = kernels.whole_numbers(planes[0].detach().flatten(2, -2), scale, GREY_LEVELS)
-        previous = clip.previous(("motion", self.half_size), luma)
+        frames = clip.with_history(("motion", self.half_size), planes[0].detach().flatten(2, -2), 1)
         search = _SEARCHES[self.search][0]
-        vectors = search(luma.flatten(0, 1), previous.flatten(0, 1), self.block_size, self.radius)
-        return vectors.unflatten(0, luma.shape[:2])
+        vectors = search(kernels.whole_numbers(frames, scale, GREY_LEVELS), self.block_size, self.radius)
+        return vectors.unflatten(0, (clip.batch, clip.frames))
 
 
 class DominantMotion(Stage):
@@ -134,7 +131,7 @@ class DominantMotion(Stage):
         if vectors.dim() < 3 or vectors.shape[-1] != 2:
             raise InputError(f"vectors must be (..., rows, columns, 2), got {tuple(vectors.shape)}")
         flat = to_unit(vectors.detach().reshape(-1, *vectors.shape[-3:]), 1)
-        field, inliers = dominant_motion(flat, self.iterations, self.tolerance)
+        field, inliers = kernels.dominant_motion(flat, self.iterations, self.tolerance)
         return field.reshape(vectors.shape), inliers.reshape(vectors.shape[:-1])
 
 

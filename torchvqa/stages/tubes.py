@@ -7,11 +7,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, after_history, as_clip
 from torchvqa.core.errors import InputError
-from torchvqa.ops.motion import tubes
 from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.pixels.tables import run_means
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 
@@ -90,13 +91,14 @@ class Tubes(Stage):
             maps = resize(maps, (clip.height - border, clip.width - border), "bilinear")
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
         side, grid = size // 2 if half_size else size, (clip.height // size, clip.width // size)
-        boxes = tubes.box_means(maps.detach() if clip.for_loss else maps, side)
+        places = [(side, 1, each - side + 1) for each in maps.shape[-2:]]
+        boxes = kernels.mix_planes(maps.detach() if clip.for_loss else maps, run_means, *places)
         boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
         fields = clip.shared(("tubes", self.motion.key, length), lambda: self._fields(clip, length))
         extent = (clip.height, clip.width), size, length, max(length - 1 - clip.start, 0), half_size
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
-        found = tubes.follow_tubes(boxes, *fields, *extent, *gains, settings["threshold"])
+        found = kernels.follow_tubes(boxes, *fields, *extent, *gains, settings["threshold"])
         filtered, step, changes, is_open = (each.unflatten(2, grid) for each in found)
         variation = settings["strength"] * step * self._annoyance(changes, is_open)  # equations 3 and 5
         if not clip.for_loss:

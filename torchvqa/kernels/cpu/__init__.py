@@ -9,6 +9,7 @@ from torchvqa.kernels.cpu import (
     blocks,
     decimation,
     mixing,
+    motion,
     neighbourhoods,
     pixels,
     ranks,
@@ -16,4 +17,4 @@ from torchvqa.kernels.cpu import (
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, vision, windows)
+MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, vision, windows)

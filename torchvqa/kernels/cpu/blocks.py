@@ -5,35 +5,43 @@ from torch import Tensor
 
 from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats
 from torchvqa.kernels.cpu.launch import launch
+from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL
 
 
 def best_nearby(
-    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool
+    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool, doubles: bool
 ) -> Tensor:
-    return _search(current, previous, centres.unsqueeze(1), size, radius, inside)
+    return _best(current, previous, centres, centres, size, NEARBY, radius, inside, doubles)
 
 
-def best_of(current: Tensor, previous: Tensor, fields: Tensor, size: int) -> Tensor:
-    return _search(current, previous, fields, size, 0, False)
+def best_of_neighbours(current: Tensor, previous: Tensor, vectors: Tensor, size: int) -> Tensor:
+    return _best(current, previous, vectors, vectors, size, NEIGHBOURS)
 
 
-def _search(
-    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool
-) -> Tensor:
-    count, fields, rows, columns, _ = centres.shape
-    vectors = torch.empty(count, rows, columns, 2, dtype=torch.int64, device="cpu")
+def best_of_typical(current: Tensor, previous: Tensor, vectors: Tensor, typical: Tensor, size: int) -> Tensor:
+    return _best(current, previous, vectors, typical, size, TYPICAL)
+
+
+def _best(
+    current: Tensor, previous: Tensor, centres: Tensor, typical: Tensor, size: int, kind: int,
+    radius: int = 0, inside: bool = False, doubles: bool = False,
+) -> Tensor:  # fmt: skip
+    count, height, width = current.shape
+    grid = Grid(height, width, height // size, width // size)
+    vectors = torch.empty(count, grid.rows, grid.columns, 2, dtype=torch.int64, device="cpu")
     launch(
         "blocks.search",
-        count * rows,
-        _dense(current),
-        _dense(previous),
-        Grid(current.shape[1], current.shape[2], rows, columns),
-        centres.long().contiguous(),
-        fields,
-        radius,
-        inside,
-        vectors,
-        Scratch((size + 2 * radius) ** 2),
+        count * grid.rows,
+        *(_dense(current), _dense(previous), grid, centres.long().contiguous(), *centres.shape[1:3]),
+        *(
+            typical.long().contiguous(),
+            kind,
+            radius,
+            inside,
+            doubles,
+            vectors,
+            Scratch((size + 2 * radius) ** 2),
+        ),
         variant=(size,),
     )
     return vectors

@@ -8,6 +8,7 @@ from torchvqa.kernels.cuda import (
     blocks,
     decimation,
     mixing,
+    motion,
     neighbourhoods,
     pixels,
     ranks,
@@ -15,4 +16,4 @@ from torchvqa.kernels.cuda import (
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, neighbourhoods, pixels, ranks, vision, windows)
+MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, vision, windows)

@@ -10,11 +10,12 @@ from torch import Tensor
 from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
 from torchvqa.kernels.cuda.strips import place_of
 from torchvqa.kernels.errors import NoKernelError
-from torchvqa.ops.motion.matching import VECTOR_BITS
+from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL, VECTOR_BITS
 
 LANES = 256  # in a program, unless one block has more pixels; no result depends on it
 _MOST_PIXELS = 1024
 _SPAN, _MIDDLE = tl.constexpr(1 << VECTOR_BITS), tl.constexpr(1 << VECTOR_BITS - 1)
+_NEARBY, _NEIGHBOURS, _TYPICAL = map(tl.constexpr, (NEARBY, NEIGHBOURS, TYPICAL))
 
 
 @inlined
@@ -49,16 +50,31 @@ def _read(
 @kernel
 def _search(
     count: int, height: int, width: int, rows: int, columns: int, current: Pointer, previous: Pointer,
-    centres: Pointer, fields: int, radius: int, inside: int, vectors: Pointer,
+    vectors: Pointer, centres: Pointer, centre_rows: int, centre_columns: int, typical: Pointer,
+    kind: int, radius: int, inside: int, doubles: int,
     TALL: tl.constexpr, WIDE: tl.constexpr, BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
 ) -> None:  # fmt: skip
     frame, number, corner, pixel, exists, live = _blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
     row, column = corner[0] + pixel[0], corner[1] + pixel[1]
     own, side = _read(current, frame, row, column, height, width, live), 2 * radius + 1
     least, winner = tl.full((BLOCKS, 1), float("inf"), tl.float32), tl.full((BLOCKS, 1), 1 << 62, tl.int64)
-    for field in range(fields):
-        centre = centres + 2 * ((frame * fields + field) * rows * columns + number)
-        left, top = tl.load(centre, exists, 0).to(tl.int32), tl.load(centre + 1, exists, 0).to(tl.int32)
+    for field in range(tl.where(kind == _NEARBY, 1, tl.where(kind == _NEIGHBOURS, 6, 3))):
+        # The block's own vector, zero, and then the typical one or those of its neighbours.
+        down = (number // columns + tl.where(field == 2, 1, tl.where(field == 3, rows - 1, 0))) % rows
+        across = (number + tl.where(field == 4, 1, tl.where(field == 5, columns - 1, 0))) % columns
+        down, across = (
+            tl.minimum(down >> doubles, centre_rows - 1),
+            tl.minimum(across >> doubles, centre_columns - 1),
+        )
+        centre = centres + 2 * place_of(frame, down, across, centre_rows, centre_columns)
+        is_typical = (kind == _TYPICAL) & (field == 2)
+        is_read = exists & (field != 1) & ~is_typical
+        left = tl.load(centre, is_read, 0) + tl.load(typical + 2 * frame, exists & is_typical, 0)
+        top = tl.load(centre + 1, is_read, 0) + tl.load(typical + 2 * frame + 1, exists & is_typical, 0)
+        left, top = left.to(tl.int32) << doubles, top.to(tl.int32) << doubles
+        if is_typical | (inside != 0):
+            left = tl.minimum(tl.maximum(left, -corner[1]), width - WIDE - corner[1])
+            top = tl.minimum(tl.maximum(top, -corner[0]), height - TALL - corner[0])
         for step in range(side * side):
             x, y = left + step % side - radius, top + step // side - radius
             other = _read(previous, frame, row + y, column + x, height, width, live)
@@ -98,19 +114,29 @@ def _block_ssim(
 
 
 def best_nearby(
-    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool
+    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool, doubles: bool
 ) -> Tensor:
-    return _best(current, previous, centres.unsqueeze(1), size, radius, inside)
+    return _best(current, previous, centres, centres, size, NEARBY, radius, inside, doubles)
 
 
-def best_of(current: Tensor, previous: Tensor, fields: Tensor, size: int) -> Tensor:
-    return _best(current, previous, fields, size, 0, False)
+def best_of_neighbours(current: Tensor, previous: Tensor, vectors: Tensor, size: int) -> Tensor:
+    return _best(current, previous, vectors, vectors, size, NEIGHBOURS)
 
 
-def _best(current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool) -> Tensor:
-    count, fields, rows, columns, _ = centres.shape
-    vectors = centres.new_empty(count, rows, columns, 2, dtype=torch.int64)
-    _on_blocks(_search, current, previous, centres, (size, size), fields, radius, int(inside), vectors)
+def best_of_typical(current: Tensor, previous: Tensor, vectors: Tensor, typical: Tensor, size: int) -> Tensor:
+    return _best(current, previous, vectors, typical, size, TYPICAL)
+
+
+def _best(
+    current: Tensor, previous: Tensor, centres: Tensor, typical: Tensor, size: int, kind: int,
+    radius: int = 0, inside: bool = False, doubles: bool = False,
+) -> Tensor:  # fmt: skip
+    count, height, width = current.shape
+    vectors = centres.new_empty(count, height // size, width // size, 2, dtype=torch.int64)
+    given = centres.long().contiguous(), *centres.shape[1:3], typical.long().contiguous()
+    _on_blocks(
+        _search, current, previous, vectors, (size, size), *given, kind, radius, int(inside), int(doubles)
+    )
     return vectors
 
 

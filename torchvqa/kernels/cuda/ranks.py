@@ -9,7 +9,7 @@ _AT_ONCE, _WARPS = 4096, 16
 
 
 @inlined
-def _ordered(bits: Lanes) -> Lanes:
+def ordered(bits: Lanes) -> Lanes:
     """The bits of floats as integers in the floats' order, and back."""
     return tl.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
 
@@ -19,7 +19,7 @@ def _read(row: Pointer, done: Lanes, length: int, sign: float, AT_ONCE: tl.const
     """Values and their keys. Past the row's end, no key is below any other."""
     index = done + tl.arange(0, AT_ONCE)
     values = tl.load(row + index, index < length, 0.0) * sign
-    return values, tl.where(index < length, _ordered(values.to(tl.int32, bitcast=True)), 0x7FFFFFFF)
+    return values, tl.where(index < length, ordered(values.to(tl.int32, bitcast=True)), 0x7FFFFFFF)
 
 
 @kernel
@@ -50,7 +50,7 @@ def _lowest_mean(
     for done in range(0, length, AT_ONCE):
         own, keys = _read(row, done, length, sign, AT_ONCE)
         total += tl.where((keys < bound.to(tl.int32)) | (own != own), own, 0.0)
-    tied = _ordered(bound.to(tl.int32)).to(tl.float32, bitcast=True).to(tl.float64) * (count - below)
+    tied = ordered(bound.to(tl.int32)).to(tl.float32, bitcast=True).to(tl.float64) * (count - below)
     tl.store(
         means + tl.program_id(0), ((tl.sum(total, 0).to(tl.float64) + tied) / count).to(tl.float32) * sign
     )

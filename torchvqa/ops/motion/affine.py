@@ -3,15 +3,20 @@
 import torch
 from torch import Tensor
 
+from torchvqa.ops.formulas import plane_slopes, tukey_weight
 from torchvqa.ops.pooling.ranks import upper_median
 
-_CUTOFF = 2.5  # Tukey's, in median residuals: about 4 deviations when a third of the vectors are wrong
-_RIDGE = 1e-6  # keeps the fit defined when the inliers lie on a line
-_MOST_SAMPLES = 2048  # for a median
+CUTOFF = 2.5  # Tukey's, in median residuals: about 4 deviations when a third of the vectors are wrong
+MOST_SAMPLES = 2048  # for a median
+
+
+def median_stride(count: int) -> int:
+    """Of the values that a median is taken from. It is odd, so that it does not stay in a few columns."""
+    return -(-count // MOST_SAMPLES) | 1
 
 
 def _median(values: Tensor) -> Tensor:
-    stride = -(-values.shape[-1] // _MOST_SAMPLES) | 1  # odd, so that it does not stay in a few columns
+    stride = median_stride(values.shape[-1])
     return upper_median(values[..., ::stride] if stride > 1 else values, -1).unsqueeze(-1)
 
 
@@ -24,8 +29,8 @@ def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple
 
     def weigh(model: Tensor) -> Tensor:
         squared = (motion - model).square().sum(1, keepdim=True)
-        cutoff = (_CUTOFF**2 * _median(squared)).clamp(min=tolerance**2)
-        return (1 - squared / cutoff).clamp(min=0).square()
+        cutoff = (CUTOFF**2 * _median(squared)).clamp(min=tolerance**2)
+        return tukey_weight(squared, cutoff)
 
     model = _median(motion)
     for _ in range(iterations):
@@ -35,12 +40,8 @@ def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple
         def mean(values: Tensor, weights: Tensor = weights) -> Tensor:
             return (weights * values).sum(-1, keepdim=True)
 
-        # About the weighted centre, the normal equations are 2×2.
         dx, dy, centre = x - mean(x), y - mean(y), mean(motion)
-        xx, xy, yy = mean(dx * dx) + _RIDGE, mean(dx * dy), mean(dy * dy) + _RIDGE
-        along_x, along_y = mean(dx * (motion - centre)), mean(dy * (motion - centre))
-        determinant = (xx * yy - xy * xy).clamp(min=_RIDGE**2)
-        slope_x = (yy * along_x - xy * along_y) / determinant
-        slope_y = (xx * along_y - xy * along_x) / determinant
+        moments = mean(dx * dx), mean(dx * dy), mean(dy * dy)
+        slope_x, slope_y = plane_slopes(moments, mean(dx * (motion - centre)), mean(dy * (motion - centre)))
         model = centre + slope_x * dx + slope_y * dy
     return model.transpose(1, 2).reshape(vectors.shape), weigh(model).view(count, rows, columns)

@@ -10,11 +10,12 @@ from torch import Tensor
 
 from torchvqa.ops.maths import constant
 from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
-from torchvqa.ops.motion.blocks import block_corners
+from torchvqa.ops.motion.blocks import block_corners, spread
 from torchvqa.ops.pixels.codes import Scale, scale_codes
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
 VECTOR_BITS = 14  # hold any vector's x or y
+NEARBY, NEIGHBOURS, TYPICAL = range(3)  # the candidates of each search, as kernels know them
 
 
 def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
@@ -23,14 +24,29 @@ def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
 
 
 def best_nearby(
-    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool
+    current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool, doubles: bool
 ) -> Tensor:
-    """The best vector within ±radius of each block's centre, and within the frame if `inside`."""
+    """The best vector within ±radius of each block's centre. If `inside`, both stay within the frame.
+
+    With `doubles`, the centres are the vectors of frames half as large.
+    """
+    if doubles:
+        centres = 2 * spread(centres, current.shape[1] // size, current.shape[2] // size, 2)
+    centres = centres.clamp(*vector_limits(centres, current, size)) if inside else centres
     return _best(BlockCosts(current, previous, size).around(centres, radius, inside))
 
 
-def best_of(current: Tensor, previous: Tensor, fields: Tensor, size: int) -> Tensor:
-    """Each block's best vector in `fields` (B, fields, rows, columns, 2). The frame's edge repeats."""
+def best_of_neighbours(current: Tensor, previous: Tensor, vectors: Tensor, size: int) -> Tensor:
+    """The best of each block's vector, zero, and those of its four neighbours. The grid wraps around."""
+    beside = [vectors.roll(step, dim) for dim in (1, 2) for step in (1, -1)]
+    fields = torch.stack([vectors, torch.zeros_like(vectors), *beside], 1)
+    return _best(BlockCosts(current, previous, size).of(fields))
+
+
+def best_of_typical(current: Tensor, previous: Tensor, vectors: Tensor, typical: Tensor, size: int) -> Tensor:
+    """The best of each block's vector, zero, and the frame's `typical` one (B, 2) kept within the frame."""
+    common = typical.view(-1, 1, 1, 2).clamp(*vector_limits(vectors, current, size))
+    fields = torch.stack([vectors, torch.zeros_like(vectors), common], 1)
     return _best(BlockCosts(current, previous, size).of(fields))
 
 

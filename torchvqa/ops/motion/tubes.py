@@ -6,6 +6,7 @@ Time runs over a history and then the chunk. Tubes are (N, T, length, blocks), t
 import torch
 from torch import Tensor
 
+from torchvqa.ops.formulas import Several, tube_step
 from torchvqa.ops.motion.blocks import block_corners
 
 
@@ -13,20 +14,12 @@ def follow_tubes(
     boxes: Tensor, vectors: Tensor, dominant: Tensor, frame: tuple[int, int], size: int, length: int,
     first: int, half_size: bool, fast: float, slow: float, threshold: float,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:  # fmt: skip
-    """`_filter`'s results (N, T, blocks), from `box_means` (N, length − 1 + T, h, w).
+    """`_filter`'s results (N, T, blocks), from a block's mean at every place, (N, length − 1 + T, h, w).
 
     `vectors` and `dominant` are (N, length − 1 + T, rows, columns, 2). The clip starts at the time `first`.
     """
     time, top, left = _trace(vectors, dominant, frame, size, length, first)
     return _filter(_sample(boxes, time, top, left, half_size), time, fast, slow, threshold)
-
-
-def box_means(maps: Tensor, size: int) -> Tensor:
-    """The mean of the size×size square at every position where it fits."""
-    for dim in (-2, -1):
-        shifts = [maps.narrow(dim, start, maps.shape[dim] - size + 1) for start in range(size)]
-        maps = sum(shifts[1:], shifts[0]) / size
-    return maps
 
 
 def _trace(
@@ -81,19 +74,14 @@ def _filter(
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Each tube's smoothed distortion, largest step and sign changes, and 1 if its newest step is seen.
 
-    The filter y += gain · (x − y) starts from zero, and is divided by its response to ones. Started from the
-    oldest sample instead, it would give that one the most weight.
+    The filter is divided by its response to ones. Started from the oldest sample instead, it would give that
+    one the most weight.
     """
-    values, times = tubes.unbind(2)[::-1], time.unbind(2)[::-1]
-    filtered = values[0] * slow
-    mass, largest = torch.full_like(filtered, slow), torch.zeros_like(filtered)
-    sign = count = direction = largest
-    for at in range(1, len(values)):
-        step = values[at] - values[at - 1]
-        seen = step.abs() > threshold
-        gain = (slow + (fast - slow) * seen.to(step.dtype)) * (times[at] > times[at - 1])
-        filtered, mass = filtered + (values[at] - filtered) * gain, mass + (1 - mass) * gain
-        largest = torch.maximum(largest, step.abs() * seen)
-        direction = step.detach().sign() * seen
-        count, sign = count + (direction * sign < 0), torch.where(seen, direction, sign)
-    return filtered / mass, largest, count, direction.abs()
+    values, times = tubes.unbind(2), time.unbind(2)
+    tube: Several = (torch.zeros_like(values[0]),) * 5
+    for at, (newer, older) in enumerate(zip(values, [*values[1:], values[-1]], strict=True)):
+        exists = (times[at] == times[0] - at).to(tubes.dtype)
+        tube = tube_step(tube, newer, older, exists, fast, slow, threshold)
+        if not at:
+            is_open = tube[4].abs()
+    return tube[0] / tube[1], tube[2], tube[3], is_open

@@ -10,8 +10,16 @@ from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
 from torchvqa.kernels.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
 from torchvqa.kernels.cpu.loops.memory import load_first
 from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, VECTOR_BITS
 
 _similarity = formulas.similarity
+_SPAN, _MIDDLE, _UNTRIED = 1 << VECTOR_BITS, 1 << VECTOR_BITS - 1, 1 << 62
+
+
+@inlined
+def _rank(x: int, y: int) -> int:
+    """One integer orders ties by length, y and x, and holds the vector."""
+    return ((x * x + y * y) * _SPAN + y + _MIDDLE) * _SPAN + x + _MIDDLE
 
 
 @inlined
@@ -30,7 +38,7 @@ def _patch(
 
 
 def search(size: int) -> Callable[..., None]:
-    """The best vector within ±radius of any of a block's centres. The side is a constant, so sums unroll."""
+    """Each block's best of the candidates that `kind` names. The side is a constant, so sums unroll."""
 
     @inlined
     def cost_of(block: Array, block_at: int, width: int, patch: Array, patch_at: int, stride: int) -> float:
@@ -45,36 +53,63 @@ def search(size: int) -> Callable[..., None]:
 
     @compiled
     def kernel(
-        task: int, current: Array, previous: Array, grid: Grid, centres: Array, fields: int, radius: int,
-        stays_inside: int, vectors: Array, spare: Array,
+        task: int, current: Array, previous: Array, grid: Grid, centres: Array, centre_rows: int,
+        centre_columns: int, typical: Array, kind: int, radius: int, stays_inside: int, doubles: int,
+        vectors: Array, spare: Array,
     ) -> None:  # fmt: skip
         frame, row, side = task // grid.rows, task % grid.rows, size + 2 * radius
+        fields = 1 if kind == NEARBY else 6 if kind == NEIGHBOURS else 3
+        own_row, top = frame * centre_rows + min(row >> doubles, centre_rows - 1), row * size
+        above, below = own_row - row + (row - 1) % grid.rows, own_row - row + (row + 1) % grid.rows
         for column in range(grid.columns):
-            top, left = row * size, column * size
+            left, at = (
+                column * size,
+                2 * (own_row * centre_columns + min(column >> doubles, centre_columns - 1)),
+            )
             block_at = (frame * grid.height + top) * grid.width + left
-            lowest = np.float32(np.inf)
-            best = (1 << 62, 0, 0)  # the length², y and x that settle a tie
-            for field in range(fields):
-                at = 2 * (((frame * fields + field) * grid.rows + row) * grid.columns + column)
-                first_x, first_y = centres[at] - radius, centres[at + 1] - radius
-                if field and not radius and (first_y, first_x) == best[1:]:
+            right, bottom = grid.width - size - left, grid.height - size - top
+            own_x, own_y = centres[np.uint64(at)] << doubles, centres[np.uint64(at + 1)] << doubles
+            lowest, winner = np.float32(np.inf), _UNTRIED
+            for field in range(fields - 1, -1, -1):
+                x, y = (0, 0) if field else (own_x, own_y)
+                if field > 1 and kind == NEIGHBOURS:
+                    beside = column + (field == 4) - (field == 5)
+                    beside = 0 if beside == grid.columns else grid.columns - 1 if beside < 0 else beside
+                    at = 2 * (
+                        (above if field == 2 else below if field == 3 else own_row) * grid.columns + beside
+                    )
+                    x, y = centres[np.uint64(at)], centres[np.uint64(at + 1)]
+                elif field > 1:
+                    x, y = typical[2 * frame], typical[2 * frame + 1]
+                if stays_inside or (field > 1 and kind != NEIGHBOURS):
+                    x, y = min(max(x, -left), right), min(max(y, -top), bottom)
+                # Most candidates are alike, and a block's own vector needs no cost if it has no rival.
+                if field and (
+                    (x == own_x and y == own_y) or (field > 1 and not x | y) or _rank(x, y) == winner
+                ):
                     continue
+                if not field and not radius and winner == _UNTRIED:
+                    winner = _rank(x, y)
+                    break
+                least_x, most_x, least_y, most_y = x - radius, x + radius, y - radius, y + radius
                 patch, start, stride = _patch(
-                    previous, grid, frame, top + first_y, left + first_x, side, side, spare
+                    previous, grid, frame, top + least_y, left + least_x, side, side, spare
                 )
-                least_x, most_x = first_x, first_x + 2 * radius
-                least_y, most_y = first_y, first_y + 2 * radius
+                start -= least_y * stride + least_x
                 if stays_inside:
-                    least_x, most_x = max(least_x, -left), min(most_x, grid.width - size - left)
-                    least_y, most_y = max(least_y, -top), min(most_y, grid.height - size - top)
+                    least_x, most_x = max(least_x, -left), min(most_x, right)
+                    least_y, most_y = max(least_y, -top), min(most_y, bottom)
                 for y in range(least_y, most_y + 1):
                     for x in range(least_x, most_x + 1):
-                        at = start + (y - first_y) * stride + x - first_x
-                        cost = cost_of(current, block_at, grid.width, patch, at, stride)
-                        if cost <= lowest and (cost < lowest or (x * x + y * y, y, x) < best):
-                            lowest, best = cost, (x * x + y * y, y, x)
-            at = 2 * (task * grid.columns + column)
-            vectors[at], vectors[at + 1] = best[2], best[1]
+                        cost = cost_of(current, block_at, grid.width, patch, start + y * stride + x, stride)
+                        # With no branch, which the processor could not foresee.
+                        rank = _rank(x, y) | (cost > lowest) * _UNTRIED
+                        winner, lowest = min(rank, winner | (cost < lowest) * _UNTRIED), min(cost, lowest)
+            at = np.uint64(2 * (task * grid.columns + column))
+            vectors[at], vectors[at + np.uint64(1)] = (
+                winner % _SPAN - _MIDDLE,
+                winner // _SPAN % _SPAN - _MIDDLE,
+            )
 
     return kernel
 

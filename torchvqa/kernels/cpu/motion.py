@@ -1,0 +1,55 @@
+"""What is made of block vectors: the dominant motion, and tubes."""
+
+from torch import Tensor
+
+from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats
+from torchvqa.kernels.cpu.launch import launch
+from torchvqa.kernels.cpu.tiles import line_for
+from torchvqa.ops.motion.affine import CUTOFF, MOST_SAMPLES, median_stride
+
+
+def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple[Tensor, Tensor]:
+    count, rows, columns, _ = vectors.shape
+    field, weights, line = (
+        new_floats(*vectors.shape),
+        new_floats(count, rows, columns),
+        line_for(rows * columns),
+    )
+    launch(
+        "affine.dominant_motion",
+        count,
+        *(vectors.float().contiguous(), rows, columns, median_stride(rows * columns), iterations),
+        *(CUTOFF**2, float(tolerance) ** 2, field, weights, line, Scratch(5 * line), Scratch(MOST_SAMPLES)),
+    )
+    return field, weights
+
+
+def follow_tubes(
+    boxes: Tensor, vectors: Tensor, dominant: Tensor, frame: tuple[int, int], size: int, length: int,
+    first: int, half_size: bool, fast: float, slow: float, threshold: float,
+) -> tuple[Tensor, ...]:  # fmt: skip
+    count, times, rows, columns, _ = vectors.shape
+    out, line = [new_floats(count, times - length + 1, rows * columns) for _ in range(4)], line_for(columns)
+    launch(
+        "tubes.follow_tubes",
+        count * (times - length + 1) * rows,
+        *(
+            boxes.float().contiguous(),
+            *boxes.shape[2:],
+            vectors.long().contiguous(),
+            dominant.float().contiguous(),
+        ),
+        *(
+            Grid(*frame, rows, columns),
+            times,
+            length,
+            first,
+            half_size,
+            float(fast),
+            float(slow),
+            float(threshold),
+        ),
+        *(*out, line, Scratch(3 * line), Scratch(length * line)),
+        variant=(size,),
+    )
+    return tuple(out)
