@@ -258,6 +258,29 @@ def test_follow_tubes(data, size, length, frames, seed):
     compare(kernels.follow_tubes, [boxes], options, 1e-6)
 
 
+@examples
+@given(st.tuples(st.integers(1, 5), st.integers(1, 9), st.integers(1, 40)), seeds)
+def test_descend(size, seed):
+    coarser = textured(seed + 1, (2, *[(side + 1) // 2 for side in size]))
+    compare(kernels.descend, [*textured(seed, (4, 2, *size)), coarser], [0.7, 1.3, 2.0, 0.05, 0.5], 1e-6)
+
+
+@examples
+@given(st.integers(1, 150), seeds)
+def test_total_weights(count, seed):
+    compare(kernels.total_weights, [textured(seed, (3, count)), textured(seed + 1, (count, count))], [], 1e-6)
+
+
+@examples
+@given(
+    st.sampled_from([1, 6, 64, 77]), st.tuples(st.integers(4, 15), st.integers(4, 15)), st.integers(1, 3),
+    st.sampled_from([0.3, 0.99, 1]), seeds,
+)  # fmt: skip
+def test_histogram_matches(channels, size, levels, share_of_zeros, seed):
+    maps = textured(seed, (2, 1 + LARGE, channels, *size)) - share_of_zeros
+    compare(kernels.histogram_matches, [*maps, *textured(seed + 1, (2, 1 + LARGE, *size))], [levels], 2e-6)
+
+
 def test_every_operation_is_tested_here():
     source = Path(__file__).read_text()
     names = [name for name, each in vars(kernels).items() if hasattr(each, "__wrapped__")]

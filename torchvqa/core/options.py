@@ -5,7 +5,7 @@ import inspect
 import itertools
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from torchvqa.core.errors import OptionError
@@ -73,6 +73,19 @@ def interval(name: str, values: Iterable[float]) -> list[float]:
     if len(listed) != 2 or number(name, listed[0]) >= number(name, listed[1]):
         raise OptionError(f"{name} must be two rising numbers, got {values!r}")
     return [float(value) for value in listed]
+
+
+def unusual(owner: Callable[..., Any], **values: Any) -> dict[str, Any]:
+    """Those that differ from the defaults of `owner`.
+
+    An option that came after a release is in the settings only then, so that its stored results still resume.
+    """
+    defaults = {name: each.default for name, each in inspect.signature(owner).parameters.items()}
+    return {
+        name: value
+        for name, value in values.items()
+        if (tuple(value) if isinstance(value, list) else value) != defaults[name]
+    }
 
 
 def share_out(given: dict[str, Any], owner: type, *parts: type) -> list[dict[str, Any]]:

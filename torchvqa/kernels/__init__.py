@@ -4,10 +4,11 @@ from torchvqa.kernels.operation import with_kernel
 from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
-from torchvqa.ops.distortion import adm, change, similarity, vif, vision
+from torchvqa.ops.distortion import adm, change, histograms, similarity, vif, vision
 from torchvqa.ops.motion import affine, matching, tubes
 from torchvqa.ops.pixels import neighbourhoods, resample
 from torchvqa.ops.pooling import ranks, weighting
+from torchvqa.ops.saliency import markov, volumes
 from torchvqa.ops.windows import mirror
 
 squared_error = with_kernel(similarity.squared_error, samples=2)
@@ -32,3 +33,6 @@ wavelet_errors = with_kernel(vision.wavelet_errors, samples=2)
 block_entropy = with_kernel(vision.block_entropy, samples=1)
 dominant_motion = with_kernel(affine.dominant_motion, samples=1)
 follow_tubes = with_kernel(tubes.follow_tubes, samples=1)
+descend = with_kernel(volumes.descend, samples=4)
+total_weights = with_kernel(markov.total_weights, samples=1)
+histogram_matches = with_kernel(histograms.histogram_matches, samples=2)

@@ -50,8 +50,29 @@ def _follow_tubes(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
     return {"boxes": boxes, "vectors": vectors, "dominant": vectors.to(torch.float32)} | tubes | filters
 
 
+def _descend(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    size = 5, shape[1] // 4, shape[2] // 4
+    volumes = {name: draw.shares(shape[0], *size) for name in ("volume", "start", "velocity", "finer")}
+    settings = {"data": 1.0, "smoothness": 0.7, "other_scales": 2.0, "step_size": 0.05, "momentum": 0.5}
+    return volumes | {"coarser": draw.shares(shape[0], *[(side + 1) // 2 for side in size])} | settings
+
+
+def _total_weights(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    count = min(shape[2], 576)
+    return {"nodes": draw.shares(shape[0] * 13, count), "near": draw.shares(count, count)}
+
+
+def _histogram_matches(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    size = shape[0], shape[1] // 8, shape[2] // 8
+    maps = {name: draw.shares(*size, 60).movedim(-1, 1) - 0.5 for name in "xy"}
+    return maps | {"x_weights": draw.shares(*size), "y_weights": draw.shares(*size), "levels": 2}
+
+
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
+    "histogram_matches": _histogram_matches,
+    "total_weights": _total_weights,
+    "descend": _descend,
     "follow_tubes": _follow_tubes,
     "dominant_motion": _dominant_motion,
     "wavelet_errors": _wavelet_errors,

@@ -7,12 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.frame_pooling import set_pooling
-from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_histograms
+from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_levels
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pixels.cells import cell_peaks
 from torchvqa.stages.features import Features
@@ -72,19 +73,28 @@ class CNNIQM(Metric):
         key: Hashable = None,
     ) -> Tensor:
         """(N, T, layers). `key` tells one `saliency` from another."""
-        key = ("histograms", self.features.key, self.smallest_cell, key)
 
-        def histograms(clip: Clip) -> list[list[Tensor]]:
-            maps = [layer.flatten(0, 1).relu() for layer in self.features(clip)]
-            if saliency is not None:
-                weights = saliency(clip).flatten(0, 1).unsqueeze(1)
-                maps = [layer * cell_peaks(weights, (layer.shape[-2], layer.shape[-1])) for layer in maps]
-            return [pyramid_histograms(layer, self.smallest_cell) for layer in maps]
+        def weights(clip: Clip, layer: Tensor) -> Tensor:
+            size = layer.shape[-2], layer.shape[-1]
+            return clip.shared(
+                ("feature weights", self.features.key, key, size),
+                lambda: (
+                    cell_peaks(saliency(clip), size).flatten(0, 1)
+                    if saliency
+                    else layer.new_ones(len(layer), *size)
+                ),
+            )
 
-        x = distorted.shared(key, lambda: histograms(distorted))
-        y = reference.shared(key, lambda: histograms(reference))
-        scores = torch.stack([histogram_quality(*pair) for pair in zip(x, y, strict=True)], dim=-1)
-        return scores.unflatten(0, (distorted.batch, distorted.frames))
+        scores = []
+        for own, other in zip(self.features(distorted), self.features(reference), strict=True):
+            x, y, levels = (
+                own.flatten(0, 1),
+                other.flatten(0, 1),
+                pyramid_levels(min(own.shape[-2:]), self.smallest_cell),
+            )
+            matches = kernels.histogram_matches(x, y, weights(distorted, x), weights(reference, y), levels)
+            scores.append(histogram_quality(matches))
+        return torch.stack(scores, dim=-1).unflatten(0, (distorted.batch, distorted.frames))
 
 
 def over_layers(scores: Tensor) -> Tensor:

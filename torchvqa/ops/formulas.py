@@ -222,3 +222,11 @@ def tube_step(
         changes + where(direction * sign < 0, 1.0, 0.0),
         where(direction == 0, sign, direction),
     )
+
+
+def next_velocity(volume: Values, velocity: Values, pulls: Several, settings: Several) -> Values:
+    """A saliency volume is pulled by its start, its 3×3×3 sum and the other scales' sum."""
+    start, box, scales = pulls
+    data, smoothness, share, size, momentum = settings
+    others = (box - volume) * (1 / 26) + scales * share
+    return velocity * momentum - ((volume - start) * data + (volume * 2 - others) * smoothness) * (size * 2)

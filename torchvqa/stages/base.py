@@ -28,7 +28,13 @@ class Stage(nn.Module):
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for stages that give equal output: the key for `Clip.shared`."""
-        return (type(self).__name__, *self.settings.values())
+        return (
+            type(self).__name__,
+            *[
+                (name, tuple(each) if isinstance(each, list) else each)
+                for name, each in self.settings.items()
+            ],
+        )
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())

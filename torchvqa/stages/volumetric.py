@@ -8,8 +8,8 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.saliency import volumes
 from torchvqa.stages.base import Stage
+from torchvqa.stages.conspicuity import conspicuity, regularise
 
 
 class VolumetricSaliency(Stage):
@@ -84,7 +84,5 @@ class VolumetricSaliency(Stage):
         given = self.settings
         weights = given["data_weight"], given["smoothness"]
         descent = given["steps"], given["step_size"], given["momentum"]
-        observed = [
-            volumes.conspicuity(run, given["motion_sigma"]) for run in rgb.split(given["run_length"], 1)
-        ]
-        return torch.cat([volumes.regularise(run, given["scales"], weights, descent) for run in observed], 1)
+        observed = [conspicuity(run, given["motion_sigma"]) for run in rgb.split(given["run_length"], 1)]
+        return torch.cat([regularise(run, given["scales"], weights, descent) for run in observed], 1)

@@ -13,8 +13,9 @@ from torchvqa.kernels.cpu import (
     neighbourhoods,
     pixels,
     ranks,
+    saliency,
     vision,
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, vision, windows)
+MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, saliency, vision, windows)

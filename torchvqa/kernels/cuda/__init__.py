@@ -12,8 +12,9 @@ from torchvqa.kernels.cuda import (
     neighbourhoods,
     pixels,
     ranks,
+    saliency,
     vision,
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, vision, windows)
+MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, saliency, vision, windows)

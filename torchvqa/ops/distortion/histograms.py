@@ -7,22 +7,31 @@ from torchvqa.ops.maths import safe_sqrt, weighted_sum
 from torchvqa.ops.pixels.cells import cell_means
 
 
-def pyramid_histograms(features: Tensor, smallest_cell: int) -> list[Tensor]:
-    """For (B, C, h, w) and each level, the share of each channel in each cell. An empty cell is all zero."""
-    levels: list[Tensor] = []
-    while not levels or -(-min(features.shape[-2:]) // 2 ** len(levels)) >= smallest_cell:
-        cells = cell_means(features, (2 ** len(levels), 2 ** len(levels)))
-        total = cells.sum(1, keepdim=True)
-        levels.append(cells / torch.where(total == 0, 1.0, total))
+def pyramid_levels(side: int, smallest_cell: int) -> int:
+    """Level l has 2^(l − 1) cells each way."""
+    levels = 1
+    while -(-side // 2**levels) >= smallest_cell:
+        levels += 1
     return levels
 
 
-def histogram_quality(x: list[Tensor], y: list[Tensor]) -> Tensor:
-    """(1 − σ(m)) · Σ(m_l / l) / Σ(1 / l), (B,), where m_l is the mean intersection on level l."""
-    matches = []
-    for first, second in zip(x, y, strict=True):
-        both_empty = (first + second).sum(1) == 0
+def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor, levels: int) -> Tensor:
+    """m_l, the mean intersection of the cells' histograms on each level: (B, levels).
+
+    A histogram is each channel's share in the positive part of (B, C, h, w), weighted by (B, h, w).
+    """
+    pair, matches = [x.relu() * x_weights.unsqueeze(1), y.relu() * y_weights.unsqueeze(1)], []
+    for level in range(levels):
+        cells = [cell_means(each, (2**level, 2**level)) for each in pair]
+        totals = [each.sum(1, keepdim=True) for each in cells]
+        first, second = (each / (total + (total == 0)) for each, total in zip(cells, totals, strict=True))
+        both_empty = (totals[0] + totals[1]).squeeze(1) == 0
         matches.append((torch.minimum(first, second).sum(1) + both_empty).mean((1, 2)))
-    shares = [1 / level for level in range(1, len(matches) + 1)]
-    mean = weighted_sum(matches, shares) / sum(shares)
-    return mean if len(matches) == 1 else mean * (1 - safe_sqrt(torch.stack(matches).var(0)))
+    return torch.stack(matches, dim=1)
+
+
+def histogram_quality(matches: Tensor) -> Tensor:
+    """(1 − σ(m)) · Σ(m_l / l) / Σ(1 / l), (B,)."""
+    shares = [1 / level for level in range(1, matches.shape[1] + 1)]
+    mean = weighted_sum(matches.unbind(1), [share / sum(shares) for share in shares])
+    return mean if len(shares) == 1 else mean.addcmul(mean, safe_sqrt(matches.var(1)), value=-1)

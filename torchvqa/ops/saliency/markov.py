@@ -6,8 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa.ops.maths import unit_range
-
 _CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
 
 
@@ -19,15 +17,9 @@ def closeness(height: int, width: int, spread: float, device: torch.device, dtyp
     return (down.view(height, 1, height, 1) * across.view(1, width, 1, width)).view(height * width, -1)
 
 
-def equilibrium(maps: Tensor, near: Tensor) -> Tensor:
-    """The stationary distribution of the chain with weights |Aᵢ − Aⱼ| · near, for each map (..., h, w).
-
-    The weights are symmetric, so it is proportional to each node's total weight.
-    """
-    nodes = unit_range(maps, (-2, -1)).reshape(-1, len(near))
-    totals = _TotalWeight.apply(nodes, near)
-    totals = totals + (totals.sum(1, keepdim=True) == 0)
-    return (totals / totals.sum(1, keepdim=True)).view(maps.shape)
+def total_weights(nodes: Tensor, near: Tensor) -> Tensor:
+    """Σⱼ |Aᵢ − Aⱼ| · near, for each node i of each map A: (maps, nodes)."""
+    return _TotalWeight.apply(nodes, near)
 
 
 def _pieces(nodes: Tensor) -> Iterator[tuple[int, int]]:
