@@ -11,7 +11,7 @@ from tests.metrics import needs_weights
 from tests.oracles import saliency as oracle
 from torchvqa import stages
 from torchvqa.ops.pixels.resample import resize
-from torchvqa.ops.saliency import markov
+from torchvqa.stages.gbvs import equilibrium
 
 
 def clips(frames):
@@ -21,7 +21,7 @@ def clips(frames):
 
 def test_the_closed_form_equals_power_iteration():
     maps = torch.rand(3, 9, 14, dtype=torch.float64)
-    found = markov.equilibrium(maps, markov.closeness(9, 14, 0.15, maps.device, maps.dtype))
+    found = equilibrium(maps, 0.15)
     np.testing.assert_allclose(found, [oracle.stationary(each) for each in maps.numpy()], atol=1e-9)
 
 
@@ -133,3 +133,30 @@ def test_alexnet_gives_torchvisions_features(data):
     network.load_state_dict(load_file(data / "weights/alexnet.safetensors"), strict=False)
     expected = network.features[:12](normalize(still, [0.485, 0.456, 0.406], [0.229, 0.224, 0.225]))
     torch.testing.assert_close(stages.Features()(still)[-1][:, 0], expected, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("weights", [torch.arange(35.0).view(5, 7) % 4, torch.zeros(5, 7), torch.ones(1, 1)])
+def test_small_weights_count_as_if_they_were_enlarged(weights):
+    inputs = clips(2)
+    enlarged = F.interpolate(weights[None, None].double(), (40, 48), mode="bilinear")[0, 0]
+    torch.testing.assert_close(
+        *[torchvqa.SaliencySSIM(saliency=each)(*inputs) for each in (weights, enlarged)]
+    )
+
+
+@pytest.mark.parametrize(
+    "constant",
+    {
+        "levels": 1, "channel_weights": [1, 0, 2, 1, 3], "angles": 2, "gabor_frequency": 1, "gabor_width": 1,
+        "gabor_length": 2, "gabor_reach": 3, "fade": 0,
+    }.items(),
+    ids=lambda each: each[0],
+)  # fmt: skip
+def test_each_constant_of_gbvs_counts_and_is_a_setting_only_if_changed(constant):
+    clip, usual, changed = (
+        torchvqa.Clip(footage(frames=2)),
+        stages.GBVS(True),
+        stages.GBVS(True, **dict([constant])),
+    )
+    assert (usual(clip) - changed(clip)).abs().max() > 0.01
+    assert changed.settings == usual.settings | dict([constant]) != usual.settings

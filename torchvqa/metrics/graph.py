@@ -17,10 +17,10 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.ops.pooling.weighting import fit_weights
 from torchvqa.stages.base import Stage
-from torchvqa.stages.pooling import Mean, WorstPercentile
+from torchvqa.stages.pooling import Mean, WeightedMean, WorstPercentile
 from torchvqa.stages.ssim import channel_mean
 from torchvqa.stages.tubes import Tubes
-from torchvqa.stages.weighting import Weighting, Weights
+from torchvqa.stages.weighting import Weighting, Weights, mean_under
 
 Pooling = Callable[..., Tensor]
 
@@ -160,6 +160,8 @@ class MetricGraph(Metric):
 
     def _pool_frames(self, maps: dict[str, Tensor], mask: Tensor | None) -> Measures:
         def pooled(name: str, border: int) -> Tensor:
+            if "saliency" in maps and mask is None and type(self.spatial) in (Mean, WeightedMean):
+                return mean_under(maps[name], maps["saliency"], border)
             factors = [
                 fit_weights(each, maps[name], border)
                 for each in (maps.get("saliency"), mask)

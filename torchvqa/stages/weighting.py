@@ -6,9 +6,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+import torchvqa.kernels as kernels
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.given import as_map
+from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.pixels.tables import gathering, table
+from torchvqa.ops.pooling.weighting import fit_weights, ratio
 from torchvqa.stages.base import Stage
 
 Weights = Callable[..., Tensor] | Tensor
@@ -43,3 +47,19 @@ class Weighting(nn.Module):
                 return self.source.stream(clip, state)
             weights = self.source(clip if isinstance(self.source, Stage) else clip.planes("auto")[0])
         return as_map(weights.detach() if clip.for_loss else weights, "the weights", clip.luma)
+
+
+def mean_under(maps: Tensor, weights: Tensor, border: int) -> Tensor:
+    """The weighted mean of maps (N, T, h, w) that lost a `border`, under weights that cover the frame."""
+    (height, width), (few, narrow) = maps.shape[-2:], weights.shape[-2:]
+    if maps.requires_grad or 2 * few > height or 2 * narrow > width:
+        return ratio(*kernels.weighted_means(maps, fit_weights(weights, maps, border)))
+    # Each weight takes what it would be spread over, so that nothing else has the maps' size.
+    sums = kernels.mix_planes(maps, gathering, (few, border, False), (narrow, border, False))
+    down, across = (
+        table(maps, gathering, *sides, border, False)[1].sum(1) for sides in ((height, few), (width, narrow))
+    )
+    areas = torch.outer(down, across)
+    return ratio(
+        plane_mean(sums * weights), plane_mean(areas * weights), plane_mean(sums) / plane_mean(areas)
+    )
