@@ -12,6 +12,7 @@ from tests.oracles import saliency as oracle
 from torchvqa import stages
 from torchvqa.ops.pixels.resample import resize
 from torchvqa.stages.gbvs import equilibrium
+from torchvqa.stages.stacks import plain_stack
 
 
 def clips(frames):
@@ -160,3 +161,14 @@ def test_each_constant_of_gbvs_counts_and_is_a_setting_only_if_changed(constant)
     )
     assert (usual(clip) - changed(clip)).abs().max() > 0.01
     assert changed.settings == usual.settings | dict([constant]) != usual.settings
+
+
+@pytest.mark.parametrize("backbone", ["alexnet", "vgg16", "vgg19"])
+def test_a_plain_stack_has_torchvisions_layers(backbone):
+    from torchvision.models import get_model
+
+    with torch.device("meta"):
+        theirs = get_model(backbone).features
+        ours = plain_stack(backbone, (f"features.{len(theirs) - 1}",)).features
+    assert [repr(each) for each in ours] == [repr(each).replace("inplace=True", "") for each in theirs]
+    assert plain_stack(backbone, ("avgpool",)) is None

@@ -13,9 +13,9 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError, WeightsError
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.maths import constant
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
+from torchvqa.stages.stacks import plain_stack
 
 _IMAGENET_MEAN, _IMAGENET_DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 _RESNET_BLOCKS = [f"layer{layer}.{block}" for layer in (1, 2, 3, 4) for block in (0, 1)]
@@ -89,15 +89,13 @@ class Features(Stage):
 
     def _extract(self, clip: Clip) -> list[Tensor]:
         rgb = clip.resized_rgb(self.size_of(clip)).flatten(0, 1)
-        mean, deviation = (
-            constant(each, rgb).view(3, 1, 1) for each in (_IMAGENET_MEAN, _IMAGENET_DEVIATION)
-        )
+        offset, gain = remembered(_normalisation, rgb.device, rgb.dtype)
         if self._own:
             network = self._own[0] if torch.compiler.is_compiling() else self._moved(rgb.device, rgb.dtype)
         else:
             source = self.settings["backbone"], self.layers, self.settings["weights"]
             network = remembered(_pretrained, *source, rgb.device, rgb.dtype)
-        maps = network(((rgb - mean) / deviation).contiguous(memory_format=torch.channels_last))
+        maps = network(torch.addcmul(offset, rgb, gain).contiguous(memory_format=torch.channels_last))
         if any(maps[layer].dim() != 4 for layer in self.layers):
             raise OptionError("each layer must give feature maps (N, C, h, w); name convolutional layers")
         return [maps[layer].unflatten(0, (clip.batch, clip.frames)) for layer in self.layers]
@@ -129,17 +127,29 @@ def _extractor(network: nn.Module, layers: tuple[str, ...]) -> nn.Module:
         ) from None
 
 
+def _torchvisions(backbone: str) -> nn.Module:
+    from torchvision.models import get_model
+
+    return get_model(backbone)
+
+
+def _normalisation(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """An offset and a gain for each channel."""
+    statistics = torch.tensor([_IMAGENET_MEAN, _IMAGENET_DEVIATION], dtype=dtype, device="cpu").to(device)
+    mean, deviation = statistics.view(2, 3, 1, 1).unbind()
+    return -mean / deviation, 1 / deviation
+
+
 def _pretrained(
     backbone: str, layers: tuple[str, ...], weights: str | None, device: torch.device, dtype: torch.dtype
 ) -> nn.Module:
     path = find_weights(backbone, weights)
 
     from torch._subclasses.fake_tensor import unset_fake_temporarily
-    from torchvision.models import get_model
 
     with unset_fake_temporarily():  # a file's weights must be real; torch has no public way out of that mode
         with torch.device("meta"):  # there are never random weights to score with
-            network = _extractor(get_model(backbone), layers)
+            network = plain_stack(backbone, layers) or _extractor(_torchvisions(backbone), layers)
         tensors = read_tensors(path)
     for name, blank in network.state_dict().items():
         if name.endswith("num_batches_tracked"):

@@ -1,0 +1,55 @@
+"""The convolutions of AlexNet and VGG under torchvision's names. Importing torchvision takes two seconds."""
+
+from torch import Tensor, nn
+
+Convolution = tuple[int, int, int, int]  # channels, size, stride and padding
+Pooling = tuple[int, int]  # size and stride
+
+
+def _vgg(depth: int) -> list[Convolution | Pooling]:
+    blocks = zip((64, 128, 256, 512, 512), (2, 2, depth, depth, depth), strict=True)
+    return [layer for channels, count in blocks for layer in (*[(channels, 3, 1, 1)] * count, (2, 2))]
+
+
+_LAYERS: dict[str, list[Convolution | Pooling]] = {
+    "alexnet": [
+        (64, 11, 4, 2),
+        (3, 2),
+        (192, 5, 1, 2),
+        (3, 2),
+        (384, 3, 1, 1),
+        *[(256, 3, 1, 1)] * 2,
+        (3, 2),
+    ],
+    "vgg16": _vgg(3),
+    "vgg19": _vgg(4),
+}
+
+
+class Stack(nn.Module):
+    """Gives the maps of `layers` by name."""
+
+    def __init__(self, features: list[nn.Module], layers: tuple[str, ...]) -> None:
+        super().__init__()
+        self.features, self.layers = nn.ModuleList(features), layers
+
+    def forward(self, images: Tensor) -> dict[str, Tensor]:
+        maps = {}
+        for index, layer in enumerate(self.features):
+            images = layer(images)
+            if f"features.{index}" in self.layers:
+                maps[f"features.{index}"] = images
+        return maps
+
+
+def plain_stack(backbone: str, layers: tuple[str, ...]) -> Stack | None:
+    """The backbone up to the last of `layers`; None unless they all lie in such a stack."""
+    features: list[nn.Module] = []
+    channels = 3
+    for layer in _LAYERS.get(backbone, ()):
+        if len(layer) == 2:
+            features.append(nn.MaxPool2d(*layer))
+        else:
+            features, channels = [*features, nn.Conv2d(channels, *layer), nn.ReLU()], layer[0]
+    names = [f"features.{index}" for index in range(len(features))]
+    return Stack(features[: max(map(names.index, layers)) + 1], layers) if set(layers) <= set(names) else None
