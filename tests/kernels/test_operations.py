@@ -33,6 +33,7 @@ def compare(operation, tensors, options, tolerance, gradient_tolerance=None):
     expected = as_list(operation.__wrapped__(*exact, *options))
     for value, truth in zip(found, expected, strict=True):
         assert value.dtype == torch.float32
+        truth = truth.double()
         limit = tolerance * max(truth.abs().max().item(), 1)
         torch.testing.assert_close(value.double(), truth, atol=limit, rtol=0)
     if not any(each.requires_grad for each in own):
@@ -279,6 +280,14 @@ def test_total_weights(count, seed):
 def test_histogram_matches(channels, size, levels, share_of_zeros, seed):
     maps = textured(seed, (2, 1 + LARGE, channels, *size)) - share_of_zeros
     compare(kernels.histogram_matches, [*maps, *textured(seed + 1, (2, 1 + LARGE, *size))], [levels], 2e-6)
+
+
+@examples
+@given(frame_pairs(least=1, mixed=False), st.sampled_from([4, 4000]), seeds)
+def test_inherit(pair, reach, seed):
+    grid = [-(-side // 16) * 2 for side in pair.x.shape[-2:]]
+    vectors = ((textured(seed, (*grid, 2)) - 0.5) * reach * 4).round() / 4
+    compare(kernels.inherit, [pair.x[0, 0], pair.y[0, 0]], [vectors, textured(seed + 1, (2, *grid))], 1e-6)
 
 
 def test_every_operation_is_tested_here():

@@ -5,7 +5,7 @@ from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, histograms, similarity, vif, vision
-from torchvqa.ops.motion import affine, matching, tubes
+from torchvqa.ops.motion import affine, inheritance, matching, tubes
 from torchvqa.ops.pixels import neighbourhoods, resample
 from torchvqa.ops.pooling import ranks, weighting
 from torchvqa.ops.saliency import markov, volumes
@@ -36,3 +36,4 @@ follow_tubes = with_kernel(tubes.follow_tubes, samples=1)
 descend = with_kernel(volumes.descend, samples=4)
 total_weights = with_kernel(markov.total_weights, samples=1)
 histogram_matches = with_kernel(histograms.histogram_matches, samples=2)
+inherit = with_kernel(inheritance.inherit, samples=2)

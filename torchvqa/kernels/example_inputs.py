@@ -68,8 +68,15 @@ def _histogram_matches(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
     return maps | {"x_weights": draw.shares(*size), "y_weights": draw.shares(*size), "levels": 2}
 
 
+def _inherit(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    frames = {name: draw.integers(0, 256, *shape[1:]).to(torch.uint8) for name in ("current", "previous")}
+    grid = shape[1] // 8 + 1, shape[2] // 8 + 1
+    return frames | {"vectors": 16 * draw.shares(*grid, 2) - 8, "maps": draw.shares(2, *grid)}
+
+
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
+    "inherit": _inherit,
     "histogram_matches": _histogram_matches,
     "total_weights": _total_weights,
     "descend": _descend,

@@ -1,8 +1,8 @@
-"""What is made of block vectors: the dominant motion, and tubes."""
+"""What is made of block vectors: the dominant motion, tubes, and inherited damage."""
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats
+from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats, planes_of
 from torchvqa.kernels.cpu.launch import launch
 from torchvqa.kernels.cpu.tiles import line_for
 from torchvqa.ops.motion.affine import CUTOFF, MOST_SAMPLES, median_stride
@@ -53,3 +53,16 @@ def follow_tubes(
         variant=(size,),
     )
     return tuple(out)
+
+
+def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) -> tuple[Tensor, Tensor]:
+    frames, out = (
+        (planes_of(current), planes_of(previous)),
+        (new_floats(*maps.shape[1:]), new_floats(*maps.shape)),
+    )
+    dense, types = (
+        [each.float().contiguous() for each in (vectors, maps)],
+        tuple(each.sample_type for each in frames),
+    )
+    launch("inheritance.inherit", len(vectors), *frames, *dense, *maps.shape[1:], *out, variant=types)
+    return out

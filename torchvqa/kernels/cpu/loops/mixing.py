@@ -16,7 +16,7 @@ from torchvqa.kernels.cpu.loops.memory import (
     store_each,
     store_first,
 )
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
+from torchvqa.kernels.cpu.loops.rows import NUMPY_TYPES, read_tile, tile_of
 from torchvqa.kernels.cpu.processor import LANES
 from torchvqa.kernels.cpu.tiles import Tiling
 
@@ -25,7 +25,7 @@ _STEP = 4 * LANES  # four sums at once, so that none waits for its last addition
 
 def down(sample_type: int) -> Callable[..., None]:
     """It reads samples where they lie, as each serves a few outputs only."""
-    dtype = (np.uint8, np.int16, np.uint16, np.int32, np.float32)[sample_type]
+    dtype = NUMPY_TYPES[sample_type]
 
     @compiled
     def kernel(

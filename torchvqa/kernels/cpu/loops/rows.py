@@ -9,6 +9,7 @@ from torchvqa.kernels.cpu.loops.memory import load_as, load_one_as, prefetch, st
 from torchvqa.kernels.cpu.processor import LANES
 from torchvqa.kernels.cpu.tiles import Tiling
 
+NUMPY_TYPES = np.uint8, np.int16, np.uint16, np.int32, np.float32  # by `Planes.sample_type`
 _ROWS_AHEAD = 6  # a processor does not foresee a walk down a narrow tile
 
 
