@@ -7,8 +7,8 @@ from torchvqa.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from torchvqa.batches.api import BatchSummary, batch
-    from torchvqa.bitstream.analysis import StreamFrame
     from torchvqa.bitstream.impairment import impair
+    from torchvqa.bitstream.propagation import StreamFrame
     from torchvqa.bitstream.source import read_h264
     from torchvqa.core.clip import Clip
     from torchvqa.core.errors import (
@@ -56,7 +56,7 @@ _MODULES = {
     "core.metric": ["Loss", "Metric"],
     "core.result": ["Measures", "Result"],
     "core.video": ["Video"],
-    "bitstream.analysis": ["StreamFrame"],
+    "bitstream.propagation": ["StreamFrame"],
     "bitstream.impairment": ["impair"],
     "bitstream.source": ["read_h264"],
     "media.reader": ["read_video"],

@@ -65,6 +65,41 @@ def test_the_score_falls_with_loss_and_repeats(clean, tmp_path):
     assert 1 > scores[0] > scores[1] > scores[2] == scores[3]
 
 
+def test_the_change_estimate_tells_a_harmless_loss_from_a_harmful_one(tmp_path):
+    still = footage("bigbuckbunny", 1, 60)
+    cuts = [crop(still, 96, 128, 400, 300 + 96 * (time // 2)) for time in range(16)]
+    costs = []
+    for name, views in {"still": cuts[:1] * 16, "changing": cuts}.items():
+        whole = streams.encode(tmp_path / f"{name}.ts", views)
+        torchvqa.impair(whole, tmp_path / "x.ts", model="slices", percent=5, seed=1)
+        report = torchvqa.score(tmp_path / "x.ts", whole, "ssim,wmber,wmber:estimate=change")
+        assert report["wmber"].score == wmber(tmp_path / "x.ts")["wmber"].score
+        assert torchvqa.score(whole, metrics="wmber:estimate=change")["wmber"].score == 1
+        costs.append([1 - report[label].score for label in ("ssim", "wmber:estimate=change")])
+    harmless, harmful = np.array(costs)
+    assert (5 * harmless < harmful).all(), costs
+
+
+def test_the_constants_of_propagation_count(clean, tmp_path):
+    torchvqa.impair(clean / "p.ts", tmp_path / "x.ts", model="slices", percent=4, seed=3)
+    rates = [
+        torchvqa.score(tmp_path / "x.ts", metrics=f"wmber{options}")["wmber"].details["damaged_block_rate"]
+        for options in (":damaged_share=0.9", "", ":damaged_share=0")
+    ]
+    assert rates == sorted(set(rates))
+    with pytest.raises(torchvqa.OptionError, match="separate runs"):
+        torchvqa.score(tmp_path / "x.ts", metrics="wmber,wmber:intra_steps=0")
+
+
+def test_kernels_follow_damage_as_torch_does(clean, tmp_path, monkeypatch):
+    torchvqa.impair(clean / "b.ts", tmp_path / "x.ts", model="slices", percent=5)
+    found = []
+    for mode in ("off", "always"):
+        monkeypatch.setenv("TORCHVQA_KERNELS", mode)
+        found.append([streams.stacked(tmp_path / "x.ts", field) for field in ("damaged", "vectors")])
+    np.testing.assert_equal(*found)
+
+
 def test_the_conformance_streams(data):
     lossy = wmber(data / "clips/BA_MW_D_P_LOST.264")
     assert (lossy["wmber"].details["lost_frames"], lossy.frames) == (1, 100)

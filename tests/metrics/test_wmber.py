@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import itertools
 import pickle
 
@@ -12,6 +13,7 @@ import torchvqa
 from tests.dispatch import count_operations
 from tests.footage import crop, footage
 from torchvqa import stages
+from torchvqa.ops.motion.residual import grown_from_borders
 
 
 def inputs(batch=2, frames=4):
@@ -108,6 +110,7 @@ def test_it_needs_no_values_and_no_more_operations_for_a_batch():
             lambda: torchvqa.WMBER().as_loss()(frames, torch.ones(4, 4)).backward()
         ).operations
 
+    operations(2)  # makes what is made once
     assert operations(5) <= operations(2)
 
 
@@ -134,3 +137,38 @@ def test_gaze_as_saliency_and_as_a_judge():
     assert torchvqa.WMBER(saliency=gaze)(frames, watched) < torchvqa.WMBER()(
         frames, 1 - watched, saliency=gaze
     )
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("size", [(48, 64), (45, 70)])
+def test_a_video_scores_as_its_rgb_in_float64_does(size):
+    video, errors = crop(footage("bikes", 3, 60), *size, 100, 200), torch.rand(1, 3, 3, 4).round()
+    video = dataclasses.replace(video, matrix="bt601")
+    rgb, vectors = torchvqa.Clip(video).rgb.double(), torch.randint(-2, 3, (1, 3, 6, 8, 2))
+    found = stages.ColourSaliency()(video)
+    assert np.abs(found[0, 1].numpy() - colour_saliency(rgb[0, 1].clamp(0, 1).numpy())).mean() < 1e-5
+    weights = stages.FusedSaliency()(torchvqa.Clip(video, given={"vectors": vectors}))
+    scores = [torchvqa.WMBER()(video, errors, vectors, saliency) for saliency in (None, weights)]
+    torch.testing.assert_close(*scores, atol=1e-6, rtol=0)
+
+
+def test_the_flat_background_is_what_touches_the_border():
+    flat = torch.rand(20, 9, 13) < torch.linspace(0, 1, 20).view(-1, 1, 1)
+    expected = [each & ~ndimage.binary_fill_holes(~each) for each in flat.numpy()]
+    assert np.array_equal(grown_from_borders(flat, 20), expected)
+
+
+@pytest.mark.parametrize(
+    "constant",
+    {
+        "estimate": "change", "least_weight": 0.5, "fill_reach": 0, "growing_rounds": 0, "iterations": 1,
+        "tolerance": 20, "hues": [0.05, 0.3], "least_contrast": 1,
+    }.items(),
+    ids=lambda each: each[0],
+)  # fmt: skip
+def test_each_constant_counts_and_is_a_setting_only_if_changed(constant):
+    (frames, errors), vectors = inputs(1), torch.randn(1, 4, 6, 8, 2)
+    vectors[0, 2, 1:4], frames[..., :10, :] = torch.nan, 0.5
+    usual, changed = torchvqa.WMBER(), torchvqa.WMBER(**dict([constant]))
+    assert usual(frames, errors, vectors) != changed(frames, errors, vectors)
+    assert changed.settings == usual.settings | dict([constant]) != usual.settings

@@ -1,43 +1,21 @@
 """From coded pictures to frames in display order, each with its damage and its motion."""
 
 import itertools
-from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 
-from torchvqa.bitstream import prediction
 from torchvqa.bitstream.concealment import MACROBLOCK, ConcealingDecoder
-from torchvqa.bitstream.prediction import CELL, Floats, Reference
+from torchvqa.bitstream.propagation import Propagation, StreamFrame
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.bitstream.timeline import Timeline
 from torchvqa.core.tracking import AS_SHOWN, Tracking
-from torchvqa.media.pixels import plane_rows
 
 _SAMPLE = 120  # pictures from which the clock and the order count are learnt
 _DEEPEST_REORDERING = 16
-
-
-@dataclass(frozen=True)
-class StreamFrame:
-    """A frame of an H.264 stream, as a viewer would see it.
-
-    Attributes:
-        frame: PyAV's, after concealment. A wholly lost frame repeats the one before.
-        kind: 'I', 'P', 'B', or 'lost'.
-        lost: whether each macroblock was itself lost, (⌈H/16⌉, ⌈W/16⌉).
-        damaged: whether it was concealed or is predicted from damage.
-        vectors: (⌈H/8⌉, ⌈W/8⌉, 2), the (x, y) offset in pixels to the frame just before; NaN if unknown.
-    """
-
-    frame: av.VideoFrame
-    kind: str
-    lost: NDArray[np.bool_]
-    damaged: NDArray[np.bool_]
-    vectors: Floats
 
 
 @dataclass
@@ -51,12 +29,12 @@ class Analysis:
     undecodable: int = 0  # pictures before the first that decodes
     skipped: int = 0  # B frames after that, which need an earlier picture
     unlocated: int = 0  # frames that are damaged at unknown places
-    _references: deque[Reference] = field(default_factory=lambda: deque(maxlen=_DEEPEST_REORDERING))
     _place: int = 0
 
     def __iter__(self) -> Iterator[StreamFrame]:
         sample = list(itertools.islice(self.pictures, _SAMPLE))
         timeline, decoder = Timeline(sample), ConcealingDecoder(self.show_all)
+        propagation = Propagation(self.tracking)
         waiting: dict[int, CodedPicture] = {}
         group: list[tuple[CodedPicture, av.VideoFrame, int]] = []
         last: StreamFrame | None = None
@@ -64,8 +42,8 @@ class Analysis:
 
         def finish() -> Iterator[StreamFrame]:
             nonlocal last
-            for (_, _, lost), frame in zip(group, self._analyse(group, decoder), strict=True):
-                yield from _lost_frames(last or frame, lost)
+            for (_, _, lost), frame in zip(group, self._analyse(group, decoder, propagation), strict=True):
+                yield from [(last or frame)._repeated()] * lost if lost else ()
                 yield (last := frame)
             group.clear()
 
@@ -93,10 +71,13 @@ class Analysis:
                 if len(group) > _DEEPEST_REORDERING or min(waiting, default=newest) >= newest:
                     yield from finish()
         yield from finish()
-        yield from _lost_frames(last, unexplained + len(waiting))
+        yield from [last._repeated()] * (unexplained + len(waiting)) if last else ()
 
     def _analyse(
-        self, group: list[tuple[CodedPicture, av.VideoFrame, int]], decoder: ConcealingDecoder
+        self,
+        group: list[tuple[CodedPicture, av.VideoFrame, int]],
+        decoder: ConcealingDecoder,
+        propagation: Propagation,
     ) -> Iterable[StreamFrame]:
         """A group is closed under reordering, so in decoding order each frame follows its references."""
         places = list(itertools.accumulate((lost + 1 for _, _, lost in group), initial=self._place))[1:]
@@ -105,7 +86,7 @@ class Analysis:
             zip(places, group, strict=True), key=lambda each: each[1][0].index
         ):
             orphaned |= coded.missing > 0
-            results[place] = self._follow(
+            results[place] = propagation.follow(
                 coded, frame, place, self._lost_map(coded, frame, decoder), orphaned
             )
         return [results[place] for place in places]
@@ -121,29 +102,6 @@ class Analysis:
         unlocated = table is not None or frame.is_corrupt or coded.index in decoder.refused
         self.unlocated += unlocated
         return np.full((2, rows, columns), unlocated)
-
-    def _follow(
-        self, coded: CodedPicture, frame: av.VideoFrame, place: int, hit: NDArray[np.bool_], orphaned: bool
-    ) -> StreamFrame:
-        luma = plane_rows(frame.planes[0], frame.format.components[0].bits)[:, : frame.width].copy()
-        if coded.header.is_idr or (self._references and self._references[-1].luma.shape != luma.shape):
-            self._references.clear()
-        lost, concealed = hit[0], hit[1].repeat(2, 0).repeat(2, 1)
-        exported = prediction.exported_vectors(frame, (len(concealed), concealed.shape[1]))
-        exported[:, concealed] = np.nan  # the decoder made those up
-        inter = ~(np.isnan(exported[0, ..., 0]) & np.isnan(exported[1, ..., 0]))
-        references = list(self._references)[-max(coded.header.sequence.references, 1) :]
-        vectors, damage = prediction.predict(luma, place, exported, references)
-        if orphaned or not references:
-            damage = inter.astype(np.float32)
-        damage = np.maximum(prediction.spread_to_intra(damage, ~inter, self.tracking.intra_steps), concealed)
-        if coded.header.is_reference:
-            self._references.append(Reference(place, luma, damage))
-        damaged = damage.reshape(len(lost), 2, -1, 2).mean((1, 3)) > self.tracking.damaged_share
-        kind = av.video.frame.PictureType(frame.pict_type).name
-        return StreamFrame(
-            frame, kind, lost, damaged, vectors[: -(-frame.height // CELL), : -(-frame.width // CELL)]
-        )
 
 
 def _given_up(waiting: dict[int, CodedPicture], coded: CodedPicture, shown: int) -> list[int]:
@@ -164,9 +122,3 @@ def _leads(picture: CodedPicture, shown: CodedPicture) -> bool:
         return True
     cycle = 1 << shown.header.sequence.order_bits
     return (shown.header.order - picture.header.order) % cycle < cycle // 2
-
-
-def _lost_frames(last: StreamFrame | None, count: int) -> Iterator[StreamFrame]:
-    if last is not None and count > 0:
-        everywhere, unknown = np.ones_like(last.lost), np.full_like(last.vectors, np.nan)
-        yield from [StreamFrame(last.frame, "lost", everywhere, everywhere, unknown)] * count

@@ -10,8 +10,9 @@ from pathlib import Path
 import av
 import numpy as np
 
-from torchvqa.bitstream.analysis import Analysis, StreamFrame
+from torchvqa.bitstream.analysis import Analysis
 from torchvqa.bitstream.concealment import borrowed_log
+from torchvqa.bitstream.propagation import StreamFrame
 from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
 from torchvqa.core.tracking import AS_SHOWN, Tracking
@@ -53,6 +54,7 @@ class H264Source(Source):
                     nearby = [each.vectors for each in window if each and each.vectors.shape == vectors.shape]
                     vectors = filled(vectors, nearby, np)
                 side = {"errors": middle.damaged, "vectors": vectors, "lost": np.array(middle.kind == "lost")}
+                side |= {} if middle._severity is None else {"severity": middle._severity}
                 yield Picture(middle.frame, None, side)
 
 

@@ -13,6 +13,7 @@ from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.given import check_given
 from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
+from torchvqa.core.tracking import AS_SHOWN
 from torchvqa.core.video import Video
 from torchvqa.kernels.choice import is_large_call, worth_kernels
 
@@ -30,7 +31,10 @@ def measure_call(
     _check_reference(metrics, reference)
     first, second, notes = pair_frames(distorted, distorted if reference is None else reference)
     samples = first.y if isinstance(first, Video) else first
-    extras = check_given(given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples)
+    reach = [*[metric.tracking for metric in metrics if metric.tracking], AS_SHOWN][0].fill_reach
+    extras = check_given(
+        given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples, reach
+    )
     comparison = Comparison(metrics)
     loop: ChunkLoop[Comparison, Frames] = ChunkLoop(metrics, chunk_size, data_range, **flags)
     on_kernels = torch.compiler.is_compiling() or worth_kernels(is_large_call(samples))

@@ -10,7 +10,7 @@ from torchvqa.ops.motion.residual import fill_intra
 
 
 def check_given(
-    given: Mapping[str, Tensor | None], accepted: Collection[str], name: str, like: Tensor
+    given: Mapping[str, Tensor | None], accepted: Collection[str], name: str, like: Tensor, fill_reach: int
 ) -> dict[str, Tensor]:
     """Maps as floats (N, T, h, w) and vectors as (N, T, h, w, 2), for frames `like` (N, T, ...)."""
     checked = {}
@@ -20,8 +20,9 @@ def check_given(
         if role not in accepted:
             others = f"it takes {' and '.join(accepted)}" if accepted else "it takes frames alone"
             raise InputError(f"{name} takes no {role}; {others}")
-        check = _as_vectors if role == "vectors" else as_map
-        checked[role] = check(tensor, role, like)
+        checked[role] = (
+            _as_vectors(tensor, role, like, fill_reach) if role == "vectors" else as_map(tensor, role, like)
+        )
     return checked
 
 
@@ -43,7 +44,7 @@ def as_map(tensor: Tensor, role: str, like: Tensor) -> Tensor:
     return maps.to(like.device, dtype).expand(batch, frames, -1, -1)
 
 
-def _as_vectors(tensor: Tensor, role: str, like: Tensor) -> Tensor:
+def _as_vectors(tensor: Tensor, role: str, like: Tensor, fill_reach: int) -> Tensor:
     fits = isinstance(tensor, Tensor) and tensor.dim() == 5 and tensor.numel() > 0
     if not fits or tensor.shape[:2] != like.shape[:2] or tensor.shape[-1] != 2:
         got = tuple(tensor.shape) if isinstance(tensor, Tensor) else type(tensor).__name__
@@ -52,4 +53,4 @@ def _as_vectors(tensor: Tensor, role: str, like: Tensor) -> Tensor:
             "for a flow (N, T, 2, H, W) use .movedim(2, -1)"
         )
     vectors = tensor.detach().to(like.device)
-    return fill_intra(vectors) if vectors.is_floating_point() else vectors
+    return fill_intra(vectors, fill_reach) if vectors.is_floating_point() else vectors

@@ -12,6 +12,8 @@ class Tracking(NamedTuple):
     damaged_share: float = 0.05
     intra_steps: int = 8
     fill_reach: int = FILL_REACH
+    estimates_severity: bool = False
+    kernel_mode: str = "auto"
 
 
 AS_SHOWN = Tracking()

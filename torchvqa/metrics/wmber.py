@@ -14,11 +14,14 @@ from torchvqa.core.tracking import Tracking
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import describe
 from torchvqa.ops.pooling.weighting import weighted_mean
-from torchvqa.ops.saliency.descriptors import block_means
-from torchvqa.stages.attention import FusedSaliency, GradientWeight, MotionSaliency
+from torchvqa.stages.attention import (
+    ColourSaliency,
+    FusedSaliency,
+    GradientWeight,
+    MotionSaliency,
+    block_means,
+)
 from torchvqa.stages.weighting import Weighting, Weights
-
-_LEAST_WEIGHT = 1e-4  # damage in a flat or unwatched block still counts
 
 
 class WMBER(Metric):
@@ -30,9 +33,15 @@ class WMBER(Metric):
         fusion: as in `FusedSaliency`.
         saliency: in place of the paper's: a stage, a function of the frames, or a fixed map (h, w).
         block_size: a macroblock's side.
+        estimate: of what a damaged block has lost. 'gradient' is the paper's ‖∇I‖. 'change' is how much that
+            place was changing, followed through the stream; on tensors it is the error map's own value.
+        least_weight: of that estimate and of the saliency, so that damage in a flat block still counts.
+        damaged_share: a macroblock is damaged if more than this share of it is predicted from damage.
+        intra_steps: how many cells of 8×8 damage spreads into intra blocks.
+        fill_reach: intra blocks take their mean vector within this many frames.
         pooling, percent: over frames, as in `VMAF`.
         data_range: the span of a tensor that is not uint8 (default 1).
-        constants: the arguments of `MotionSaliency`.
+        constants: the arguments of `MotionSaliency` and `ColourSaliency`.
 
     >>> frames, errors = torch.rand(1, 2, 3, 32, 32), torch.zeros(1, 2, 2, 2)
     >>> WMBER(fps=25)(frames, errors)
@@ -44,8 +53,10 @@ class WMBER(Metric):
     score_range = (0.0, 1.0)
     accepts = ("errors", "vectors", "saliency")
     stream_data = ("errors", "vectors")
-    tracking = Tracking(counts_undecodable=True)
     min_size = FusedSaliency.min_size
+    # For a metric that an earlier release pickled.
+    tracking: Tracking = Tracking(counts_undecodable=True)
+    estimate, least_weight = "gradient", 1e-4
 
     def __init__(
         self,
@@ -53,21 +64,39 @@ class WMBER(Metric):
         fusion: str = "square",
         saliency: Weights | None = None,
         block_size: int = 16,
+        estimate: str = estimate,
+        least_weight: float = least_weight,
+        damaged_share: float = tracking.damaged_share,
+        intra_steps: int = tracking.intra_steps,
+        fill_reach: int = tracking.fill_reach,
         pooling: str | None = None,
         percent: float | None = None,
         data_range: float | None = None,
         **constants: Any,
     ) -> None:
-        (of_motion,) = options.share_out(constants, type(self), MotionSaliency)
-        fused = FusedSaliency(fusion, MotionSaliency(**of_motion))
-        if saliency is not None and (of_motion or fusion != "square" or hasattr(saliency, "stream")):
+        of_motion, of_colour = options.share_out(constants, type(self), MotionSaliency, ColourSaliency)
+        if saliency is not None and (constants or fusion != "square" or hasattr(saliency, "stream")):
             raise OptionError(
-                "your own saliency takes no fusion or motion option, and cannot look ahead in time"
+                "your own saliency takes no fusion, motion or colour option, and cannot look ahead in time"
             )
+        parts = MotionSaliency(**of_motion), ColourSaliency(**of_colour)
+        on_cells = options.integer("block_size", block_size) % MotionSaliency.min_size == 0
+        fused = FusedSaliency(fusion, parts[0], spatial=parts[1], on_cells=on_cells)
+        tracked = {
+            "damaged_share": options.number("damaged_share", damaged_share, 0, 0.99),
+            "intra_steps": options.integer("intra_steps", intra_steps, 0, 1000),
+            "fill_reach": options.integer("fill_reach", fill_reach, 0, 30),
+        }
         settings = fused.settings if saliency is None else {"saliency": describe(saliency)}
         super().__init__(data_range, **settings, block_size=block_size)
+        self.settings |= options.unusual(WMBER, estimate=estimate, least_weight=least_weight, **tracked)
         self.saliency, self.gradient = Weighting(fused if saliency is None else saliency), GradientWeight()
-        self.block_size = options.integer("block_size", block_size)
+        self.block_size, self.least_weight = (
+            int(block_size),
+            options.number("least_weight", least_weight, 0, 1),
+        )
+        self.estimate = options.one_of("estimate", estimate, ("gradient", "change"))
+        self.tracking = Tracking(True, damaged_share, intra_steps, fill_reach, estimate == "change")
         set_pooling(self, pooling, percent)
 
     def forward(  # type: ignore[override]
@@ -103,14 +132,17 @@ class WMBER(Metric):
         if "lost" in clip.given and clip.device.type == "cpu" and not clip.wants_maps and not rate.any():
             return Measures(values)  # clean frames of a stream score 1 whatever their weights
 
-        gradient = self.gradient(clip)
+        if self.estimate == "gradient":
+            content = self.gradient.of_blocks(clip, self.block_size)
+        else:  # a caller's own errors say how severe they are
+            content = block_means(clip.given.get("severity", torch.ones_like(errors)), self.block_size, frame)
         weights = self.saliency(clip, state)
         assert weights is not None
-        saliency, gradient = (block_means(each, self.block_size, frame) for each in (weights, gradient))
-        saliency = torch.maximum(saliency, _LEAST_WEIGHT * saliency.amax((2, 3), keepdim=True))
-        visible = errors * gradient.clamp(min=_LEAST_WEIGHT)
+        saliency = block_means(weights, self.block_size, frame)
+        saliency = torch.maximum(saliency, self.least_weight * saliency.amax((2, 3), keepdim=True))
+        visible = errors * content.clamp(min=self.least_weight)
         values["damage"] = weighted_mean(visible.flatten(2), saliency.flatten(2))
-        return Measures(values, {"errors": errors, "saliency": saliency, "gradient": gradient})
+        return Measures(values, {"errors": errors, "saliency": saliency, self.estimate: content})
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         damage = values["damage"]

@@ -132,7 +132,10 @@ class Job:
     @property
     def tracking(self) -> Tracking:
         """How the distorted file's damage is followed."""
-        return next((metric.tracking for metric in self.metrics.values() if metric.tracking), AS_SHOWN)
+        asked = [metric.tracking for metric in self.metrics.values() if metric.tracking]
+        return max(asked, default=AS_SHOWN)._replace(
+            kernel_mode=self.compile
+        )  # they differ in severity alone
 
     @property
     def shares_reference(self) -> bool:
@@ -159,7 +162,7 @@ def _check_streams(metrics: Collection[Metric], is_cropped: bool, own: Reading, 
     }
     if flag := next((flag for flag, holds in conflicts.items() if holds), None):
         raise OptionError(f"{flag} cannot be used with what a bitstream says of whole frames, as wmber does")
-    if len({metric.tracking for metric in metrics if metric.tracking}) > 1:
+    if len({each.tracking._replace(estimates_severity=False) for each in metrics if each.tracking}) > 1:
         raise OptionError("these wmber options follow damage in different ways; score them in separate runs")
 
 

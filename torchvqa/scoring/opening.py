@@ -7,6 +7,7 @@ from dataclasses import replace
 import torch
 
 from torchvqa.core.errors import InputError, MediaError
+from torchvqa.core.tracking import Tracking
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.reader import open_source
 from torchvqa.media.source import Source
@@ -72,7 +73,7 @@ def open_reference(name: str, job: Job, threads: int = 0) -> Source:
         return open_source(name, job.raw, threads, job.theirs)
     from torchvqa.bitstream.source import H264Source
 
-    return H264Source(name, job.theirs)
+    return H264Source(name, job.theirs, Tracking(kernel_mode=job.compile))
 
 
 def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> None:

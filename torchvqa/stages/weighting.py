@@ -39,14 +39,15 @@ class Weighting(nn.Module):
     def forward(self, clip: Clip, state: dict[str, Any]) -> Tensor | None:
         if "saliency" in clip.given:
             return clip.given["saliency"]
+        like = clip.samples("luma")[0][0]
         if isinstance(self.source, Tensor):
-            return as_map(self.source, "the weights", clip.luma)
+            return as_map(self.source, "the weights", like)
         # An optimiser would move the weights away from its errors.
         with torch.set_grad_enabled(torch.is_grad_enabled() and not clip.for_loss):
             if hasattr(self.source, "stream"):
                 return self.source.stream(clip, state)
             weights = self.source(clip if isinstance(self.source, Stage) else clip.planes("auto")[0])
-        return as_map(weights.detach() if clip.for_loss else weights, "the weights", clip.luma)
+        return as_map(weights.detach() if clip.for_loss else weights, "the weights", like)
 
 
 def mean_under(maps: Tensor, weights: Tensor, border: int) -> Tensor:

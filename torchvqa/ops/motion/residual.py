@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 FILL_REACH = 2  # ΔT, in frames
-_GROWING_ROUNDS = 4
+GROWING_ROUNDS = 4
 
 
-def fill_intra(vectors: Tensor) -> Tensor:
+def fill_intra(vectors: Tensor, reach: int = FILL_REACH) -> Tensor:
     """`filled` for every frame of (N, T, h, w, 2)."""
-    padded = torch.nn.functional.pad(vectors, (0,) * 6 + (FILL_REACH,) * 2, value=torch.nan)
-    return filled(vectors, [padded.narrow(1, at, vectors.shape[1]) for at in range(2 * FILL_REACH + 1)])
+    padded = torch.nn.functional.pad(vectors, (0,) * 6 + (reach,) * 2, value=torch.nan)
+    return filled(vectors, [padded.narrow(1, at, vectors.shape[1]) for at in range(2 * reach + 1)])
 
 
 def filled(vectors: Any, nearby: list[Any], library: ModuleType = torch) -> Any:
@@ -33,13 +33,15 @@ def filled(vectors: Any, nearby: list[Any], library: ModuleType = torch) -> Any:
     return library.where(library.isnan(vectors), means, known(vectors))
 
 
-def grown_from_borders(flat: Tensor) -> Tensor:
-    """The cells of `flat` (..., h, w) that a path of such cells, with few turns, joins to the border."""
-    reached = torch.zeros_like(flat)
-    for _ in range(_GROWING_ROUNDS):
-        for dim in (-1, -2):
-            place = torch.arange(1, flat.shape[dim] + 1, device=flat.device).view(-1, *[1] * (-1 - dim))
-            for _ in range(2):  # a sweep each way
-                wall, seed = ((cells * place).cummax(dim).values for cells in (~flat, reached))
-                reached, flat = (flat & (seed >= wall)).flip(dim), flat.flip(dim)
-    return reached
+def grown_from_borders(flat: Tensor, rounds: int) -> Tensor:
+    """The cells of `flat` (..., h, w) that such cells join to the border. A round goes both ways."""
+    reached, walls = torch.zeros_like(flat, dtype=torch.uint8), ~flat
+    runs = {
+        dim: walls.cumsum(dim).clamp(max=flat.shape[dim] - 1) for dim in (-1, -2)
+    }  # flat cells with one number lie in one run
+    at_border = {dim: (run == 0) | (run == run.narrow(dim, -1, 1)) for dim, run in runs.items()}
+    for _ in range(rounds):
+        for dim, run in runs.items():
+            seeded = torch.zeros_like(reached).scatter_reduce_(dim, run, reached, "amax")
+            reached = (seeded.gather(dim, run) | at_border[dim]) & flat
+    return reached > 0

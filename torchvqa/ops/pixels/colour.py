@@ -13,7 +13,7 @@ from torchvqa.ops.maths import weighted_sum
 # (Kr, Kb) of ITU-R BT.601, BT.709 and BT.2020, and of two old ones in ITU-T H.273.
 MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 MATRICES |= {"fcc": (0.30, 0.11), "smpte240m": (0.212, 0.087)}
-UNMIXED = (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # `to_rgb_rows`, for RGB
+UNMIXED = tuple(float(row == column) for row in range(3) for column in range(4))  # `to_rgb_rows`, for RGB
 
 
 def rgb_to_luma(rgb: Tensor, matrix: str) -> Tensor:
