@@ -6,10 +6,10 @@ from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
 from torchvqa.ops.distortion import adm, change, histograms, similarity, vif, vision
 from torchvqa.ops.motion import affine, inheritance, matching, tubes
-from torchvqa.ops.pixels import neighbourhoods, resample
+from torchvqa.ops.pixels import resample
 from torchvqa.ops.pooling import ranks, weighting
 from torchvqa.ops.saliency import markov, volumes
-from torchvqa.ops.windows import mirror
+from torchvqa.ops.windows import mirror, neighbourhoods
 
 squared_error = with_kernel(similarity.squared_error, samples=2)
 ssim_means = with_kernel(similarity.ssim_means, samples=2, has_backward=True)

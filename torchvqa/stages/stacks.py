@@ -8,7 +8,11 @@ Pooling = tuple[int, int]  # size and stride
 
 def _vgg(depth: int) -> list[Convolution | Pooling]:
     blocks = zip((64, 128, 256, 512, 512), (2, 2, depth, depth, depth), strict=True)
-    return [layer for channels, count in blocks for layer in (*[(channels, 3, 1, 1)] * count, (2, 2))]
+    layers: list[Convolution | Pooling] = []
+    for channels, count in blocks:
+        layers += [(channels, 3, 1, 1)] * count
+        layers.append((2, 2))
+    return layers
 
 
 _LAYERS: dict[str, list[Convolution | Pooling]] = {

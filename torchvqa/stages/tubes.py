@@ -91,14 +91,16 @@ class Tubes(Stage):
             maps = resize(maps, (clip.height - border, clip.width - border), "bilinear")
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
         side, grid = size // 2 if half_size else size, (clip.height // size, clip.width // size)
-        places = [(side, 1, each - side + 1) for each in maps.shape[-2:]]
-        boxes = kernels.mix_planes(maps.detach() if clip.for_loss else maps, run_means, *places)
+        down, across = ((side, 1, each - side + 1) for each in maps.shape[-2:])
+        boxes = kernels.mix_planes(maps.detach() if clip.for_loss else maps, run_means, down, across)
         boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
-        fields = clip.shared(("tubes", self.motion.key, length), lambda: self._fields(clip, length))
+        vectors, dominant = clip.shared(
+            ("tubes", self.motion.key, length), lambda: self._fields(clip, length)
+        )
         extent = (clip.height, clip.width), size, length, max(length - 1 - clip.start, 0), half_size
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
-        found = kernels.follow_tubes(boxes, *fields, *extent, *gains, settings["threshold"])
+        found = kernels.follow_tubes(boxes, vectors, dominant, *extent, *gains, settings["threshold"])
         filtered, step, changes, is_open = (each.unflatten(2, grid) for each in found)
         variation = settings["strength"] * step * self._annoyance(changes, is_open)  # equations 3 and 5
         if not clip.for_loss:

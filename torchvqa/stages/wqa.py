@@ -83,13 +83,15 @@ class WQAMap(Stage):
         return first.shared((self.key, "map"), lambda: self._compare(first, second))
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        slopes = [clip.shared(self.key, partial(self._slopes, clip)) for clip in (distorted, reference)]
+        x_slopes, y_slopes = (
+            clip.shared(self.key, partial(self._slopes, clip)) for clip in (distorted, reference)
+        )
         (x, x_scale), (y, y_scale) = self._contrast(distorted), self._contrast(reference)
         gains, levels = self._gains(distorted.height), []
-        for level, (low, *details) in enumerate(gains, 1):
+        for level, (low, straight, diagonal) in enumerate(gains, 1):
             low = low if level == len(gains) else 0.0
             x, y, errors = kernels.wavelet_errors(
-                x, y, *slopes, x_scale, y_scale, level, low, *details, distorted.for_loss
+                x, y, x_slopes, y_slopes, x_scale, y_scale, level, low, straight, diagonal, distorted.for_loss
             )
             levels.append(errors)
             x_scale = y_scale = UNSCALED

@@ -19,9 +19,8 @@ from llvmlite import binding as llvm
 from torchvqa.kernels.cpu import processor
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
-from torchvqa.ops import formulas, pixel_formulas
+from torchvqa.ops import formulas
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES
-from torchvqa.ops.windows import wavelets
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _DIGEST_BYTES = 32
@@ -94,10 +93,8 @@ def _build(path: Path, identity: bytes, key: tuple[Any, ...], symbol: str) -> by
 @functools.cache
 def _surroundings() -> tuple[Any, ...]:
     """All else that a kernel's code depends on."""
-    sources = [
-        *sorted(Path(__file__).parent.rglob("*.py")),
-        *[Path(str(each.__file__)) for each in (formulas, pixel_formulas, wavelets)],
-    ]
+    folders = Path(__file__).parent, Path(str(formulas.__file__)).parent  # kernels hold constants of `ops`
+    sources = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES
     return source, SAMPLE_TYPES, llvmlite.__version__, machine, os.environ.get("NUMBA_BOUNDSCHECK")

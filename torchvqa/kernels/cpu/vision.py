@@ -4,13 +4,12 @@ from torch import Tensor
 
 from torchvqa.kernels.cpu.arguments import MIRROR, Grid, Scratch, new_floats, planes_of, vectors_of
 from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import line_for, tiling
+from torchvqa.kernels.cpu.tiles import WAVELET_ROWS, line_for, tiling
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
 from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.wavelets import CDF97_HALVES
 
 _TILE_ROWS, _TILE_COLUMNS = 136, 256  # of a band
-RING_ROWS = 10  # the filter's nine, in pairs
 
 
 def wavelet_errors(
@@ -31,7 +30,7 @@ def wavelet_errors(
             level,
         ),
         *(vectors_of(CDF97_HALVES), float(low_gain), float(straight), float(diagonal), *out),
-        *(Scratch(4 * RING_ROWS * line), Scratch(4 * line), Scratch(8 * line), Scratch(2 * line)),
+        *(Scratch(4 * WAVELET_ROWS * line), Scratch(4 * line), Scratch(8 * line), Scratch(2 * line)),
         variant=(line,),
     )
     return out

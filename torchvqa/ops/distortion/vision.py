@@ -78,7 +78,7 @@ def wavelet_errors(
     its gain is zero. `holds_masking` takes the masking by `x` out of the gradient.
     """
     (x_low, x_details), (y_low, y_details) = split(x, CDF97, scale=x_scale), split(y, CDF97, scale=y_scale)
-    slopes = [_on_band(each, x_low, level) for each in (x_slopes, y_slopes)]
+    slopes = _on_band(x_slopes, x_low, level), _on_band(y_slopes, x_low, level)
 
     def error(own: Tensor, other: Tensor, gain: float) -> Tensor:
         return masked_error(own - other, own.detach() if holds_masking else own, other, *slopes, gain)

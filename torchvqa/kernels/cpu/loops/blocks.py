@@ -105,11 +105,9 @@ def search(size: int) -> Callable[..., None]:
                         # With no branch, which the processor could not foresee.
                         rank = _rank(x, y) | (cost > lowest) * _UNTRIED
                         winner, lowest = min(rank, winner | (cost < lowest) * _UNTRIED), min(cost, lowest)
-            at = np.uint64(2 * (task * grid.columns + column))
-            vectors[at], vectors[at + np.uint64(1)] = (
-                winner % _SPAN - _MIDDLE,
-                winner // _SPAN % _SPAN - _MIDDLE,
-            )
+            target = np.uint64(2 * (task * grid.columns + column))
+            vectors[target] = winner % _SPAN - _MIDDLE
+            vectors[target + np.uint64(1)] = winner // _SPAN % _SPAN - _MIDDLE
 
     return kernel
 

@@ -45,7 +45,7 @@ def _pack(_: Any, codes: Any, start: Any, stride: Any, packed: Any, target: Any)
         copies = _part(
             builder, pixels, pixels, [at % _PIXELS // 4 * 4 + (at + at // _PIXELS) % 4 for at in order]
         )
-        address = address_of(context, builder, packed, *values[3:], _INDEX(_PIXELS), copies.type)
+        address = address_of(context, builder, packed, values[3], values[4], _INDEX(_PIXELS), copies.type)
         builder.store(copies, address, align=4)
 
     return types.void(codes, types.int64, types.int64, packed, types.int64), build
@@ -59,7 +59,7 @@ def _count_products(_: Any, packed: Any, start: Any) -> Any:
     """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = address_of(context, builder, packed, *values, _INDEX(_PIXELS), _WORD)
+        words = address_of(context, builder, packed, values[0], values[1], _INDEX(_PIXELS), _WORD)
         pixels = builder.load(builder.bitcast(words, _BYTES.as_pointer()), align=4)
         counts, blank = [_BYTES(None), _BYTES(None)], ir.VectorType(_WORD, 1)(None)
         for at in range(_PIXELS):

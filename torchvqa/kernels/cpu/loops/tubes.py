@@ -45,7 +45,7 @@ def follow_tubes(size: int) -> Callable[..., None]:
             for column in range(np.uint64(grid.columns)):
                 value = values[np.uint64((age - 1) * line) + column]
                 if goes_back and ages[column] == age - 1:
-                    top, left = np.int64(tops[column]), np.int64(lefts[column])
+                    top, left = int(tops[column]), int(lefts[column])
                     row = time * grid.rows + min((top + size // 2) // size, grid.rows - 1)
                     x = np.uint64(
                         2 * (row * grid.columns + min((left + size // 2) // size, grid.columns - 1))

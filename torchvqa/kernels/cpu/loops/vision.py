@@ -14,8 +14,7 @@ from torchvqa.kernels.cpu.loops.lanes import (
 from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each, store_first
 from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
 from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
-from torchvqa.kernels.cpu.vision import RING_ROWS
+from torchvqa.kernels.cpu.tiles import WAVELET_ROWS, Tiling
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
 
 _bands, _masked_error = formulas.wavelet_bands, formulas.masked_error
@@ -41,7 +40,7 @@ def wavelet_errors(line: int) -> Callable[..., None]:
     def split(
         ring: Array, start: int, row: int, columns: int, weights: Array, phases: Array, bands: Array
     ) -> None:
-        taps, pair, pairs = load_each(weights, 0, LANES, 9), 4 * line, RING_ROWS // 2
+        taps, pair, pairs = load_each(weights, 0, LANES, 9), 4 * line, WAVELET_ROWS // 2
         at = (
             start + row % pairs * pair, start + (row + 1) % pairs * pair, start + (row + 2) % pairs * pair,
             start + (row + 3) % pairs * pair, start + (row + 4) % pairs * pair,
@@ -65,8 +64,8 @@ def wavelet_errors(line: int) -> Callable[..., None]:
         blocks_at = -1
         for row in range(-4, rows):
             for side in range(2):
-                start = side * 2 * RING_ROWS * line
-                newest = start + (2 * row + 8) % RING_ROWS * 2 * line
+                start = side * 2 * WAVELET_ROWS * line
+                newest = start + (2 * row + 8) % WAVELET_ROWS * 2 * line
                 source, first = y if side else x, 2 * (top + row) + 4
                 read_tile(source, plane, first, 2 * left - 4, 2, 2 * columns + 7, ring, newest, 2 * line)
                 if row >= 0:
