@@ -11,7 +11,7 @@ from torchvqa.batches import workers
 from torchvqa.batches.manifest import Pair, match_folders, read_manifest
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.batches.resume import Task, make_tasks, remaining
-from torchvqa.batches.team import join_cluster
+from torchvqa.batches.team import cluster
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.media.source import PathLike
@@ -100,16 +100,15 @@ def score_pairs(
             f"{label} needs references: add a column named reference, or a folder with matching names"
         )
     options.integer("devices", devices)
-    team = join_cluster(settings.get("device"))
-    if team and team.rank:
-        plan: Any = team.from_first()
-        if isinstance(plan, TorchVQAError):
-            raise plan
-        results.token, todo = plan
-        workers.work_in(team, workers.Work(todo, built, settings, results, len(pairs)))
-        return BatchSummary(output, is_main=False)
-
     with ExitStack() as stack:
+        team = stack.enter_context(cluster(settings.get("device")))
+        if team and team.rank:
+            plan: Any = team.from_first()
+            if isinstance(plan, TorchVQAError):
+                raise plan
+            results.token, todo = plan
+            workers.work_in(team, workers.Work(todo, built, settings, results, len(pairs)))
+            return BatchSummary(output, is_main=False)
         try:
             stack.enter_context(results.owned())
             tasks = make_tasks(pairs, job, output)

@@ -2,6 +2,8 @@
 
 import os
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -54,8 +56,22 @@ def shared_device(device: Any) -> torch.device:
     return chosen
 
 
-def join_cluster(device: Any) -> Team | None:
-    """The processes that torchrun or SLURM started, joined; None for a process on its own."""
+@contextmanager
+def cluster(device: Any) -> Iterator[Team | None]:
+    """The processes that torchrun or SLURM started, joined; None for a process on its own.
+
+    They part afterwards: a thread of Gloo's that is still at work when Python exits aborts the process.
+    """
+    was_joined = distributed.is_available() and distributed.is_initialized()
+    team = _join(device)
+    try:
+        yield team
+    finally:
+        if team:
+            distributed.destroy_process_group(team.group if was_joined else None)
+
+
+def _join(device: Any) -> Team | None:
     environment = os.environ
     if "LOCAL_RANK" in environment and "TORCHELASTIC_RUN_ID" in environment:
         rank, size, local = (int(environment[name]) for name in ("RANK", "WORLD_SIZE", "LOCAL_RANK"))
