@@ -29,6 +29,14 @@ def _mix(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
     return {"index": draw.integers(0, side, side // 2, 5), "weights": draw.shares(side // 2, 5)}
 
 
+def _best_of_candidates(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
+    """The picture moves, or zero would win everywhere."""
+    previous, motion = draw.integers(0, 256, *shape).to(torch.float32), torch.tensor([2, -1], device="cpu")
+    wrong = draw.integers(0, 3, shape[0], shape[1] // options["size"], shape[2] // options["size"], 2) // 2
+    frames = {"current": previous.roll((1, -2), (1, 2)), "previous": previous}
+    return frames | {"vectors": motion + wrong, "typical": motion.repeat(shape[0], 1)}
+
+
 def _wavelet_errors(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
     slopes = 0.6 + draw.shares(2, shape[0], shape[1] // 8, shape[2] // 8) / 4
     gains = {"low_gain": 50.0, "straight": 200.0, "diagonal": 100.0}
@@ -76,6 +84,8 @@ def _inherit(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
 
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
+    "best_of_neighbours": _best_of_candidates,
+    "best_of_typical": _best_of_candidates,
     "inherit": _inherit,
     "histogram_matches": _histogram_matches,
     "total_weights": _total_weights,

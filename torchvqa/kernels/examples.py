@@ -12,6 +12,7 @@ from torchvqa.ops.distortion import adm, vif
 from torchvqa.ops.windows.filters import gaussian_taps
 
 SMALL = 2, 45, 70  # planes, height, width: several strips each way, and a remainder
+# With the types of the samples, these select a build.
 _SELECTING = (
     "taps",
     "size",
@@ -19,7 +20,7 @@ _SELECTING = (
     "across",
     "formula",
     "constants",
-)  # with the types of the samples, these select a build
+)
 _OF_CODES = {"vif_means": vif.WINDOWS[0], "low_pass": vif.WINDOWS[1], "adm_level": (), "mean_change": ()}
 _OPTIONS: dict[str, Any] = dict(zip(("straight", "diagonal"), adm.SENSITIVITIES[0], strict=True))
 _OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gain_limit": 100.0}
@@ -71,7 +72,6 @@ def example(
     tensors |= {
         "z": integers(20, 236, count, height, width),
         "values": distorted.flatten(1),
-        "typical": vectors[:, 0, 0],
         "centres": vectors,
         "vectors": vectors,
     }
@@ -86,7 +86,7 @@ def example(
             return own[name].to(device) if isinstance(own[name], Tensor) else own[name]
         if name not in tensors:
             return options[name]
-        dtype = torch.int64 if name in ("typical", "centres", "vectors") else chosen.get(name, torch.float32)
+        dtype = torch.int64 if name in ("centres", "vectors") else chosen.get(name, torch.float32)
         return tensors[name].to(dtype).to(device)
 
     return [value_of(name) for name in names]
