@@ -170,5 +170,5 @@ def test_a_plain_stack_has_torchvisions_layers(backbone):
     with torch.device("meta"):
         theirs = get_model(backbone).features
         ours = plain_stack(backbone, (f"features.{len(theirs) - 1}",)).features
-    assert [repr(each) for each in ours] == [repr(each).replace("inplace=True", "") for each in theirs]
+    assert [repr(each) for each in ours] == [repr(each) for each in theirs]
     assert plain_stack(backbone, ("avgpool",)) is None

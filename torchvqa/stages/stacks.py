@@ -54,6 +54,7 @@ def plain_stack(backbone: str, layers: tuple[str, ...]) -> Stack | None:
         if len(layer) == 2:
             features.append(nn.MaxPool2d(*layer))
         else:
-            features, channels = [*features, nn.Conv2d(channels, *layer), nn.ReLU()], layer[0]
+            rectifier = nn.ReLU(inplace=f"features.{len(features)}" not in layers)
+            features, channels = [*features, nn.Conv2d(channels, *layer), rectifier], layer[0]
     names = [f"features.{index}" for index in range(len(features))]
     return Stack(features[: max(map(names.index, layers)) + 1], layers) if set(layers) <= set(names) else None

@@ -11,7 +11,7 @@ from torchvqa.ops.pixels.tables import interpolation, table
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
 _MOST_GPU_REDUCTION = 32  # past about 47, the antialiasing weights overflow CUDA's shared memory
-_GATHERS = 8  # for one way; each then takes about the input's memory
+_MOST_GATHERS = 8  # for one way; each takes no more than the input's memory
 
 
 def halve(samples: Tensor, scale: Scale, padded: bool) -> Tensor:
@@ -70,7 +70,8 @@ def gather_rows(planes: Tensor, index: Tensor) -> Tensor:
 def _mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
     (height, width), planes = planes.shape[-2:], planes.contiguous()
     if not _is_plain(planes):
-        groups = zip(index.chunk(_GATHERS, 1), weights.unsqueeze(2).chunk(_GATHERS, 1), strict=True)
+        parts = min(-(-index.numel() // height), index.shape[1], _MOST_GATHERS)
+        groups = zip(index.tensor_split(parts, 1), weights.unsqueeze(2).tensor_split(parts, 1), strict=True)
         first, *others = [(gather_rows(planes, rows) * weight).sum(-2) for rows, weight in groups]
         return sum(others, first)
     count = planes.numel() // (height * width)

@@ -39,18 +39,19 @@ class Gabor(NamedTuple):
 def orientation_maps(intensity: Tensor, gabor: Gabor) -> Tensor:
     """(B, h, w) to the Gabor energy at each angle, (B, angles, h, w)."""
     (height, width), reach = intensity.shape[1:], gabor.reach
-    padded = F.pad(intensity.unsqueeze(1) - 0.5, (reach,) * 4, "replicate")
+    # On its side, a wide frame has short rows, and transforms down long columns of those are the faster.
+    padded = F.pad(intensity.mT.unsqueeze(1) - 0.5, (reach,) * 4, "replicate")
     # One complex filter holds an even and an odd one.
     size = _quick_length(padded.shape[2]), _quick_length(padded.shape[3])
     spectra = remembered(_gabor_spectra, tuple(gabor), size, intensity.device, intensity.dtype)
     responses = torch.view_as_real(torch.fft.ifft2(torch.fft.fft2(padded, size) * spectra, norm="forward"))
-    even, odd = responses.narrow(2, 2 * reach, height).narrow(3, 2 * reach, width).abs().unbind(-1)
-    return fade(even + odd, reach)
+    even, odd = responses.narrow(2, 2 * reach, width).narrow(3, 2 * reach, height).abs().unbind(-1)
+    return fade(even + odd, reach).mT
 
 
 def _quick_length(least: int) -> int:
     """A length with small prime factors only, at which a Fourier transform is fast."""
-    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 45, 75))
 
 
 def _gabor_spectra(
@@ -70,7 +71,7 @@ def _gabor_spectra(
     )
     kernels = kernels - kernels.mean((1, 2), keepdim=True)
     kernels = kernels * kernels.square().sum((1, 2), keepdim=True).rsqrt()
-    return torch.fft.fft2(torch.complex(*kernels.chunk(2)), size, norm="forward")
+    return torch.fft.fft2(torch.complex(*kernels.mT.chunk(2)), size, norm="forward")
 
 
 def fade(maps: Tensor, border: int) -> Tensor:

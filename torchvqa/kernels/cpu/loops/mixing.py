@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled
-from torchvqa.kernels.cpu.loops.lanes import first_lane, splat, transposed
+from torchvqa.kernels.cpu.loops.build import compiled, inlined
+from torchvqa.kernels.cpu.loops.lanes import Lanes, first_lane, splat, transposed
 from torchvqa.kernels.cpu.loops.memory import (
     load,
     load_as,
     load_each,
     load_one_as,
-    store,
     store_each,
     store_first,
 )
@@ -62,6 +61,11 @@ def down(sample_type: int) -> Callable[..., None]:
     return kernel
 
 
+@inlined
+def _term(turned: Array, index: Array, weights: Array, entry: int) -> Lanes:
+    return load(turned, index[np.uint64(entry)] * LANES) * weights[np.uint64(entry)]
+
+
 @compiled
 def across(
     task: int, source: Planes, tiles: Tiling, index: Array, weights: Array, taps: int, out: Array,
@@ -74,11 +78,20 @@ def across(
         for column in range(0, source.width, LANES):
             store_each(turned, column * LANES, LANES, transposed(load_each(lines, column, line, LANES)))
         for column in range(0, columns, LANES):
-            for lane in range(min(LANES, columns - column)):
-                value = splat(0)
-                for entry in range((column + lane) * taps, (column + lane + 1) * taps):
-                    value += load(turned, index[np.uint64(entry)] * LANES) * weights[np.uint64(entry)]
-                store(square, lane * LANES, value)
+            for lane in range(0, min(LANES, columns - column), 4):
+                start, last = (column + lane) * taps, (columns - 1) * taps
+                second, third, fourth = (
+                    min(start + taps, last),
+                    min(start + 2 * taps, last),
+                    min(start + 3 * taps, last),
+                )
+                a = b = c = d = splat(0)
+                for tap in range(taps):
+                    a += _term(turned, index, weights, start + tap)
+                    b += _term(turned, index, weights, second + tap)
+                    c += _term(turned, index, weights, third + tap)
+                    d += _term(turned, index, weights, fourth + tap)
+                store_each(square, lane * LANES, LANES, (a, b, c, d))
             store_each(lines, column, line, transposed(load_each(square, 0, LANES, LANES)))
         for row in range(min(LANES, top + rows - first)):
             target = (plane * tiles.height + first + row) * columns
