@@ -80,3 +80,8 @@ def test_a_pass_of_many_encodes_takes_shorter_chunks():
         5,
         2,
     ]
+
+
+def test_a_metric_gets_the_longer_chunk_that_it_wants_unless_frames_are_large():
+    sizes, cpu = (1920 * 1080, 3840 * 2160), torch.device("cpu")
+    assert [chunk_length(pixels, 8, cpu, wanted=6) for pixels in sizes] == [6, 1]

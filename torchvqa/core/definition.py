@@ -37,6 +37,7 @@ class MetricDefinition(nn.Module):
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (
         None  # gives the score in place of `pool`
     )
+    chunk_frames = 1  # of 1080p, from files; more pay off where a chunk takes many small steps
     size_advice = "use larger frames"
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:

@@ -39,6 +39,7 @@ class CNNIQM(Metric):
     name = "cnn-iqm"
     is_per_frame = True
     score_range = (0.0, 1.0)
+    chunk_frames = 4
 
     def __init__(
         self,

@@ -33,6 +33,7 @@ class CNNVQM(CNNIQM):
 
     name = "cnn-vqm"
     is_per_frame = False
+    chunk_frames = 6
 
     def __init__(
         self,

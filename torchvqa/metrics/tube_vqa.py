@@ -33,6 +33,7 @@ class TubeVQA(MetricGraph):
     """
 
     name = "tube-vqa"
+    chunk_frames = 4
 
     def __init__(
         self,

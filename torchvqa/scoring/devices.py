@@ -47,10 +47,14 @@ def _unavailable(device: torch.device) -> OptionError:
     return OptionError(f"device {str(device)!r} is not available on this machine; use cpu")
 
 
-def chunk_length(pixels: int, bit_depth: int, device: torch.device, encodes: int = 1) -> int:
-    """Frames in a chunk, for that many encodes with frames of that many pixels."""
+def chunk_length(pixels: int, bit_depth: int, device: torch.device, encodes: int = 1, wanted: int = 1) -> int:
+    """Frames in a chunk, for that many encodes with frames of that many pixels.
+
+    The metrics have `wanted` frames at 1080p, and get fewer of larger ones.
+    """
+    room = max(room_for(pixels, device), min(wanted * _MOST_PAIRED_BYTES // pixels, wanted))
     least = 2 if pixels * -(-bit_depth // 8) <= _MOST_PAIRED_BYTES else 1
-    return max(min(room_for(pixels, device), _MOST_PASS_PIXELS // (pixels * (encodes + 1))), least)
+    return max(min(room, _MOST_PASS_PIXELS // (pixels * (encodes + 1))), least)
 
 
 def room_for(pixels: int, device: torch.device) -> int:

@@ -94,7 +94,10 @@ class _PairReader:
         if whole := source.expected_frames or (reference and reference.expected_frames):
             self._expected_frames = max(min(whole - job.start, job.frames or whole), self._expected_frames, 1)
         depth = (self._files.reference or source).layout.bit_depth
-        length = job.chunk_size or chunk_length(self._pixels, depth, job.device, len(self._files.sources))
+        wanted = max(metric.chunk_frames for metric in job.metrics.values())
+        length = job.chunk_size or chunk_length(
+            self._pixels, depth, job.device, len(self._files.sources), wanted
+        )
         if reference:
             if theirs not in self._references:
                 if self._references and is_pipe(reference.name):
