@@ -15,7 +15,11 @@ if os.environ.get("PYTEST_XDIST_WORKER"):
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    os.environ["TORCHVQA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """The workers share it, so that each kernel is built once."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own) / "cache"
+    folder.mkdir(exist_ok=True)
+    os.environ["TORCHVQA_CACHE"] = str(folder)
 
 
 def pytest_runtest_setup(item):

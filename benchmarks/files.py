@@ -8,8 +8,9 @@ from benchmarks.measure import header, process, row
 from benchmarks.media import damaged, pair
 from torchvqa.assets.weights import download_folder
 
-ON_KERNELS = ["psnr,ssim,ms-ssim", "mc-ssim", "vmaf"]
-ROWS = [*ON_KERNELS, "saliency-ssim", "tube-vqa", "cnn-vqm", "wmber"]
+USUAL = ["psnr,ssim,ms-ssim", "mc-ssim", "vmaf"]
+ELEVEN = "psnr,ssim,ms-ssim,mc-ssim,vssim,wqa,tube-vqa,saliency-ssim,cnn-iqm,cnn-vqm,vmaf"
+ROWS = [*USUAL, "wqa", "saliency-ssim", "vssim", "tube-vqa", "wmber", "cnn-iqm", "cnn-vqm", ELEVEN]
 _LIBVMAF = "import sys, tests.ffmpeg as f; f.libvmaf(*sys.argv[1:])"
 _DECODE = "import sys, tests.ffmpeg as f; all(zip(*map(f.ffmpeg_frames, sys.argv[1:])))"
 
@@ -31,7 +32,7 @@ def run(options):
     print(f"`import torch` alone takes {seconds:.1f} s and {bare:.0f} MB.")
     for bits in options.bits or (8, 10):
         print()
-        _table(options, bits, options.metric or (ROWS if bits == 8 else ON_KERNELS), bare)
+        _table(options, bits, options.metric or (ROWS if bits == 8 else USUAL), bare)
 
 
 def _table(options, bits, rows, bare):
@@ -49,7 +50,7 @@ def _table(options, bits, rows, bare):
         f"{options.frames} frames, {bits} bits", "libvmaf", "torchvqa", "first run", "MB above `import torch`"
     )
     if options.device.startswith("cuda"):
-        rows = [*rows, *[f"{metrics} --decoder cuda" for metrics in rows if metrics in ON_KERNELS]]
+        rows = [*rows, *[f"{metrics} --decoder cuda" for metrics in rows if metrics in USUAL]]
     for metrics in rows:
         files = ([damaged(distorted)], None) if metrics == "wmber" else ([distorted], reference)
         command = score(*files, metrics, options)
@@ -60,7 +61,7 @@ def _table(options, bits, rows, bare):
             first = process(command, **environment)[0]
             (peer, _), (seconds, memory) = beside_libvmaf(command, **environment)
         row(
-            f"`{metrics}`",
+            "eleven in one pass" if metrics == ELEVEN else f"`{metrics}`",
             f"{peer:.1f} s",
             _share(seconds, peer),
             _share(first, peer),

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.files import ON_KERNELS
+from benchmarks.files import USUAL
 from benchmarks.measure import header, process, row
 from benchmarks.media import pair
 
@@ -24,7 +24,7 @@ pathlib.Path(log).write_text(str(min(times)))
 
 def run(options):
     short = options.frames // 10
-    _table(options, options.metric or ON_KERNELS, [(short, 1080), (10 * short, 1080), (short, 2160)])
+    _table(options, options.metric or USUAL, [(short, 1080), (10 * short, 1080), (short, 2160)])
     print()
     small = [(_SMALL_FRAMES // 10, _SMALL_HEIGHT), (_SMALL_FRAMES, _SMALL_HEIGHT)]
     _table(options, options.metric or ["psnr,ssim", "mc-ssim", "vmaf"], small)

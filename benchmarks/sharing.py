@@ -1,9 +1,8 @@
 """Work that is shared: many metrics in a pass, and many encodes of a reference"""
 
-from benchmarks.files import score, start_up
+from benchmarks.files import ELEVEN, score, start_up
 from benchmarks.measure import header, process, row
 from benchmarks.media import encode, pair
-from tests.metrics import FULL_REFERENCE
 
 
 def run(options):
@@ -18,13 +17,12 @@ def run(options):
         net = (together - start) / (sum(apart) - len(apart) * start)
         row(name, f"{together:.1f} s", f"{sum(apart):.1f} s", f"{together / sum(apart):.2f}", f"{net:.2f}")
 
-    everything = ",".join(FULL_REFERENCE)
-    process(score([distorted], reference, everything, options))  # builds the kernels
+    process(score([distorted], reference, ELEVEN, options))  # builds the kernels
     header(f"1080p, {frames} frames", "one run", "separate runs", "share", "without `import torch`")
     compare(
         "eleven metrics",
-        seconds([distorted], everything),
-        [seconds([distorted], name) for name in FULL_REFERENCE],
+        seconds([distorted], ELEVEN),
+        [seconds([distorted], name) for name in ELEVEN.split(",")],
     )
     for metrics in options.metric or ["psnr,ssim,vmaf"]:
         compare(

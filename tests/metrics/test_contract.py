@@ -31,6 +31,10 @@ def wired():
 
 
 ON_KERNELS = [f"{name} on kernels" for name in ("psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf", "wired")]
+ON_KERNELS += [
+    pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
+    for name in ("vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm")
+]
 
 
 @pytest.fixture(params=[*FULL_REFERENCE, "wired", *ON_KERNELS])
@@ -295,3 +299,14 @@ def test_errors_outside_a_mask_do_not_count(metric):
     perfect = metric(reference, reference)
     close(metric(distorted, reference, mask=mask), perfect, 1e-4)
     assert (metric(distorted, reference, mask=1 - mask) - perfect).abs() > 1e-2
+
+
+@pytest.mark.parametrize("name", ["vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm"])
+@pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
+def test_kernels_give_torchs_scores_of_integer_planes(monkeypatch, name, depth):
+    needs_weights(name)
+    videos, results = [depth(footage(each, 12)) for each in ("carphone_distorted", "carphone_pristine")], []
+    for kernels, chunk_size in (("off", None), ("always", 5)):
+        monkeypatch.setenv("TORCHVQA_KERNELS", kernels)
+        results.append(torchvqa.create(name).analyze(*videos, chunk_size=chunk_size, maps=False).per_frame)
+    close(*results, 1e-4)
