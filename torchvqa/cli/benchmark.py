@@ -5,16 +5,13 @@ from typing import Annotated
 
 import typer
 
-from torchvqa.cli import arguments, statistics
+from torchvqa.cli import arguments, sheets, statistics
 from torchvqa.cli.output import check_outputs
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import complain, progress_bar
 from torchvqa.core.errors import InputError
 
 _PANEL = "Statistics"
-_Format = Annotated[
-    statistics.Format | None, typer.Option("--format", show_default="by -o's suffix, or table")
-]
 _Fit = Annotated[
     str,
     typer.Option(
@@ -45,7 +42,7 @@ def benchmark(
     ],
     root: Annotated[Path | None, typer.Argument(help="The folder of its files.", show_default=False)] = None,
     metric: arguments.Metrics = None,
-    output_format: _Format = None,
+    output_format: sheets.FormatOption = None,
     output: arguments.Output = None,
     page: arguments.Page = None,
     results: Annotated[
@@ -106,7 +103,7 @@ def evaluate(
         list[str] | None, typer.Option("--metric", "-m", metavar="COLUMNS", show_default="all with numbers")
     ] = None,
     opinion: Annotated[str | None, typer.Option(metavar="COLUMN", help="If it is not mos or dmos.")] = None,
-    output_format: _Format = None,
+    output_format: sheets.FormatOption = None,
     output: arguments.Output = None,
     page: arguments.Page = None,
     fit: _Fit = "logistic4",

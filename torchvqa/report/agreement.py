@@ -10,10 +10,7 @@ from torchvqa.report.sheets import sheets
 
 def agreement_page(result: Evaluation) -> str:
     """The table, a scatter plot with the fitted curve for each metric, and the significance matrix."""
-    overall, *others = (
-        f"<h2>{page.text(sheet.caption)}</h2>{page.table(sheet.header, sheet.rows, sheet.text_columns)}"
-        for sheet in sheets(result)
-    )
+    overall, *others = (page.sheet(*each) for each in sheets(result))
     kinds = np.asarray(result.distortions or [""] * len(result.opinions))
     names, plots = list(dict.fromkeys(kinds.tolist())), []
     for metric, mapping in result.mappings.items():

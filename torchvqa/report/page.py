@@ -60,6 +60,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
     return f'<div class="scroll"><table>{body}</table></div>'
 
 
+def sheet(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
+    """A table under its heading."""
+    return f"<h2>{text(caption)}</h2>{table(header, rows, text_columns)}"
+
+
 def bullets(heading: str, lines: Iterable[str]) -> str:
     """A section, or nothing if there are no lines."""
     starts = {True: '<li class="warning">', False: "<li>"}
