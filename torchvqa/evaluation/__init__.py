@@ -1,6 +1,7 @@
-"""How well metrics agree with people: databases, statistics, and mappings to opinion scores."""
+"""How well metrics agree with people: databases, statistics and opinion scores. And BD-rate."""
 
 from torchvqa.evaluation.benchmark import benchmark
+from torchvqa.evaluation.bjontegaard import bd_quality, bd_rate
 from torchvqa.evaluation.databases import Database, load_database
 from torchvqa.evaluation.fitting import fit_mapping
 from torchvqa.evaluation.mapping import OpinionMapping
@@ -10,6 +11,8 @@ __all__ = [
     "Database",
     "Evaluation",
     "OpinionMapping",
+    "bd_quality",
+    "bd_rate",
     "benchmark",
     "evaluate",
     "f_test",
