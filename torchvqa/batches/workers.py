@@ -61,7 +61,7 @@ class Work:
                     error = InputError(f"{name}: has no reference, and {label} needs one")
                     self._write(index, Failure(name, None, error))
             else:
-                passes += split_passes(names, pair.reference if job.needing_reference() else None, raw, job)
+                passes += split_passes(names, pair.reference if job.takes_reference else None, raw, job)
         for index, outcome in score_passes(passes, job):
             self._write(index, outcome)
 

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchvqa.core.chunk_loop import ChunkLoop, Comparison, Segment
 from torchvqa.core.clip import Frames
-from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.definition import MetricDefinition, relevant
 from torchvqa.core.errors import InputError
 from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.given import check_given
@@ -49,7 +49,7 @@ def measure_call(
     checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
     for log in blind:
         log.checksum = checksum
-    return comparison.logs, list(dict.fromkeys(notes + comparison.assumptions()))
+    return comparison.logs, relevant(notes + comparison.assumptions(), metrics)
 
 
 def _checksum(pair: list[Frames], chunk_size: int) -> Tensor | None:

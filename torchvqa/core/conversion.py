@@ -48,7 +48,8 @@ def convert(video: Video, target: Format) -> Video:
     y, *chroma = code_planes([luma, *chroma], target.bit_depth, target.full_range)
     if same_codes and not rematrix:
         y = video.y
-    tags = replace(video, y=luma, cb=None, cr=None, bit_depth=target.bit_depth)
+    coded_depth = video.coded_depth or (video.bit_depth if video.bit_depth < target.bit_depth else None)
+    tags = replace(video, y=luma, cb=None, cr=None, bit_depth=target.bit_depth, coded_depth=coded_depth)
     return replace(tags, full_range=target.full_range, matrix=target.matrix).with_planes(y, *chroma)
 
 

@@ -1,7 +1,7 @@
 """What a metric defines, apart from the ways to run it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from torch import Tensor, nn
@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tracking import Tracking
+from torchvqa.core.video import HDR_ADVICE
 
 
 class Context(NamedTuple):
@@ -26,6 +27,7 @@ class MetricDefinition(nn.Module):
     name = "metric"
     higher_is_better = True
     needs_reference = True
+    uses_reference_format = False  # though it needs no reference: a file is scaled and deepened to one
     score_range = (-math.inf, math.inf)
     min_size = 1
     accepts: tuple[str, ...] = ()
@@ -34,6 +36,8 @@ class MetricDefinition(nn.Module):
     tracking: Tracking | None = None  # if it matters how 'errors' are found
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     is_per_frame = False  # no frame's values depend on another frame
+    is_for_hdr = False
+    cost_in_torch = 1  # against other metrics; files move to kernels that much sooner
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (
         None  # gives the score in place of `pool`
     )
@@ -86,3 +90,9 @@ class MetricDefinition(nn.Module):
                 f"{self.name} needs frames of at least {width}x{height}, "
                 f"got {clip.width}x{clip.height}; {self.size_advice}"
             )
+
+
+def relevant(notes: Iterable[str], metrics: Iterable[MetricDefinition]) -> list[str]:
+    """Each note once, and no warning of HDR if all the metrics are made for it."""
+    is_expected = all(metric.is_for_hdr for metric in metrics)
+    return [note for note in dict.fromkeys(notes) if not (is_expected and note.endswith(HDR_ADVICE))]

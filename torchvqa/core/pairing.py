@@ -63,6 +63,8 @@ def _as_video(frames: Frames, other: Video, role: str) -> Video:
         matrix=video.matrix,
         fps=video.fps,
         notes=(note,),
+        transfer=other.transfer,
+        primaries=other.primaries,
     )
 
 

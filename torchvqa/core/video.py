@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,12 +12,17 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
+from torchvqa.ops import light
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.resample import resize
 
 # Luma samples for each chroma sample, down and across.
 SUBSAMPLINGS = {"444": (1, 1), "422": (1, 2), "440": (2, 1), "420": (2, 2)}
 LARGEST_SD_HEIGHT = 576
+HDR_NAMES = {"pq": "PQ", "hlg": "HLG"}
+HDR_ADVICE = (
+    "only pu-psnr, pu-ssim and pu-ms-ssim are calibrated"  # ends each warning that they make needless
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +35,11 @@ class Video:
     >>> video = Video(torch.rand(5, 48, 64), torch.rand(5, 24, 32), torch.rand(5, 24, 32), fps=25)
     >>> video.subsampling, video.frames, video.to_rgb().shape
     ('420', 5, torch.Size([1, 5, 3, 48, 64]))
+
+    Attributes:
+        transfer: 'sdr', 'pq', 'hlg' or 'linear'; None if it is not known.
+        primaries: 'bt709', 'bt2020', 'p3', 'dci-p3', 'bt470bg' or 'smpte170m'; or None.
+        coded_size, coded_depth: its (height, width) and its bits before it was scaled or deepened.
 
     Raises:
         InputError: the planes do not fit together.
@@ -44,6 +55,10 @@ class Video:
     matrix: str | None = None
     fps: float | None = None
     notes: tuple[str, ...] = ()
+    transfer: str | None = None
+    primaries: str | None = None
+    coded_size: tuple[int, int] | None = None
+    coded_depth: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("y", "cb", "cr"):
@@ -59,6 +74,10 @@ class Video:
         options.flag("full_range", self.full_range)
         if self.matrix is not None:
             options.one_of("matrix", self.matrix, colour.MATRICES)
+        if self.transfer is not None:
+            options.one_of("transfer", self.transfer, light.TRANSFERS)
+        if self.primaries is not None:
+            options.one_of("primaries", self.primaries, light.PRIMARIES)
         if self.fps is not None:
             object.__setattr__(self, "fps", options.positive("fps", self.fps))
         self._check_planes()
@@ -115,6 +134,11 @@ class Video:
         """The matrix, or for an untagged video what players assume from its height."""
         return self.matrix or ("bt709" if self.height > LARGEST_SD_HEIGHT else "bt601")
 
+    @property
+    def origin(self) -> dict[str, Any]:
+        """The tags that no conversion of the planes changes."""
+        return {name: getattr(self, name) for name in ("transfer", "primaries", "coded_size", "coded_depth")}
+
     def with_planes(self, y: Tensor, cb: Tensor | None = None, cr: Tensor | None = None) -> Video:
         """Other planes under the same tags: a codec's output, say."""
         return replace(self, y=y, cb=cb, cr=cr)
@@ -146,7 +170,10 @@ class Video:
 
     @staticmethod
     def concatenate(videos: Sequence[Video]) -> Video:
-        """Videos of one shape and format as one batch, at the first one's frame rate."""
+        """Videos of one shape and format as one batch, at the first one's frame rate.
+
+        A transfer or other such tag on which they differ becomes None.
+        """
         formats = {
             (each.y.shape[1:], each.subsampling, each.bit_depth, each.full_range, each.matrix)
             for each in videos
@@ -155,7 +182,14 @@ class Video:
             raise InputError(f"videos in a batch need one shape and format, got {list(videos)}")
         if len({plane.dtype for each in videos for plane in each.planes}) > 1:
             videos = [each.to_float() for each in videos]
-        return videos[0].with_planes(*map(torch.cat, zip(*(each.planes for each in videos), strict=True)))
+        differing: dict[str, Any] = {
+            name: None
+            for each in videos
+            for name, tag in each.origin.items()
+            if tag != videos[0].origin[name]
+        }
+        first = replace(videos[0], **differing)
+        return first.with_planes(*map(torch.cat, zip(*(each.planes for each in videos), strict=True)))
 
     @staticmethod
     def from_rgb(
@@ -166,6 +200,8 @@ class Video:
         full_range: bool = True,
         matrix: str = "bt601",
         fps: float | None = None,
+        transfer: str | None = None,
+        primaries: str | None = None,
     ) -> Video:
         """Float planes, not rounded, from RGB (N, T, 3, H, W) or (N, 3, H, W), uint8 or in 0–1."""
         frames = unit_frames(as_frames(rgb, "rgb"), None)
@@ -175,12 +211,15 @@ class Video:
         options.one_of("subsampling", subsampling, SUBSAMPLINGS)
         size = chroma_size(frames.shape[-2], frames.shape[-1], subsampling)
         planes = code_planes([luma, *[resize(plane, size) for plane in chroma]], bit_depth, full_range)
-        return Video(*planes, bit_depth=bit_depth, full_range=full_range, matrix=matrix, fps=fps)
+        tags: dict[str, Any] = {"matrix": matrix, "fps": fps, "transfer": transfer, "primaries": primaries}
+        return Video(*planes, bit_depth=bit_depth, full_range=full_range, **tags)
 
     def __repr__(self) -> str:
         return (
             f"Video({len(self.y)} x {self.frames} frames, {self.width}x{self.height}, {self.subsampling}, "
-            f"bit_depth={self.bit_depth}, full_range={self.full_range}, matrix={self.matrix}, fps={self.fps})"
+            f"bit_depth={self.bit_depth}, full_range={self.full_range}, matrix={self.matrix}, fps={self.fps}"
+            + "".join(f", {name}={value}" for name, value in self.origin.items() if value)
+            + ")"
         )
 
 

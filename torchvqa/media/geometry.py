@@ -62,6 +62,15 @@ class Geometry(NamedTuple):
         """The size after all steps."""
         return self.region[2:] if self.region else self.size
 
+    def before_scaling(self, source: Source) -> tuple[int, int] | None:
+        """The (height, width) that the result has in the source's own pixels, if it is scaled."""
+        before = self.cut[2:] if self.cut else (source.width, source.height)
+        width, height = (
+            max(round(part * own / whole), 1)
+            for part, own, whole in zip(self.result, before, self.size, strict=True)
+        )
+        return None if self.size == before else (height, width)
+
     def arrays(self, source: Source, frame: av.VideoFrame, scaler: Scaler) -> list[NDArray[Any]]:
         """The planes of one of the source's frames. Raises `MediaError`."""
         cut, (wide, tall) = NO_MARGINS, source.layout.shown_size(frame)

@@ -6,7 +6,7 @@ of its own.
 
 import math
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import av
@@ -18,11 +18,11 @@ from torch import Tensor
 
 from torchvqa.core.conversion import Format
 from torchvqa.core.tensors import to_unit
-from torchvqa.core.video import Video
+from torchvqa.core.video import HDR_ADVICE, HDR_NAMES, Video
 from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
 
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
-_MATRIX_TAGS = {
+MATRIX_TAGS = {
     1: "bt709",
     4: "fcc",
     5: "bt601",
@@ -34,7 +34,16 @@ _MATRIX_TAGS = {
 _FOREIGN_MATRICES = {8: "YCgCo", 11: "SMPTE 2085", 14: "ICtCp", 15: "IPT-C2", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
 _FOREIGN_MATRICES |= dict.fromkeys((12, 13), "chromaticity-derived")
 _LIMITED_RANGE_TAG, _FULL_RANGE_TAG = 1, 2
-_HDR_CURVES = {16: "PQ", 18: "HLG"}
+TRANSFER_TAGS = {8: "linear", 16: "pq", 18: "hlg"} | dict.fromkeys((1, 4, 5, 6, 7, 11, 13, 14, 15), "sdr")
+PRIMARIES_TAGS = {
+    1: "bt709",
+    5: "bt470bg",
+    6: "smpte170m",
+    7: "smpte170m",
+    9: "bt2020",
+    11: "dci-p3",
+    12: "p3",
+}
 _BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 RGB_NOTE = "converted RGB to full-range bt601 YCbCr"
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
@@ -71,7 +80,8 @@ class PixelLayout:
     has_range_tag: bool
     matrix: str | None
     foreign_matrix: str | None  # the name of one that we cannot convert
-    hdr_curve: str | None
+    transfer: str | None
+    primaries: str | None
     margins: Margins  # that the container hides, before the turns
     quarter_turns: int
     mirrored: bool  # left to right, before the turns
@@ -109,10 +119,13 @@ class PixelLayout:
         if sum(margins[:2]) >= frame.width or sum(margins[2:]) >= frame.height:
             notes.append("warning: ignored the container's crop, which leaves no picture")
             margins = NO_MARGINS
-        if curve := _HDR_CURVES.get(frame.color_trc):
-            notes.append(f"warning: the video is HDR ({curve}), for which these metrics are not calibrated")
+        transfer, primaries = TRANSFER_TAGS.get(frame.color_trc), PRIMARIES_TAGS.get(frame.color_primaries)
+        if transfer in HDR_NAMES:
+            notes.append(f"warning: the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}")
+        if re.search(r"f(16|32)[lb]e$", source.name):
+            notes.append("warning: its samples are floats, and any beyond 0 to 1 were clipped")
 
-        matrix = None if grey else _MATRIX_TAGS.get(frame.colorspace)
+        matrix = None if grey else MATRIX_TAGS.get(frame.colorspace)
         foreign = None if grey or is_rgb else _FOREIGN_MATRICES.get(frame.colorspace)
         if foreign:
             notes.append(f"warning: its planes are {foreign}, and were scored as if they were Y, Cb and Cr")
@@ -121,7 +134,7 @@ class PixelLayout:
             or source.name.startswith("yuvj")
             or frame.color_range in (_LIMITED_RANGE_TAG, _FULL_RANGE_TAG)
         )
-        colour = _is_full_range(frame), is_tagged, matrix, foreign, curve
+        colour = _is_full_range(frame), is_tagged, matrix, foreign, transfer, primaries
         return PixelLayout(
             name, 1 if grey else 3, is_rgb, depth, *colour, margins, *_orientation(frame), tuple(notes)
         )
@@ -194,7 +207,8 @@ class PixelLayout:
     def stored(self, planes: list[Tensor], fps: float | None) -> Video:
         """What `stack` gave, under the tags of its `video`. RGB is not yet converted."""
         matrix = "bt601" if self.is_rgb else self.matrix
-        return Video(*planes, bit_depth=self.bit_depth, full_range=self.full_range, matrix=matrix, fps=fps)
+        tags: dict[str, Any] = {"matrix": matrix, "transfer": self.transfer, "primaries": self.primaries}
+        return Video(*planes, bit_depth=self.bit_depth, full_range=self.full_range, fps=fps, **tags)
 
     def video(self, planes: list[Tensor], fps: float | None) -> Video:
         """A `Video` of what `stack` gave, on the device that the planes are on."""
@@ -205,9 +219,9 @@ def from_rgb_planes(stored: Video, coded_as: Format | None = None) -> Video:
     """YCbCr, from planes that hold R, G and B. With `coded_as` it is rounded, as an encoder's input is."""
     rgb = to_unit(torch.stack(stored.planes, dim=2), 2**stored.bit_depth - 1)
     if coded_as is None:
-        return Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps)
+        return replace(Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps), **stored.origin)
     peak = 2**coded_as.bit_depth - 1
-    video = Video.from_rgb(rgb, fps=stored.fps, **asdict(coded_as))
+    video = replace(Video.from_rgb(rgb, fps=stored.fps, **asdict(coded_as)), **stored.origin)
     return video.map(lambda plane: (plane * peak).round().clamp(0, peak) / peak)
 
 

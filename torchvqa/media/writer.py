@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 
 from torchvqa.core.video import Video
-from torchvqa.media.pixels import plane_rows
+from torchvqa.media.pixels import MATRIX_TAGS, PRIMARIES_TAGS, TRANSFER_TAGS, plane_rows
 
 
 def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx264", **settings: str) -> Path:
@@ -24,6 +25,8 @@ def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx2
                 assert isinstance(stream, av.VideoStream)
                 stream.width, stream.height, stream.pix_fmt = video.width, video.height, pix_fmt
                 stream.codec_context.color_range = 2 if video.full_range else 1
+                if video.transfer:
+                    _tag_colours(stream.codec_context, video)
             assert isinstance(stream, av.VideoStream)
             for index in range(video.frames):
                 frame = av.VideoFrame(video.width, video.height, pix_fmt)
@@ -34,3 +37,14 @@ def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx2
         if isinstance(stream, av.VideoStream):
             container.mux(stream.encode(None))
     return path
+
+
+def _tag_colours(context: Any, video: Video) -> None:
+    def number(tags: dict[int, str], name: str | None) -> int:
+        return min((tag for tag, each in tags.items() if each == name), default=2)  # 2 is "unspecified"
+
+    context.color_trc, context.colorspace = (
+        number(TRANSFER_TAGS, video.transfer),
+        number(MATRIX_TAGS, video.matrix),
+    )
+    context.color_primaries = number(PRIMARIES_TAGS, video.primaries)

@@ -84,7 +84,7 @@ def iterate_scores(
     """Each result under its index in `names`, as soon as it is known."""
     if reference is None and (label := job.needing_reference()):
         raise OptionError(f"{label} needs a reference: name it with -r, or reference= in Python")
-    if reference is not None and not job.needing_reference():
+    if reference is not None and not job.takes_reference:
         raise OptionError(f"{next(iter(job.metrics))} takes no reference; leave it out")
     passes = split_passes(dict(enumerate(names)), reference, job.raw, job)
     if names.count(STANDARD_INPUT) + len(passes) * (reference == STANDARD_INPUT) > 1:

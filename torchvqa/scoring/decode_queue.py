@@ -1,6 +1,7 @@
 """A source that decodes in the background."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -36,6 +37,7 @@ class DecodeQueue:
         device: torch.device,
     ) -> None:
         self.source, self.geometry, gpu = source, geometry, device if device.type == "cuda" else None
+        self._coded_size = geometry.before_scaling(source)
         chunks = read_chunks(
             source, select(source.pictures, numbers, source.position), geometry, chunk_frames, gpu
         )
@@ -52,12 +54,9 @@ class DecodeQueue:
         """The next chunk."""
         (chunk, small), is_last = next(self._chunks)
         layout = self.source.layout
-        return Decoded(
-            FileFrames(layout.stored(chunk.planes, self.source.fps), layout.is_rgb),
-            chunk.side,
-            small,
-            is_last,
-        )
+        video = layout.stored(chunk.planes, self.source.fps)
+        video = replace(video, coded_size=self._coded_size) if self._coded_size else video
+        return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last)
 
     def close(self) -> None:
         """Stop decoding. The source stays open."""

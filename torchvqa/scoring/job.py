@@ -144,8 +144,14 @@ class Job:
 
     def worth_kernels(self, pixels: int) -> bool:
         """Whether a pair of that many pixels in all runs on kernels, if the other files are like it."""
-        is_large = pixels * (self.files + self.other_files) >= choice.LEAST_FILE_PIXELS
+        cost = max(metric.cost_in_torch for metric in self.metrics.values())
+        is_large = cost * pixels * (self.files + self.other_files) >= choice.LEAST_FILE_PIXELS
         return choice.worth_kernels(is_large, self.compile)
+
+    @property
+    def takes_reference(self) -> bool:
+        """Whether a reference is of use to any metric."""
+        return any(each.needs_reference or each.uses_reference_format for each in self.metrics.values())
 
     def needing_reference(self) -> str | None:
         """The first metric that cannot do without one."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from torchvqa.core.conversion import RANGE_NAMES
+from torchvqa.core.video import HDR_ADVICE, HDR_NAMES
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.source import Source
 from torchvqa.media.watching import Watch
@@ -18,9 +19,13 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     yield from plan.ranges.notes
     if reference and reference.layout.is_rgb and job.theirs.full_range is False and plan.ranges.reference:
         yield "--reference-range was not used: an RGB master is made limited only for a limited-range encode"
-    if reference and source.layout.hdr_curve != reference.layout.hdr_curve:
-        own, theirs = (each.layout.hdr_curve or "SDR, or untagged" for each in (source, reference))
-        yield f"warning: the distorted video is {own} and the reference {theirs}; the scores mean little"
+    own, theirs = (
+        HDR_NAMES.get(each.layout.transfer or "", "SDR, or untagged")
+        for each in (source, reference or source)
+    )
+    if own != theirs:
+        kinds = f"the distorted video is {own} and the reference {theirs}"
+        yield f"warning: {kinds}; the scores mean little, as {HDR_ADVICE}"
     if job.start or job.frames:
         yield f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}"
     if job.every > 1:
