@@ -16,6 +16,7 @@ from torchvqa.bitstream.propagation import StreamFrame
 from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
 from torchvqa.core.tracking import AS_SHOWN, Tracking
+from torchvqa.media.bit_rate import read_bit_rate
 from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.reading import AS_TAGGED, Reading
@@ -29,9 +30,11 @@ _NEEDED = "lost macroblocks and motion vectors (for wmber, or a bitstream search
 class H264Source(Source):
     """Decodes as far as the stream goes, and repeats a frame for each that is lost."""
 
+    codec = "h264"
+
     def __init__(self, path: PathLike, reading: Reading = AS_TAGGED, tracking: Tracking = AS_SHOWN) -> None:
         super().__init__(path)
-        self.frames = stream_frames(self, Path(path), reading, tracking)
+        self.frames, self._reading = stream_frames(self, Path(path), reading, tracking), reading
         self._begin(self._with_side_data(tracking.fill_reach))
         # Side data lies on the coded picture's grid.
         if self.layout.quarter_turns or self.layout.mirrored:
@@ -43,6 +46,9 @@ class H264Source(Source):
 
     def close(self) -> None:
         self.frames.close()
+
+    def bit_rate(self, may_read_again: bool) -> float | None:
+        return read_bit_rate(self.name, self._reading, self.fps) if may_read_again else None
 
     def _with_side_data(self, reach: int) -> Iterator[Picture]:
         window: deque[StreamFrame | None] = deque([None] * reach, maxlen=2 * reach + 1)

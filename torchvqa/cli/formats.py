@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from torchvqa.cli.terminal import table
 from torchvqa.core.text import printable
+from torchvqa.tables.reader import column_key
 from torchvqa.version import __version__
 
 if TYPE_CHECKING:
@@ -94,6 +95,8 @@ def as_csv(reports: Sequence[Report], labels: Sequence[str], every: int = 1) -> 
 
 def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
     """A row for each line of a batch, with the user's own columns. It reads the lines twice."""
+    from torchvqa.scoring.report import CODING
+
     columns: dict[str, None] = {}
     labels: dict[str, None] = {}
     planes: dict[str, tuple[str, str]] = {}
@@ -110,7 +113,10 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
             "reference",
             *theirs,
             *ours,
-            *[name + " (torchvqa)" * (name in columns) for name in planes],
+            *[
+                name + " (torchvqa)" * (column_key(name) in map(column_key, columns))
+                for name in (*planes, *CODING)
+            ],
         ]
     ]
     for line in lines():
@@ -118,6 +124,7 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
         metrics = line.get("metrics", {})
         scores = [metrics.get(label, {}).get("score") for label in labels]
         parts = [metrics.get(label, {}).get("details", {}).get(name) for label, name in planes.values()]
+        parts += [line.get(name) for name in CODING]
         rows.append(
             [*own, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
         )

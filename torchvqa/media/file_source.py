@@ -14,6 +14,7 @@ from av.container import InputContainer
 import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
 from torchvqa.media.aperture import container_margins
+from torchvqa.media.bit_rate import PacketCount, read_bit_rate
 from torchvqa.media.container import check_file, choose_stream, open_container
 from torchvqa.media.decoding import DamageError, Decoder, from_stamp
 from torchvqa.media.filters import NO_MARGINS
@@ -32,6 +33,8 @@ _PIPE_ADVICE = (
 
 class FileSource(Source):
     """Decodes one video stream of a file."""
+
+    _is_still = False
 
     def __init__(
         self, path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED
@@ -59,7 +62,9 @@ class FileSource(Source):
             self._chain = (self._raw.chain if self._raw else ()) + reading.filters
             if reading.filters:
                 self.note("filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters))
-            pictures = self._steady(self._decode(container.demux(self._prepared(self._stream))), 0)
+            self._count, self._coded_fps = PacketCount(), None if self._is_still else self.fps
+            packets = self._count.passing(container.demux(self._prepared(self._stream)))
+            pictures = self._steady(self._decode(packets), 0)
             self._begin(
                 pictures,
                 NO_MARGINS if self._pipe else container_margins(self._path, self._stream),
@@ -74,6 +79,13 @@ class FileSource(Source):
             self._containers.pop().close()
         if self._pipe:
             self._pipe.release()
+
+    def bit_rate(self, may_read_again: bool) -> float | None:
+        if self.codec == "rawvideo":
+            return None
+        if self._count.is_whole or self._pipe or not may_read_again:
+            return self._count.bit_rate(self._coded_fps)
+        return read_bit_rate(self.name, self._reading, self._coded_fps)
 
     def decode_on(self, device: torch.device) -> None:
         with torch.cuda.device(device if device.type == "cuda" else -1):
@@ -213,7 +225,7 @@ class FileSource(Source):
     def _read_timing(self, raw: RawOptions) -> None:
         demuxer, stream = self._containers[0].format.name, self._stream
         self.has_time_stamps = demuxer != "avi"  # there they are in the order of decoding
-        still = demuxer == "image2" or demuxer.endswith("_pipe")
+        self._is_still = still = demuxer == "image2" or demuxer.endswith("_pipe")
         rate = stream.guessed_rate or stream.average_rate
         self.fps = float(rate) if rate and not still else raw.fps
         seconds = (self._containers[0].duration or 0) / av.time_base

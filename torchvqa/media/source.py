@@ -76,6 +76,10 @@ class Source:
         """Go on with NVDEC from `position`. Raises `NotOnGPUError`, and stays as it was."""
         raise NotOnGPUError("it is read frame by frame, or for its bitstream")
 
+    def bit_rate(self, may_read_again: bool) -> float | None:
+        """Of the whole video stream, in bits a second. None for stills and for raw video."""
+        return None
+
     def error(self, cause: str) -> MediaError:
         """An error that names the file."""
         return MediaError(f"{self.name}: {cause}")

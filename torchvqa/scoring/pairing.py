@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from torchvqa.core.errors import InputError
 from torchvqa.media.geometry import Geometry
@@ -14,10 +16,13 @@ from torchvqa.media.watching import Watch
 from torchvqa.scoring import notes
 from torchvqa.scoring.decode_queue import Decoded, DecodeQueue
 from torchvqa.scoring.devices import chunk_length
+from torchvqa.scoring.job import Job
 from torchvqa.scoring.opening import OpenPass, decode_on_gpu
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
 from torchvqa.scoring.planning import NO_FRAMES, Plan, plan
 from torchvqa.scoring.selection import Selection
+
+_MOST_BYTES_FOR_A_RATE = 200_000_000
 
 
 def pair_up(passes: Iterable[OpenPass]) -> Iterator[Chunk]:
@@ -165,6 +170,7 @@ class _PairReader:
         reading = self._readings.pop(encode)
         reading.own.close()
         self._unfinished.remove(encode)
+        encode.coding = _coding(reading.own.source, self._job)
         sources = {"distorted": reading.own.source}
         if theirs and reading.theirs:
             sources["reference"] = reading.theirs.source
@@ -192,6 +198,14 @@ class _PairReader:
         on_kernels = job.worth_kernels(self._pixels * (len(job.only) if job.only else max(total, done)))
         progress = done + self._files.number * total, total * self._files.count or None
         return Chunk(pairs, is_first, on_kernels, progress)
+
+
+def _coding(source: Source, job: Job) -> dict[str, Any]:
+    """A look at a few frames of a large file is not worth reading all of it."""
+    path = Path(source.name)
+    is_quick = job.frames is None or (path.is_file() and path.stat().st_size < _MOST_BYTES_FOR_A_RATE)
+    rate = source.bit_rate(is_quick and job.only is None)
+    return {"bit_rate": rate, "codec": source.codec or None, "width": source.width, "height": source.height}
 
 
 def _next_of(queue: DecodeQueue) -> Decoded | InputError:

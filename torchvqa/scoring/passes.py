@@ -1,6 +1,6 @@
 """What a pass is asked to score, and what moves through it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from torchvqa.core.chunk_loop import Comparison, Segment
 from torchvqa.media.raw import RawOptions
@@ -31,6 +31,7 @@ class Encode(Comparison):
         super().__init__(job.metrics.values())
         self.index, self.name, self.reference, self.frames = index, name, reference, 0
         self.bit_depth = 8  # at which it is compared
+        self.coding: dict[str, Any] = {}  # the fields of `Report` that say how it was coded
         self.scored: list[bool] = []  # for each frame that was read; the others are context
         self.notes: list[str] = []
         self.closing_notes: list[str] = []  # they follow the others

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import torch
 
+from torchvqa.core.definition import relevant
 from torchvqa.core.result import Result
 from torchvqa.kernels.choice import using_kernels
 from torchvqa.scoring.converting import to_common_format
@@ -54,8 +55,9 @@ def report(measured: Measured, pooled: list[Result], job: Job) -> Outcomes:
                 encode.name,
                 encode.reference,
                 encode.frames,
-                list(dict.fromkeys(notes)),
+                relevant(notes, job.metrics.values()),
                 metrics,
                 encode.bit_depth,
+                **encode.coding,
             ),
         )

@@ -10,6 +10,8 @@ from typing import Any
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.result import Result
 
+CODING = ("bit_rate", "codec", "width", "height")
+
 
 @dataclass(frozen=True)
 class MetricReport:
@@ -31,7 +33,12 @@ class MetricReport:
 
 @dataclass(frozen=True)
 class Report(Mapping[str, MetricReport]):
-    """The scores of one file, by metric: `report["ssim"].score`. The pair was compared at `bit_depth`."""
+    """The scores of one file, by metric: `report["ssim"].score`. The pair was compared at `bit_depth`.
+
+    Attributes:
+        bit_rate: of the distorted file's video packets, in bits a second; None for raw video and stills.
+        codec, width, height: of the distorted file, before it was scaled or cropped to the reference.
+    """
 
     distorted: str
     reference: str | None
@@ -39,6 +46,10 @@ class Report(Mapping[str, MetricReport]):
     notes: list[str]
     metrics: dict[str, MetricReport]
     bit_depth: int = 8
+    bit_rate: float | None = None
+    codec: str | None = None
+    width: int | None = None
+    height: int | None = None
 
     def __getitem__(self, name: str) -> MetricReport:
         return self.metrics[name]
@@ -52,7 +63,7 @@ class Report(Mapping[str, MetricReport]):
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`. Numbers that are not finite become None."""
         return _strict(
-            {name: getattr(self, name) for name in ("distorted", "reference", "frames", "notes")}
+            {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING, "notes")}
             | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
         )
 
