@@ -94,6 +94,25 @@ def _gather(values: Array, start: int, stop: int, sign: float, bracket: _Bracket
 
 
 @compiled
+def _sum_below(values: Array, start: int, stop: int, sign: float, bound: float) -> tuple[float, int, int]:
+    """Of the values below `bound`, and of NaN; how many those are; and how many with the bound itself."""
+    result, below, ties = 0.0, 0, 0
+    for first in range(start, stop, _RUN):
+        sums = counts = equals = splat(0)
+        for at in range(first, min(first + _RUN, stop), LANES):
+            value = _signed(values, at, stop, sign, bound)
+            sums += where(bound <= value, 0, value)
+            counts, equals = counts + where(bound <= value, 0, 1), equals + where(value == bound, 1, 0)
+        result, below, ties = result + total(sums), below + int(total(counts)), ties + int(total(equals))
+    return result, below, below + ties - (start - stop) % LANES  # less the last vector's filling
+
+
+@inlined
+def _with_ties(result: float, tied: int, bound: float) -> float:
+    return result + tied * np.float64(bound) if tied else result
+
+
+@compiled
 def extreme_mean(
     task: int, values: Array, length: int, count: int, sign: float, means: Array, spare: Array
 ) -> None:
@@ -104,8 +123,14 @@ def extreme_mean(
         for index in range(_SAMPLE):
             spare[index] = values[start + index * length // _SAMPLE] * sign
         whole = _Bracket(bracket.low, bracket.high, 0, _SAMPLE)
-        for margin in range(-_MARGIN, _MARGIN + 1, 2 * _MARGIN):
-            key = _bisect(spare, 0, _SAMPLE, one, count * _SAMPLE // length + margin, whole, 0).low
+        lower = _bisect(spare, 0, _SAMPLE, one, count * _SAMPLE // length - _MARGIN, whole, 0).low
+        upper = _bisect(spare, 0, _SAMPLE, one, count * _SAMPLE // length + _MARGIN, whole, 0).low
+        if lower == upper:  # many share that value, so it is probably the bound
+            result, below, up_to = _sum_below(values, start, stop, sign, _value_of(lower))
+            if below <= count <= up_to:
+                means[task] = sign * _with_ties(result, count - below, _value_of(lower)) / count
+                return
+        for key in (lower, upper + 1):
             if bracket.low < key < bracket.high:
                 bracket = _tried(bracket, key, _count_below(values, start, stop, sign, _value_of(key)), count)
     bracket = _bisect(values, start, stop, sign, count, bracket, len(spare) - 1)
@@ -118,12 +143,6 @@ def extreme_mean(
     else:
         bracket = _bisect(values, start, stop, sign, count, bracket, 0)
 
-    bound, tied = _value_of(bracket.low), count - bracket.below_low
-    result = tied * np.float64(bound) if tied else 0.0
-    for first in range(start, stop, _RUN):
-        sums = splat(0)
-        for at in range(first, min(first + _RUN, stop), LANES):
-            value = _signed(values, at, stop, sign, bound)
-            sums += where(bound <= value, 0, value)  # NaN is added
-        result += total(sums)
-    means[task] = sign * result / count
+    bound = _value_of(bracket.low)
+    result = _sum_below(values, start, stop, sign, bound)[0]
+    means[task] = sign * _with_ties(result, count - bracket.below_low, bound) / count
