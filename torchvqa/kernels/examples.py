@@ -18,6 +18,7 @@ _SELECTING = (
     "size",
     "block",
     "across",
+    "with_added",
     "formula",
     "constants",
 )
@@ -32,6 +33,7 @@ _OPTIONS |= {
     "black": 0.45,
     "grey": 0.55,
     "across": False,
+    "with_added": False,
     "formula": "sobel",
     "constants": (),
 }
@@ -78,6 +80,7 @@ def example(
     scale = (1.0, -128.0) if definition.__name__ in _OF_CODES else (255.0, 0.0)
     options |= dict.fromkeys(("scale", "x_scale", "y_scale"), scale) | {"count": height * width // 16}
 
+    options["dtype"] = chosen.get(names[0], torch.float32)
     maker = MAKERS.get(definition.__name__)
     own = maker(draw, (count, height, width), options) if maker else {}
 

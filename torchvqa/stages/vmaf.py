@@ -22,20 +22,46 @@ GAIN_LIMIT = 100.0
 SMALLEST_SIDE = 17  # below it the coarsest wavelet band has a single sample
 
 
-def _samples(clip: Clip) -> tuple[Tensor, Scale]:
-    """Luma (N, T, H, W), and what makes 8-bit codes less 128 of it.
+def luma_codes(clip: Clip) -> tuple[Tensor, Scale, int]:
+    """Luma (N, T, H, W), what makes codes of it, and their bits.
 
-    An RGB tensor gives limited-range BT.709 luma, as an encoder would see it.
+    An RGB tensor gives 8-bit limited-range BT.709 luma, as an encoder would see it.
     """
+    if isinstance(clip.source, Video):
+        (luma,), (divisor, _) = clip.samples("luma")
+        return luma.squeeze(2), (divisor / (2**clip.source.bit_depth - 1), 0), clip.source.bit_depth
+    if clip.source.shape[2] == 1:
+        return clip.luma, (1 / 255, 0), 8
+    return clip.shared("bt709 luma", lambda: colour.rgb_to_luma(clip.rgb, "bt709")), (1 / 219, 16), 8
+
+
+def _samples(clip: Clip) -> tuple[Tensor, Scale]:
+    """Luma, and what makes 8-bit codes less 128 of it."""
     if min(clip.height, clip.width) < SMALLEST_SIDE:
         raise InputError(f"VMAF needs frames of at least 17x17, got {clip.width}x{clip.height}")
-    if isinstance(clip.source, Video):
-        step, peak = 2 ** (clip.source.bit_depth - 8), 2**clip.source.bit_depth - 1
-        (luma,), (divisor, _) = clip.samples("luma")
-        return luma.squeeze(2), (step * divisor / peak, -128)
-    if clip.source.shape[2] == 1:
-        return clip.luma, (1 / 255, -128)
-    return clip.shared("bt709 luma", lambda: colour.rgb_to_luma(clip.rgb, "bt709")), (1 / 219, 16 - 128)
+    luma, (divisor, offset), bits = luma_codes(clip)
+    return luma, (divisor * 2 ** (bits - 8), offset - 128)
+
+
+def detail_cubes(
+    distorted: Clip,
+    reference: Clip,
+    sensitivities: tuple[tuple[float, float], ...],
+    gain_limit: float,
+    with_added: bool,
+) -> list[Tensor]:
+    """Each level's sums of `adm_level`."""
+
+    def compute() -> list[Tensor]:
+        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
+        x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
+        for straight, diagonal in sensitivities:
+            level, x, y = kernels.adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
+            cubes.append(level)
+            own = theirs = UNSCALED
+        return cubes
+
+    return distorted.shared(("adm cubes", sensitivities, gain_limit, with_added), compute)
 
 
 class _Feature(Stage):
@@ -76,29 +102,33 @@ class ADM(_Feature):
     """The share of detail that is kept, (N, T, 5): adm2, then each level's. `gain_limit` is as in `VIF`."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
-        x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
-        for straight, diagonal in adm.SENSITIVITIES:
-            level, x, y = kernels.adm_level(x, y, own, theirs, straight, diagonal, self.gain_limit)
-            cubes.append(level)
-            own = theirs = UNSCALED
+        cubes = detail_cubes(distorted, reference, adm.SENSITIVITIES, self.gain_limit, False)
         return adm.detail_kept(cubes, distorted.height, distorted.width)
 
 
 class FrameChange(Stage):
-    """VMAF's motion, (N, T): the mean absolute change of the blurred luma since the frame before."""
+    """VMAF's motion, (N, T): the mean absolute change of the blurred luma since `gap` frames before."""
 
     min_size = SMALLEST_SIDE
+    gap = 1  # for a stage that an earlier release pickled
+
+    def __init__(self, gap: int = gap) -> None:
+        super().__init__()
+        self.gap = options.integer("gap", gap)
+        self.settings = options.unusual(FrameChange, gap=gap)
 
     def forward(self, frames: Frames | Clip) -> Tensor:
         clip = as_clip(frames)
 
         def compute() -> Tensor:
             now, scale = _samples(clip)
-            before = clip.previous_in_pieces("vmaf luma", now)
+            if self.gap == 1:
+                before = clip.previous_in_pieces("vmaf luma", now)
+            else:
+                before = [clip.with_history("vmaf luma", now, self.gap).narrow(1, 0, clip.frames)]
             pairs = zip(now.split([piece.shape[1] for piece in before], 1), before, strict=True)
             changes = [kernels.mean_change(x.flatten(0, 1), y.flatten(0, 1), scale) for x, y in pairs]
             return torch.cat(changes).view(clip.batch, clip.frames)
 
         with full_precision(clip.device):
-            return clip.shared("frame change", compute)
+            return clip.shared(("frame change", self.gap), compute)

@@ -1,4 +1,4 @@
-"""The detail loss metric ADM2, as libvmaf computes it, on luma (B, H, W) at a scale of 255."""
+"""The detail loss metric ADM, as libvmaf computes it, on luma (B, H, W) at a scale of 255."""
 
 import torch
 from torch import Tensor
@@ -11,6 +11,15 @@ from torchvqa.ops.windows.wavelets import DB2, split
 
 # Of the horizontal and vertical bands, and of the diagonal one, from fine to coarse.
 SENSITIVITIES = ((0.017382, 0.005891), (0.031985, 0.014299), (0.043373, 0.024397), (0.045673, 0.031313))
+# VMAF v1's, by the viewing distance in heights and the display's lines.
+_NEAR = ((0.01183, 0.004302), (0.025026, 0.011778), (0.04295, 0.023918), (0.058621, 0.035901))
+BY_VIEWING = {
+    (3, 1080): _NEAR,
+    (1.5, 2160): _NEAR,
+    (5, 1080): ((0.004212, 0.000984), (0.014809, 0.005852), (0.029642, 0.0146), (0.047464, 0.027574)),
+    (3, 2160): ((0.00226, 0.000479), *_NEAR[:3]),
+}
+NOISE_WEIGHT = 1 / 32
 _BORDER = 0.1
 
 
@@ -20,32 +29,61 @@ def border_of(side: int) -> int:
 
 
 def adm_level(
-    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, straight: float, diagonal: float, gain_limit: float
-) -> tuple[Tensor, Tensor, Tensor]:
+    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, straight: float, diagonal: float, gain_limit: float,
+    with_added: bool,
+) -> tuple[Tensor, Tensor, Tensor]:  # fmt: skip
     """One level's sums of cubes, and the low bands of the distorted x and of y for the next.
 
-    The sums are (B, 2, 3): of the detail that is kept and that is offered, in each band.
+    The sums are (B, 2, 3): of the detail that is kept and that is offered, in each band. `with_added`,
+    a third row has the detail that was added, as far as the kept detail does not mask it.
     """
     (x_low, x_bands), (y_low, y_bands) = split(x, DB2, True, x_scale), split(y, DB2, True, y_scale)
     own, offered = tuple(map(_scored_region, x_bands)), tuple(map(_scored_region, y_bands))
     restored, weights = formulas.restored_details(own, offered, gain_limit), (straight, straight, diagonal)
     added = [(own[band] - restored[band]).abs() * weights[band] for band in range(3)]
-    masking = _masking(added[0] + added[1] + added[2])
-    visible = [(_inner(restored[band]).abs() * weights[band] - masking).clamp(min=0) for band in range(3)]
-    visible += [_inner(offered[band]).abs() * weights[band] for band in range(3)]
-    cubes = torch.stack([plane_mean(band**3) for band in visible], -1) * (masking.shape[1] * masking.shape[2])
-    return cubes.unflatten(-1, (2, 3)), x_low, y_low
+    kept = [restored[band].abs() * weights[band] for band in range(3)]
+    visible = [*_unmasked(kept, added), *[_inner(offered[band]).abs() * weights[band] for band in range(3)]]
+    visible += _unmasked(added, kept) if with_added else []
+    cubes = torch.stack([plane_mean(band**3) for band in visible], -1) * visible[0].shape[1:].numel()
+    return cubes.unflatten(-1, (-1, 3)), x_low, y_low
 
 
 def detail_kept(cubes: list[Tensor], height: int, width: int) -> Tensor:
     """(B, 5) from each level's cubes, for frames of that size: adm2, then its ratio on each level."""
+    kept, offered = (_norms(cubes) + _floors(cubes, height, width, NOISE_WEIGHT)).unbind(1)
+    return torch.cat([kept.sum(-1, keepdim=True) / offered.sum(-1, keepdim=True), kept / offered], -1)
+
+
+def kept_and_added(
+    cubes: list[Tensor], height: int, width: int, noise_weight: float
+) -> tuple[Tensor, Tensor]:
+    """dlm and aim, each (B,), from cubes `with_added`."""
+    (kept, offered, added), floor = (
+        _norms(cubes).sum(-1).unbind(1),
+        _floors(cubes, height, width, noise_weight).sum(),
+    )
+    return (kept + floor) / (offered + floor), added / (offered + floor)
+
+
+def _norms(cubes: list[Tensor]) -> Tensor:
+    """(B, rows of the cubes, levels)."""
+    return safe_power(torch.stack(cubes, -1), 1 / 3).sum(2)
+
+
+def _floors(cubes: list[Tensor], height: int, width: int, noise_weight: float) -> Tensor:
+    """What noise adds to the three bands of each level."""
     floors = []
     for _ in cubes:
         height, width = (height + 1) // 2, (width + 1) // 2
-        floors.append(((height - 2 * border_of(height)) * (width - 2 * border_of(width)) / 32) ** (1 / 3))
-    norms = safe_power(torch.stack(cubes, -1), 1 / 3) + constant(floors, cubes[0])
-    kept, offered = norms.sum(2).unbind(1)
-    return torch.cat([kept.sum(-1, keepdim=True) / offered.sum(-1, keepdim=True), kept / offered], -1)
+        floors.append(
+            3 * ((height - 2 * border_of(height)) * (width - 2 * border_of(width)) * noise_weight) ** (1 / 3)
+        )
+    return constant(floors, cubes[0])
+
+
+def _unmasked(details: list[Tensor], maskers: list[Tensor]) -> list[Tensor]:
+    masking = _masking(maskers[0] + maskers[1] + maskers[2])
+    return [(_inner(band) - masking).clamp(min=0) for band in details]
 
 
 def _scored_region(band: Tensor) -> Tensor:

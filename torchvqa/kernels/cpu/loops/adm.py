@@ -5,7 +5,7 @@ from typing import Any
 from torchvqa.kernels.cpu.arguments import MIRROR_REPEATING_END, Array, Planes
 from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
 from torchvqa.kernels.cpu.loops.lanes import Lanes, at_least, evens_and_odds, first_lanes, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load_each, store, store_each
+from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each
 from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.kernels.cpu.processor import LANES
 from torchvqa.kernels.cpu.tiles import Tiling
@@ -50,13 +50,14 @@ def _cube(value: Lanes, used: Any) -> Lanes:
 @compiled
 def cubes(
     task: int, x: Planes, y: Planes, tiles: Tiling, above: int, beside: int, straight: float, diagonal: float,
-    gain_limit: float, sums: Array, line: int, x_rows: Array, y_rows: Array, x_halves: Array, y_halves: Array,
-    ring: Array,
+    gain_limit: float, with_added: int, sums: Array, line: int, x_rows: Array, y_rows: Array, x_halves: Array,
+    y_halves: Array, ring: Array, added_ring: Array,
 ) -> None:  # fmt: skip
     """The tiles leave out a border of `above` rows and `beside` columns of the bands.
 
     `ring` holds three rows, with a column more on each side, of seven lines: the detail that was added,
     then the three restored details, then the reference's. All are magnitudes times their sensitivity.
+    `added_ring` has four lines to a row: the sum of the restored details, then the three that were added.
     """
     plane, top, left, rows, columns = tile_of(task, tiles)
     top, left = top + above, left + beside
@@ -73,44 +74,55 @@ def cubes(
         _filter_down(x_rows, upper, columns + 2, line, x_halves)
         _filter_down(y_rows, upper, columns + 2, line, y_halves)
 
-        at = number % 3 * 7 * line
+        at, added_at = number % 3 * 7 * line, number % 3 * 4 * line
         for column in range(0, columns + 2, LANES):
             own, offered = _details(x_halves, column, line), _details(y_halves, column, line)
             kept = _restored_details(own, offered, gain_limit)
-            added = (abs(own[0] - kept[0]) + abs(own[1] - kept[1])) * straight + abs(
-                own[2] - kept[2]
-            ) * diagonal
-            store(ring, at + column, added)
+            a, b, c = abs(own[0] - kept[0]), abs(own[1] - kept[1]), abs(own[2] - kept[2]) * diagonal
+            store(ring, at + column, (a + b) * straight + c)
             for_kept = abs(kept[0]) * straight, abs(kept[1]) * straight, abs(kept[2]) * diagonal
             for_offered = abs(offered[0]) * straight, abs(offered[1]) * straight, abs(offered[2]) * diagonal
             store_each(ring, at + line + column, line, for_kept + for_offered)
+            if with_added:
+                restored = for_kept[0] + for_kept[1] + for_kept[2]
+                store_each(added_ring, added_at + column, line, (restored, a * straight, b * straight, c))
         if left + columns == width:
             ring[at + columns + 1] = ring[at + columns]
+            added_ring[added_at + columns + 1] = added_ring[added_at + columns]
         if left == 0:
-            ring[at] = ring[at + 2]
+            ring[at], added_ring[added_at] = ring[at + 2], added_ring[added_at + 2]
         if number >= 2:
-            _add_row(ring, (number - 1) % 3 * 7 * line, line, columns, sums, 6 * task)
+            middle, first_sum = (number - 1) % 3 * line, (9 if with_added else 6) * task
+            _add_cubes(ring, 7 * middle, 1, 7 * line, line, columns, sums, first_sum)
+            _add_cubes(ring, 7 * middle, 4, 0, line, columns, sums, first_sum + 3)
+            if with_added:
+                _add_cubes(added_ring, 4 * middle, 1, 4 * line, line, columns, sums, first_sum + 6)
 
 
 @inlined
-def _column_sum(ring: Array, column: int, line: int) -> Lanes:
-    first, second, third = load_each(ring, column, 7 * line, 3)
+def _column_sum(ring: Array, column: int, row_length: int) -> Lanes:
+    first, second, third = load_each(ring, column, row_length, 3)
     return first + second + third
 
 
 @compiled
-def _add_row(ring: Array, at: int, line: int, columns: int, sums: Array, first: int) -> None:
-    """Add the cubes of the ring's middle row, which starts at `at`, to six sums."""
-    a = b = c = d = e = f = splat(0)
+def _add_cubes(
+    ring: Array, at: int, first_line: int, row_length: int, line: int, columns: int, sums: Array, first: int
+) -> None:
+    """Of three lines of the row that starts at `at`. With a `row_length`, the rows' first lines mask."""
+    a = b = c = masking = splat(0)
     for column in range(0, columns, LANES):
-        own, used = load_each(ring, at + column + 1, line, 7), first_lanes(columns - column)
-        around = _column_sum(ring, column, line) + _column_sum(ring, column + 1, line)
-        masking = (around + _column_sum(ring, column + 2, line) + own[0]) * MASKING_SHARE
-        a += _cube(at_least(own[1] - masking, 0), used)
-        b += _cube(at_least(own[2] - masking, 0), used)
-        c += _cube(at_least(own[3] - masking, 0), used)
-        d += _cube(own[4], used)
-        e += _cube(own[5], used)
-        f += _cube(own[6], used)
-    for index, value in enumerate((total(a), total(b), total(c), total(d), total(e), total(f))):
+        own, used = (
+            load_each(ring, at + first_line * line + column + 1, line, 3),
+            first_lanes(columns - column),
+        )
+        if row_length:
+            around = _column_sum(ring, column, row_length) + _column_sum(ring, column + 1, row_length)
+            masking = (
+                around + _column_sum(ring, column + 2, row_length) + load(ring, at + column + 1)
+            ) * MASKING_SHARE
+        a += _cube(at_least(own[0] - masking, 0), used)
+        b += _cube(at_least(own[1] - masking, 0), used)
+        c += _cube(at_least(own[2] - masking, 0), used)
+    for index, value in enumerate((total(a), total(b), total(c))):
         sums[first + index] += value
