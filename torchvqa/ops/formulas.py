@@ -230,3 +230,13 @@ def next_velocity(volume: Values, velocity: Values, pulls: Several, settings: Se
     data, smoothness, share, size, momentum = settings
     others = (box - volume) * (1 / 26) + scales * share
     return velocity * momentum - ((volume - start) * data + (volume * 2 - others) * smoothness) * (size * 2)
+
+
+def commonest(a: Values, b: Values, c: Values) -> Values:
+    """The value that repeats, or else the least."""
+    return where(b == c, b, where(a == b, a, where(a == c, a, minimum(a, minimum(b, c)))))
+
+
+def code_of(marked: Values) -> Values:
+    """Of CAMBI's marked codes."""
+    return maximum(marked, -1 - marked)

@@ -6,6 +6,7 @@ each output. These modules cut the work into tasks, and `loops` holds the code t
 
 from torchvqa.kernels.cpu import (
     adm,
+    banding,
     blocks,
     decimation,
     mixing,
@@ -18,4 +19,17 @@ from torchvqa.kernels.cpu import (
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, saliency, vision, windows)
+MODULES = (
+    adm,
+    banding,
+    blocks,
+    decimation,
+    mixing,
+    motion,
+    neighbourhoods,
+    pixels,
+    ranks,
+    saliency,
+    vision,
+    windows,
+)

@@ -66,11 +66,15 @@ def halvings(size: int, taps: tuple[float, ...], times: int) -> Arrays:
     for _ in range(times):
         outputs = np.arange(len(index) // 2)[:, None]
         places = 2 * outputs + np.arange(len(taps)) + 1 - len(taps) // 2
-        places, shares = _renormalised(places, np.array(taps), len(index))
-        index, weights = _collected(
-            outputs[..., None], index[places], shares[..., None] * weights[places], len(outputs)
-        )
+        index, weights = composed((index, weights), _renormalised(places, np.array(taps), len(index)))
     return index, weights
+
+
+def composed(first: Arrays, second: Arrays) -> Arrays:
+    """One table after another."""
+    (index, weights), (places, shares) = first, second
+    outputs = np.arange(len(places))[:, None, None]
+    return _collected(outputs, index[places], shares[..., None] * weights[places], len(places))
 
 
 def run_means(size: int, length: int, step: int, count: int) -> Arrays:

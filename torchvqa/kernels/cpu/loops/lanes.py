@@ -180,6 +180,11 @@ def root(builder: Any, value: Any) -> Any:
     return call_llvm(builder, f"llvm.sqrt.v{LANES}f32", FLOATS, value)
 
 
+@_function(lanes, (_Vector,))
+def backwards(builder: Any, value: Any) -> Any:
+    return shuffled(builder, value, value, range(LANES - 1, -1, -1))
+
+
 @_function(types.float32, (_Vector,))
 def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes, by halves."""

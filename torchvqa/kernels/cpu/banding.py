@@ -1,0 +1,63 @@
+"""CAMBI: its flat samples, and its counts of codes in a window."""
+
+import torch
+from torch import Tensor
+
+from torchvqa.kernels.cpu.arguments import REPEAT, Scratch, floats, new_floats, planes_of
+from torchvqa.kernels.cpu.launch import launch
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import in_vectors, line_for, tiling
+from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
+from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.windows.filters import Taps
+
+_FLAT_TILE, _COUNT_TILE, _MODE_ROWS = (136, 640), (270, 192), 68
+
+
+def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: bool, bound: int) -> Tensor:
+    if samples.dtype == torch.uint8 and tuple(scale) == UNSCALED and to_ten_bits == 4:
+        scale, to_ten_bits = (1 / 4, 0), 0
+    tiles, out = tiling(samples.shape[1:], *_FLAT_TILE), new_floats(*samples.shape)
+    line, tasks = line_for(tiles.columns + FLAT_WINDOW + 1), len(out) * tiles.down * tiles.across
+    settings, spare = (
+        (float(to_ten_bits), undithers, bound),
+        [Scratch(count * line) for count in (2, 8, 8, 2)],
+    )
+    launch(
+        "banding.marked_codes", tasks, planes_of(samples, scale, REPEAT), tiles, *settings, out, line, *spare
+    )
+    return out
+
+
+def modes(marked: Tensor, halves: bool) -> Tensor:
+    size = [-(-side // (1 + halves)) for side in marked.shape[1:]]
+    out, line = new_floats(len(marked), *size), line_for(size[1] + 2)
+    tiles, spare = (
+        tiling(size, _MODE_ROWS, size[1]),
+        (Scratch(2 * line), Scratch(4 * line), Scratch(4 * line)),
+    )
+    launch("banding.modes", len(out) * tiles.down, planes_of(marked), tiles, halves, out, line, *spare)
+    return out
+
+
+def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
+    tiles, out = tiling(marked.shape[1:], *_COUNT_TILE), new_floats(*marked.shape)
+    line, margin = line_for(tiles.columns + window), in_vectors(len(steps) // 3 + 1)
+    launch(
+        "banding.banding_map",
+        len(out) * tiles.down * tiles.across,
+        *(
+            planes_of(marked, (1, 1)),
+            tiles,
+            window,
+            floats(steps),
+            float(max(steps[2::3])),
+            margin,
+            out,
+            line,
+        ),
+        *(Scratch((tiles.rows + window) * line), Scratch(2 * (tiles.rows + window))),
+        Scratch(line * (LARGEST_CODE + 2 * margin + LANES)),
+        *(Scratch(LANES * LANES), Scratch(2 * line)),
+    )
+    return out
