@@ -20,6 +20,7 @@ triton = pytest.importorskip("triton")
 CPU = torch.device("cpu")
 # What the metrics use by default, and then the largest options that a kernel takes.
 USUAL = {"vif_means": [{"taps": taps} for taps in vif.WINDOWS], "block_ssim": [{}, {"block": (4, 4)}]}
+USUAL["adm_level"] = [{}, {"with_added": True}]
 USUAL["low_pass"] = USUAL["vif_means"][1:]
 USUAL["pixel_formula"] = [{"formula": name, "constants": each} for name, each in FORMULA_CONSTANTS.items()]
 LARGEST = {"taps": gaussian_taps(21, 3), "size": 32, "block": (32, 32)}

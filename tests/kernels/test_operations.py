@@ -80,10 +80,10 @@ def test_vif(pair, taps, gains):
 
 
 @examples
-@given(frame_pairs(least=3), st.sampled_from(adm.SENSITIVITIES), st.sampled_from([1, 100]))
-def test_adm(pair, sensitivities, gain_limit):
+@given(frame_pairs(least=3), st.sampled_from(adm.SENSITIVITIES), st.sampled_from([1, 100]), st.booleans())
+def test_adm(pair, sensitivities, gain_limit, with_added):
     planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
-    compare(kernels.adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit], 2e-5)
+    compare(kernels.adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit, with_added], 2e-5)
 
 
 @examples
@@ -196,12 +196,13 @@ def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
 @given(frame_pairs(least=1, mixed=False))
 def test_pixel_formula(formula, pair):
     planes, scales = [pair.x, pair.y, pair.x.flip(-1)], pair.scales
+    tolerance = {"pq": 5e-5, "linear": 5e-5}.get(formula, 2e-6)  # steep curves, of values that cancel
     if formula == "contrasts":  # a hue's class jumps, so rounding must not decide it
         planes, scales = (
             [(each.double() / scales[0][0] * 16).round().float() for each in planes],
             [(16, 0)] * 2,
         )
-    compare(kernels.pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], 2e-6)
+    compare(kernels.pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], tolerance)
 
 
 @examples
@@ -288,6 +289,52 @@ def test_inherit(pair, reach, seed):
     grid = [-(-side // 16) * 2 for side in pair.x.shape[-2:]]
     vectors = ((textured(seed, (*grid, 2)) - 0.5) * reach * 4).round() / 4
     compare(kernels.inherit, [pair.x[0, 0], pair.y[0, 0]], [vectors, textured(seed + 1, (2, *grid))], 1e-6)
+
+
+@examples
+@given(
+    frame_pairs(least=1, mixed=False),
+    st.sampled_from([4, 1, 1 / 64]),
+    st.booleans(),
+    st.integers(7, 40),
+    seeds,
+)
+def test_marked_codes(pair, to_ten_bits, undithers, bound, seed):
+    samples = pair.x.flatten(0, -3)
+    if seed % 4:  # bands, with specks
+        ramp = torch.arange(samples.shape[2]) // 9 + torch.arange(samples.shape[1]).unsqueeze(1) // 13
+        samples = (ramp + (textured(seed, samples.shape) < 0.05)).to(samples.dtype)
+    compare(kernels.marked_codes, [samples], [(1, 0), to_ten_bits, undithers, bound], 0)
+
+
+@examples
+@given(
+    st.tuples(*[st.integers(1, 30) | st.integers(130, 300) if LARGE else st.integers(1, 12)] * 2),
+    st.sampled_from([1, 3, 5, *[9, 33] * LARGE]), st.sampled_from([1, 4, 8, *[32] * LARGE]),
+    st.sampled_from([(0, 3), (170, 20), (0, 1025), (1020, 5)]), st.sampled_from([0, 0.3, 1]), seeds,
+)  # fmt: skip
+def test_banding_map(size, window, step_count, codes, unmarked, seed):
+    size = size if window < 33 else (min(size[0], 40), size[1])
+    draws = textured(seed, (3, 2, *size))
+    runs = draws[0, ..., ::5].repeat_interleave(5, -1)[..., : size[1]]
+    values = codes[0] + (torch.where(draws[1] < 0.1, draws[0], runs) * codes[1]).floor()
+    marked = torch.where(draws[2] < unmarked, -1 - values, values)
+    steps = [
+        each for step in range(step_count) for each in (1 + step // 3, 2 * step, min(178 + 300 * step, 1023))
+    ]
+    compare(kernels.banding_map, [marked], [window, tuple(steps)], 1e-6)
+
+
+@examples
+@given(frame_pairs(least=1), st.booleans(), seeds)
+def test_modes(pair, halves, seed):
+    compare(kernels.modes, [(textured(seed, pair.x.flatten(0, -3).shape) * 8).floor() - 4], [halves], 0)
+
+
+@pytest.mark.parametrize("share_of_zeros", [0.3, 0.39, 0.41, 0.9, 1] * LARGE or [0.9])
+def test_extreme_mean_of_mostly_zeros(share_of_zeros):
+    values = (textured(0, (2, 70_001 if LARGE else 101)) - share_of_zeros).clamp(min=0)
+    compare(kernels.extreme_mean, [values], [int(0.6 * values.shape[1]), True], 1e-6)
 
 
 def test_every_operation_is_tested_here():

@@ -4,7 +4,7 @@ from torchvqa.kernels.operation import with_kernel
 from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
-from torchvqa.ops.distortion import adm, change, histograms, similarity, vif, vision
+from torchvqa.ops.distortion import adm, banding, change, histograms, similarity, vif, vision
 from torchvqa.ops.motion import affine, inheritance, matching, tubes
 from torchvqa.ops.pixels import resample
 from torchvqa.ops.pooling import ranks, weighting
@@ -37,3 +37,6 @@ descend = with_kernel(volumes.descend, samples=4)
 total_weights = with_kernel(markov.total_weights, samples=1)
 histogram_matches = with_kernel(histograms.histogram_matches, samples=2)
 inherit = with_kernel(inheritance.inherit, samples=2)
+marked_codes = with_kernel(banding.marked_codes, samples=1)
+modes = with_kernel(banding.modes, samples=1)
+banding_map = with_kernel(banding.banding_map, samples=1)

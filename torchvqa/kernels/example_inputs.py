@@ -82,10 +82,29 @@ def _inherit(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
     return frames | {"vectors": 16 * draw.shares(*grid, 2) - 8, "maps": draw.shares(2, *grid)}
 
 
+def _bands(draw: Draw, shape: Shape) -> Tensor:
+    """Runs of a few codes, with some specks."""
+    runs = draw.integers(0, 3, shape[0], shape[1] // 8 + 1, shape[2] // 8 + 1).repeat_interleave(8, 1)
+    return 40 + runs.repeat_interleave(8, 2)[:, : shape[1], : shape[2]] + draw.integers(0, 9, *shape) // 8
+
+
+def _marked_codes(draw: Draw, shape: Shape, options: Arguments) -> Arguments:
+    samples = _bands(draw, shape).to(options["dtype"])
+    return {"samples": samples, "scale": (1.0, 0.0), "to_ten_bits": 4.0, "undithers": True, "bound": 16}
+
+
+def _of_marked_codes(draw: Draw, shape: Shape, _: Arguments) -> Arguments:
+    marked = torch.where(draw.shares(*shape) < 0.8, _bands(draw, shape), -1).to(torch.float32)
+    return {"marked": marked, "halves": True, "window": 5, "steps": (1.0, 0.0, 41.0, 2.0, 41.0, 500.0)}
+
+
 MAKERS: dict[str, Callable[[Draw, Shape, Arguments], Arguments]] = {
     "mix": _mix,
     "best_of_neighbours": _best_of_candidates,
     "best_of_typical": _best_of_candidates,
+    "marked_codes": _marked_codes,
+    "modes": _of_marked_codes,
+    "banding_map": _of_marked_codes,
     "inherit": _inherit,
     "histogram_matches": _histogram_matches,
     "total_weights": _total_weights,

@@ -5,6 +5,7 @@ A module holds its kernels and the functions that launch them.
 
 from torchvqa.kernels.cuda import (
     adm,
+    banding,
     blocks,
     decimation,
     mixing,
@@ -17,4 +18,17 @@ from torchvqa.kernels.cuda import (
     windows,
 )
 
-MODULES = (adm, blocks, decimation, mixing, motion, neighbourhoods, pixels, ranks, saliency, vision, windows)
+MODULES = (
+    adm,
+    banding,
+    blocks,
+    decimation,
+    mixing,
+    motion,
+    neighbourhoods,
+    pixels,
+    ranks,
+    saliency,
+    vision,
+    windows,
+)
