@@ -28,7 +28,7 @@ from torchvqa.scoring.report import Failure, Report
 
 _MOST_FILES, _FRAMES_A_FILE, _MOST_MAPS, _PICTURE_SIDE = 6, 3, 6, 560
 _CONTEXT = 15  # frames before a shown one, for the maps that look back
-_SHOWN_MAPS = ("tubes", "distortion", "ssim", "spatial", "errors", "saliency")
+_SHOWN_MAPS = ("tubes", "distortion", "ssim", "spatial", "errors", "banding", "saliency")
 
 
 def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
