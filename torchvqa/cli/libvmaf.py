@@ -30,8 +30,10 @@ def libvmaf_twins(metrics: Mapping[str, Metric]) -> dict[str, Metric]:
     return twins | ({_PSNR_TWIN: PSNR(channels="luma", cap=300)} if "psnr" in names else {})
 
 
-def as_libvmaf(report: Report, frames_a_second: float, every: int = 1) -> str:
+def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: float, every: int = 1) -> str:
     """`frames` and `pooled_metrics`, of a report with its `libvmaf_twins`. Ours keep our labels."""
+    from torchvqa.metrics.vmaf import VMAF
+
     series: dict[str, list[float]] = {}
     for label, metric in report.items():
         listed = {name: each for name, each in metric.details.items() if isinstance(each, list)}
@@ -46,8 +48,14 @@ def as_libvmaf(report: Report, frames_a_second: float, every: int = 1) -> str:
                 for name, each in planes.items()
             }
             continue
-        if label.partition(":")[0] == "vmaf":
-            series |= {f"integer_{name}": each for name, each in listed.items()}
+        if label == "cambi" and listed:
+            series |= {"cambi": listed["cambi_distorted"], "cambi_source": listed["cambi_reference"]}
+            series["cambi_full_reference"] = metric.per_frame
+            continue
+        if isinstance(vmaf := metrics.get(label), VMAF):
+            v1 = vmaf.regressor.model.v1
+            keys = v1.log_keys() if v1 else {name: f"integer_{name}" for name in listed}
+            series |= {key: listed[name] for name, key in keys.items()}
             series.setdefault("vmaf", metric.per_frame)  # the first model's, as in libvmaf
         series[label] = metric.per_frame
     frames = [

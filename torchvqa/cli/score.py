@@ -21,6 +21,7 @@ from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 
 if TYPE_CHECKING:
+    from torchvqa.core.metric import Metric
     from torchvqa.scoring.report import Failure, Report
 
 _GATES = "Gates (exit status 3)"
@@ -157,17 +158,17 @@ def _render(
     chosen: Format,
     outcomes: list[Report | Failure],
     reports: list[Report],
-    labels: Mapping[str, object],
+    metrics: Mapping[str, Metric],
     seconds: float,
     every: int,
 ) -> str:
     if chosen is Format.JSON:
         return formats.as_json(outcomes)
     if chosen is Format.LIBVMAF:
-        return "".join(as_libvmaf(report, report.frames / seconds, every) for report in reports)
+        return "".join(as_libvmaf(report, metrics, report.frames / seconds, every) for report in reports)
     if chosen is Format.CSV:
-        return formats.as_csv(reports, list(labels), every)
-    return formats.as_table(reports, list(labels))
+        return formats.as_csv(reports, list(metrics), every)
+    return formats.as_table(reports, list(metrics))
 
 
 def _print_notes(reports: list[Report]) -> None:

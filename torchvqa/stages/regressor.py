@@ -16,9 +16,15 @@ from torchvqa.ops.maths import constant, widest_float
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import GAIN_LIMIT
+from torchvqa.stages.vmaf_v1 import V1_FEATURES, V1Features
 
 _FRAMES_AT_ONCE = 512  # each is held against all support vectors, which takes 10 kB
 MODELS = {"v0.6.1": "vmaf_v0.6.1", "neg": "vmaf_v0.6.1neg", "4k": "vmaf_4k_v0.6.1", "phone": "vmaf_v0.6.1"}
+V1_PREFIX = "vmaf_v1.0.16_"
+V1_MODELS = [
+    V1_PREFIX + rate + view for rate in ("", "hfr_") for view in ("3d0h", "5d0h", "1d5h_2160", "3d0h_2160")
+]
+MODELS |= {name: name for name in V1_MODELS}
 FEATURES = (
     "adm2",
     "motion",
@@ -41,13 +47,15 @@ class Model:
     transform: tuple[float, ...] | None  # a polynomial, lowest power first
     transform_bounds: tuple[bool, bool]  # its output is not below its input; not above it
     transform_enabled: bool
+    v1: V1Features | None
+    chroma_correction: float  # times 1 − adm3, it stands in for a chroma feature that could not be measured
 
 
 class Regressor(Stage):
     """VMAF's score from features (..., F), in the order of `model.features`. It loads on first use.
 
     Args:
-        name: 'v0.6.1', 'neg', '4k', 'phone', or the path of a libvmaf JSON model.
+        name: 'v0.6.1', 'neg', '4k', 'phone', a v1 model's name, or the path of a libvmaf JSON model.
         weights: the file of a named model, or a folder that holds it.
     """
 
@@ -123,8 +131,11 @@ def _parse(fields: Any) -> Model:
     at_least, at_most, enabled = (
         str(transform.get(key)).lower() == "true" for key in ("out_gte_in", "out_lte_in", "enabled")
     )
+    is_v1 = sorted(map(_short_name, names)) == sorted(V1_FEATURES)
     return Model(
-        tuple(map(_feature, names, settings)),
+        tuple((_short_name(name), GAIN_LIMIT) for name in names)
+        if is_v1
+        else tuple(map(_feature, names, settings)),
         slopes,
         intercepts,
         *_support_vectors(fields.get("model"), len(names)),
@@ -134,6 +145,8 @@ def _parse(fields: Any) -> Model:
         _numbers("score_transform", [term or 0 for term in terms], 3) if any(terms) else None,
         (at_least, at_most),
         enabled,
+        V1Features({name: value for each in settings for name, value in each.items()}) if is_v1 else None,
+        _numbers("chroma_correction_parameter", [fields.get("chroma_correction_parameter", 0)], 1)[0],
     )
 
 
@@ -144,10 +157,14 @@ def _numbers(field: str, values: Any, count: int) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
+def _short_name(name: Any) -> str:
+    return re.sub(r"^(VMAF|VMAF_integer|Cambi|Speed_chroma)_feature_|_score$", "", str(name))
+
+
 def _feature(name: Any, settings: dict[str, Any]) -> tuple[str, float]:
-    short = re.sub(r"^VMAF_(integer_)?feature_|_score$", "", str(name))
-    if short not in FEATURES:
-        raise ValueError(f"needs the feature {name}, which torchvqa lacks; it has {', '.join(FEATURES)}")
+    if (short := _short_name(name)) not in FEATURES:
+        known = f"any of {', '.join(FEATURES)}; or all of {', '.join(V1_FEATURES)} alone"
+        raise ValueError(f"needs the feature {name}, and torchvqa takes {known}")
     limit = f"{short[:3]}_enhn_gain_limit"
     if unknown := set(settings) - {limit}:
         raise ValueError(f"sets {min(unknown)} for {name} in feature_opts_dicts, which is not supported")
