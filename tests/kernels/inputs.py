@@ -40,6 +40,7 @@ FORMULA_CONSTANTS = {
     "opponents": (*_MATRIX, *[step / 16 for step in range(24)]),
     "sobel": (),
     "movement": (),
+    **dict.fromkeys(("linear", "sdr", "pq", "hlg"), (*_MATRIX, 0.26, 0.68, 0.06, 1000.0, 1.2)),
     "contrasts": (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.125, 0.5, 0.21),
 }
 

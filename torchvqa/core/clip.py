@@ -59,8 +59,8 @@ class Clip:
         self.given = given or {}
         self.start: int = 0 if after is None else after.start + after.frames
         self.notes: list[str] = [] if after is None else after.notes
-        self._inherited: dict[Hashable, Tensor] = {} if after is None else after._bequest
-        self._bequest: dict[Hashable, Tensor] = {}
+        self._inherited: dict[Hashable, Any] = {} if after is None else after._bequest
+        self._bequest: dict[Hashable, Any] = {}
         self._shared: dict[Hashable, Any] = {}
 
         samples = self.source.y if isinstance(self.source, Video) else self.source
@@ -76,6 +76,23 @@ class Clip:
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
+
+    def derived(self, key: Hashable, make: Callable[[], Video]) -> Clip:
+        """This chunk with other frames, made once. It has its own shared work and its own past."""
+
+        def twin() -> Clip:
+            clip = Clip(
+                make(),
+                is_last=self.is_last,
+                for_loss=self.for_loss,
+                wants_maps=self.wants_maps,
+                given=self.given,
+            )
+            clip.start, clip.notes, clip._inherited = self.start, self.notes, self._inherited.get(key, {})
+            self._bequest[key] = clip._bequest
+            return clip
+
+        return self.shared(key, twin)
 
     def previous(self, key: Hashable, values: Tensor) -> Tensor:
         """`values` (N, T, ...) one frame earlier, across chunks. The video's first frame gets its own."""
@@ -170,6 +187,18 @@ class Clip:
             )
 
         return self.shared(("rgb", size), compute)
+
+    def full_size_planes(self) -> tuple[list[Tensor], Scale]:
+        """Y, Cb and Cr of a `Video` in colour, or else R, G and B; and the first one's `signal_scale`."""
+        if not (self.is_video and self.resolve("ycbcr") == "ycbcr"):
+            return list(self.rgb.unbind(2)), UNSCALED
+        (luma, *chroma), scale = self.samples("ycbcr")
+        size, of_chroma = (self.height, self.width), self.signal_scale(scale, chroma=True)
+        planes = [
+            luma.squeeze(2),
+            *[kernels.resized(each.squeeze(2), size, scale=of_chroma) for each in chroma],
+        ]
+        return planes, self.signal_scale(scale, chroma=False)
 
     @property
     def matrix(self) -> str:

@@ -8,9 +8,31 @@ from typing import NamedTuple
 
 from torch import clamp_max as at_most
 from torch import clamp_min as at_least
-from torch import maximum, minimum, where
+from torch import exp2, log2, maximum, minimum, where
 
-from torchvqa.ops.formulas import Several, Values
+from torchvqa.ops.formulas import LOG2_E, Several, Values
+from torchvqa.ops.light import (
+    GAMMA,
+    HLG_A,
+    HLG_B,
+    HLG_C,
+    PQ_C1,
+    PQ_C2,
+    PQ_C3,
+    PQ_M1,
+    PQ_M2,
+    PU_1,
+    PU_2,
+    PU_3,
+    PU_4,
+    PU_5,
+    PU_6,
+    PU_7,
+    PU_BRIGHTEST,
+    PU_DARKEST,
+    PU_RANGE,
+    TRANSFERS,
+)
 from torchvqa.ops.maths import safe_sqrt as root
 
 
@@ -29,10 +51,12 @@ COUNTS = {
     "sobel": Counts(1, 1, 1),
     "movement": Counts(2, 2, 5),
     "contrasts": Counts(3, 4, 1),
+    **dict.fromkeys(TRANSFERS, Counts(3, 1, 0)),
 }
 KNOT, LAST_KNOT = 32 / 255, 224 / 255  # of the curves to linear light
 ROOT_3, PER_RADIAN = 1.7320508075688772, 0.15915494309189535
 NO_COLOUR = 1e-6
+NO_SIGNAL, NO_PQ_LIGHT = 1e-12, 1e-5  # far too dark to count; they keep logarithms finite, and powers normal
 
 
 def mixture_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
@@ -141,3 +165,58 @@ def contrast(own: Several, other: Several) -> Values:
     return (
         (own[1] + other[1]) * (own[2] + other[2]) * (of_hue + abs(own[1] - other[1]) + abs(own[2] - other[2]))
     )
+
+
+def linear_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
+    """PU21 of the light, as for each transfer.
+
+    The constants are the `mixture` that gives RGB, its shares in the luminance, the peak, and HLG's gamma.
+    """
+    rgb = mixture_signals(a, b, c, k)
+    return (perceptual_units(luminance(rgb[0], rgb[1], rgb[2], k) * k[15]),)
+
+
+def sdr_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
+    rgb = mixture_signals(a, b, c, k)
+    return (perceptual_units(luminance(sdr_light(rgb[0]), sdr_light(rgb[1]), sdr_light(rgb[2]), k) * k[15]),)
+
+
+def pq_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
+    rgb = mixture_signals(a, b, c, k)
+    return (perceptual_units(luminance(pq_light(rgb[0]), pq_light(rgb[1]), pq_light(rgb[2]), k) * k[15]),)
+
+
+def hlg_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
+    rgb = mixture_signals(a, b, c, k)
+    scene = luminance(hlg_light(rgb[0]), hlg_light(rgb[1]), hlg_light(rgb[2]), k)
+    return (perceptual_units(power(at_least(scene, NO_SIGNAL), k[16]) * k[15]),)
+
+
+def luminance(red: Values, green: Values, blue: Values, k: Several) -> Values:
+    return red * k[12] + green * k[13] + blue * k[14]
+
+
+def sdr_light(signal: Values) -> Values:
+    return power(at_most(at_least(signal, NO_SIGNAL), 1.0), GAMMA)
+
+
+def pq_light(signal: Values) -> Values:
+    rooted = power(at_most(at_least(signal, NO_SIGNAL), 1.0), 1 / PQ_M2)
+    return power(at_least((rooted - PQ_C1) / (PQ_C2 - rooted * PQ_C3), NO_PQ_LIGHT), 1 / PQ_M1)
+
+
+def hlg_light(signal: Values) -> Values:
+    held = rise(signal, 0.0, 1.0)
+    return where(
+        held <= 0.5, held * held * (1 / 3), (exp2((held - HLG_C) * (LOG2_E / HLG_A)) + HLG_B) * (1 / 12)
+    )
+
+
+def perceptual_units(nits: Values) -> Values:
+    """PU21, over its range."""
+    raised = power(at_most(at_least(nits, PU_DARKEST), PU_BRIGHTEST), PU_4)
+    return (power((raised * PU_2 + PU_1) / (raised * PU_3 + 1), PU_5) - PU_6) * (PU_7 / PU_RANGE)
+
+
+def power(base: Values, exponent: Values) -> Values:
+    return exp2(log2(base) * exponent)

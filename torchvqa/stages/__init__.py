@@ -1,10 +1,12 @@
 """The parts that metrics are wired from. Each takes tensors, `Video`s or the `Clip`s of a running metric."""
 
 from torchvqa.stages.attention import ColourSaliency, FusedSaliency, GradientWeight, MotionSaliency
+from torchvqa.stages.banding import Banding
 from torchvqa.stages.base import Stage
 from torchvqa.stages.features import Features
 from torchvqa.stages.gaze import nss, wooding_map
 from torchvqa.stages.gbvs import GBVS
+from torchvqa.stages.light import PU21
 from torchvqa.stages.motion import BlockMotion, DominantMotion, compensate
 from torchvqa.stages.pooling import (
     HarmonicMean,
@@ -26,7 +28,9 @@ from torchvqa.stages.wqa import WQAMap
 __all__ = [
     "ADM",
     "GBVS",
+    "PU21",
     "VIF",
+    "Banding",
     "BlockMotion",
     "ColourSaliency",
     "DominantMotion",

@@ -87,18 +87,10 @@ class ColourSaliency(Stage):
         self.settings = options.unusual(ColourSaliency, hues=[warm, opposite], least_contrast=least_contrast)
 
     def forward(self, frames: Frames | Clip) -> Tensor:
-        clip, rows = as_clip(frames), colour.UNMIXED
-        if clip.resolve("ycbcr") == "ycbcr" and clip.is_video:
-            (luma, *chroma), scale = clip.samples("ycbcr")
-            size, of_chroma = (clip.height, clip.width), clip.signal_scale(scale, chroma=True)
-            planes = [
-                luma.squeeze(2),
-                *[kernels.resized(each.squeeze(2), size, scale=of_chroma) for each in chroma],
-            ]
-            scale, rows = clip.signal_scale(scale, chroma=False), colour.to_rgb_rows(clip.matrix)
-        else:
-            planes, scale = list(clip.rgb.unbind(2)), UNSCALED
-        first, second, third = planes
+        clip = as_clip(frames)
+        (first, second, third), scale = clip.full_size_planes()
+        is_ycbcr = clip.is_video and clip.resolve("ycbcr") == "ycbcr"
+        rows = colour.to_rgb_rows(clip.matrix) if is_ycbcr else colour.UNMIXED
         total = kernels.pixel_formula(
             first, second, third, scale, UNSCALED, "contrasts", rows + self.constants
         ).squeeze(2)
