@@ -93,7 +93,7 @@ def chunk_cost(name):
             torchvqa.Video(*[torch.empty(8, *size, dtype=torch.uint8, device="cuda") for size in sizes])
             for _ in "xy"
         )
-        second = y if metric.needs_reference else torch.empty(1, 8, 68, 120, device="cuda")
+        second = torch.empty(1, 8, 68, 120, device="cuda") if "errors" in metric.accepts else y
         metric(x, second)
         with counter:
             metric(x, second)

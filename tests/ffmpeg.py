@@ -51,10 +51,11 @@ def ffmpeg_filter(name, arguments, distorted, reference):
 
 
 def libvmaf(distorted, reference, model="vmaf_v0.6.1", more=""):
-    """libvmaf's log, on all cores."""
+    """libvmaf's log, on all cores. `model` is a built-in one's name, a file, or None."""
+    chosen = "''" if not model else f"path={model}" if ".json" in str(model) else f"version={model}"
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.json")
-        settings = f"model=version={model}:n_threads={os.cpu_count()}:log_fmt=json:log_path={log}"
+        settings = f"model={chosen}:n_threads={os.cpu_count()}:log_fmt=json:log_path={log}"
         ffmpeg_filter("libvmaf", settings + f":{more}" * bool(more), distorted, reference)
         gc.collect()  # the log is written when the filter is freed
         return json.loads(log.read_text())

@@ -48,6 +48,13 @@ def ten_bit(video):
     return Video(*[plane.to(torch.int16) * 4 for plane in video.planes], bit_depth=10, fps=video.fps)
 
 
+def banded(width, height, frames=2, bits=8, start=40):
+    """Real footage, dark and of low contrast, as where an encoder leaves bands."""
+    video = scaled(footage("bigbuckbunny", frames, start), width, height).to_float()
+    luma = 0.07 + 0.3 * video.y
+    return codes(Video(luma, video.cb, video.cr, bit_depth=bits, fps=video.fps))
+
+
 def compressed(video, crf, **settings):
     with tempfile.TemporaryDirectory() as folder:
         decoded = read_video(

@@ -23,17 +23,19 @@ if TYPE_CHECKING:
     from torchvqa.core.result import Measures, Result
     from torchvqa.core.video import Video
     from torchvqa.media.reader import read_video
+    from torchvqa.metrics.cambi import CAMBI
     from torchvqa.metrics.cnn_iqm import CNNIQM
     from torchvqa.metrics.cnn_vqm import CNNVQM
     from torchvqa.metrics.graph import MetricGraph
     from torchvqa.metrics.mc_ssim import MCSSIM
     from torchvqa.metrics.ms_ssim import MSSSIM
     from torchvqa.metrics.psnr import PSNR
+    from torchvqa.metrics.pu import PUMSSSIM, PUPSNR, PUSSIM, PUMetric
     from torchvqa.metrics.registry import create, list_metrics, register
     from torchvqa.metrics.saliency_ssim import SaliencySSIM
     from torchvqa.metrics.ssim import SSIM
     from torchvqa.metrics.tube_vqa import TubeVQA
-    from torchvqa.metrics.vmaf import VMAF
+    from torchvqa.metrics.vmaf import VMAF, VMAFV1
     from torchvqa.metrics.vssim import VSSIM
     from torchvqa.metrics.weighted_loss import WeightedLoss
     from torchvqa.metrics.wmber import WMBER
@@ -60,17 +62,19 @@ _MODULES = {
     "bitstream.impairment": ["impair"],
     "bitstream.source": ["read_h264"],
     "media.reader": ["read_video"],
+    "metrics.cambi": ["CAMBI"],
     "metrics.cnn_iqm": ["CNNIQM"],
     "metrics.cnn_vqm": ["CNNVQM"],
     "metrics.graph": ["MetricGraph"],
     "metrics.mc_ssim": ["MCSSIM"],
     "metrics.ms_ssim": ["MSSSIM"],
     "metrics.psnr": ["PSNR"],
+    "metrics.pu": ["PUMetric", "PUMSSSIM", "PUPSNR", "PUSSIM"],
     "metrics.registry": ["create", "list_metrics", "register"],
     "metrics.saliency_ssim": ["SaliencySSIM"],
     "metrics.ssim": ["SSIM"],
     "metrics.tube_vqa": ["TubeVQA"],
-    "metrics.vmaf": ["VMAF"],
+    "metrics.vmaf": ["VMAF", "VMAFV1"],
     "metrics.vssim": ["VSSIM"],
     "metrics.weighted_loss": ["WeightedLoss"],
     "metrics.wmber": ["WMBER"],
@@ -81,13 +85,18 @@ _MODULES = {
 }
 
 __all__ = [
+    "CAMBI",
     "CNNIQM",
     "CNNVQM",
     "MCSSIM",
     "MSSSIM",
     "PSNR",
+    "PUMSSSIM",
+    "PUPSNR",
+    "PUSSIM",
     "SSIM",
     "VMAF",
+    "VMAFV1",
     "VSSIM",
     "WMBER",
     "WQA",
@@ -103,6 +112,7 @@ __all__ = [
     "MetricReport",
     "OptionError",
     "OutputError",
+    "PUMetric",
     "Report",
     "Result",
     "SaliencySSIM",

@@ -7,7 +7,7 @@ import torch
 from triton.runtime.interpreter import InterpretedFunction
 
 import torchvqa
-from tests.footage import compressed, footage
+from tests.footage import banded, compressed, footage
 from tests.kernels.inputs import textured
 from tests.metrics import needs_weights
 from torchvqa import kernels
@@ -75,6 +75,18 @@ def test_a_metric_gives_the_cpus_score_of_a_video(monkeypatch, launched, name):
     expected = metric.analyze(*pair, maps=False)
     torch.testing.assert_close(
         [found.per_frame, found.details], [expected.per_frame, expected.details], atol=1e-5, rtol=1e-5
+    )
+
+
+@pytest.mark.slow
+def test_vmaf_v1_gives_the_cpus_features(monkeypatch, launched):
+    needs_weights()
+    reference = banded(216, 160, 1)
+    found = torchvqa.VMAFV1().analyze(pair := compressed(reference, 35), reference, maps=False).details
+    assert ("_banding_map" in launched, found["cambi"].item() > 0) == (True, True)
+    monkeypatch.setenv("TORCHVQA_KERNELS", "off")
+    torch.testing.assert_close(
+        found, torchvqa.VMAFV1().analyze(pair, reference).details, atol=1e-5, rtol=1e-5
     )
 
 

@@ -35,8 +35,9 @@ def test_the_kernels_have_the_cpus_properties_in_the_interpreter(request):
     run_on_triton("tests/kernels/test_operations.py", *more, interpret=True)
 
 
-def test_metrics_and_fallbacks_in_the_interpreter():
-    run_on_triton("tests/kernels/interpreted.py", interpret=True)
+def test_metrics_and_fallbacks_in_the_interpreter(request):
+    more = ["--slow"] * request.config.getoption("--slow")
+    run_on_triton("tests/kernels/interpreted.py", *more, interpret=True)
 
 
 @pytest.mark.cuda

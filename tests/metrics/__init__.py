@@ -4,7 +4,9 @@ import pytest
 
 import torchvqa
 
-FULL_REFERENCE = [name for name in torchvqa.list_metrics() if torchvqa.create(name).needs_reference]
+FOR_HDR = ["pu-psnr", "pu-ssim", "pu-ms-ssim"]
+WITH_CAMBI = ["vmaf-v1", "cambi"]  # they take no small frames
+FULL_REFERENCE = [name for name in torchvqa.list_metrics() if name not in (*FOR_HDR, *WITH_CAMBI, "wmber")]
 
 
 def needs_weights(name="vmaf"):

@@ -10,8 +10,8 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import torchvqa
 from tests.dispatch import NONDETERMINISTIC, Recorder, count_operations
-from tests.footage import compressed, footage, ten_bit
-from tests.metrics import FULL_REFERENCE, needs_weights
+from tests.footage import compressed, footage, scaled, ten_bit
+from tests.metrics import FOR_HDR, FULL_REFERENCE, WITH_CAMBI, needs_weights
 from torchvqa import stages
 from torchvqa.ops import memo
 from torchvqa.ops.windows.filters import blur, gaussian_taps
@@ -19,6 +19,8 @@ from torchvqa.ops.windows.filters import blur, gaussian_taps
 # Options for 64×64 frames.
 SMALL = {
     "ms-ssim": {"scales": 3},
+    "pu-ms-ssim": {"scales": 3, "transfer": "hlg"},
+    "pu-ssim": {"transfer": "pq"},
     "cnn-iqm": {"input_size": 96},
     "cnn-vqm": {"input_size": 96, "map_size": 12},
 }
@@ -33,15 +35,38 @@ def wired():
 ON_KERNELS = [f"{name} on kernels" for name in ("psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf", "wired")]
 ON_KERNELS += [
     pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
-    for name in ("vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm")
+    for name in ("vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm", *FOR_HDR, *WITH_CAMBI)
 ]
+# The points that a metric cannot keep, by the start of their tests' names.
+_GROWING = {"test_operations_do_not_grow_with_the_blocks": "in torch, CAMBI takes each sample of its window"}
+EXEMPT = {
+    "vmaf-v1": _GROWING,
+    "cambi": _GROWING
+    | {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"}
+    | dict.fromkeys(
+        (
+            "test_gradcheck",
+            "test_the_loss",
+            "test_backward",
+            "test_it_trains",
+            "test_recomputation",
+            "test_a_gpu_repeats",
+        ),
+        "CAMBI has no gradient",
+    ),
+}
+_zoom = 1  # of the frames, for a metric that takes no small ones
 
 
-@pytest.fixture(params=[*FULL_REFERENCE, "wired", *ON_KERNELS])
+@pytest.fixture(params=[*FULL_REFERENCE, *FOR_HDR, *WITH_CAMBI, "wired", *ON_KERNELS])
 def metric(request, monkeypatch):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
     needs_weights(name)
+    for test, reason in EXEMPT.get(name, {}).items():
+        if request.node.name.startswith(test):
+            pytest.skip(reason)
+    monkeypatch.setitem(globals(), "_zoom", {"vmaf-v1": 5, "cambi": 4}.get(name, 1))
     return wired() if name == "wired" else torchvqa.create(name, **SMALL.get(name, {}))
 
 
@@ -53,11 +78,21 @@ def _clips():
 def pair(batch=2, frames=3, height=64, width=64):
     """Different crops of real footage."""
     return [
-        torch.stack(
-            [clip[:frames, :, 9 * item :, 20 * item :][..., :height, :width] for item in range(batch)]
+        zoomed(
+            torch.stack(
+                [clip[:frames, :, 9 * item :, 20 * item :][..., :height, :width] for item in range(batch)]
+            )
         )
         for clip in _clips()
     ]
+
+
+def zoomed(frames):
+    return frames.repeat_interleave(_zoom, -1).repeat_interleave(_zoom, -2) if _zoom > 1 else frames
+
+
+def has_gradient(metric):
+    return metric.name != "cambi"
 
 
 def close(found, expected, tolerance=2e-5):
@@ -74,9 +109,9 @@ def test_a_batch_equals_its_items_and_inputs_are_kept(metric):
 
 @pytest.mark.parametrize("chunk_size", [1, 3, 17])
 def test_chunks_equal_the_whole_clip(metric, chunk_size):
-    inputs = pair(frames=20)
+    inputs = pair(frames=20 if _zoom == 1 else 5)
     whole, chunked = metric.analyze(*inputs), metric.analyze(*inputs, chunk_size=chunk_size)
-    assert whole.per_frame.shape == (2, 20)
+    assert whole.per_frame.shape == inputs[0].shape[:2]
     close([chunked.score, chunked.per_frame, chunked.details], [whole.score, whole.per_frame, whole.details])
     close(chunked.maps, whole.maps, 1e-3)
     close(whole.score, metric(*inputs))
@@ -101,7 +136,7 @@ def noisy(video, deviation):
     [(compressed, (22, 34, 46)), (blurred, (0.6, 1.2, 2.4)), (noisy, (0.01, 0.03, 0.09))],
 )
 def test_stronger_distortion_scores_worse(metric, distort, strengths):
-    reference = footage(frames=6)
+    reference = footage(frames=6) if _zoom == 1 else scaled(footage(frames=2), 400, 328)
     scores = [metric(distort(reference, strength), reference).item() for strength in strengths]
     assert scores == sorted(set(scores), reverse=metric.higher_is_better)
     assert all(metric.score_range[0] <= score <= metric.score_range[1] for score in scores)
@@ -123,6 +158,11 @@ AWKWARD = {
 @pytest.mark.parametrize("case", AWKWARD)
 def test_score_and_gradient_are_finite(metric, case):
     distorted, reference = AWKWARD[case](*pair())
+    if not has_gradient(metric):
+        assert metric(distorted, reference).isfinite().all()
+        return
+    if (metric.name, case) == ("vmaf-v1", "grey"):
+        pytest.skip("it refuses grey frames, as libvmaf does")
     for function in (metric, metric.as_loss()):
         value = function(distorted.requires_grad_(), reference)
         assert value.isfinite().all()
@@ -131,15 +171,20 @@ def test_score_and_gradient_are_finite(metric, case):
 
 def test_the_smallest_size_is_true(metric):
     side = metric.min_size
-    assert metric(*pair(height=side, width=side)).isfinite().all()
-    with pytest.raises(torchvqa.InputError, match=f"at least {side}x{side}" if side > 1 else "empty"):
-        metric(*pair(height=side - 1, width=side))
+    frames = [each[..., :side, :side] for each in pair(height=-(-side // _zoom), width=-(-side // _zoom))]
+    assert metric(*frames).isfinite().all()
+    with pytest.raises(
+        torchvqa.InputError, match=rf"at least {side}\b|at least {side}x{side}" if side > 1 else "empty"
+    ):
+        metric(*[each[..., 1:, _zoom > 1 :] for each in frames])  # CAMBI needs one such side only
 
 
 def test_nan_reaches_the_score_and_the_gradient_of_its_own_clip(metric):
     distorted, reference = pair()
     distorted[0, 1, 0, -1, -1] = torch.nan
     assert metric(distorted, reference).isnan().tolist() == [True, False]
+    if not has_gradient(metric):
+        return
     loss = metric.as_loss()(distorted.requires_grad_(), reference)
     assert torch.autograd.grad(loss, distorted)[0].isnan().any()
 
@@ -189,7 +234,7 @@ def test_half_precision_gives_the_float32_score(metric, dtype):
 
 def test_it_has_no_state_and_copies(metric):
     expected = metric(*pair())
-    assert not metric.as_loss().state_dict()
+    assert not (metric.as_loss() if has_gradient(metric) else metric).state_dict()
     assert not list(metric.parameters())
     for twin in (copy.deepcopy(metric), pickle.loads(pickle.dumps(metric))):
         assert torch.equal(twin(*pair()), expected)
@@ -197,7 +242,7 @@ def test_it_has_no_state_and_copies(metric):
 
 def test_forward_stays_on_a_cuda_device(metric):
     with FakeTensorMode(allow_non_fake_inputs=True):
-        frames = torch.empty(2, 3, 3, 64, 64, device="cuda")
+        frames = torch.empty(2, 3, 3, 64 * _zoom, 64 * _zoom, device="cuda")
         assert metric(frames, torch.empty_like(frames)).device.type == "cuda"
 
 
@@ -207,14 +252,19 @@ def test_backward_needs_no_values(metric):
     assert distorted.grad.shape == distorted.shape
 
 
-def test_operations_do_not_grow_with_the_batch_or_the_blocks(metric):
-    def operations(batch, width):
-        frames = torch.empty(batch, 3, 3, 64, width, device="meta")
-        return count_operations(lambda: metric(frames, frames.clone())).operations
+def operations(metric, batch, width):
+    frames = torch.empty(batch, 3, 3, 64 * _zoom, width * _zoom, device="meta")
+    return count_operations(lambda: metric(frames, frames.clone())).operations
 
-    operations(2, 64), operations(2, 128)  # loads what is loaded once
-    assert operations(5, 64) <= operations(2, 64)
-    assert operations(2, 128) <= operations(2, 64)
+
+def test_operations_do_not_grow_with_the_batch(metric):
+    operations(metric, 2, 64)  # loads what is loaded once
+    assert operations(metric, 5, 64) <= operations(metric, 2, 64)
+
+
+def test_operations_do_not_grow_with_the_blocks(metric):
+    operations(metric, 2, 64), operations(metric, 2, 128)
+    assert operations(metric, 2, 128) <= operations(metric, 2, 64)
 
 
 @pytest.mark.cuda
@@ -224,7 +274,9 @@ def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
         distorted, reference = (frames.to(device) for frames in pair())
         score = metric.to(device)(distorted.requires_grad_(), reference)
         scores.append(score.cpu())
-        gradients.append(torch.autograd.grad(score.sum(), distorted)[0].cpu())
+        gradients.append(
+            torch.autograd.grad(score.sum(), distorted)[0].cpu() if has_gradient(metric) else torch.ones(1)
+        )
     close(*scores, 1e-4)
     # A rank or a maximum may fall on another pixel, so the measure is the whole gradient's norm.
     assert (gradients[1] - gradients[0]).norm() < 1e-2 * gradients[0].norm()
@@ -233,7 +285,7 @@ def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
 @pytest.mark.cuda
 @pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
 def test_a_gpu_gives_the_cpus_score_of_integer_planes(metric, depth):
-    videos = [depth(footage(name, 4)) for name in ("carphone_distorted", "carphone_pristine")]
+    videos = [depth(footage(name, 4).map(zoomed)) for name in ("carphone_distorted", "carphone_pristine")]
     expected = metric(*videos)
     close(metric.to("cuda")(*[video.to("cuda") for video in videos]).cpu(), expected, 1e-4)
 
@@ -259,8 +311,9 @@ def test_backward_needs_nothing_that_cuda_refuses_as_nondeterministic(metric, de
 def test_it_runs_on_a_device_like_apples(metric, like_mps):
     distorted, reference = (frames.to("meta") for frames in pair())
     with like_mps:
-        metric.to("meta")(distorted.requires_grad_(), reference).sum().backward()
-    assert distorted.grad.dtype == torch.float32
+        score = metric.to("meta")(distorted.requires_grad_(), reference)
+        found = torch.autograd.grad(score.sum(), distorted)[0] if has_gradient(metric) else score
+    assert found.dtype == torch.float32
 
 
 @pytest.mark.parametrize("backend", ["eager", pytest.param("inductor", marks=pytest.mark.slow)])

@@ -3,10 +3,11 @@ import pytest
 import torch
 
 import torchvqa
-from tests.metrics import needs_weights
+from tests.metrics import WITH_CAMBI, needs_weights
 
 SMALL = {
     "ms-ssim": {"scales": 2},
+    "pu-ms-ssim": {"scales": 2},
     "cnn-iqm": {"input_size": 96},
     "cnn-vqm": {"input_size": 96, "map_size": 12},
 }
@@ -21,6 +22,8 @@ def clips():
 def test_every_metric_takes_vmafs_poolings(name):
     needs_weights(name)
     x, y = clips()
+    if name in WITH_CAMBI:
+        x, y = (each[..., :32, :].repeat_interleave(5, -1).repeat_interleave(5, -2) / 8 for each in (x, y))
     y = y if name != "wmber" else torch.rand(1, 5, 3, 3)
     usual = torchvqa.create(name, **SMALL.get(name, {}))
     frames = usual.analyze(x, y).per_frame[0].double().numpy()

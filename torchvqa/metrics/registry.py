@@ -7,28 +7,39 @@ from typing import Any
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
+from torchvqa.metrics.cambi import CAMBI
 from torchvqa.metrics.cnn_iqm import CNNIQM
 from torchvqa.metrics.cnn_vqm import CNNVQM
 from torchvqa.metrics.mc_ssim import MCSSIM
 from torchvqa.metrics.ms_ssim import MSSSIM
 from torchvqa.metrics.psnr import PSNR
+from torchvqa.metrics.pu import PUMSSSIM, PUPSNR, PUSSIM
 from torchvqa.metrics.saliency_ssim import SaliencySSIM
 from torchvqa.metrics.ssim import SSIM
 from torchvqa.metrics.tube_vqa import TubeVQA
-from torchvqa.metrics.vmaf import VMAF
+from torchvqa.metrics.vmaf import VMAF, VMAFV1
 from torchvqa.metrics.vssim import VSSIM
 from torchvqa.metrics.wmber import WMBER
 from torchvqa.metrics.wqa import WQA
 
 _FACTORIES: dict[str, Callable[..., Metric]] = {
     metric.name: metric
-    for metric in (PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF)
+    for metric in (
+        *(PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF),
+        *(VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM),
+    )
 }
 
 
 def list_metrics() -> list[str]:
     """The names that `create` takes."""
     return list(_FACTORIES)
+
+
+def direction_of(label: str) -> bool | None:
+    """Whether a higher score is better under that label of results; None if that is not known."""
+    name = label.partition(":")[0].casefold()
+    return create(name).higher_is_better if name in _FACTORIES else None
 
 
 def create(name: str, /, **settings: Any) -> Metric:
