@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from torchvqa.cli import batch, benchmark, catalogue, demo, doctor, impair, score, weights
+from torchvqa.cli import batch, benchmark, catalogue, compare, demo, doctor, impair, score, weights
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.version import __version__
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(score.score)
 app.command()(batch.batch)
+app.command()(compare.compare)
 app.command()(benchmark.benchmark)
 app.command()(benchmark.evaluate)
 app.command()(impair.impair)

@@ -35,8 +35,9 @@ def curve(values: Sequence[float], colour: str) -> Series:
     return Series(x, y[x], colour, dots=len(x) == 1)
 
 
-def chart(title: str, x_name: str, series: Sequence[Series]) -> str:
-    """A figure with a grid and labels."""
+def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool = False) -> str:
+    """A figure with a grid and labels. `logarithmic` is said of x."""
+    series = [each._replace(x=np.log10(each.x)) for each in series] if logarithmic else series
     points = [np.column_stack(each[:2])[np.isfinite(each.x + each.y)] for each in series]
     everything = np.concatenate(points)
     if not len(everything):
@@ -46,8 +47,9 @@ def chart(title: str, x_name: str, series: Sequence[Series]) -> str:
     low, span = low - margin, span + 2 * margin
     paths, labels = [], [f'<span class="x name">{text(x_name)}</span>']
     for axis in (0, 1):
-        for tick in _ticks(low[axis], span[axis], whole=axis == 0 and x_name == "frame"):
-            at = 100 * (tick - low[axis]) / span[axis]
+        in_decades, whole = logarithmic and axis == 0, axis == 0 and x_name == "frame"
+        for tick in _round_values(low[0], span[0]) if in_decades else _ticks(low[axis], span[axis], whole):
+            at = 100 * ((math.log10(tick) if in_decades else tick) - low[axis]) / span[axis]
             paths.append(
                 f'<path stroke="#8884" d="{f"M0 {100 - at:.2f}H100" if axis else f"M{at:.2f} 0V100"}"/>'
             )
@@ -67,3 +69,15 @@ def _ticks(low: float, span: float, whole: bool) -> list[float]:
     unit = 10.0 ** math.floor(math.log10(span / 5))
     step = max(next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= span / 5), whole)
     return [index * step for index in range(math.ceil(low / step), math.floor((low + span) / step) + 1)]
+
+
+def _round_values(low: float, span: float) -> list[float]:
+    """For an axis of powers of ten."""
+    least, most = 10**low, 10 ** (low + span)
+    if span < 0.7:
+        return _ticks(least, most - least, False)
+    factors = (1, 2, 5) if span < 2 else (1, 3) if span < 3 else (1,)
+    powers = range(math.floor(low), math.ceil(low + span), math.ceil(span / 6))
+    return [
+        value for power in powers for factor in factors if least <= (value := factor * 10.0**power) <= most
+    ]
