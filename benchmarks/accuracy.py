@@ -11,14 +11,16 @@ import numpy as np
 import torchvqa
 from benchmarks.measure import header, row
 from tests.ffmpeg import libvmaf
-from tests.footage import footage, scaled, ten_bit
+from tests.footage import banded, footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE
+from torchvqa.assets.weights import find_weights
 from torchvqa.media.writer import write_video
+from torchvqa.stages.regressor import V1_MODELS
 
 
 def run(options):
     if data := os.environ.get("TORCHVQA_TEST_DATA"):
-        metrics = ",".join(options.metric or [*FULL_REFERENCE, "cnn-iqm:backbone=resnet18"])
+        metrics = ",".join(options.metric or [*FULL_REFERENCE, "vmaf-v1", "cnn-iqm:backbone=resnet18"])
         command = ["benchmark", f"{data}/toyama/manifest.csv", "-m", metrics, "--format", "markdown"]
         done = subprocess.run(
             [sys.executable, "-m", "torchvqa", *command], stdout=subprocess.PIPE, text=True, check=True
@@ -49,3 +51,31 @@ def run(options):
             f"{np.abs(errors).max():.3f}",
             log["version"],
         )
+    print()
+    _v1_and_cambi()
+
+
+def _v1_and_cambi():
+    header(
+        "1080p, x264 at CRF 32 against 12, 8 frames",
+        "mean CAMBI",
+        "largest error of CAMBI",
+        "of the eight v1 models",
+    )
+    usual = scaled(footage("bigbuckbunny", 8, 40), 1920, 1080)
+    sources = {"8 bits": usual, "10 bits": ten_bit(usual)}
+    sources |= {f"dark, {bits} bits": banded(1920, 1080, 8, bits) for bits in (8, 10)}
+    for name, video in sources.items():
+        with tempfile.TemporaryDirectory() as folder:
+            files = [
+                write_video(Path(folder, f"{crf}.mp4"), video, crf=crf, preset="veryfast")
+                for crf in ("32", "12")
+            ]
+            report = torchvqa.score(*files, ["cambi", *[f"vmaf:model={model}" for model in V1_MODELS]])
+            logs = [("cambi", libvmaf(*files, None, "feature=name=cambi"))]
+            logs += [("vmaf", libvmaf(*files, find_weights(model))) for model in V1_MODELS]
+        cambi, *scores = (
+            np.abs(np.subtract(ours.per_frame, [frame["metrics"][key] for frame in log["frames"]])).max()
+            for ours, (key, log) in zip(report.values(), logs, strict=True)
+        )
+        row(name, f"{report['cambi'].score:.2f}", f"{cambi:.0e}", f"{max(scores):.3f}")

@@ -6,11 +6,13 @@ import tempfile
 
 from benchmarks.measure import header, process, row
 from benchmarks.media import damaged, pair
-from torchvqa.assets.weights import download_folder
+from torchvqa.assets.weights import download_folder, find_weights
+from torchvqa.stages.regressor import V1_MODELS
 
 USUAL = ["psnr,ssim,ms-ssim", "mc-ssim", "vmaf"]
 ELEVEN = "psnr,ssim,ms-ssim,mc-ssim,vssim,wqa,tube-vqa,saliency-ssim,cnn-iqm,cnn-vqm,vmaf"
 ROWS = [*USUAL, "wqa", "saliency-ssim", "vssim", "tube-vqa", "wmber", "cnn-iqm", "cnn-vqm", ELEVEN]
+ROWS += ["vmaf-v1", "cambi", "pu-psnr,pu-ssim,pu-ms-ssim"]
 _LIBVMAF = "import sys, tests.ffmpeg as f; f.libvmaf(*sys.argv[1:])"
 _DECODE = "import sys, tests.ffmpeg as f; all(zip(*map(f.ffmpeg_frames, sys.argv[1:])))"
 
@@ -38,10 +40,10 @@ def run(options):
 def _table(options, bits, rows, bare):
     distorted, reference = pair(options.frames, bits=bits)
 
-    def beside_libvmaf(arguments, **environment):
+    def beside_libvmaf(peer, arguments, **environment):
         """(seconds, MB) of both. They take turns, as a shared machine's speed drifts."""
         turns = [
-            (process(["-c", _LIBVMAF, distorted, reference]), process(arguments, **environment))
+            (process(["-c", _LIBVMAF, distorted, reference, *peer]), process(arguments, **environment))
             for _ in range(options.repeats)
         ]
         return [min(each) for each in zip(*turns, strict=True)]
@@ -51,6 +53,7 @@ def _table(options, bits, rows, bare):
     )
     if options.device.startswith("cuda"):
         rows = [*rows, *[f"{metrics} --decoder cuda" for metrics in rows if metrics in USUAL]]
+    usual_peer = None
     for metrics in rows:
         files = ([damaged(distorted)], None) if metrics == "wmber" else ([distorted], reference)
         command = score(*files, metrics, options)
@@ -59,7 +62,7 @@ def _table(options, bits, rows, bare):
             # A CPU needs no program at all. Triton needs a C compiler, and nothing from a CUDA toolkit.
             environment |= {"PATH": ""} if options.device == "cpu" else {"TRITON_CACHE_DIR": empty}
             first = process(command, **environment)[0]
-            (peer, _), (seconds, memory) = beside_libvmaf(command, **environment)
+            (peer, _), (seconds, memory) = beside_libvmaf(_peer(metrics), command, **environment)
         row(
             "eleven in one pass" if metrics == ELEVEN else f"`{metrics}`",
             f"{peer:.1f} s",
@@ -67,8 +70,17 @@ def _table(options, bits, rows, bare):
             _share(first, peer),
             f"{memory - bare:.0f}",
         )
+        if not (usual_peer and _peer(metrics)):
+            usual_peer = peer
     decoding = process(["-c", _DECODE, distorted, reference], options.repeats)[0]
-    row("decoding alone", f"{peer:.1f} s", _share(decoding, peer), "", "")
+    row("decoding alone", f"{usual_peer:.1f} s", _share(decoding, usual_peer), "", "")
+
+
+def _peer(metrics):
+    """libvmaf's model and features: v0.6.1, unless it has that very metric."""
+    if metrics == "vmaf-v1":
+        return [find_weights(V1_MODELS[0])]
+    return ["", "feature=name=cambi"] if metrics == "cambi" else []
 
 
 def _weights_folder():
