@@ -144,7 +144,7 @@ class Job:
 
     def worth_kernels(self, pixels: int) -> bool:
         """Whether a pair of that many pixels in all runs on kernels, if the other files are like it."""
-        cost = max(metric.cost_in_torch for metric in self.metrics.values())
+        cost = max((metric.cost_in_torch for metric in self.metrics.values()), default=1)
         is_large = cost * pixels * (self.files + self.other_files) >= choice.LEAST_FILE_PIXELS
         return choice.worth_kernels(is_large, self.compile)
 
