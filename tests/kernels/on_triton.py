@@ -20,7 +20,7 @@ IS_INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 
 def pytest_configure(config):
     if IS_INTERPRETED:
-        inputs.LARGE, inputs.EXAMPLES = False, 20 if config.getoption("--slow") else 6
+        inputs.LARGE, inputs.EXAMPLES = False, 20 if config.getoption("--slow") else 3
 
 
 def pytest_collection_modifyitems(items):

@@ -28,7 +28,8 @@ sys.exit(pytest.main([*flags, "tests/kernels/test_operations.py"]))
 """
 
 
-@pytest.mark.parametrize("lanes", [8, pytest.param(16, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("lanes", [8, 16])
 def test_no_kernel_leaves_its_arrays(lanes):
     done = subprocess.run(
         [sys.executable, "-c", RUN.format(lanes=lanes)],

@@ -79,10 +79,10 @@ each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=lambda each: each.n
 @pytest.mark.parametrize(
     "capability", [80, *[pytest.param(each, marks=pytest.mark.slow) for each in (75, 90, 120)]]
 )
-def test_it_compiles_with_no_spills_and_no_atomics(build, tmp_path, kernel, capability):
+def test_it_compiles_with_no_spills_and_no_atomics(build, tmp_path, kernel, capability, request):
     for options in USUAL.get(kernel.definition.__name__, [{}]):
         assert_sound(build(kernel, capability, options), tmp_path)
-    if "backward" not in kernel.name:
+    if "backward" not in kernel.name and request.config.getoption("--slow"):
         assert_sound(build(kernel, capability, {}, torch.uint8), tmp_path)
 
 

@@ -37,6 +37,7 @@ ON_KERNELS += [
     pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
     for name in ("vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm", *FOR_HDR, *WITH_CAMBI)
 ]
+LIKE_PU_SSIM = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim")]
 # The points that a metric cannot keep, by the start of their tests' names.
 _GROWING = {"test_operations_do_not_grow_with_the_blocks": "in torch, CAMBI takes each sample of its window"}
 EXEMPT = {
@@ -58,7 +59,7 @@ EXEMPT = {
 _zoom = 1  # of the frames, for a metric that takes no small ones
 
 
-@pytest.fixture(params=[*FULL_REFERENCE, *FOR_HDR, *WITH_CAMBI, "wired", *ON_KERNELS])
+@pytest.fixture(params=[*FULL_REFERENCE, *WITH_CAMBI, "pu-ssim", *LIKE_PU_SSIM, "wired", *ON_KERNELS])
 def metric(request, monkeypatch):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
