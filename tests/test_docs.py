@@ -1,6 +1,7 @@
 """Runs the manual's examples: each Python block, and each `torchvqa` line of a shell block."""
 
 import inspect
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -19,10 +20,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture
-def files(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_FACTORIES", dict(registry._FACTORIES))
-    video, qualities = crop(footage("bikes", 8, 40), 176, 176, 60, 200), range(22, 46, 4)
+    video, qualities = crop(footage("bikes", 8, 40), 176, 224, 60, 200), range(22, 46, 4)
     write_video(Path("source.mp4"), video, crf="5")
     write_video(Path("encode.mp4"), video)
     streams.encode(Path("capture.ts"), video)
@@ -32,6 +33,12 @@ def files(tmp_path, monkeypatch):
     ]
     for name in ("pairs.csv", "ratings.csv", "scores.csv"):
         Path(name).write_text("\n".join(["distorted,reference,mos,theirs", *rows]))
+    if "batch encodes" in page.read_text():
+        Path("sources").mkdir()
+        write_video(Path("sources/park.y4m"), video, "rawvideo")
+        for encoder, crf in itertools.product(("x264", "x265"), qualities[:4]):
+            Path("encodes", encoder).mkdir(parents=True, exist_ok=True)
+            write_video(Path(f"encodes/{encoder}/park_crf{crf}.mp4"), video, f"lib{encoder}", crf=str(crf))
 
 
 @pytest.mark.parametrize(
