@@ -134,6 +134,6 @@ def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor
     dense = [each.float().contiguous() for each in (x.movedim(1, -1), y.movedim(1, -1), x_weights, y_weights)]
     out = new_floats(x, len(x), levels)
     launch(
-        _histogram_matches, out.numel(), *dense, *x.shape[1:], levels, out, _PLACES, _MOST_CHANNELS, warps=8
+        _histogram_matches, out.numel(), *dense, *x.shape[1:], levels, out, _PLACES, _MOST_CHANNELS, warps=16
     )
     return out
