@@ -3,7 +3,6 @@
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 import torchvqa.kernels as kernels
@@ -14,6 +13,7 @@ from torchvqa.core.video import Video
 from torchvqa.ops.distortion import banding
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.ops.pixels.resample import sum_of_levels
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import luma_codes
 
@@ -140,7 +140,7 @@ class Banding(Stage):
             means.append(kernels.extreme_mean(found.flatten(1), count, True) * (weight / window**2))
             maps += [found * (weight / window**2)] if clip.wants_maps else []
         frames = clip.batch, clip.frames
-        return sum(means[1:], means[0]).view(frames), _over_scales(maps).unflatten(
+        return sum(means[1:], means[0]).view(frames), sum_of_levels(maps).unflatten(
             0, frames
         ) if maps else None
 
@@ -170,11 +170,3 @@ def _picked(samples: Tensor, scale: Scale, size: Size) -> tuple[Tensor, Scale]:
     if samples.shape[1:] == size:
         return samples, scale
     return kernels.mix_planes(samples, banding.picking, size[:1], size[1:], scale), UNSCALED
-
-
-def _over_scales(maps: list[Tensor]) -> Tensor:
-    total = maps[-1]
-    for finer in maps[-2::-1]:
-        doubled = F.interpolate(total.unsqueeze(1), scale_factor=2.0).squeeze(1)
-        total = finer + doubled.narrow(1, 0, finer.shape[1]).narrow(2, 0, finer.shape[2])
-    return total

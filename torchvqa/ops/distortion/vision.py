@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.ops.formulas import masked_error
 from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.pixels.codes import Scale, scale_codes
+from torchvqa.ops.pixels.resample import sum_of_levels
 from torchvqa.ops.windows.wavelets import CDF97, split
 
 ENTROPY_BLOCK = 8
@@ -90,11 +90,7 @@ def wavelet_errors(
 
 def visible_error(levels: list[Tensor]) -> Tensor:
     """VE on the finest grid: the root mean square over bands, from `wavelet_errors` of each level."""
-    total = levels[-1]
-    for errors in levels[-2::-1]:
-        doubled = F.interpolate(total.unsqueeze(1), scale_factor=2.0).squeeze(1)
-        total = errors + doubled.narrow(1, 0, errors.shape[1]).narrow(2, 0, errors.shape[2])
-    return safe_sqrt(total / (len(levels) + 1))
+    return safe_sqrt(sum_of_levels(levels) / (len(levels) + 1))
 
 
 def _on_band(blocks: Tensor, band: Tensor, level: int) -> Tensor:

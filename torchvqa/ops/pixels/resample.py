@@ -23,6 +23,15 @@ def halve(samples: Tensor, scale: Scale, padded: bool) -> Tensor:
     return (rows[..., 0::2] + rows[..., 1::2]) * 0.25
 
 
+def sum_of_levels(levels: list[Tensor]) -> Tensor:
+    """On the first one's grid, of planes (B, h, w) that each have half the size of the one before."""
+    total = levels[-1]
+    for finer in levels[-2::-1]:
+        doubled = F.interpolate(total.unsqueeze(1), scale_factor=2.0).squeeze(1)
+        total = finer + doubled.narrow(1, 0, finer.shape[1]).narrow(2, 0, finer.shape[2])
+    return total
+
+
 def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
     """New rows, or if `across` new columns, each a weighted sum of old ones. See `tables`."""
     planes = scale_codes(samples, scale)
