@@ -11,6 +11,7 @@ from torchvqa.batches.paths import relative_path
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
 from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
+from torchvqa.tables.numbers import width_and_height
 from torchvqa.tables.reader import Table, read_table
 
 DISTORTED = (
@@ -114,7 +115,7 @@ def _raw(table: Table, index: int, *names: str | None) -> RawOptions:
     if not any(name and name.lower().endswith(RAW_SUFFIXES) for name in names):
         return RawOptions()
     row = table.rows[index]
-    sides = [re.sub(r"[.,]0+$|\D(?=\d{3}$)", "", row.get(side, "")) for side in ("width", "height")]
+    sides = width_and_height(row)
     size = row.get("size") or ("x".join(sides) if any(sides) else None)
     try:
         return RawOptions.parse(

@@ -96,7 +96,7 @@ def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderCompar
         for encoder in encoders[1:]:
             found = [_against_anchor(result, Place(metric, source, encoder)) for source in sources]
             result.differences += [*found, _overall(found)]
-    if any(map(_has_resolutions, result.encodes.values())):
+    if any(map(has_resolutions, result.encodes.values())):
         result.notes.append("where an encoder has several resolutions, its curve is their convex hull")
     return result
 
@@ -115,8 +115,8 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
     result.higher_is_better[metric] = rises
     result.encodes |= groups
     for place, group in groups.items():
-        result.curves[place] = curve = curve_of(*_points(group, metric), rises, _has_resolutions(group))
-        for size in dict.fromkeys(each.resolution for each in group) if _has_resolutions(group) else ():
+        result.curves[place] = curve = curve_of(*_points(group, metric), rises, has_resolutions(group))
+        for size in dict.fromkeys(each.resolution for each in group) if has_resolutions(group) else ():
             rung = _points([each for each in group if each.resolution == size], metric)
             if len(curve_of(*rung, rises).rates) < len(set(zip(*rung, strict=True))):
                 curve.doubts.append(f"crosses back at {size or 'one resolution'}")
@@ -126,7 +126,8 @@ def _points(encodes: Sequence[Encode], metric: str) -> tuple[Floats, Floats]:
     return np.array([each.rate for each in encodes]), np.array([each.scores[metric] for each in encodes])
 
 
-def _has_resolutions(encodes: Sequence[Encode]) -> bool:
+def has_resolutions(encodes: Sequence[Encode]) -> bool:
+    """Whether their curve is a convex hull."""
     return len({each.resolution for each in encodes}) > 1
 
 

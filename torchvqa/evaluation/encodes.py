@@ -14,7 +14,7 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.evaluation.results_table import results_table
 from torchvqa.evaluation.score_table import drop_summaries
-from torchvqa.tables.numbers import is_number, read_numbers
+from torchvqa.tables.numbers import is_number, read_numbers, width_and_height
 from torchvqa.tables.reader import Table, column_key, read_table
 
 _OUR_RATE = "bit_rate"
@@ -203,6 +203,7 @@ def _matched(table: Table, row: int, pattern: str, name: str) -> str:
 
 
 def _resolution(row: dict[str, str]) -> str:
-    sides = [re.sub(r"[.,]0+$|\D(?=\d{3}$)", "", row.get(side, "")) for side in ("width", "height")]
     named = row.get("resolution") or row.get("res") or ""
-    return re.sub(r"\s", "", named.casefold().replace("×", "x")) or "x".join(filter(None, sides))
+    return re.sub(r"\s", "", named.casefold().replace("×", "x")) or "x".join(
+        filter(None, width_and_height(row))
+    )

@@ -64,7 +64,7 @@ class Geometry(NamedTuple):
 
     def before_scaling(self, source: Source) -> tuple[int, int] | None:
         """The (height, width) that the result has in the source's own pixels, if it is scaled."""
-        before = self.cut[2:] if self.cut else (source.width, source.height)
+        before = self._kept_size(source)
         width, height = (
             max(round(part * own / whole), 1)
             for part, own, whole in zip(self.result, before, self.size, strict=True)
@@ -100,7 +100,7 @@ class Geometry(NamedTuple):
 
     def describe(self, source: Source, role: str) -> list[str]:
         """As notes."""
-        notes, before = [], self.cut[2:] if self.cut else (source.width, source.height)
+        notes, before = [], self._kept_size(source)
         if self.cut and min(self.cut) >= 0:
             notes.append("cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.cut))
         if self.size != before:
@@ -108,3 +108,6 @@ class Geometry(NamedTuple):
         if self.region:
             notes.append("cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.region))
         return notes
+
+    def _kept_size(self, source: Source) -> Size:
+        return self.cut[2:] if self.cut else (source.width, source.height)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from torchvqa.evaluation.bjontegaard import interpolated
-from torchvqa.evaluation.comparison import Difference, EncoderComparison, Place
+from torchvqa.evaluation.comparison import Difference, EncoderComparison, Place, has_resolutions
 from torchvqa.report import page
 from torchvqa.report.charts import Series, chart
 from torchvqa.report.sheets import Sheet
@@ -45,7 +45,7 @@ def hull_sheets(result: EncoderComparison) -> list[Sheet]:
                 f"{each.scores[metric]:.6g}",
             ]
             for place, encodes in sorted(result.encodes.items(), key=lambda item: item[0])
-            if place.metric == metric and len({each.resolution for each in encodes}) > 1
+            if place.metric == metric and has_resolutions(encodes)
             for each in encodes
             if result.is_on_curve(place, each)
         ]

@@ -67,6 +67,11 @@ def read_numbers(table: Table, column: str) -> list[float]:
     return values
 
 
+def width_and_height(row: dict[str, str]) -> list[str]:
+    """Those two cells, without the decimals or the thousands mark that a spreadsheet adds."""
+    return [re.sub(r"[.,]0+$|\D(?=\d{3}$)", "", row.get(side, "")) for side in ("width", "height")]
+
+
 def _plain(cell: str) -> str:
     text = _GROUPING.sub("", unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'"))
     text = re.sub(r"^–(?=\d)", "-", re.sub(r"\s+%$", "%", text))
