@@ -54,10 +54,10 @@ class V1Features:
             raise OptionError(f"sets {min(unknown)} in feature_opts_dicts, which is not supported")
         self.options = chosen = _DEFAULTS | dict(given)
         for name, default in _DEFAULTS.items():
-            if not isinstance(default, str):
-                options.flag(name, chosen[name]) if isinstance(default, bool) else options.number(
-                    name, chosen[name], 0
-                )
+            if isinstance(default, bool):
+                options.flag(name, chosen[name])
+            elif not isinstance(default, str):
+                options.number(name, chosen[name], 0)
         needed: dict[str, Any] = {"speed_weight_var_mode": 5, "speed_kernelscale": 1, "adm_csf_mode": 2}
         needed |= {"motion_moving_average": chosen["motion_five_frame_window"]}
         needed |= {"speed_prescale_method": "bilinear"} if chosen["speed_prescale"] != 1 else {}
