@@ -13,6 +13,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.frame_pooling import set_pooling
+from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_levels
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pixels.cells import cell_peaks
@@ -102,8 +103,3 @@ def over_layers(scores: Tensor) -> Tensor:
     """The geometric mean. Rounding cannot lift it above 1, and a layer at zero keeps a gradient."""
     mean = soft_floor(scores, 1e-6).log().mean(-1).exp()
     return mean - (mean.detach() - 1).clamp(min=0)
-
-
-def by_layer(prefix: str, scores: Tensor) -> dict[str, Tensor]:
-    """Details named `prefix_1` and on, from the last dimension."""
-    return {f"{prefix}_{index + 1}": score for index, score in enumerate(scores.unbind(-1))}

@@ -10,7 +10,8 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Measures, Result
-from torchvqa.metrics.cnn_iqm import CNNIQM, by_layer, over_layers
+from torchvqa.metrics.cnn_iqm import CNNIQM, over_layers
+from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.maths import widest_float
 from torchvqa.ops.pooling.weighting import weighted_mean
 from torchvqa.stages.gbvs import GBVS

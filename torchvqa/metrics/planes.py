@@ -1,4 +1,4 @@
-"""How the scores of Y, Cb and Cr are named and combined."""
+"""How the scores of planes and layers are named and combined."""
 
 from collections.abc import Sequence
 
@@ -31,3 +31,8 @@ def size_for_chroma(side: int, clip: Clip, channels: str) -> tuple[int, int]:
     """The luma (height, width) at which every plane that `channels` selects has `side` samples each way."""
     down, across = clip.chroma_step if channels == "ycbcr" else (1, 1)
     return (side - 1) * down + 1, (side - 1) * across + 1
+
+
+def by_layer(prefix: str, scores: Tensor) -> dict[str, Tensor]:
+    """Details named `prefix_1` and on, from the last dimension."""
+    return {f"{prefix}_{index + 1}": score for index, score in enumerate(scores.unbind(-1))}

@@ -4,6 +4,7 @@ from torchvqa.stages.attention import ColourSaliency, FusedSaliency, GradientWei
 from torchvqa.stages.banding import Banding
 from torchvqa.stages.base import Stage
 from torchvqa.stages.features import Features
+from torchvqa.stages.flicker import ErrorChange
 from torchvqa.stages.gaze import nss, wooding_map
 from torchvqa.stages.gbvs import GBVS
 from torchvqa.stages.light import PU21
@@ -34,6 +35,7 @@ __all__ = [
     "BlockMotion",
     "ColourSaliency",
     "DominantMotion",
+    "ErrorChange",
     "Features",
     "FrameChange",
     "FusedSaliency",

@@ -4,6 +4,7 @@ from torch import Tensor
 
 import torchvqa.kernels as kernels
 from torchvqa.core.clip import Clip
+from torchvqa.ops.pixels.codes import UNSCALED
 
 
 def second_scale(clip: Clip) -> list[Tensor]:
@@ -14,3 +15,11 @@ def second_scale(clip: Clip) -> list[Tensor]:
         return [kernels.halve(plane.squeeze(2), scale, False) for plane in planes]
 
     return clip.shared("second scale", compute)
+
+
+def pyramid(planes: Tensor, levels: int) -> list[Tensor]:
+    """`planes`, and the 2×2 average of each level before."""
+    found = [planes]
+    for _ in range(levels - 1):
+        found.append(kernels.halve(found[-1], UNSCALED, False))
+    return found
