@@ -2,10 +2,10 @@
 
 from benchmarks.measure import header, row
 from tests.dispatch import chunk_cost
-from torchvqa import list_metrics
+from torchvqa import create, list_metrics
 
 
 def run(options):
     header("", "launches", "bytes a pixel")
     for name in options.metric or list_metrics():
-        row(f"`{name}`", *chunk_cost(name))
+        row(f"`{name}`", *chunk_cost(create(name)))

@@ -4,8 +4,11 @@ from pathlib import Path
 import pytest
 import torch
 
+import torchvqa
 from tests.dispatch import LikeMPS
 from tests.footage import footage
+from tests.metrics import needs_weights
+from tests.oracles.networks import cache_authors_weights, untrained_vgg
 from torchvqa.cli import main
 from torchvqa.media.writer import write_video
 
@@ -17,6 +20,29 @@ def data():
     if not folder or not Path(folder).is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("TORCHVQA_TEST_DATA names no folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _authors_weights(_own_cache):
+    cache_authors_weights()
+
+
+@pytest.fixture(scope="session")
+def vgg(tmp_path_factory):
+    """A file of VGG-16's shape. The trained one is too large for the quick tests."""
+    return untrained_vgg(tmp_path_factory.mktemp("weights") / "vgg16.safetensors")
+
+
+@pytest.fixture
+def create(request):
+    """`torchvqa.create`, which gives DISTS that backbone."""
+
+    def make(name, **options):
+        needs_weights(name)
+        backbone = {"weights": request.getfixturevalue("vgg")} if name == "dists" else {}
+        return torchvqa.create(name, **options, **backbone)
+
+    return make
 
 
 @pytest.fixture(scope="session")

@@ -77,11 +77,11 @@ def count_operations(function):
     return counter
 
 
-def chunk_cost(name):
+def chunk_cost(metric):
     """(launches, bytes moved a luma pixel) of a metric on eight 4:2:0 frames of 1080p, on fake CUDA."""
     from torchvqa.kernels.cuda import MODULES, strips, sums
 
-    sizes, metric, counter = [(1080, 1920), (540, 960), (540, 960)], torchvqa.create(name), _Counter()
+    sizes, counter = [(1080, 1920), (540, 960), (540, 960)], _Counter()
     with ExitStack() as stack:
         for module in [each for each in (strips, sums, *MODULES) if hasattr(each, "launch")]:
             stack.enter_context(mock.patch.object(module, "launch", counter.count))

@@ -26,7 +26,10 @@ if TYPE_CHECKING:
     from torchvqa.metrics.cambi import CAMBI
     from torchvqa.metrics.cnn_iqm import CNNIQM
     from torchvqa.metrics.cnn_vqm import CNNVQM
+    from torchvqa.metrics.dists import DISTS
+    from torchvqa.metrics.flicker import Flicker
     from torchvqa.metrics.graph import MetricGraph
+    from torchvqa.metrics.lpips import LPIPS
     from torchvqa.metrics.mc_ssim import MCSSIM
     from torchvqa.metrics.ms_ssim import MSSSIM
     from torchvqa.metrics.psnr import PSNR
@@ -65,6 +68,9 @@ _MODULES = {
     "metrics.cambi": ["CAMBI"],
     "metrics.cnn_iqm": ["CNNIQM"],
     "metrics.cnn_vqm": ["CNNVQM"],
+    "metrics.dists": ["DISTS"],
+    "metrics.flicker": ["Flicker"],
+    "metrics.lpips": ["LPIPS"],
     "metrics.graph": ["MetricGraph"],
     "metrics.mc_ssim": ["MCSSIM"],
     "metrics.ms_ssim": ["MSSSIM"],
@@ -88,6 +94,8 @@ __all__ = [
     "CAMBI",
     "CNNIQM",
     "CNNVQM",
+    "DISTS",
+    "LPIPS",
     "MCSSIM",
     "MSSSIM",
     "PSNR",
@@ -103,6 +111,7 @@ __all__ = [
     "BatchSummary",
     "Clip",
     "Failure",
+    "Flicker",
     "InputError",
     "Loss",
     "Measures",

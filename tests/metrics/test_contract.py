@@ -32,16 +32,22 @@ def wired():
     )
 
 
+PAPERS = ["vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm"]
 ON_KERNELS = [f"{name} on kernels" for name in ("psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf", "wired")]
 ON_KERNELS += [
     pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
-    for name in ("vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm", *FOR_HDR, *WITH_CAMBI)
+    for name in (*PAPERS, "lpips", "flicker", *FOR_HDR, *WITH_CAMBI)
 ]
-LIKE_PU_SSIM = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim")]
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim", "dists")]
 # The points that a metric cannot keep, by the start of their tests' names.
 _GROWING = {"test_operations_do_not_grow_with_the_blocks": "in torch, CAMBI takes each sample of its window"}
 EXEMPT = {
     "vmaf-v1": _GROWING,
+    "flicker": {
+        "test_the_loss_pushes": "it draws a frame's error towards its neighbours', which may be larger",
+        "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker-one": "one frame scores 0",
+        "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker on kernels-one": "as above",
+    },
     "cambi": _GROWING
     | {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"}
     | dict.fromkeys(
@@ -59,16 +65,15 @@ EXEMPT = {
 _zoom = 1  # of the frames, for a metric that takes no small ones
 
 
-@pytest.fixture(params=[*FULL_REFERENCE, *WITH_CAMBI, "pu-ssim", *LIKE_PU_SSIM, "wired", *ON_KERNELS])
-def metric(request, monkeypatch):
+@pytest.fixture(params=[*FULL_REFERENCE, *WITH_CAMBI, "pu-ssim", *SLOW, "wired", *ON_KERNELS])
+def metric(request, monkeypatch, create):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
-    needs_weights(name)
     for test, reason in EXEMPT.get(name, {}).items():
         if request.node.name.startswith(test):
             pytest.skip(reason)
     monkeypatch.setitem(globals(), "_zoom", {"vmaf-v1": 5, "cambi": 4}.get(name, 1))
-    return wired() if name == "wired" else torchvqa.create(name, **SMALL.get(name, {}))
+    return wired() if name == "wired" else create(name, **SMALL.get(name, {}))
 
 
 @functools.cache
@@ -345,7 +350,7 @@ def test_recomputation_gives_the_same_gradient(metric):
 def test_errors_outside_a_mask_do_not_count(metric):
     reference = pair(batch=1, frames=2, height=64, width=144)[1]
     distorted, mask = reference.clone(), torch.zeros(64, 144)
-    distorted[..., 128:], mask[:, :48] = 0.5, 1
+    distorted[:, 1, ..., 128:], mask[:, :48] = 0, 1
     if "mask" not in metric.accepts:
         with pytest.raises(torchvqa.InputError, match="takes no mask"):
             metric(distorted, reference, mask=mask)
@@ -355,7 +360,7 @@ def test_errors_outside_a_mask_do_not_count(metric):
     assert (metric(distorted, reference, mask=1 - mask) - perfect).abs() > 1e-2
 
 
-@pytest.mark.parametrize("name", ["vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm"])
+@pytest.mark.parametrize("name", [*PAPERS, "flicker"])
 @pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
 def test_kernels_give_torchs_scores_of_integer_planes(monkeypatch, name, depth):
     needs_weights(name)

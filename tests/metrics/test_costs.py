@@ -2,7 +2,6 @@ import pytest
 
 import torchvqa
 from tests.dispatch import chunk_cost
-from tests.metrics import needs_weights
 
 pytest.importorskip("triton")
 
@@ -25,12 +24,14 @@ BUDGETS = {
     "pu-psnr": (24, 71),
     "pu-ssim": (18, 71),
     "pu-ms-ssim": (48, 87),
+    "lpips": (0, 0),
+    "dists": (0, 0),
+    "flicker": (0, 0),
 }
 
 
 @pytest.mark.parametrize("name", torchvqa.list_metrics())
-def test_costs_do_not_grow(name):
-    needs_weights(name)
-    operations, bytes_a_pixel = chunk_cost(name)
+def test_costs_do_not_grow(name, create):
+    operations, bytes_a_pixel = chunk_cost(create(name))
     assert operations <= BUDGETS[name][0]
     assert bytes_a_pixel <= BUDGETS[name][1]

@@ -3,11 +3,12 @@ import pytest
 import torch
 
 import torchvqa
-from tests.metrics import WITH_CAMBI, needs_weights
+from tests.metrics import WITH_CAMBI
 
 SMALL = {
     "ms-ssim": {"scales": 2},
     "pu-ms-ssim": {"scales": 2},
+    "dists": {"shorter_side": 8},
     "cnn-iqm": {"input_size": 96},
     "cnn-vqm": {"input_size": 96, "map_size": 12},
 }
@@ -19,13 +20,12 @@ def clips():
 
 
 @pytest.mark.parametrize("name", torchvqa.list_metrics())
-def test_every_metric_takes_vmafs_poolings(name):
-    needs_weights(name)
+def test_every_metric_takes_vmafs_poolings(name, create):
     x, y = clips()
     if name in WITH_CAMBI:
         x, y = (each[..., :32, :].repeat_interleave(5, -1).repeat_interleave(5, -2) / 8 for each in (x, y))
     y = y if name != "wmber" else torch.rand(1, 5, 3, 3)
-    usual = torchvqa.create(name, **SMALL.get(name, {}))
+    usual = create(name, **SMALL.get(name, {}))
     frames = usual.analyze(x, y).per_frame[0].double().numpy()
     percent = "frame_percent" if name in ("mc-ssim", "tube-vqa") else "percent"
     for settings, expected in [
@@ -36,7 +36,7 @@ def test_every_metric_takes_vmafs_poolings(name):
         ({"pooling": "percentile"}, np.percentile(frames, 5 if usual.higher_is_better else 95)),
         ({"pooling": "percentile", percent: 30}, np.percentile(frames, 30)),
     ]:
-        metric = torchvqa.create(name, **SMALL.get(name, {}), **settings)
+        metric = create(name, **SMALL.get(name, {}), **settings)
         assert metric(x, y).item() == pytest.approx(expected, rel=1e-5)
         assert torchvqa.create(name, **metric.settings).settings == metric.settings
     with pytest.raises(torchvqa.OptionError, match=f"{percent} is for pooling='percentile'"):

@@ -36,7 +36,10 @@ def matches(path: Path, entry: Entry) -> bool:
 
 def download(entry: Entry, folder: Path) -> Path:
     """Fetch the entry into `folder`. Processes may do so at once: each has a draft of its own."""
-    advice = f"get {entry.url} by other means, and put it in {folder} or in the folder TORCHVQA_WEIGHTS names"
+    advice = (
+        f"get {entry.url} by other means, "
+        f"and put it under that name in {folder} or in the folder TORCHVQA_WEIGHTS names"
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         drafts = tempfile.TemporaryDirectory(prefix=".draft-", dir=folder)

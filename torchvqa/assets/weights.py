@@ -3,7 +3,9 @@
 import json
 import os
 import pickle
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -76,6 +78,13 @@ def read_tensors(path: Path) -> dict[str, Tensor]:
             f"{path}: is damaged, or is not a safetensors file or a state_dict of plain tensors"
         )
     return tensors
+
+
+def real_tensors() -> AbstractContextManager[Any]:
+    """A file's weights must be real under fake tensors too. torch has no public way out of that mode."""
+    from torch._subclasses.fake_tensor import unset_fake_temporarily
+
+    return unset_fake_temporarily()
 
 
 def _in_folder(entry: Entry, folder: Path) -> Path | None:

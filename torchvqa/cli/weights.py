@@ -10,7 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.errors import WeightsError
 from torchvqa.core.text import printable
 
-app = typer.Typer(help="List and fetch the weights of the CNN metrics and VMAF.", no_args_is_help=True)
+app = typer.Typer(help="List and fetch the weights of VMAF and the networks.", no_args_is_help=True)
 
 
 @app.command("list")

@@ -10,6 +10,9 @@ from torchvqa.core.metric import Metric
 from torchvqa.metrics.cambi import CAMBI
 from torchvqa.metrics.cnn_iqm import CNNIQM
 from torchvqa.metrics.cnn_vqm import CNNVQM
+from torchvqa.metrics.dists import DISTS
+from torchvqa.metrics.flicker import Flicker
+from torchvqa.metrics.lpips import LPIPS
 from torchvqa.metrics.mc_ssim import MCSSIM
 from torchvqa.metrics.ms_ssim import MSSSIM
 from torchvqa.metrics.psnr import PSNR
@@ -26,7 +29,7 @@ _FACTORIES: dict[str, Callable[..., Metric]] = {
     metric.name: metric
     for metric in (
         *(PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF),
-        *(VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM),
+        *(VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM, LPIPS, DISTS, Flicker),
     )
 }
 

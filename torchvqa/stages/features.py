@@ -8,7 +8,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from torchvqa.assets.weights import find_weights, read_tensors
+from torchvqa.assets.weights import find_weights, read_tensors, real_tensors
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError, WeightsError
@@ -47,6 +47,8 @@ class Features(Stage):
         input_size: frames are resized to this square; None keeps their own size.
     """
 
+    pools_energy = False
+
     def __init__(
         self,
         backbone: str | nn.Module = "alexnet",
@@ -76,7 +78,7 @@ class Features(Stage):
 
     @property
     def key(self) -> tuple[object, ...]:
-        return ("features", self._identity, *self.settings.values())
+        return ("features", self._identity, self.pools_energy, *self.settings.values())
 
     def size_of(self, clip: Clip) -> tuple[int, int]:
         """The (height, width) that the network sees."""
@@ -93,7 +95,7 @@ class Features(Stage):
         if self._own:
             network = self._own[0] if torch.compiler.is_compiling() else self._moved(rgb.device, rgb.dtype)
         else:
-            source = self.settings["backbone"], self.layers, self.settings["weights"]
+            source = self.settings["backbone"], self.layers, self.settings["weights"], self.pools_energy
             network = remembered(_pretrained, *source, rgb.device, rgb.dtype)
         maps = network(torch.addcmul(offset, rgb, gain).contiguous(memory_format=torch.channels_last))
         if any(maps[layer].dim() != 4 for layer in self.layers):
@@ -141,15 +143,19 @@ def _normalisation(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Te
 
 
 def _pretrained(
-    backbone: str, layers: tuple[str, ...], weights: str | None, device: torch.device, dtype: torch.dtype
+    backbone: str,
+    layers: tuple[str, ...],
+    weights: str | None,
+    pools_energy: bool,
+    device: torch.device,
+    dtype: torch.dtype,
 ) -> nn.Module:
     path = find_weights(backbone, weights)
-
-    from torch._subclasses.fake_tensor import unset_fake_temporarily
-
-    with unset_fake_temporarily():  # a file's weights must be real; torch has no public way out of that mode
+    with real_tensors():
         with torch.device("meta"):  # there are never random weights to score with
-            network = plain_stack(backbone, layers) or _extractor(_torchvisions(backbone), layers)
+            network = plain_stack(backbone, layers, pools_energy) or _extractor(
+                _torchvisions(backbone), layers
+            )
         tensors = read_tensors(path)
     for name, blank in network.state_dict().items():
         if name.endswith("num_batches_tracked"):

@@ -1,9 +1,14 @@
 """The convolutions of AlexNet and VGG under torchvision's names. Importing torchvision takes two seconds."""
 
+import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
+
+from torchvqa.ops.maths import constant
 
 Convolution = tuple[int, int, int, int]  # channels, size, stride and padding
 Pooling = tuple[int, int]  # size and stride
+_HANN, _LEAST_ENERGY = (0.25, 0.5, 0.25), 1e-12
 
 
 def _vgg(depth: int) -> list[Convolution | Pooling]:
@@ -30,6 +35,15 @@ _LAYERS: dict[str, list[Convolution | Pooling]] = {
 }
 
 
+class EnergyPooling(nn.Module):
+    """The root of the blurred square at every other position, which does not alias (Ding et al. 2020)."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        taps, channels = constant(_HANN, maps), maps.shape[1]
+        window = torch.outer(taps, taps).repeat(channels, 1, 1, 1)
+        return (F.conv2d(maps.square(), window, stride=2, padding=1, groups=channels) + _LEAST_ENERGY).sqrt()
+
+
 class Stack(nn.Module):
     """Gives the maps of `layers` by name."""
 
@@ -46,13 +60,13 @@ class Stack(nn.Module):
         return maps
 
 
-def plain_stack(backbone: str, layers: tuple[str, ...]) -> Stack | None:
+def plain_stack(backbone: str, layers: tuple[str, ...], pools_energy: bool = False) -> Stack | None:
     """The backbone up to the last of `layers`; None unless they all lie in such a stack."""
     features: list[nn.Module] = []
     channels = 3
     for layer in _LAYERS.get(backbone, ()):
         if len(layer) == 2:
-            features.append(nn.MaxPool2d(*layer))
+            features.append(EnergyPooling() if pools_energy else nn.MaxPool2d(*layer))
         else:
             rectifier = nn.ReLU(inplace=f"features.{len(features)}" not in layers)
             features, channels = [*features, nn.Conv2d(channels, *layer), rectifier], layer[0]
