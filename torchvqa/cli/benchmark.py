@@ -16,7 +16,7 @@ _Fit = Annotated[
     str,
     typer.Option(
         metavar="KIND",
-        help="logistic4, logistic5, psychometric, cubic or similarity.",
+        help="logistic4, logistic5, psychometric, cubic, similarity or none.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -43,8 +43,10 @@ def present(
             mappings.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise OutputError(f"{mappings}: {error.strerror}") from None
+        taken: list[str] = []
         for label, mapping in result.mappings.items():
-            mapping.save(mappings / (re.sub(r"[^\w=.-]", "_", label) + ".json"))
+            taken.append(name := re.sub(r"[^\w=.+-]", "_", label))
+            mapping.save(mappings / (name + f"-{taken.count(name)}" * (taken.count(name) > 1) + ".json"))
     return Exit.DONE if written and not result.errors else Exit.UNSCORED
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from torchvqa.core.errors import InputError
+from torchvqa.evaluation.arrays import plain
 
 Floats = NDArray[np.float64]
 USUAL_POINTS = 4
@@ -64,7 +65,7 @@ def _of_points(of_rate: bool, *given: tuple[ArrayLike, ArrayLike]) -> float:
 
 def _checked(role: str, *values: Any) -> tuple[Floats, Floats]:
     try:
-        rates, scores = (np.array([float(each) for each in series]) for series in values)
+        rates, scores = (np.array([float(each) for each in plain(series)]) for series in values)
     except (TypeError, ValueError):
         raise InputError(f"{role} needs a list of rates and a list of scores, both of numbers") from None
     if len(rates) != len(scores):

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
-from torchvqa.core import options
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.evaluation.results_table import results_table
 from torchvqa.evaluation.score_table import drop_summaries
@@ -117,7 +116,7 @@ def _table(path: Path, columns: Columns) -> Table:
 
 
 def _column(table: Table, named: str | None, *usual: str) -> str | None:
-    return options.one_of("column", column_key(named), table.labels) if named else table.find(*usual)
+    return table.named(named) if named else table.find(*usual)
 
 
 def _rate_column(table: Table, named: str | None) -> str:
@@ -145,9 +144,7 @@ def _rates(table: Table, column: str) -> list[float]:
 
 def _metrics(table: Table, named: Sequence[str], ours: list[str] | None, taken: set[str | None]) -> list[str]:
     if named or ours:
-        return (
-            [options.one_of("column", column_key(name), ours or table.labels) for name in named] or ours or []
-        )
+        return [table.named(name, ours) for name in named] or ours or []
     others = [key for key in table.labels if key not in (*taken, *_NAMES, *_ENCODERS, *_SOURCES, *_CODING)]
     numeric = [key for key in others if any(is_number(row[key]) for row in table.rows)]
     chosen = [key for key in numeric if not _RATE.fullmatch(key) and not _SETTINGS.fullmatch(key)]

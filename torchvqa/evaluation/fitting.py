@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
+from torchvqa.evaluation.arrays import Array, as_labels, as_numbers
 from torchvqa.evaluation.mapping import KINDS, OpinionMapping
-
-Array = NDArray[np.float64]
 
 _SLOPES = (1.0, 3.0, 8.0, 20.0, 60.0)
 _STEEPEST, _FLATTEST, _FARTHEST = 1000.0, 0.01, 10.0
@@ -35,7 +34,7 @@ def fit_mapping(
     Raises:
         InputError: there are too few items, or they are constant or not finite.
     """
-    x, y = np.asarray(scores, float), np.asarray(opinions, float)
+    x, y = as_numbers(scores, "scores"), as_numbers(opinions, "opinions")
     if x.ndim != 1 or x.shape != y.shape:
         raise InputError(f"give one opinion for each score; got shapes {x.shape} and {y.shape}")
     if len(x) < least_items(kind):
@@ -50,8 +49,10 @@ def fit_mapping(
 
     span, unit = (x.min(), x.max()), np.abs(y).max()
     x = (x - span[0]) / (span[1] - span[0])
+    if kind == "none":
+        return OpinionMapping(kind, [], span)
     if kind == "similarity":
-        coefficients = [_decay(x, y, np.arange(len(x)) if contents is None else np.asarray(contents)), *x, *y]
+        coefficients = [_decay(x, y, np.asarray(as_labels(contents) or range(len(x)))), *x, *y]
     elif kind == "cubic":
         coefficients = list(_monotonic_cubic(x, y / unit) * unit)
     else:

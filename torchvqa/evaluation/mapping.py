@@ -14,12 +14,13 @@ from torch import Tensor, nn
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
+from torchvqa.evaluation.arrays import plain
 from torchvqa.ops.maths import constant, widest_float
 from torchvqa.tables.reader import read_bytes, unicode_text
 
 FORMAT = 1
 # The parameters of each kind. 'similarity' has λ, then its training scores, then their opinions.
-KINDS = {"logistic4": 4, "logistic5": 5, "psychometric": 3, "cubic": 4, "similarity": 1}
+KINDS = {"logistic4": 4, "logistic5": 5, "psychometric": 3, "cubic": 4, "similarity": 1, "none": 0}
 
 
 class OpinionMapping(nn.Module):
@@ -32,6 +33,7 @@ class OpinionMapping(nn.Module):
     - psychometric: b₁ σ(b₂ (x − b₃))
     - cubic: b₁ + b₂ x + b₃ x² + b₄ x³, monotonic in the span and straight beyond it
     - similarity: the mean of the training opinions, weighted by exp(−λ |x − xᵢ|)
+    - none: the score itself
 
     Attributes:
         metric, settings: the metric that it was fitted for; the settings are None if they are not known.
@@ -57,6 +59,8 @@ class OpinionMapping(nn.Module):
 
     def forward(self, scores: Tensor) -> Tensor:
         dtype = scores.dtype if scores.dtype == torch.float64 else torch.float32
+        if self.kind == "none":
+            return scores.to(dtype)
         # A nearly straight logistic is the difference of large numbers.
         x = (scores.to(widest_float(scores.device)) - self.span[0]) / (self.span[1] - self.span[0])
         b = self.coefficients
@@ -73,7 +77,7 @@ class OpinionMapping(nn.Module):
 
     def predict(self, scores: Any) -> Any:
         """A number or a list, from the same."""
-        return self(torch.tensor(scores, dtype=torch.float64)).tolist()
+        return self(torch.tensor(plain(scores), dtype=torch.float64)).tolist()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON."""
@@ -94,7 +98,7 @@ class OpinionMapping(nn.Module):
                 mapping = OpinionMapping(**document)
                 if isinstance(mapping.metric, str | None) and isinstance(mapping.settings, dict | None):
                     return mapping
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             version = math.nan
         if isinstance(version, int) and version > FORMAT:
             raise InputError(f"{path}: has format {version}, from a newer torchvqa; upgrade")

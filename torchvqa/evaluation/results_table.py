@@ -8,7 +8,7 @@ from typing import Any
 from torchvqa.batches.results_file import FORMAT
 from torchvqa.core.errors import InputError
 from torchvqa.scoring.report import CODING
-from torchvqa.tables.reader import Table, column_key, read_bytes, unicode_text
+from torchvqa.tables.reader import Table, column_keys, read_bytes, unicode_text
 
 
 def results_table(path: Path) -> tuple[Table, list[str]] | None:
@@ -30,7 +30,7 @@ def results_table(path: Path) -> tuple[Table, list[str]] | None:
                     warned.setdefault(note, []).append(result["distorted"])
                 if "error" not in result:
                     metrics |= _add_row(table, result, number)
-        except (AttributeError, KeyError, TypeError):
+        except (AttributeError, KeyError, TypeError, RecursionError):
             table.notes.append(f"warning: {path}, line {number}: is damaged, and was left out")
     if not table.rows:
         raise InputError(f"{path}: holds no scores")
@@ -47,10 +47,11 @@ def _add_row(table: Table, result: dict[str, Any], line: int) -> dict[str, None]
     scores = {label: each["score"] for label, each in result["metrics"].items()}
     cells = {key: result.get(key) for key in ("distorted", "reference", *CODING)}
     cells |= {key: each for key, each in result.get("columns", {}).items() if each} | scores
-    table.labels |= {column_key(label): label for label in cells}
-    table.rows.append({column_key(label): _cell(each) for label, each in cells.items()})
+    keys = column_keys(cells)
+    table.labels |= {keys[label]: label for label in cells}
+    table.rows.append({keys[label]: _cell(each) for label, each in cells.items()})
     table.lines.append(line)
-    return dict.fromkeys(map(column_key, scores))
+    return dict.fromkeys(keys[label] for label in scores)
 
 
 def _decoded(text: str) -> Any:

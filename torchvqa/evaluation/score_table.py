@@ -1,15 +1,15 @@
 """A table of opinion scores with the scores of any metrics."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
-from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.statistics import Evaluation, evaluate
-from torchvqa.tables.numbers import is_number, read_numbers
+from torchvqa.tables.numbers import is_number, is_wrapped, read_numbers
 from torchvqa.tables.reader import Table, column_key, read_table
 
 OPINIONS = ("mos", "dmos")
@@ -17,7 +17,7 @@ DEVIATIONS = ("std", "mos_std", "dmos_std", "std_mos", "std_dmos", "stddev", "st
 CONTENTS = ("content", "content_id", "content_name", *REFERENCE, "src")
 DISTORTIONS = ("distortion", "distortion_type", "dst_type", "type")
 _ROW_LABELS = ("id", "no", "index", "idx", "unnamed_0", "name")
-_NOT_SCORES = (*_ROW_LABELS, "frames", "width", "height", "fps", "size", "level")
+_NOT_SCORES = ("frames", "width", "height", "fps", "size", "level")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|count)\W*", re.IGNORECASE
 )
@@ -35,11 +35,12 @@ def drop_summaries(table: Table, opinion: str) -> None:
 
 
 def texts(table: Table, *names: str) -> list[str] | None:
-    """The first of these columns that the table has. Spellings that differ in case alone become one."""
+    """The first of these columns that the table has. Case and the encoding of accents split no label."""
     if (column := table.find(*names)) is None:
         return None
     spellings: dict[str, str] = {}
-    return [spellings.setdefault(row[column].casefold(), row[column]) for row in table.rows]
+    cells = [unicodedata.normalize("NFC", row[column]) for row in table.rows]
+    return [spellings.setdefault(cell.casefold(), cell) for cell in cells]
 
 
 def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **settings: Any) -> Evaluation:
@@ -47,21 +48,18 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
     names = OPINIONS if opinion is None else (column_key(opinion),)
     wanted = f"a column named {opinion or 'mos or dmos (name another with --opinion)'}, and one of scores"
     table = read_table(path, lambda keys: len(keys) > 1 and any(key in names for key in keys), wanted)
-    column = table.find(*names) or ""
+    column = table.find(*names) if opinion is None else table.named(opinion)
+    if column is None:
+        raise InputError(f"{path}: several columns could be the opinion score; name one with --opinion")
     drop_summaries(table, column)
     if opinion is None and all(name in table.labels for name in OPINIONS):
         table.notes.append("took mos as the opinion score; choose dmos with --opinion")
 
-    chosen = [options.one_of("column", column_key(name), table.labels) for name in metrics]
-    other = {column, *OPINIONS, *DEVIATIONS, *CONTENTS, *DISTORTIONS, *DISTORTED, *_NOT_SCORES}
-    chosen = chosen or [
-        key
-        for key in table.labels
-        if key not in other
-        and 2 * sum(is_number(row[key]) for row in table.rows) > sum(bool(row[key]) for row in table.rows)
-    ]
-    if not chosen:
-        raise InputError(f"{path}: has no column of scores beside {table.labels[column]!r}")
+    chosen = [table.named(name) for name in metrics] or _score_columns(table, column)
+    if wrapped := [key for key in chosen if any(is_wrapped(row[key]) for row in table.rows)]:
+        table.notes.append(
+            f"read {_listed(table, wrapped)} without the unit or the brackets around each number"
+        )
     deviation = table.find(f"{column}_std", *DEVIATIONS)
     scores = {table.labels[key].lower(): read_numbers(table, key) for key in chosen}
     opinions, deviations = read_numbers(table, column), read_numbers(table, deviation) if deviation else None
@@ -72,3 +70,29 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
         raise InputError(f"{path}: {error}") from None
     result.notes[:0] = table.notes
     return result
+
+
+def _score_columns(table: Table, opinion: str) -> list[str]:
+    """Those that mostly hold numbers and have no other meaning. The rest are noted."""
+    used = {opinion, *OPINIONS, *DEVIATIONS, *CONTENTS, *DISTORTIONS, *DISTORTED, *_ROW_LABELS}
+    others = [key for key in table.labels if key not in used]
+    numeric = [
+        key
+        for key in others
+        if 2 * sum(is_number(row[key]) for row in table.rows) > sum(bool(row[key]) for row in table.rows)
+    ]
+    chosen = [key for key in numeric if key not in _NOT_SCORES]
+    if described := [key for key in numeric if key not in chosen]:
+        table.notes.append(
+            f"took {_listed(table, described)} for no score; name it with --metric if it is one"
+        )
+    if unread := [key for key in others if key not in numeric]:
+        table.notes.append(f"left out {_listed(table, unread)}, where most cells are not numbers")
+    if not chosen:
+        cause = f"; {table.notes[-1]}" if others else ""
+        raise InputError(f"{table.path}: has no column of scores beside {table.labels[opinion]!r}{cause}")
+    return chosen
+
+
+def _listed(table: Table, keys: list[str]) -> str:
+    return ", ".join(repr(table.labels[key]) for key in keys)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
-from torchvqa.evaluation.fitting import Array, fit_mapping, least_items
+from torchvqa.evaluation.arrays import Array, as_labels, as_numbers
+from torchvqa.evaluation.fitting import fit_mapping, least_items
 from torchvqa.evaluation.mapping import OpinionMapping
 
 FORMAT = 1
@@ -80,6 +81,7 @@ def evaluate(
         deviations: of each item's opinions; an outlier is predicted worse than by twice that.
         contents: each item's source. The bootstrap and cross-validation keep a content's items together.
         directions: −1 for a metric that should fall as opinions rise; its rank correlations change sign.
+        mapping: a kind of `OpinionMapping`. With 'none', PLCC and RMSE are of the scores as they are.
         resamples, seed: of the bootstrap for 95% intervals; 0 resamples give none.
         opinion: the name of the opinion scores.
 
@@ -87,8 +89,12 @@ def evaluate(
         InputError: the lengths differ, or no metric can be judged.
     """
     least_items(mapping), options.integer("resamples", resamples, 0), options.integer("seed", seed, 0)
-    y, columns = np.asarray(opinions, float), {name: np.asarray(each, float) for name, each in scores.items()}
-    spread = None if deviations is None else np.asarray(deviations, float)
+    y, columns = (
+        as_numbers(opinions, "opinions"),
+        {name: as_numbers(each, name) for name, each in scores.items()},
+    )
+    contents, distortions = as_labels(contents), as_labels(distortions)
+    spread = None if deviations is None else as_numbers(deviations, "deviations")
     if any(
         each is not None and np.shape(each) != (y.size,)
         for each in (y, spread, contents, distortions, *columns.values())
@@ -104,6 +110,10 @@ def evaluate(
     if spread is None or not np.isfinite(spread[np.isfinite(y)]).all():
         spread = None
         result.notes.append("the outlier ratio needs each opinion's standard deviation")
+    if mapping == "none":
+        result.notes.append(
+            "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale"
+        )
 
     residuals = {}
     for name, x in columns.items():

@@ -57,7 +57,8 @@ def _overall(result: Evaluation) -> Sheet:
             theirs = result.published.get(name)
             rows[-1].append("{srocc:.4f} / {plcc:.4f} ({source})".format(**theirs) if theirs else "-")
     database = f" on {result.title}" if result.title else ""
-    caption = f"Agreement with {result.opinion}{database}, after a {figures['mapping']} mapping"
+    fit = "with no" if figures["mapping"] == "none" else f"after a {figures['mapping']}"
+    caption = f"Agreement with {result.opinion}{database}, {fit} mapping"
     return Sheet(caption, header + ["published SROCC / PLCC"] * bool(result.published), rows)
 
 

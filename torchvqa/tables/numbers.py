@@ -27,6 +27,13 @@ _ABSENT = {
 _GROUPING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?")
+_CALL = re.compile(r"(?:tensor|array|(?:np|numpy)\.float\d+)\(([^,]+)(?:,\s*\w+=.*)?\)")
+_LIST = re.compile(r"\[+\s*([^][\s,]+)\s*\]+")
+
+
+def is_wrapped(cell: str) -> bool:
+    """Whether it is a number with a unit, or as Python prints a tensor or a list of one."""
+    return is_number(cell) and _unwrapped(cell.lower()) != cell.lower()
 
 
 def is_number(cell: str) -> bool:
@@ -73,9 +80,19 @@ def width_and_height(row: dict[str, str]) -> list[str]:
 
 
 def _plain(cell: str) -> str:
-    text = _GROUPING.sub("", unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'"))
+    text = _GROUPING.sub(
+        "", _unwrapped(unicodedata.normalize("NFKC", cell).lower()).replace("−", "-").removeprefix("'")
+    )
     text = re.sub(r"^–(?=\d)", "-", re.sub(r"\s+%$", "%", text))
     return re.sub(r"^\((.+)\)$|^(\d.*)-$", r"-\1\2", text)  # as accountants write a negative number
+
+
+def _unwrapped(text: str) -> str:
+    if call := _CALL.fullmatch(text):
+        text = call[1]
+    if listed := _LIST.fullmatch(text):
+        text = listed[1]
+    return text.removesuffix("db").rstrip() or text
 
 
 def _decimal_mark(cell: str) -> str | None:

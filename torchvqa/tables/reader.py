@@ -7,11 +7,12 @@ import json
 import re
 import unicodedata
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from torchvqa.core import options
 from torchvqa.core.errors import InputError
 
 _MARKS = (
@@ -21,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gbk", "cp949", "big5", "latin-1")
+_MOST_LISTED = 10
 _DELIMITERS = ",;\t|"
 _INVISIBLE = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\0"
 
@@ -48,6 +50,13 @@ class Table:
         """The first of these columns that the table has."""
         return next((name for name in names if name in self.labels), None)
 
+    def named(self, name: str, among: Collection[str] | None = None) -> str:
+        """The column that a user means. Raises `OptionError`."""
+        key, signs = column_key(name), _signs(name)
+        has_them = key in self.labels and set(signs) & set("+*") <= set(self.labels[key])
+        key += "" if has_them and key + signs not in self.labels else signs
+        return options.one_of("column", key, among or self.labels)
+
     def error(self, row: int, cause: str) -> InputError:
         """An error that names the file and the line."""
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -56,6 +65,21 @@ class Table:
 def column_key(label: str) -> str:
     """`Pix Fmt`, `pix-fmt` and `PIX_FMT` are one column."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", label).casefold()).strip("_")
+
+
+def column_keys(labels: Iterable[str]) -> dict[str, str]:
+    """Each label's `column_key`, with its signs where only they tell two apart, as in `lpips+`."""
+    plain = {label: column_key(label) for label in labels}
+    signs: dict[str, set[str]] = {}
+    for label, key in plain.items():
+        signs.setdefault(key, set()).add(_signs(label))
+    return {
+        label: key + _signs(label) if key and len(signs[key]) > 1 else key for label, key in plain.items()
+    }
+
+
+def _signs(label: str) -> str:
+    return re.sub(r"[\w\s]|(?<=\w)[-./](?=\w)", "", unicodedata.normalize("NFKC", label))
 
 
 def read_table(
@@ -147,10 +171,9 @@ def _json_lines(path: Path, text: str) -> Lines:
             raise InputError(f"{path}, line {line}: is not a JSON object")
         records += [(line, each) for each in values]
         line += text.count("\n", start, at)
-    labels = {column_key(label): label for _, record in reversed(records) for label in record}
-    keyed = [
-        (line, {column_key(label): value for label, value in record.items()}) for line, record in records
-    ]
+    keys = column_keys(label for _, record in records for label in record)
+    labels = {keys[label]: label for _, record in reversed(records) for label in record}
+    keyed = [(line, {keys[label]: value for label, value in record.items()}) for line, record in records]
     return [
         (0, list(labels.values())),
         *[(line, [_text(record.get(key)) for key in labels]) for line, record in keyed],
@@ -158,7 +181,16 @@ def _json_lines(path: Path, text: str) -> Lines:
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else json.dumps(value) if isinstance(value, list | dict | bool) else str(value)
+    try:
+        return (
+            ""
+            if value is None
+            else json.dumps(value)
+            if isinstance(value, list | dict | bool)
+            else str(value)
+        )
+    except RecursionError:  # it was only just shallow enough to read
+        return "[…]"
 
 
 def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, Lines]]:
@@ -208,20 +240,25 @@ def _trimmed(cell: str) -> str:
 
 def _table(path: Path, lines: Lines, delimiter: str) -> Table:
     (_, header), *body = lines
-    keys: Sequence[str] = [column_key(label) for label in header]
+    keys = [*map(column_keys(header).__getitem__, header)]
     if repeated := [label for at, label in enumerate(header) if keys[at] and keys[at] in keys[:at]]:
         raise InputError(f"{path}: has two columns named {repeated[0]!r}; rename one")
     table = Table(
         path, {key: label for key, label in zip(keys, header, strict=True) if key}, [], [], delimiter
     )
+    commented, own_keys = [], [column_key(label) for label in table.labels.values()]
     for line, cells in body:
         filled = [cell for cell in cells if cell]
         is_rule = all(re.fullmatch(r"[-=:+]{3,}", cell) for cell in filled)
         is_comment = bool(filled) and (
             re.match(r"#(\s|$)", filled[0]) or (len(filled) == 1 < len(table.labels) and filled[0][0] == "#")
         )
-        is_units = not table.rows and all(re.fullmatch(r"[(\[].*[)\]]|dB|%|-", cell) for cell in filled)
-        if is_rule or is_comment or is_units or [column_key(cell) for cell in filled] == list(table.labels):
+        is_units = not table.rows and all(
+            re.fullmatch(r"(?!\[[\d.]+\])[(\[].*[)\]]|dB|%|-", cell) for cell in filled
+        )
+        if is_comment and 2 * len(filled) > len(table.labels) > 1:
+            commented.append(f"line {line}")
+        if is_rule or is_comment or is_units or [column_key(cell) for cell in filled] == own_keys:
             continue
         table.lines.append(line)
         if any(cells[len(keys) :]):
@@ -237,5 +274,11 @@ def _table(path: Path, lines: Lines, delimiter: str) -> Table:
             | {key: cell for key, cell in zip(keys, cells, strict=False) if key}
         )
     if not table.rows:
-        raise InputError(f"{path}: has a header and no rows")
+        raise InputError(f"{path}: has a header and no rows" + " that do not start with #" * bool(commented))
+    if commented:
+        listed = ", ".join(commented[:_MOST_LISTED]) + " and more" * (len(commented) > _MOST_LISTED)
+        table.notes.append(f"warning: {path}: left out {len(commented)} row(s) that start with #: {listed}")
+    for at in range(1, len(keys)):  # the first holds row numbers, if it has no name
+        if not keys[at] and any(cells[at:] and cells[at] for _, cells in body):
+            table.notes.append(f"{path}: left out column {at + 1}, which has no name")
     return table
