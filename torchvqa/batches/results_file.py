@@ -79,11 +79,7 @@ class ResultsFile:
         with self._explained(), self.path.open("rb") as file:
             for data in file:
                 line = _decoded(data)
-                if (
-                    line is None
-                    and place == 0
-                    and not _LINE_START.startswith(data.strip(b"\0\n")[: len(_LINE_START)])
-                ):
+                if line is None and place == 0 and not _is_torn(data):
                     raise OptionError(
                         f"{self.name}: exists and is not the output of a batch; give -o another name"
                     )
@@ -136,6 +132,17 @@ def _encoded(line: Line) -> bytes:
 def _decoded(data: bytes) -> Line | None:
     try:
         line = json.loads(data)
-    except ValueError:
+    except (ValueError, RecursionError):
         return None
     return line if isinstance(line, dict) and {"format", "distorted", "resume"} <= set(line) else None
+
+
+def _is_torn(data: bytes) -> bool:
+    """Whether it could be the start of a line of ours. Other JSON, whole or nested without end, cannot."""
+    try:
+        json.loads(data)
+    except ValueError:
+        return _LINE_START.startswith(data.strip(b"\0\n")[: len(_LINE_START)])
+    except RecursionError:
+        pass
+    return False
