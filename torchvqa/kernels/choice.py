@@ -14,6 +14,7 @@ from torch._subclasses import FakeTensor
 from torch.autograd.forward_ad import unpack_dual
 
 from torchvqa.kernels.back_ends import BACK_ENDS
+from torchvqa.ops.maths import under_torch_func
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 
 MODES = ("auto", "always", "never")
@@ -78,6 +79,5 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> 
 
 
 def is_transformed(tensors: Sequence[Tensor]) -> bool:
-    """Whether `torch.func`, which has no public test, or forward-mode differentiation is at work."""
-    is_functional = torch._C._are_functorch_transforms_active()
-    return is_functional or any(unpack_dual(each).tangent is not None for each in tensors)
+    """Whether `torch.func` or forward-mode differentiation is at work."""
+    return under_torch_func() or any(unpack_dual(each).tangent is not None for each in tensors)

@@ -20,6 +20,16 @@ def widest_float(device: torch.device) -> torch.dtype:
     return torch.float32 if device.type in WITHOUT_FLOAT64 else torch.float64
 
 
+def under_torch_func() -> bool:
+    """Whether `grad`, `vmap` or their like is at work. torch has no public test."""
+    return torch._C._are_functorch_transforms_active()
+
+
+def channels_last(images: Tensor) -> Tensor:
+    """(N, C, H, W) in the layout that convolutions are quickest on, which `vmap` does not allow."""
+    return images if under_torch_func() else images.contiguous(memory_format=torch.channels_last)
+
+
 def safe_power(base: Tensor, exponent: float | Tensor) -> Tensor:
     """max(base, 0) ** exponent, with a zero gradient at and below zero."""
     vanishes = base <= 0

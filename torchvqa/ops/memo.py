@@ -1,9 +1,12 @@
 """Keeps tensors that are costly to make and never change: weights, spectra, resampling tables."""
 
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import torch
+
+from torchvqa.ops.maths import under_torch_func
 
 T = TypeVar("T")
 
@@ -30,9 +33,18 @@ def _prepare(make: Callable[..., Any], *key: Hashable) -> str:
     if name not in _kept:
         if len(_kept) >= _MOST_ENTRIES:
             _kept.pop(next(iter(_kept)), None)
-        with torch.inference_mode(False), torch.no_grad():
+        with torch.inference_mode(False), torch.no_grad(), _outside_torch_func():
             _kept[name] = make(*key)
     return name
+
+
+def _outside_torch_func() -> AbstractContextManager[Any]:
+    """What is kept must not belong to one call of `grad` or `vmap`. torch has no public way out of them."""
+    if not under_torch_func():
+        return nullcontext()
+    from torch._functorch.pyfunctorch import temporarily_clear_interpreter_stack
+
+    return temporarily_clear_interpreter_stack()
 
 
 # As `torch.compiler.assume_constant_result`, which would import the compiler: run it while tracing.

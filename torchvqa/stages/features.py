@@ -13,6 +13,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError, WeightsError
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.maths import channels_last
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.stacks import plain_stack
@@ -97,7 +98,7 @@ class Features(Stage):
         else:
             source = self.settings["backbone"], self.layers, self.settings["weights"], self.pools_energy
             network = remembered(_pretrained, *source, rgb.device, rgb.dtype)
-        maps = network(torch.addcmul(offset, rgb, gain).contiguous(memory_format=torch.channels_last))
+        maps = network(channels_last(torch.addcmul(offset, rgb, gain)))
         if any(maps[layer].dim() != 4 for layer in self.layers):
             raise OptionError("each layer must give feature maps (N, C, h, w); name convolutional layers")
         return [maps[layer].unflatten(0, (clip.batch, clip.frames)) for layer in self.layers]

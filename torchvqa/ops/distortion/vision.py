@@ -51,7 +51,7 @@ def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     rows, columns = samples.shape[1] // size, samples.shape[2] // size
     codes, dtype = samples.detach(), samples.dtype if samples.is_floating_point() else torch.float32
     if (samples.dtype, scale) != (torch.uint8, (255, 0)):
-        codes = (scale_codes(codes, scale) * 255).round_().nan_to_num_(0.0).clamp_(0, 255).to(torch.uint8)
+        codes = (scale_codes(codes, scale) * 255).round_().nan_to_num_(0.0).clamp(0, 255).to(torch.uint8)
     grid = (
         codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
     )

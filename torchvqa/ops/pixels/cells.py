@@ -4,12 +4,13 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.ops.maths import under_torch_func
 from torchvqa.ops.pixels.resample import gather_rows, needs_ordered_gradient
 
 
 def cell_means(planes: Tensor, size: tuple[int, int]) -> Tensor:
-    """`F.adaptive_avg_pool2d`, which also works with deterministic algorithms."""
-    if not needs_ordered_gradient(planes):
+    """`F.adaptive_avg_pool2d`, which also works with deterministic algorithms and `vmap`."""
+    if not (needs_ordered_gradient(planes) or under_torch_func()):
         return F.adaptive_avg_pool2d(planes, size)
     for cells in size:
         index, inside = _members(planes, cells)
@@ -18,7 +19,7 @@ def cell_means(planes: Tensor, size: tuple[int, int]) -> Tensor:
 
 
 def cell_peaks(planes: Tensor, size: tuple[int, int]) -> Tensor:
-    """`F.adaptive_max_pool2d`, likewise."""
+    """`F.adaptive_max_pool2d`, which also works with deterministic algorithms."""
     if not needs_ordered_gradient(planes):
         return F.adaptive_max_pool2d(planes, size)
     for cells in size:

@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.ops.maths import under_torch_func
 from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.pixels.tables import interpolation, table
 
@@ -94,5 +95,5 @@ def _mix_rows(planes: Tensor, index: Tensor, weights: Tensor) -> Tensor:
 
 def _is_plain(values: Tensor) -> bool:
     """Whether these are float32 on a CPU, and are neither traced nor followed by a gradient."""
-    eager_cpu = not torch.compiler.is_compiling() and values.device.type == "cpu"
+    eager_cpu = not (torch.compiler.is_compiling() or under_torch_func()) and values.device.type == "cpu"
     return eager_cpu and values.dtype == torch.float32 and not values.requires_grad

@@ -31,9 +31,14 @@ def _pieces(nodes: Tensor) -> Iterator[tuple[int, int]]:
 class _TotalWeight(torch.autograd.Function):
     """Never holds all the edges: a map has a million of them."""
 
+    generate_vmap_rule = True
+
     @staticmethod
-    def forward(ctx: Any, nodes: Tensor, near: Tensor) -> Tensor:
-        ctx.save_for_backward(nodes, near)
+    def setup_context(ctx: Any, inputs: tuple[Tensor, Tensor], output: Tensor) -> None:
+        ctx.save_for_backward(*inputs)
+
+    @staticmethod
+    def forward(nodes: Tensor, near: Tensor) -> Tensor:
         totals = [
             (nodes.narrow(1, *piece).unsqueeze(2) - nodes.unsqueeze(1))
             .abs_()

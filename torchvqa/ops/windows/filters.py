@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.maths import constant, weighted_sum
+from torchvqa.ops.maths import channels_last, constant, under_torch_func, weighted_sum
 
 Taps = tuple[float, ...]
 
@@ -44,7 +44,7 @@ def with_border(planes: Tensor) -> Tensor:
 
 
 def _blur(planes: Tensor, taps: Taps, padding: int) -> Tensor:
-    tracked = torch.is_grad_enabled() and planes.requires_grad
+    tracked = torch.is_grad_enabled() and planes.requires_grad and not under_torch_func()
     return _Blur.apply(planes, taps, padding) if tracked else _convolve(planes, taps, padding)
 
 
@@ -67,8 +67,8 @@ def _convolve(planes: Tensor, taps: Taps, padding: int) -> Tensor:
     count = image.shape[1]
     # A single channel would be convolved as a matrix product, which TF32 reaches.
     channels = max(count, 2)
-    layout = torch.channels_last if planes.device.type == "cpu" else torch.contiguous_format
-    image = image.expand(-1, channels, -1, -1).contiguous(memory_format=layout)
+    image = image.expand(-1, channels, -1, -1)
+    image = channels_last(image) if planes.device.type == "cpu" else image.contiguous()
     weights = constant(taps, planes).repeat(channels, 1)
     image = _depthwise(image, weights.view(channels, 1, -1, 1), (padding, 0))
     image = _depthwise(image, weights.view(channels, 1, 1, -1), (0, padding))

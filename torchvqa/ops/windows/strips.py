@@ -7,6 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.ops.maths import under_torch_func
+
 _VECTOR_LANES = 8
 
 
@@ -18,7 +20,7 @@ def windowed(
     `planes` share a shape (..., H, W); each output is (..., H − window + 1, W − window + 1).
     They are cut into strips and interleaved, since the CPU's convolution vectorises over channels alone.
     """
-    if torch.compiler.is_compiling() or planes[0].device.type != "cpu":
+    if torch.compiler.is_compiling() or under_torch_func() or planes[0].device.type != "cpu":
         return formula(*planes)
     *batch, height, width = planes[0].shape
     rows = height - window + 1
