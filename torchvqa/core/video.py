@@ -25,7 +25,7 @@ HDR_ADVICE = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)  # not frozen: Lightning sets the fields of a copy, to cast or move it
 class Video:
     """A batch of clips as Y, Cb and Cr planes. It stands wherever a tensor of frames can.
 
@@ -69,7 +69,7 @@ class Video:
                 got = tuple(plane.shape) if isinstance(plane, Tensor) else type(plane).__name__
                 raise InputError(f"plane {name} must be a tensor (N, T, H, W) or (T, H, W), got {got}")
             if plane.dim() == 3:
-                object.__setattr__(self, name, plane.unsqueeze(0))
+                setattr(self, name, plane.unsqueeze(0))
         options.integer("bit_depth", self.bit_depth, 8, 16)
         options.flag("full_range", self.full_range)
         if self.matrix is not None:
@@ -79,7 +79,7 @@ class Video:
         if self.primaries is not None:
             options.one_of("primaries", self.primaries, light.PRIMARIES)
         if self.fps is not None:
-            object.__setattr__(self, "fps", options.positive("fps", self.fps))
+            self.fps = options.positive("fps", self.fps)
         self._check_planes()
 
     def _check_planes(self) -> None:
@@ -150,6 +150,10 @@ class Video:
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Video:
         """Move the planes to a device."""
         return self.map(lambda plane: plane.to(device=device, non_blocking=non_blocking))
+
+    def pin_memory(self) -> Video:
+        """The planes in page-locked memory. A `DataLoader` with `pin_memory=True` calls this."""
+        return self.map(lambda plane: plane.pin_memory())
 
     def trim(self, start: int, stop: int | None = None) -> Video:
         """Frames `start` up to `stop`."""
