@@ -13,7 +13,7 @@ from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.result import Measures
-from torchvqa.core.tensors import full_precision
+from torchvqa.core.tensors import DataRange, full_precision
 from torchvqa.kernels.choice import using_kernels
 
 
@@ -63,7 +63,7 @@ class ChunkLoop(Generic[C, F]):
 
     metrics: Sequence[MetricDefinition]
     chunk_size: int | None = None
-    data_range: float | None = None
+    data_range: DataRange | None = None
     for_loss: bool = False
     wants_maps: bool = False
     gives_to_reference: bool = True

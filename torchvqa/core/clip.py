@@ -11,7 +11,7 @@ from torch import Tensor
 
 import torchvqa.kernels as kernels
 from torchvqa.core.errors import InputError
-from torchvqa.core.tensors import as_frames, unit_frames
+from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.codes import UNSCALED, Scale
@@ -43,7 +43,7 @@ class Clip:
         self,
         frames: Frames,
         *,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         after: Clip | None = None,
         is_last: bool = True,
         for_loss: bool = False,
@@ -77,7 +77,7 @@ class Clip:
             self._shared[key] = compute()
         return self._shared[key]
 
-    def derived(self, key: Hashable, make: Callable[[], Video]) -> Clip:
+    def derived(self, key: Hashable, make: Callable[[], Frames]) -> Clip:
         """This chunk with other frames, made once. It has its own shared work and its own past."""
 
         def twin() -> Clip:
@@ -173,6 +173,7 @@ class Clip:
 
         def compute() -> Tensor:
             if isinstance(self.source, Tensor):
+                check_colours(self.source)
                 return kernels.resized(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
             planes, scale = self.samples("ycbcr")
             signals = [
@@ -229,13 +230,16 @@ class Clip:
             return "luma" if channels == "auto" or (channels == "ycbcr" and grey) else channels
         if self.source.shape[2] == 1:
             return "luma"
-        return "rgb" if channels == "auto" else channels
+        if channels == "auto":  # the tensor's own, however many
+            return "rgb"
+        check_colours(self.source)
+        return channels
 
     def planes(self, channels: str) -> list[Tensor]:
         """The planes that `channels` selects, each (N, T, C, H, W); RGB is one entry with C = 3."""
         resolved = self.resolve(channels)
         if resolved == "rgb":
-            return [self.rgb]
+            return [self._tensor(self.source) if isinstance(self.source, Tensor) else self.rgb]
         return [plane.unsqueeze(2) for plane in (self.ycbcr if resolved == "ycbcr" else [self.luma])]
 
     def samples(self, channels: str) -> tuple[list[Tensor], Scale]:
@@ -256,6 +260,7 @@ class Clip:
     def _luma(self) -> Tensor:
         if isinstance(self.source, Video):
             return self.source.with_planes(self.source.y).to_float().y
+        check_colours(self.source)
         frames = self._tensor(self.source)
         return frames.squeeze(2) if frames.shape[2] == 1 else colour.rgb_to_luma(frames, TENSOR_MATRIX)
 
@@ -264,6 +269,7 @@ class Clip:
             return self.source.with_planes(self.luma, self.source.cb, self.source.cr).to_float().planes
         if self.source.shape[2] == 1:
             return [self.luma]
+        check_colours(self.source)
         return Video.from_rgb(self._tensor(self.source), matrix=TENSOR_MATRIX).planes
 
 

@@ -21,7 +21,9 @@ def check_given(
             others = f"it takes {' and '.join(accepted)}" if accepted else "it takes frames alone"
             raise InputError(f"{name} takes no {role}; {others}")
         checked[role] = (
-            _as_vectors(tensor, role, like, fill_reach) if role == "vectors" else as_map(tensor, role, like)
+            _filled(check_vectors(tensor, like), fill_reach)
+            if role == "vectors"
+            else as_map(tensor, role, like)
         )
     return checked
 
@@ -44,13 +46,17 @@ def as_map(tensor: Tensor, role: str, like: Tensor) -> Tensor:
     return maps.to(like.device, dtype).expand(batch, frames, -1, -1)
 
 
-def _as_vectors(tensor: Tensor, role: str, like: Tensor, fill_reach: int) -> Tensor:
+def check_vectors(tensor: Tensor, like: Tensor) -> Tensor:
+    """Vectors (N, T, h, w, 2) beside the frames `like`, with no gradient."""
     fits = isinstance(tensor, Tensor) and tensor.dim() == 5 and tensor.numel() > 0
     if not fits or tensor.shape[:2] != like.shape[:2] or tensor.shape[-1] != 2:
         got = tuple(tensor.shape) if isinstance(tensor, Tensor) else type(tensor).__name__
         raise InputError(
-            f"{role} must be ({like.shape[0]}, {like.shape[1]}, h, w, 2), got {got}; "
+            f"vectors must be ({like.shape[0]}, {like.shape[1]}, h, w, 2), got {got}; "
             "for a flow (N, T, 2, H, W) use .movedim(2, -1)"
         )
-    vectors = tensor.detach().to(like.device)
-    return fill_intra(vectors, fill_reach) if vectors.is_floating_point() else vectors
+    return tensor.detach().to(like.device)
+
+
+def _filled(vectors: Tensor, reach: int) -> Tensor:
+    return fill_intra(vectors, reach) if vectors.is_floating_point() else vectors

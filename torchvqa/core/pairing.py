@@ -5,7 +5,7 @@ from torch import Tensor
 from torchvqa.core.clip import TENSOR_MATRIX, Clip, Frames
 from torchvqa.core.conversion import common_format, convert, describe_conversion
 from torchvqa.core.errors import InputError
-from torchvqa.core.tensors import as_frames, unit_frames
+from torchvqa.core.tensors import as_frames, check_colours, unit_frames
 from torchvqa.core.video import Video
 
 
@@ -48,6 +48,7 @@ def _as_video(frames: Frames, other: Video, role: str) -> Video:
     if isinstance(frames, Video):
         return frames
     tensor = unit_frames(as_frames(frames, role), None)
+    check_colours(tensor)
     if tensor.shape[2] == 3:
         video = Video.from_rgb(
             tensor, matrix=other.matrix or TENSOR_MATRIX, bit_depth=other.bit_depth, fps=other.fps

@@ -6,8 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.pixels.codes import scale_codes
+
+DataRange = float | tuple[float, float]
+_MOST_USUAL_CHANNELS = 4
 
 
 def as_frames(tensor: Tensor, role: str) -> Tensor:
@@ -17,15 +21,9 @@ def as_frames(tensor: Tensor, role: str) -> Tensor:
             f"{role} must be a torch.Tensor or a torchvqa.Video, got {type(tensor).__name__}; "
             "use torch.from_numpy for an array and torchvqa.score for a file"
         )
-    if tensor.dim() not in (4, 5) or tensor.shape[-3] not in (1, 3):
-        advice = (
-            "move the channels with .movedim(-1, -3)" if tensor.dim() >= 4 else "add the missing dimensions"
-        )
-        if tensor.dim() == 5 and tensor.shape[1] in (1, 3) and tensor.shape[-1] not in (1, 3):
-            advice = "swap time and channels with .transpose(1, 2)"
+    if advice := _shape_advice(tuple(tensor.shape)):
         raise InputError(
-            f"{role} must be (N, T, C, H, W) or (N, C, H, W) with C = 1 or 3, "
-            f"got {tuple(tensor.shape)}; {advice}"
+            f"{role} must be (N, T, C, H, W) or (N, C, H, W), got {tuple(tensor.shape)}; {advice}"
         )
     if tensor.numel() == 0:
         raise InputError(f"{role} is empty: its shape is {tuple(tensor.shape)}")
@@ -34,19 +32,59 @@ def as_frames(tensor: Tensor, role: str) -> Tensor:
     return tensor if tensor.dim() == 5 else tensor.unsqueeze(1)
 
 
-def unit_frames(frames: Tensor, data_range: float | None) -> Tensor:
+def _shape_advice(shape: tuple[int, ...]) -> str:
+    """Nothing, unless the shape is much likelier a mistake than frames with many channels."""
+    if len(shape) not in (4, 5):
+        return "add the missing dimensions" if len(shape) < 4 else "join the leading ones with .flatten"
+    if shape[-3] <= _MOST_USUAL_CHANNELS:
+        return ""
+    if shape[-1] <= _MOST_USUAL_CHANNELS:
+        return "move the channels with .movedim(-1, -3)"
+    if len(shape) == 5 and shape[1] == 3:
+        return (
+            "swap time and channels with .transpose(1, 2), "
+            f"or pass three frames of {shape[2]} channels as stills with .flatten(0, 1)"
+        )
+    return ""
+
+
+def check_colours(frames: Tensor) -> None:
+    """Raise `InputError` unless (N, T, C, H, W) is grey or RGB."""
+    if frames.shape[2] not in (1, 3):
+        swap = "use .transpose(1, 2) if the input is (N, C, T, H, W), or " * (frames.shape[1] in (1, 3))
+        raise InputError(
+            f"frames of {frames.shape[2]} channels have no luma and no colour; {swap}pass the grey or RGB "
+            "ones alone. Only psnr, ssim, ms-ssim, l1 and mse take any number, with channels='auto'"
+        )
+
+
+def checked_range(data_range: DataRange | None) -> DataRange | None:
+    """The value of white if black is 0, else those of black and white."""
+    if not isinstance(data_range, tuple | list):
+        return None if data_range is None else options.positive("data_range", data_range)
+    low, high = options.interval("data_range", data_range)
+    return (low, high) if low else high
+
+
+def range_ends(data_range: DataRange | None) -> tuple[float, float]:
+    """The values of black and white."""
+    return data_range if isinstance(data_range, tuple) else (0.0, data_range or 1.0)
+
+
+def unit_frames(frames: Tensor, data_range: DataRange | None) -> Tensor:
     """Floats in 0–1. The range follows from the type and `data_range`, never from the values."""
     if frames.dtype == torch.uint8:
         return to_unit(frames, 255)
     if data_range is None and not frames.is_floating_point():
         raise InputError(f"the range of {frames.dtype} frames is unknown; pass data_range (1023 for 10 bits)")
-    return to_unit(frames, data_range or 1)
+    low, high = range_ends(data_range)
+    return to_unit(frames, high - low, -low / (high - low))
 
 
-def to_unit(samples: Tensor, peak: float) -> Tensor:
-    """samples / peak, in float32 unless they are float64."""
+def to_unit(samples: Tensor, peak: float, offset: float = 0) -> Tensor:
+    """samples / peak + offset, in float32 unless they are float64."""
     is_half = samples.dtype in (torch.float16, torch.bfloat16)
-    return scale_codes(samples.to(torch.float32) if is_half else samples, (peak, 0))
+    return scale_codes(samples.to(torch.float32) if is_half else samples, (peak, offset))
 
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:
