@@ -123,6 +123,7 @@ def test_chunks_equal_the_whole_clip(metric, chunk_size):
     close(whole.score, metric(*inputs))
 
 
+@pytest.mark.filterwarnings("ignore:.*took four dimensions as stills")
 def test_stills_are_clips_of_one_frame(metric):
     inputs = pair(frames=1)
     close(metric(*[frames[:, 0] for frames in inputs]), metric(*inputs))

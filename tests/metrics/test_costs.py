@@ -24,9 +24,9 @@ BUDGETS = {
     "pu-psnr": (24, 71),
     "pu-ssim": (18, 71),
     "pu-ms-ssim": (48, 87),
-    "lpips": (0, 0),
-    "dists": (0, 0),
-    "flicker": (0, 0),
+    "lpips": (108, 1180),
+    "dists": (314, 22300),
+    "flicker": (105, 288),
 }
 
 

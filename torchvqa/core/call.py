@@ -11,8 +11,11 @@ from torchvqa.core.definition import MetricDefinition, relevant
 from torchvqa.core.errors import InputError
 from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.given import check_given
+from torchvqa.core.masking import has_floats, without_holes
+from torchvqa.core.misreads import misreads
 from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
+from torchvqa.core.tensors import DataRange
 from torchvqa.core.tracking import AS_SHOWN
 from torchvqa.core.video import Video
 from torchvqa.kernels.choice import is_large_call, worth_kernels
@@ -23,11 +26,15 @@ def measure_call(
     distorted: Frames,
     reference: Frames | None,
     given: Mapping[str, Tensor | None],
-    data_range: float | None,
+    data_range: DataRange | None,
     chunk_size: int | None = None,
+    may_wait: bool = False,
     **flags: bool,
 ) -> tuple[list[FrameLog], list[str]]:
-    """A full log for each metric, and the notes. The last arguments are those of `ChunkLoop`."""
+    """A full log for each metric, and the notes. The flags and what comes before are as in `ChunkLoop`.
+
+    Unless the caller `may_wait`, no call but the first reads a value back from a GPU.
+    """
     _check_reference(metrics, reference)
     first, second, notes = pair_frames(distorted, distorted if reference is None else reference)
     samples = first.y if isinstance(first, Video) else first
@@ -35,16 +42,24 @@ def measure_call(
     extras = check_given(
         given, _accepted(metrics), " + ".join(metric.name for metric in metrics), samples, reach
     )
+    mask, scored_range = extras.get("mask"), data_range
+    if mask is not None and (has_floats(first) or has_floats(second)):
+        first, second = without_holes(first, second, mask, data_range)
+        scored_range = data_range if isinstance(first, Video) else None
     comparison = Comparison(metrics)
-    loop: ChunkLoop[Comparison, Frames] = ChunkLoop(metrics, chunk_size, data_range, **flags)
+    loop: ChunkLoop[Comparison, Frames] = ChunkLoop(metrics, chunk_size, scored_range, **flags)
     on_kernels = torch.compiler.is_compiling() or worth_kernels(is_large_call(samples))
     loop.run([Segment(comparison, first, second, extras, True)], on_kernels)
+    notes += misreads(metrics, (distorted, reference), data_range, may_wait)
 
     # A caller's tensors may hold what a file cannot: frames that are masked out, and NaN.
-    if (mask := extras.get("mask")) is not None:
-        counted = Measures({"counted": (mask.amax((-2, -1)) > 0).to(mask.dtype)})
+    if mask is not None:
+        counted = mask.amax((-2, -1)) != 0
         for log in comparison.logs:
-            log.record(counted)
+            log.record(Measures({"counted": counted.to(mask.dtype)}))
+            log.counted_clips = counted.any(1)
+        if may_wait and type(mask) is Tensor and not mask.is_meta and not counted.any(1).all():
+            notes.append("warning: the mask leaves nothing of a clip, so that clip's score ignores the mask")
     blind = [log for log in comparison.logs if isinstance(first, Video) or not log.metric.reads_every_pixel]
     checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
     for log in blind:

@@ -36,6 +36,7 @@ class MetricDefinition(nn.Module):
     tracking: Tracking | None = None  # if it matters how 'errors' are found
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     is_per_frame = False  # no frame's values depend on another frame
+    is_temporal = False  # it looks at motion, so a video that is taken as stills loses something
     is_for_hdr = False
     cost_in_torch = 1  # against other metrics; files move to kernels that much sooner
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (

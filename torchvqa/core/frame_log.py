@@ -16,11 +16,13 @@ class FrameLog:
 
     Attributes:
         checksum: for each clip, a number that is not finite if one of its pixels is not.
+        counted_clips: under a mask, whether it leaves anything of each clip.
     """
 
     def __init__(self, metric: MetricDefinition) -> None:
         self.metric = metric
         self.checksum: Tensor | None = None
+        self.counted_clips: Tensor | None = None
         self._values: dict[str, list[Tensor]] = {}
         self._maps: dict[str, list[Tensor]] = {}
         self._device = torch.device("cpu")
@@ -50,6 +52,8 @@ class FrameLog:
                     for name, each in self.metric.settle(values, scored[0]).items()
                 }
             result = self._pooled(values)
+        if self.counted_clips is not None:
+            result.score = torch.where(self.counted_clips, result.score, result.score.detach())
         result.score, result.maps = self._spread_nan(result.score), _joined(self._maps)
         return result
 
@@ -57,11 +61,12 @@ class FrameLog:
         """The loss of each clip."""
         with full_precision(self._device):
             metric, values = self.metric, _joined(self._values)
-            return self._spread_nan(
+            losses = self._spread_nan(
                 metric.pool_loss(values)
                 if metric.frame_pooling is None
                 else metric.loss_of(self._pooled(values).score)
             )
+        return losses if self.counted_clips is None else torch.where(self.counted_clips, losses, 0.0)
 
     def _pooled(self, values: dict[str, Tensor]) -> Result:
         result = self.metric.pool(values)
@@ -83,6 +88,17 @@ def frame_mean(series: Tensor, values: dict[str, Tensor]) -> Tensor:
         return series.mean(1)
     counted = counted.narrow(1, counted.shape[1] - series.shape[1], series.shape[1])  # it may start late
     return weighted_mean(series, counted.reshape(*counted.shape, *[1] * (series.dim() - 2)), 1)
+
+
+def later_mean(series: Tensor, values: dict[str, Tensor], best: float) -> Tensor:
+    """`frame_mean` of what compares a frame with the one before, or `best` if no such frame counts."""
+    if not series.shape[1]:
+        return series.sum(1) + best
+    mean = frame_mean(series, values)
+    if "counted" not in values:
+        return mean
+    counts = values["counted"][:, -series.shape[1] :].any(1)
+    return torch.where(counts.reshape(-1, *[1] * (mean.dim() - 1)), mean, best)
 
 
 def _joined(pieces: dict[str, list[Tensor]]) -> dict[str, Tensor]:

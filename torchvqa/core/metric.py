@@ -11,6 +11,7 @@ from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.result import Result
+from torchvqa.core.tensors import DataRange, checked_range
 
 REDUCTIONS = ("mean", "sum", "none")
 
@@ -28,10 +29,15 @@ class Metric(MetricDefinition):
         settings: the options that reproduce its scores.
     """
 
-    def __init__(self, data_range: float | None = None, **settings: Any) -> None:
+    def __init__(self, data_range: DataRange | None = None, **settings: Any) -> None:
         super().__init__()
-        self.data_range = None if data_range is None else options.positive("data_range", data_range)
-        self.settings = settings if data_range is None else {**settings, "data_range": self.data_range}
+        self.data_range = checked_range(data_range)
+        self._settle(settings)
+
+    def _settle(self, settings: dict[str, Any]) -> None:
+        """Set the settings. A range's two ends are a list there, as in a specification and in JSON."""
+        ends = list(self.data_range) if isinstance(self.data_range, tuple) else self.data_range
+        self.settings = settings if ends is None else {**settings, "data_range": ends}
 
     def for_training(self) -> Metric:
         """The metric that a loss runs: this one, or a variant that is harder to game."""
@@ -52,6 +58,9 @@ class Metric(MetricDefinition):
 
         Raises:
             InputError: the frames are malformed or too small, or the pair does not match.
+
+        Warns:
+            UserWarning: once, if the values do not fit the range, or the dimensions may be misread.
         """
         (log,), _ = measure_call([self], distorted, *self.sort_inputs(reference, given), self.data_range)
         return log.result().score
@@ -69,7 +78,9 @@ class Metric(MetricDefinition):
         if chunk_size is not None:
             options.integer("chunk_size", chunk_size)
         inputs = distorted, *self.sort_inputs(reference, given)
-        (log,), notes = measure_call([self], *inputs, self.data_range, chunk_size, wants_maps=maps)
+        (log,), notes = measure_call(
+            [self], *inputs, self.data_range, chunk_size, may_wait=True, wants_maps=maps
+        )
         result = log.result()
         result.notes = notes
         return result
@@ -101,7 +112,7 @@ class Loss(nn.Module):
         """A scalar, or (N,) with `reduction="none"`. Arguments are as in `Metric.forward`."""
         metric, inputs = self.metric, (output, *self.metric.sort_inputs(target, given))
         (log,), _ = measure_call([metric], *inputs, metric.data_range, self.recomputed_frames, for_loss=True)
-        return reduce(log.loss(), self.reduction)
+        return reduce(log.loss(), self.reduction, log.counted_clips)
 
 
 def recomputed_frames(recompute: bool | int) -> int | None:
@@ -111,8 +122,10 @@ def recomputed_frames(recompute: bool | int) -> int | None:
     return options.integer("recompute", recompute)
 
 
-def reduce(losses: Tensor, reduction: str) -> Tensor:
-    """The losses of a batch, as `reduction` asks."""
+def reduce(losses: Tensor, reduction: str, counted: Tensor | None = None) -> Tensor:
+    """The losses of a batch, as `reduction` asks. The mean is over the clips that are `counted`."""
     if reduction == "none":
         return losses
+    if reduction == "mean" and counted is not None:
+        return losses.sum() / counted.sum().clamp(min=1)
     return losses.mean() if reduction == "mean" else losses.sum()

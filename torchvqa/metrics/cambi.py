@@ -9,6 +9,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.stages.banding import Banding, check_long_side, checked_size
 
@@ -23,7 +24,7 @@ class CAMBI(Metric):
         src_width, src_height: with `full_ref`, the size that the reference was scaled up from.
         max_val: the highest score of a frame.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
         constants: the arguments of `Banding`.
 
     >>> import torch
@@ -47,7 +48,7 @@ class CAMBI(Metric):
         max_val: float = 1000.0,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         banding = Banding(**options.share_out(constants, type(self), Banding)[0])

@@ -12,6 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_levels
@@ -29,7 +30,7 @@ class CNNIQM(Metric):
         backbone, layers, weights, input_size: as in `Features`.
         smallest_cell: the pyramid ends before its cells get smaller than this.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
 
     >>> network = nn.Sequential(nn.Conv2d(3, 8, 3), nn.ReLU())
     >>> stills = torch.rand(2, 3, 64, 64)
@@ -52,7 +53,7 @@ class CNNIQM(Metric):
         smallest_cell: int = 7,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         features = Features(backbone, layers, weights, input_size)
         super().__init__(data_range, **features.settings, smallest_cell=smallest_cell)

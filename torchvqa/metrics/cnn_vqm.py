@@ -10,6 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.cnn_iqm import CNNIQM, over_layers
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.maths import widest_float
@@ -28,11 +29,12 @@ class CNNVQM(CNNIQM):
         saliency: 'video' or 'image' GBVS weights the features.
         hybrid_weight: W_H. By default it is 1 if video saliency changes more over the whole clip, else 0.
         variance_window: an odd number of frames.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
         constants: the other arguments of `CNNIQM` and `GBVS`.
     """
 
     name = "cnn-vqm"
+    is_temporal = True
     is_per_frame = False
     chunk_frames = 6
 
@@ -42,7 +44,7 @@ class CNNVQM(CNNIQM):
         saliency: str = "video",
         hybrid_weight: float | None = None,
         variance_window: int = 5,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         of_features, of_gbvs = options.share_out(constants, type(self), CNNIQM, GBVS)

@@ -10,6 +10,7 @@ from torch import Tensor
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.ops.distortion.deep import texture_and_structure
 from torchvqa.stages.calibrated import CalibratedFeatures
@@ -40,7 +41,7 @@ class DISTS(Metric):
         shorter_side: int | None = None,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         features = CalibratedFeatures("vgg16", "dists", weights, shorter_side, pools_energy=True)
         super().__init__(

@@ -9,9 +9,10 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
-from torchvqa.core.frame_log import frame_mean
+from torchvqa.core.frame_log import later_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.pooling.weighting import masked_mean
@@ -38,6 +39,7 @@ class Flicker(Metric):
     """
 
     name = "flicker"
+    is_temporal = True
     higher_is_better = False
     score_range = (0.0, math.inf)
     accepts = ("mask", "vectors")
@@ -53,7 +55,7 @@ class Flicker(Metric):
         radius: int | None = None,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         change = ErrorChange(tolerance, block_size, search, radius)
         if change.motion.radius is None:
@@ -73,6 +75,5 @@ class Flicker(Metric):
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         levels = values["levels"]
-        later = levels if "follows_a_frame" in values or levels.shape[1] == 1 else levels[:, 1:]
-        means = frame_mean(later, values)
+        means = later_mean(levels if "follows_a_frame" in values else levels[:, 1:], values, 0.0)
         return Result(means.mean(-1), levels.mean(-1), by_layer("level", means))

@@ -15,7 +15,8 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.ops.pooling.weighting import fit_weights
+from torchvqa.core.tensors import DataRange
+from torchvqa.ops.pooling.weighting import fit_mask, fit_weights
 from torchvqa.stages.base import Stage
 from torchvqa.stages.pooling import Mean, WeightedMean, WorstPercentile
 from torchvqa.stages.ssim import channel_mean
@@ -40,7 +41,7 @@ class MetricGraph(Metric):
         weights_from: 'reference' or 'distorted'. A loss takes no gradient through the weights.
         name: in results.
         higher_is_better, score_range: of a map that is not a `Stage` (default: a distortion, from 0 up).
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
 
     >>> from torchvqa.stages import SSIMMap, WorstPercentile
     >>> worst_ssim = MetricGraph(SSIMMap(), spatial=WorstPercentile(10), name="worst-ssim")
@@ -61,7 +62,7 @@ class MetricGraph(Metric):
         name: str | None = None,
         higher_is_better: bool | None = None,
         score_range: tuple[float, float] | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         parts = {"distortion": distortion, "tubes": tubes, "spatial": spatial, "temporal": temporal}
         for role, part in parts.items():
@@ -80,6 +81,7 @@ class MetricGraph(Metric):
         self.weighting = None if weights is None else Weighting(weights)
         self.weights_from = options.one_of("weights_from", weights_from, ("reference", "distorted"))
         self.accepts = ("mask", *(["vectors"] if tubes else []), *([] if weights is None else ["saliency"]))
+        self.is_temporal = self.is_temporal or tubes is not None
         self.border: int = getattr(distortion, "border", 0)
         self.min_size = max(getattr(part, "min_size", 1) for part in (distortion, weights, tubes))
 
@@ -163,8 +165,8 @@ class MetricGraph(Metric):
             if "saliency" in maps and mask is None and type(self.spatial) in (Mean, WeightedMean):
                 return mean_under(maps[name], maps["saliency"], border)
             factors = [
-                fit_weights(each, maps[name], border)
-                for each in (maps.get("saliency"), mask)
+                fit(each, maps[name], border)
+                for fit, each in ((fit_weights, maps.get("saliency")), (fit_mask, mask))
                 if each is not None
             ]
             if len(factors) == 2:  # where the mask holds no salient point, the mask alone decides
@@ -181,10 +183,6 @@ class MetricGraph(Metric):
             pooling = copy.copy(pooling)
             pooling.higher_is_better = self.higher_is_better
         return pooling or Mean()
-
-    def _settle(self, settings: dict[str, Any]) -> None:
-        """For a built-in graph: its settings are its own arguments."""
-        self.settings = settings if self.data_range is None else {**settings, "data_range": self.data_range}
 
 
 def describe(part: object) -> str:

@@ -11,6 +11,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.distortion.deep import direction_distance
@@ -50,7 +51,7 @@ class LPIPS(Metric):
         shorter_side: int | None = None,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         backbone = _AUTHORS_NAMES.get(
             options.one_of("backbone", backbone, [*BLOCKS, *_AUTHORS_NAMES]), backbone

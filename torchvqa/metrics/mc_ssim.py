@@ -10,13 +10,14 @@ import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
-from torchvqa.core.frame_log import frame_mean
+from torchvqa.core.frame_log import frame_mean, later_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import soft_floor
-from torchvqa.ops.pooling.weighting import fit_weights
+from torchvqa.ops.pooling.weighting import fit_mask
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WorstPercentile
 from torchvqa.stages.scales import second_scale
@@ -45,6 +46,7 @@ class MCSSIM(Metric):
     """
 
     name = "mc-ssim"
+    is_temporal = True
     accepts = ("mask", "vectors")
     score_range = (-1.0, 1.0)
     size_advice = "use larger frames, or a lower window_size and block_size"
@@ -63,7 +65,7 @@ class MCSSIM(Metric):
         k2: float = K2,
         pooling: str | None = None,
         frame_percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         motion = BlockMotion(block_size, search, radius, half_size=True)
         if block_size % 2:
@@ -106,7 +108,7 @@ class MCSSIM(Metric):
             temporal = torch.cat([torch.ones_like(spatial[:, :1]), later], dim=1)
         terms = {
             "spatial": frame_mean(spatial, values),
-            "temporal": frame_mean(later if later.shape[1] else temporal, values),
+            "temporal": later_mean(later, values, 1.0),
         }
         details = {name: mix_planes(planes, self.plane_weights) for name, planes in terms.items()}
         details |= by_plane("spatial", terms["spatial"]) | by_plane("temporal", terms["temporal"])
@@ -121,7 +123,7 @@ class MCSSIM(Metric):
         return 1 - soft_floor(details["spatial"], _LOSS_KNEE) * soft_floor(details["temporal"], _LOSS_KNEE)
 
     def _worst_of_planes(self, maps: list[Tensor], mask: Tensor | None, border: int) -> Tensor:
-        weights = [None if mask is None else fit_weights(mask, plane, border).flatten(2) for plane in maps]
+        weights = [None if mask is None else fit_mask(mask, plane, border).flatten(2) for plane in maps]
         return torch.stack(
             [self.worst(plane.flatten(2), w) for plane, w in zip(maps, weights, strict=True)], -1
         )

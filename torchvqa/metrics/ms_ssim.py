@@ -14,6 +14,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.maths import constant, safe_power, soft_floor
@@ -58,7 +59,7 @@ class MSSSIM(Metric):
         k2: float = K2,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         exponents = _exponents(scales, weights)
         similarity = SSIMMap(window_size, sigma, k1, k2)

@@ -11,6 +11,7 @@ from torchvqa.core.definition import Context
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.core.video import Video
 from torchvqa.metrics.ms_ssim import MSSSIM
 from torchvqa.metrics.psnr import PSNR
@@ -23,6 +24,7 @@ _TAKEN_OVER = (
     "min_size",
     "accepts",
     "is_per_frame",
+    "is_temporal",
     "frame_pooling",
     "size_advice",
 )
@@ -34,7 +36,7 @@ class PUMetric(Metric):
     Args:
         metric: any that compares frames with a reference: a built-in one, or a `MetricGraph`.
         encoding: a `PU21` with your own settings.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
 
     >>> from torchvqa import MCSSIM
     >>> PUMetric(MCSSIM(), PU21(transfer="pq")).name
@@ -44,7 +46,7 @@ class PUMetric(Metric):
     is_for_hdr = True
 
     def __init__(
-        self, metric: Metric, encoding: PU21 | None = None, *, data_range: float | None = None
+        self, metric: Metric, encoding: PU21 | None = None, *, data_range: DataRange | None = None
     ) -> None:
         if (
             not isinstance(metric, Metric)
@@ -108,7 +110,7 @@ class PUMetric(Metric):
 class _OfOneMetric(PUMetric):
     inner: type[Metric]
 
-    def __init__(self, *, data_range: float | None = None, **settings: Any) -> None:
+    def __init__(self, *, data_range: DataRange | None = None, **settings: Any) -> None:
         of_light, of_metric = options.share_out(settings, type(self), PU21, self.inner)
         super().__init__(self.inner(**of_metric), PU21(**of_light), data_range=data_range)
 

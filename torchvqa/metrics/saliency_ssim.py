@@ -4,6 +4,7 @@ from typing import Any
 
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph, describe
 from torchvqa.stages.gbvs import GBVS
@@ -22,7 +23,7 @@ class SaliencySSIM(MetricGraph):
         saliency_from: 'distorted', as in the paper, or 'reference'.
         channels: as in `SSIMMap`.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
         constants: the other arguments of `SSIMMap` and `VolumetricSaliency`.
 
     >>> import torch
@@ -32,6 +33,7 @@ class SaliencySSIM(MetricGraph):
     """
 
     name = "saliency-ssim"
+    is_temporal = True
     size_advice = "use larger frames or a lower window_size"
 
     def __init__(
@@ -42,7 +44,7 @@ class SaliencySSIM(MetricGraph):
         channels: str = "auto",
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         of_map, of_volume = options.share_out(constants, type(self), SSIMMap, VolumetricSaliency)
@@ -62,5 +64,6 @@ class SaliencySSIM(MetricGraph):
             temporal=Mean(),
             data_range=data_range,
         )
+        self.is_temporal = isinstance(saliency, VolumetricSaliency | GBVS)
         self._settle(settings | {"saliency_from": saliency_from, "channels": channels} | similarity.settings)
         set_pooling(self, pooling, percent)

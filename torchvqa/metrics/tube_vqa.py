@@ -7,6 +7,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.result import Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph
 from torchvqa.stages.pooling import LongTerm, Minkowski
@@ -33,6 +34,7 @@ class TubeVQA(MetricGraph):
     """
 
     name = "tube-vqa"
+    is_temporal = True
     chunk_frames = 4
 
     def __init__(
@@ -44,7 +46,7 @@ class TubeVQA(MetricGraph):
         exponent: float = 2.0,
         pooling: str | None = None,
         frame_percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         of_map, of_tubes, of_pooling = options.share_out(constants, type(self), WQAMap, Tubes, LongTerm)

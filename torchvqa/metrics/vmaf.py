@@ -14,6 +14,7 @@ from torchvqa.core.definition import Context
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import pooling_stage
 from torchvqa.stages.banding import Banding
 from torchvqa.stages.regressor import MODELS, V1_MODELS, V1_PREFIX, Regressor
@@ -42,10 +43,11 @@ class VMAF(Metric):
         clip: hold each frame's score within the model's range.
         weights: the file of a named model, or a folder that holds it.
         enc_width, enc_height, enc_bitdepth, enc_auto: for a v1 model, as in `Banding`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
     """
 
     name = "vmaf"
+    is_temporal = True
     score_range = (0.0, 100.0)
     min_size = SMALLEST_SIDE
     default_model = "v0.6.1"
@@ -62,7 +64,7 @@ class VMAF(Metric):
         enc_height: int | None = None,
         enc_bitdepth: int | None = None,
         enc_auto: bool = True,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         name = self.default_model if model is None else str(model)
         name = V1_PREFIX + name.lower() if V1_PREFIX + name.lower() in MODELS else name

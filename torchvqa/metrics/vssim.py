@@ -12,11 +12,12 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.codes import UNSCALED, Scale
-from torchvqa.ops.pooling.weighting import fit_weights, ratio
+from torchvqa.ops.pooling.weighting import fit_mask, ratio
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean
 from torchvqa.stages.ssim import K1, K2, SSIMMap
@@ -41,6 +42,7 @@ class VSSIM(Metric):
     """
 
     name = "vssim"
+    is_temporal = True
     accepts = ("mask", "vectors")
     score_range = (-1.0, 1.0)
 
@@ -57,7 +59,7 @@ class VSSIM(Metric):
         k2: float = K2,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         super().__init__(
             data_range,
@@ -122,7 +124,7 @@ class VSSIM(Metric):
         )
         if reference.mask is None:
             return weights
-        mask = fit_weights(reference.mask, like, border)
+        mask = fit_mask(reference.mask, like, border)
         return torch.where((weights * mask).amax((-2, -1), keepdim=True) > 0, weights * mask, mask)
 
 

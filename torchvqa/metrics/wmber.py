@@ -10,6 +10,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.core.tracking import Tracking
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import describe
@@ -40,7 +41,7 @@ class WMBER(Metric):
         intra_steps: how many cells of 8×8 damage spreads into intra blocks.
         fill_reach: intra blocks take their mean vector within this many frames.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
         constants: the arguments of `MotionSaliency` and `ColourSaliency`.
 
     >>> frames, errors = torch.rand(1, 2, 3, 32, 32), torch.zeros(1, 2, 2, 2)
@@ -49,6 +50,7 @@ class WMBER(Metric):
     """
 
     name = "wmber"
+    is_temporal = True
     needs_reference = False
     score_range = (0.0, 1.0)
     accepts = ("errors", "vectors", "saliency")
@@ -71,7 +73,7 @@ class WMBER(Metric):
         fill_reach: int = tracking.fill_reach,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         of_motion, of_colour = options.share_out(constants, type(self), MotionSaliency, ColourSaliency)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from torchvqa.core import options
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import MetricGraph
 from torchvqa.stages.pooling import Mean, Minkowski
@@ -17,7 +18,7 @@ class WQA(MetricGraph):
         pixels_per_degree: in place of the distance; give it for training crops.
         exponent: of the Minkowski pooling in space.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
         constants: the other arguments of `WQAMap`.
 
     >>> import torch
@@ -37,7 +38,7 @@ class WQA(MetricGraph):
         exponent: float = 2.0,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         **constants: Any,
     ) -> None:
         (of_map,) = options.share_out(constants, type(self), WQAMap)

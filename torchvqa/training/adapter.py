@@ -10,7 +10,10 @@ from torch import Tensor
 
 from torchvqa.core.clip import Frames
 from torchvqa.core.errors import OptionError
+from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
+from torchvqa.core.tensors import as_frames
+from torchvqa.core.video import Video
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.maths import widest_float
 
@@ -44,11 +47,14 @@ class MeanScore(torchmetrics.Metric):
         self.add_state(self._state_name, torch.zeros(2, dtype=torch.float64), dist_reduce_fx="sum")
 
     def update(self, preds: Frames, target: Frames | None = None, mask: Tensor | None = None) -> None:
-        """Score a batch."""
+        """Score a batch. A clip that the mask leaves empty does not count."""
         scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach()
+        sums = torch.stack([scores, torch.ones_like(scores)])
+        if mask is not None:
+            like = preds.y if isinstance(preds, Video) else as_frames(preds, "preds")
+            sums = torch.where(as_map(mask, "mask", like).flatten(1).any(1), sums, 0.0)
         totals = getattr(self, self._state_name)
-        scores = scores.to(totals.device).to(totals.dtype)
-        setattr(self, self._state_name, totals + torch.stack([scores, torch.ones_like(scores)]).sum(1))
+        setattr(self, self._state_name, totals + sums.to(totals.device).to(totals.dtype).sum(1))
 
     def compute(self) -> Tensor:
         """The mean, or NaN before any batch."""

@@ -15,6 +15,7 @@ from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.result import Result
+from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pixels.heat import heat_map
 from torchvqa.ops.pixels.resample import resize
@@ -42,7 +43,7 @@ class QualityLogger(pl.Callback):
         self.prefix = prefix
         if len({metric.data_range for metric in self.metrics.values()}) > 1:
             raise OptionError("the metrics see the same tensors, so they need one data_range")
-        self._scores: dict[int, list[list[float]]] = {}
+        self._scores: dict[int, list[list[float]]] = {}  # empty for a clip that its mask leaves empty
         self._pictures: list[tuple[float, Tensor]] = []
 
     def on_validation_epoch_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
@@ -64,10 +65,15 @@ class QualityLogger(pl.Callback):
         logs, _ = measure_call(metrics, *pair, given, metrics[0].data_range, wants_maps=self.worst > 0)
         results, scores = [log.result() for log in logs], self._scores.setdefault(dataloader_idx, [])
         rows = torch.stack([result.score for result in results], 1).tolist()
+        if logs[0].counted_clips is not None:
+            rows = [
+                row if counts else []
+                for row, counts in zip(rows, logs[0].counted_clips.tolist(), strict=True)
+            ]
         rows = rows[: max(_own_samples(trainer, dataloader_idx) - len(scores), 0)]
         scores += rows
         sign = 1 if metrics[0].higher_is_better else -1
-        for index, row in enumerate(rows if self.worst else []):
+        for index, row in [(index, row) for index, row in enumerate(rows) if row and self.worst]:
             quality = -math.inf if math.isnan(row[0]) else sign * row[0]
             if len(self._pictures) < self.worst or quality < self._pictures[-1][0]:
                 picture = _picture(pair, results[0], index, sign, metrics[0].data_range)
@@ -82,9 +88,8 @@ class QualityLogger(pl.Callback):
                 torch.distributed.all_gather_object(shards, shards[0])
         loaders = sorted({loader for scores, _ in shards for loader in scores})
         for loader in loaders:
-            means = torch.tensor(
-                [row for scores, _ in shards for row in scores.get(loader, [])], dtype=torch.float64
-            ).mean(0)
+            rows = [row for scores, _ in shards for row in scores.get(loader, []) if row]
+            means = torch.tensor(rows, dtype=torch.float64).view(-1, len(self.metrics)).mean(0)
             suffix = f"/dataloader_idx_{loader}" * (len(loaders) > 1)
             logged = {
                 f"{self.prefix}{label}{suffix}": mean
@@ -121,10 +126,10 @@ def _own_samples(trainer: pl.Trainer, index: int) -> int:
 
 
 def _picture(
-    pair: tuple[Frames, Frames], result: Result, index: int, sign: int, data_range: float | None
+    pair: tuple[Frames, Frames], result: Result, index: int, sign: int, data_range: DataRange | None
 ) -> Tensor:
     frame = int((sign * result.per_frame[index]).argmin())
-    clips = [Clip(each, data_range=data_range) for each in pair]
+    clips = [Clip(_showable(each), data_range=data_range) for each in pair]
     scale = min(1, _PICTURE_SIDE / max(clips[0].height, clips[0].width))
     size = max(round(clips[0].height * scale), 1), max(round(clips[0].width * scale), 1)
     maps = {name: each for name, each in result.maps.items() if name != "saliency"}
@@ -134,3 +139,10 @@ def _picture(
     panels = [clip.resized_rgb(size)[index, frame].float() for clip in clips]
     panels.append(resize(heat_map(name, values[index, frame], sign > 0), size, "bilinear"))
     return (torch.cat(panels, -1).nan_to_num(0.0).clamp(0, 1) * 255).round().to(torch.uint8).cpu()
+
+
+def _showable(frames: Frames) -> Frames:
+    """Of any number of channels, the first three or the first."""
+    if not isinstance(frames, Tensor):
+        return frames
+    return frames.narrow(-3, 0, 3 if frames.shape[-3] >= 3 else 1)

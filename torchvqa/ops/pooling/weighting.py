@@ -21,6 +21,19 @@ def fit_weights(weights: Tensor, like: Tensor, border: int = 0) -> Tensor:
     return whole.narrow(-2, border // 2, height).narrow(-1, border // 2, width)
 
 
+def fit_mask(mask: Tensor, like: Tensor, border: int = 0) -> Tensor:
+    """As `fit_weights`. A mask that lies wholly in the lost border goes to the windows nearest to it."""
+    height, width = like.shape[-2:]
+    nearest = whole = resize(mask, (height + border, width + border), "bilinear")
+    if not border:
+        return whole
+    for dim, side in ((-2, height), (-1, width)):
+        places = (torch.arange(side + border, device=mask.device) - border // 2).clamp(0, side - 1)
+        nearest = torch.zeros_like(nearest.narrow(dim, 0, side)).index_add(dim, places, nearest)
+    inner = whole.narrow(-2, border // 2, height).narrow(-1, border // 2, width)
+    return torch.where(inner.amax((-2, -1), keepdim=True) == 0, nearest, inner)
+
+
 def weighted_means(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Over each plane of (..., H, W): the means of x · y, of the weights y, and of x."""
     return plane_mean(x * y), plane_mean(y), plane_mean(x)
@@ -30,7 +43,7 @@ def masked_mean(maps: Tensor, mask: Tensor | None, border: int = 0) -> Tensor:
     """The mean of (N, T, ..., h, w) under a mask (N, T, H, W), or under none."""
     if mask is None:
         return plane_mean(maps)
-    weights = fit_weights(mask, maps, border)
+    weights = fit_mask(mask, maps, border)
     weights = weights.unsqueeze(2) if maps.dim() == 5 else weights
     return ratio(*weighted_means(maps, weights))
 
