@@ -6,10 +6,12 @@ import torch
 from torch import Tensor
 
 from torchvqa.core import options
-from torchvqa.core.clip import CHANNELS, Clip
+from torchvqa.core.clip import Clip
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange
+from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
 from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
@@ -18,13 +20,14 @@ from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 class SSIM(Metric):
     """SSIM = (2μxμy + C₁)(2σxy + C₂) / ((μx² + μy² + C₁)(σx² + σy² + C₂)), averaged over windows and frames.
 
-    Frames are not downsampled, and windows stay inside them.
+    Windows stay inside the frames.
 
     Args:
-        channels: 'luma', 'rgb' or 'ycbcr'. 'auto' is RGB on an RGB tensor and luma on a `Video`.
+        channels, shave: as in `PSNR`.
+        downsample: first average over round(shorter side / 256) pixels each way, as the authors' ssim.m does.
         window_size, sigma, k1, k2: as in `SSIMMap`.
         pooling, percent: over frames, as in `VMAF`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        data_range: as in `PSNR`.
 
     >>> clips = torch.rand(2, 4, 3, 32, 32)
     >>> SSIM()(clips, clips)
@@ -37,29 +40,35 @@ class SSIM(Metric):
     reads_every_pixel = True
     score_range = (-1.0, 1.0)
     size_advice = "use larger frames or a lower window_size"
+    convention = Convention()
 
     def __init__(
         self,
         *,
         channels: str = "auto",
+        shave: int = 0,
+        downsample: bool = False,
         window_size: int = WINDOW_SIZE,
         sigma: float | None = SIGMA,
         k1: float = K1,
         k2: float = K2,
         pooling: str | None = None,
         percent: float | None = None,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         similarity = SSIMMap(window_size, sigma, k1, k2)
-        super().__init__(data_range, channels=channels, **similarity.settings)
-        self.channels = options.one_of("channels", channels, CHANNELS)
-        self.similarity, self.min_size = similarity, similarity.min_size
+        later = options.unusual(SSIM, shave=shave, downsample=downsample)
+        super().__init__(data_range, channels=channels, **similarity.settings, **later)
+        self.channels, self.convention = convention_of(channels, shave, downsample)
+        self.similarity, self.min_size = similarity, similarity.min_size + 2 * shave
         set_pooling(self, pooling, percent)
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
-        return size_for_chroma(self.min_size, clip, self.channels)
+        height, width = size_for_chroma(self.similarity.min_size, clip, self.channels)
+        return height + 2 * self.convention.shave, width + 2 * self.convention.shave
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        distorted, reference = (self.convention(clip, self.channels) for clip in (distorted, reference))
         means = self.similarity.means_of_planes(distorted, reference, self.channels, WHOLE)
         planes = torch.stack([each.mean(2) for each in means], dim=-1)
         values = {
