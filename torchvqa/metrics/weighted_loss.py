@@ -13,6 +13,8 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
 from torchvqa.core.metric import REDUCTIONS, Loss, Metric, recomputed_frames, reduce
 from torchvqa.core.result import Measures, Result
+from torchvqa.core.tensors import DataRange, checked_range
+from torchvqa.metrics.foreign_terms import foreign_loss
 from torchvqa.metrics.planes import mix_planes, sample_counts
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pooling.weighting import masked_mean
@@ -50,8 +52,9 @@ class WeightedLoss(nn.Module):
     Args:
         terms: each with its weight, as a dict or as pairs. A term is 'l1', 'mse', a metric's name or
             specification, a `Metric` or its loss, or any module that is called with (output, target).
-        reduction, recompute: as in `Metric.as_loss`.
-        data_range: the span of a tensor that is not uint8 (default 1).
+        reduction, recompute: as in `Metric.as_loss`. A term that has its own mean or sum keeps it, and
+            values that a module leaves unreduced are averaged within each clip.
+        data_range: as in `PSNR`.
 
     >>> loss = WeightedLoss({"ssim": 0.8, "l1": 0.2})
     >>> output, target = torch.rand(2, 1, 3, 32, 32)
@@ -59,13 +62,15 @@ class WeightedLoss(nn.Module):
     (torch.Size([]), ['ssim', 'l1', 'total'])
     """
 
+    own_reductions: Mapping[str, str] = {}  # for a loss that was pickled without them
+
     def __init__(
         self,
         terms: Mapping[Term, float] | Iterable[tuple[Term, float]],
         reduction: str = "mean",
         *,
         recompute: bool | int = False,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
     ) -> None:
         super().__init__()
         pairs: list[Any] = list(terms.items() if isinstance(terms, Mapping) else terms)
@@ -82,11 +87,25 @@ class WeightedLoss(nn.Module):
             for label, pair in zip(labels, pairs, strict=True)
         }
         self.reduction = options.one_of("reduction", reduction, REDUCTIONS)
-        self.recomputed_frames = recomputed_frames(recompute)
-        ranges = {data_range, *[part.data_range for part in self.parts if isinstance(part, Metric)]} - {None}
+        losses = {
+            label: term for label, (term, _) in zip(labels, pairs, strict=True) if isinstance(term, Loss)
+        }
+        self.own_reductions = {
+            label: each.reduction for label, each in losses.items() if each.reduction != "none"
+        }
+        if reduction == "none" and "sum" in self.own_reductions.values():
+            raise OptionError(
+                "a term that sums over the batch has no loss for each clip; give the metric itself"
+            )
+        chunks = [recomputed_frames(recompute), *[each.recomputed_frames for each in losses.values()]]
+        self.recomputed_frames = min(filter(None, chunks), default=None)
+        ranges = {
+            checked_range(data_range),
+            *[part.data_range for part in self.parts if isinstance(part, Metric)],
+        } - {None}
         if len(ranges) > 1:
             raise OptionError("the terms see the same tensors, so they need one data_range")
-        self.data_range = options.positive("data_range", ranges.pop() or 0) if ranges else None
+        self.data_range = ranges.pop() if ranges else None
 
     def forward(self, output: Frames, target: Frames, **given: Tensor | None) -> Tensor:
         """The weighted sum. Arguments are as in `Metric.forward`."""
@@ -101,9 +120,12 @@ class WeightedLoss(nn.Module):
         logs = iter(measure_call(metrics, *inputs, for_loss=True)[0] if metrics else [])
         losses = {}
         for label, part in zip(self.weights, self.parts, strict=True):
-            losses[label] = reduce(
-                next(logs).loss() if isinstance(part, Metric) else part(output, target), self.reduction
-            )
+            reduction = "none" if self.reduction == "none" else self.own_reductions.get(label, self.reduction)
+            if isinstance(part, Metric):
+                log = next(logs)
+                losses[label] = reduce(log.loss(), reduction, log.counted_clips)
+            else:
+                losses[label] = reduce(foreign_loss(part, output, target, reduction == "none"), reduction)
         first, *others = (weight * losses[label] for label, weight in self.weights.items())
         return losses | {"total": sum(others, first)}
 
