@@ -5,11 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from torchvqa.training.adapter import MeanScore
+    from torchvqa.training.augmentation import Augment, Augmented
     from torchvqa.training.callback import QualityLogger
     from torchvqa.training.dataset import ClipDataset
 
-_MODULES = {"ClipDataset": "dataset", "MeanScore": "adapter", "QualityLogger": "callback"}
-__all__ = ["ClipDataset", "MeanScore", "QualityLogger"]
+_MODULES = {
+    "Augment": "augmentation",
+    "Augmented": "augmentation",
+    "ClipDataset": "dataset",
+    "MeanScore": "adapter",
+    "QualityLogger": "callback",
+}
+__all__ = ["Augment", "Augmented", "ClipDataset", "MeanScore", "QualityLogger"]
 
 
 def __getattr__(name: str) -> Any:

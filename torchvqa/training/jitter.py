@@ -1,0 +1,55 @@
+"""A change of colour that does not depend on the picture, so that it adds no flicker and no error."""
+
+from typing import NamedTuple
+
+import torch
+from kornia import enhance
+from torch import Tensor
+
+from torchvqa.core.video import Video, code_planes, signal_planes
+from torchvqa.ops.maths import constant
+
+
+class Colours(NamedTuple):
+    """For each clip, (N,): an offset, two gains, and an angle in radians."""
+
+    brightness: Tensor
+    contrast: Tensor
+    saturation: Tensor
+    hue: Tensor
+
+    @staticmethod
+    def drawn(strengths: tuple[float, ...], like: Tensor) -> "Colours":
+        """Evenly within ± each strength, for the clips of `like`."""
+        draws = (2 * torch.rand(4, len(like), device="cpu") - 1).tolist()
+        brightness, contrast, saturation, hue = (
+            strength * constant(each, like) for strength, each in zip(strengths, draws, strict=True)
+        )
+        return Colours(brightness, 1 + contrast, 1 + saturation, 2 * torch.pi * hue)
+
+    def of_tensor(self, frames: Tensor) -> Tensor:
+        """Of (N, T, C, H, W) in 0–1. Only RGB has a saturation and a hue."""
+        frames = self._toned(frames).clamp(0, 1)
+        if frames.shape[2] != 3:
+            return frames
+        return enhance.adjust_hue(
+            enhance.adjust_saturation_with_gray_subtraction(frames, self.saturation), self.hue
+        )
+
+    def of_video(self, video: Video) -> Video:
+        """In the video's own planes, where the hue is the angle of (Cb, Cr)."""
+        luma, *chroma = signal_planes(video)
+        if chroma:
+            cb, cr = (
+                enhance.adjust_contrast(each, self.contrast * self.saturation, False) for each in chroma
+            )
+            cosine, sine = self.hue.cos().view(-1, 1, 1, 1), self.hue.sin().view(-1, 1, 1, 1)
+            chroma = [cosine * cb - sine * cr, sine * cb + cosine * cr]
+        planes = code_planes([self._toned(luma), *chroma], video.bit_depth, video.full_range)
+        return video.with_planes(*[plane.clamp(0, 1) for plane in planes])
+
+    def _toned(self, values: Tensor) -> Tensor:
+        """The contrast turns about mid-grey: a frame's own mean would differ between frames."""
+        return enhance.adjust_brightness(
+            enhance.adjust_contrast(values - 0.5, self.contrast, False), self.brightness + 0.5, False
+        )
