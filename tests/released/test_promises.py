@@ -10,6 +10,7 @@ import pytest
 import torchvqa
 from tests.metrics import needs_weights
 from tests.released import record
+from torchvqa.metrics import registry
 
 RELEASE = Path(__file__).with_name("0.1.0")
 FACTS = json.loads((RELEASE / "facts.json").read_text())
@@ -61,3 +62,11 @@ def test_a_results_file_is_resumed_and_a_new_one_has_its_keys(tmp_path, monkeypa
     for name, metric in stored["metrics"].items():
         assert set(metric["details"]) <= set(new["metrics"][name]["details"])
         assert new["metrics"][name]["per_frame"] == pytest.approx(metric["per_frame"], rel=1e-5)
+
+
+def test_a_program_may_register_a_name_that_a_later_release_took(monkeypatch):
+    monkeypatch.setattr(registry, "_FACTORIES", dict(registry._FACTORIES))
+    torchvqa.register("lpips", torchvqa.PSNR)
+    assert isinstance(torchvqa.create("lpips"), torchvqa.PSNR)
+    with pytest.raises(torchvqa.OptionError, match="exists already"):
+        torchvqa.register("lpips", torchvqa.SSIM)

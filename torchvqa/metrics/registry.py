@@ -25,11 +25,13 @@ from torchvqa.metrics.vssim import VSSIM
 from torchvqa.metrics.wmber import WMBER
 from torchvqa.metrics.wqa import WQA
 
+# A program for the first release may register its own metric under one of these names.
+_LATER = (VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM, LPIPS, DISTS, Flicker)
 _FACTORIES: dict[str, Callable[..., Metric]] = {
     metric.name: metric
     for metric in (
         *(PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF),
-        *(VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM, LPIPS, DISTS, Flicker),
+        *_LATER,
     )
 }
 
@@ -73,7 +75,7 @@ def register(name: str, factory: Callable[..., Metric]) -> None:
     Raises:
         OptionError: the name is taken, or could not be written in a list of metrics.
     """
-    if name in _FACTORIES:
+    if name in _FACTORIES and _FACTORIES[name] not in _LATER:
         raise OptionError(f"a metric named {name!r} exists already; choose another name")
     if not name or any(character in name for character in ",:= "):
         raise OptionError(f"a metric's name cannot be empty or hold a space, ',', ':' or '='; got {name!r}")
