@@ -122,3 +122,10 @@ def test_it_stays_on_the_device_and_reads_nothing_back():
 def test_a_crop_that_cannot_be_made_is_refused(crop, words):
     with pytest.raises(torchvqa.InputError, match=words):
         Augment(crop)(footage(), footage())
+
+
+def test_half_precision_and_deep_codes():
+    halves = [each.bfloat16() for each in pair(2, 3, 16, 16)]
+    assert Augment(8, **JITTER)(*halves).reference.dtype == torch.bfloat16
+    deep = Video(torch.full((2, 16, 16), 1023).to(torch.uint16), bit_depth=10)
+    assert Augment(8, saturation=0.1)(deep, deep).reference.y.min().item() == pytest.approx(1)

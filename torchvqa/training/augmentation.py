@@ -38,7 +38,7 @@ class _Move(NamedTuple):
 class Augment(nn.Module):
     """Changes each clip of a batch at random, and all its frames and its reference in the same way.
 
-    It runs on the frames' device and draws from torch's generator. Frames come back as floats, integer ones
+    It runs on the frames' device and draws from torch's generator. Integer frames come back as floats
     in 0–1. The distorted clip may be smaller than its reference by a whole factor, as in super-resolution.
 
     Args:
@@ -113,8 +113,8 @@ class Augment(nn.Module):
             given["mask"] = moved(resize(as_map(mask, "mask", like), whole, "bilinear"))
         if vectors is not None:
             given["vectors"] = _redirected(moved(_for_each_pixel(check_vectors(vectors, like), whole)), moves)
-        first, second = self._coloured(frames)
-        return Augmented(first, second, given)
+        colours = Colours.drawn(self.strengths, like) if any(self.strengths) else None
+        return Augmented(self._coloured(frames[0], colours), self._coloured(frames[1], colours), given)
 
     def _moves(
         self, count: int, whole: tuple[int, int], size: tuple[int, int], steps: list[tuple[int, int]]
@@ -136,31 +136,19 @@ class Augment(nn.Module):
             moves.append(_Move(top, left, quarters % 2 == 1, (quarters > 1) != mirrors, quarters in (1, 2)))
         return moves
 
-    def _coloured(self, pair: list[Frames]) -> list[Frames]:
-        if not any(self.strengths):
-            return [
-                each.to_float()
-                if isinstance(each, Video)
-                else each
-                if each.is_floating_point()
-                else unit_frames(each, self.data_range)
-                for each in pair
-            ]
-        floats = [
-            each.to_float() if isinstance(each, Video) else unit_frames(each, self.data_range)
-            for each in pair
-        ]
-        colours = Colours.drawn(self.strengths, floats[1].y if isinstance(floats[1], Video) else floats[1])
-        found: list[Frames] = []
-        for old, each in zip(pair, floats, strict=True):
-            if isinstance(each, Video):
-                found.append(colours.of_video(each))
-                continue
-            low, high = range_ends(
-                self.data_range if isinstance(old, Tensor) and old.is_floating_point() else None
-            )
-            found.append(colours.of_tensor(as_frames(each, "frames")).view_as(each) * (high - low) + low)
-        return found
+    def _coloured(self, frames: Frames, colours: Colours | None) -> Frames:
+        """As floats. Those that were floats keep their type, for a model in half precision."""
+        planes = _planes(frames, "frames")
+        if isinstance(frames, Video):
+            found = (frames.to_float() if colours is None else colours.of_video(frames)).planes
+        elif colours is None and frames.is_floating_point():
+            found = planes
+        else:
+            unit = unit_frames(planes[0], self.data_range)
+            low, high = range_ends(self.data_range if frames.is_floating_point() else None)
+            found = [unit if colours is None else colours.of_tensor(unit) * (high - low) + low]
+        pairs = zip(found, planes, strict=True)
+        return _like(frames, [new.to(old.dtype) if old.is_floating_point() else new for new, old in pairs])
 
 
 def _draw(count: int) -> int:

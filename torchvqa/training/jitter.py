@@ -21,6 +21,7 @@ class Colours(NamedTuple):
     @staticmethod
     def drawn(strengths: tuple[float, ...], like: Tensor) -> "Colours":
         """Evenly within ± each strength, for the clips of `like`."""
+        like = like.new_empty(len(like), dtype=torch.promote_types(like.dtype, torch.float32))
         draws = (2 * torch.rand(4, len(like), device="cpu") - 1).tolist()
         brightness, contrast, saturation, hue = (
             strength * constant(each, like) for strength, each in zip(strengths, draws, strict=True)
