@@ -1,4 +1,4 @@
-"""Trains a small network to remove H.264 artefacts from the luma."""
+"""Trains a small network to remove H.264 artefacts and flicker from the luma."""
 
 import tempfile
 from pathlib import Path
@@ -6,43 +6,57 @@ from pathlib import Path
 import av
 import pytorch_lightning as pl
 import torch
+import torch.nn.functional as F
 from torch import nn
 
-import torchvqa
 from examples import footage
+from torchvqa import stages
+from torchvqa.training import Augment
 
 
 class Network(nn.Module):
-    """Takes and gives a `Video`. It sees each frame with the one before, and starts as the identity."""
+    """Takes and gives a `Video`. It mends each frame, and blends in its own last output where that fits."""
 
-    def __init__(self, width=32):
+    def __init__(self, width=24):
         super().__init__()
+        self.motion = stages.BlockMotion()
         self.layers = nn.Sequential(
             nn.PixelUnshuffle(2),
-            nn.Conv2d(8, width, 3, padding=1),
+            nn.Conv2d(12, width, 3, padding=1),
+            nn.LeakyReLU(0.1),
+            nn.Conv2d(width, width, 3, padding=2, dilation=2),
             nn.LeakyReLU(0.1),
             nn.Conv2d(width, width, 3, padding=1),
             nn.LeakyReLU(0.1),
-            nn.Conv2d(width, 4, 3, padding=1),
+            nn.Conv2d(width, 12, 3, padding=1),
             nn.PixelShuffle(2),
         )
         for parameter in self.layers[-2].parameters():
             nn.init.zeros_(parameter)
 
     def forward(self, video):
-        luma = video.y
-        frames = torch.stack([luma, torch.cat([luma[:, :1], luma[:, :-1]], dim=1)], dim=2).flatten(0, 1)
-        detail = frames - nn.functional.avg_pool2d(frames, 5, 1, 2, count_include_pad=False)
-        return video.with_planes(luma + self.layers(10 * detail).view_as(luma) / 10, video.cb, video.cr)
+        details = video.y - F.avg_pool2d(video.y, 5, 1, 2, count_include_pad=False)
+        outputs = [video.y[:, 0]]
+        for frame, detail, vectors in zip(
+            *[each.unbind(1) for each in (video.y, details, self.motion(video))], strict=True
+        ):
+            # The last output, moved along the motion and where it was, against this frame.
+            offers = torch.stack([stages.compensate(outputs[-1], vectors), outputs[-1]], 1) - frame[:, None]
+            seen = torch.tanh(10 * torch.cat([detail[:, None], offers], 1))
+            votes, change = self.layers(seen.contiguous(memory_format=torch.channels_last)).split([2, 1], 1)
+            shares = F.pad(votes - 2, (0, 0, 0, 0, 0, 1)).softmax(1)[:, :2]  # the rest stays with the frame
+            outputs.append(frame + change[:, 0] / 10 + (shares * offers).sum(1))
+        return video.with_planes(torch.stack(outputs[1:], 1), video.cb, video.cr)
 
 
 class Enhancer(pl.LightningModule):
     def __init__(self, loss):
         super().__init__()
         self.network, self.loss = Network(), loss
+        self.augment = Augment(crop=48, brightness=0.1, contrast=0.2)
 
     def training_step(self, batch):
-        encoded, original = batch
+        encoded, original, _ = self.augment(*batch)
         terms = self.loss.terms(self.network(encoded), original)
         self.log_dict({f"train/{name}": value for name, value in terms.items()}, batch_size=len(encoded.y))
         return terms["total"]
@@ -51,17 +65,17 @@ class Enhancer(pl.LightningModule):
         return {"output": self.network(batch[0]), "target": batch[1]}
 
     def configure_optimizers(self):
-        return torch.optim.Adam(self.parameters(), 1e-3)
+        return torch.optim.Adam(self.parameters(), 2e-3)
 
 
-def encode(source, target, crf=36):
-    """An H.264 copy of `source`."""
+def encode(source, target, crf=30):
+    """An H.264 copy of `source` with each frame coded alone, which makes it flicker."""
     with av.open(str(source)) as reader, av.open(str(target), "w") as writer:
         video = reader.streams.video[0]
         stream = writer.add_stream(
             "libx264",
             video.guessed_rate,
-            {"crf": str(crf), "g": "25"},
+            {"crf": str(crf), "g": "1"},
             width=video.width,
             height=video.height,
         )
@@ -73,13 +87,13 @@ def encode(source, target, crf=36):
 
 
 def main(command_line=None):
-    options = footage.arguments(__doc__, "tube-vqa:pixels_per_degree=20").parse_args(command_line)
+    options = footage.arguments(__doc__, "video").parse_args(command_line)
     pl.seed_everything(0)
     sources = (
         options.train or footage.bundled("bikes"),
         options.validate or footage.bundled("carphone_pristine"),
     )
-    model = Enhancer(torchvqa.WeightedLoss({options.loss: 1, "mse": 100}))
+    model = Enhancer(footage.loss(options.loss))
     with tempfile.TemporaryDirectory() as folder:
         pairs = [
             (encode(source, Path(folder, f"{number}.mp4")), source) for number, source in enumerate(sources)

@@ -47,7 +47,7 @@ def files(tmp_path, monkeypatch, page):
 def test_the_examples_run(page, files, cli):
     names = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-        if re.search("vmaf|cnn", code, re.IGNORECASE):
+        if re.search("vmaf|cnn|lpips|recipe", code, re.IGNORECASE):
             needs_weights()
         if language == "python":
             exec(compile(code, str(page), "exec"), names)

@@ -13,7 +13,8 @@ from torch.utils.data import DataLoader
 import torchvqa
 from examples import enhancer, learned_codec
 from tests.dispatch import count_operations
-from tests.footage import footage
+from tests.footage import crop, footage
+from tests.metrics import needs_weights
 from tests.training.ddp_validation import samples
 from torchvqa import WeightedLoss, stages
 from torchvqa.media.writer import write_video
@@ -110,10 +111,12 @@ def test_crops_are_aligned_in_every_worker(tmp_path, suffix):
 
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
 @pytest.mark.parametrize("example", [enhancer, learned_codec])
-def test_the_examples_run(example, tmp_path, ladder):
+@pytest.mark.parametrize("precision", ["bf16-true", pytest.param("bf16-mixed", marks=pytest.mark.slow)])
+def test_the_examples_run(example, precision, tmp_path, ladder):
+    needs_weights()
     files = ["--train", str(ladder / "crf20.mp4"), "--validate", str(ladder / "crf32.mp4")]
-    figures = example.main(["--steps", "2", "--logs", str(tmp_path), "--precision", "bf16-mixed", *files])
-    assert math.isfinite(figures["val/tube-vqa"])
+    figures = example.main(["--steps", "2", "--logs", str(tmp_path), "--precision", precision, *files])
+    assert math.isfinite(figures["val/flicker"])
     assert list(tmp_path.glob("**/worst/*.png"))
 
 
@@ -134,3 +137,29 @@ def test_a_mean_score_moves_to_a_device_like_apples(like_mps):
         assert mean.compute().is_meta
         mean.reset()
         assert mean(frames, frames).is_meta
+
+
+@pytest.mark.parametrize(("name", "as_video"), [("image", False), ("video", True), ("codec", True)])
+def test_a_recipe_alone_removes_noise_and_a_colour_cast(name, as_video):
+    needs_weights()
+    target = crop(footage(frames=2), 42, 42, 30, 56).to_float()
+    wanted = target.planes if as_video else [target.to_rgb()]
+    planes = [(each + 0.02 + 0.02 * torch.randn_like(each)).requires_grad_() for each in wanted]
+    inputs = (target.with_planes(*planes), target) if as_video else (*planes, *wanted)
+    loss, optimiser = WeightedLoss.recipe(name), torch.optim.Adam(planes, 4e-3)
+    for _ in range(30):
+        optimiser.zero_grad()
+        loss(*inputs).backward()
+        optimiser.step()
+    assert all(
+        (own - other).square().mean().sqrt() < 0.008 for own, other in zip(planes, wanted, strict=True)
+    )
+
+
+def test_a_recipe_takes_the_sums_options():
+    needs_weights()
+    x, y = (footage(name, 2).to_rgb() for name in ("carphone_distorted", "carphone_pristine"))
+    signed = WeightedLoss.recipe("video", "none", data_range=(-1, 1), recompute=True)(2 * x - 1, 2 * y - 1)
+    torch.testing.assert_close(signed, WeightedLoss.recipe("video")(x, y)[None], atol=1e-4, rtol=0)
+    with pytest.raises(torchvqa.OptionError, match="did you mean 'video'"):
+        WeightedLoss.recipe("vido")

@@ -1,7 +1,7 @@
 """A weighted sum of losses."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -16,6 +16,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange, checked_range
 from torchvqa.metrics.foreign_terms import foreign_loss
 from torchvqa.metrics.planes import mix_planes, sample_counts
+from torchvqa.metrics.recipes import RECIPES
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pooling.weighting import masked_mean
 
@@ -106,6 +107,18 @@ class WeightedLoss(nn.Module):
         if len(ranges) > 1:
             raise OptionError("the terms see the same tensors, so they need one data_range")
         self.data_range = ranges.pop() if ranges else None
+
+    @classmethod
+    def recipe(cls, name: str, reduction: str = "mean", **settings: Any) -> Self:
+        """A sum that is safe alone, on crops of 41 pixels or more. The other arguments are the class's.
+
+        'image' restores stills, 'video' also steadies them over time, and 'codec' goes beside a rate term.
+        The first two load AlexNet's weights on first use.
+
+        >>> list(WeightedLoss.recipe("video").weights)
+        ['ms-ssim', 'cnn-iqm', 'flicker', 'mse']
+        """
+        return cls([*RECIPES[options.one_of("recipe", name, RECIPES)].items()], reduction, **settings)
 
     def forward(self, output: Frames, target: Frames, **given: Tensor | None) -> Tensor:
         """The weighted sum. Arguments are as in `Metric.forward`."""
