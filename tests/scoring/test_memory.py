@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import torchvqa
-from tests.footage import footage, ten_bit
+from tests.footage import footage, scaled, ten_bit
 from tests.scoring.files import save
 from torchvqa.scoring import file_frames
 from torchvqa.scoring.devices import chunk_length
@@ -85,3 +85,10 @@ def test_a_pass_of_many_encodes_takes_shorter_chunks():
 def test_a_metric_gets_the_longer_chunk_that_it_wants_unless_frames_are_large():
     sizes, cpu = (1920 * 1080, 3840 * 2160), torch.device("cpu")
     assert [chunk_length(pixels, 8, cpu, wanted=6) for pixels in sizes] == [6, 1]
+
+
+def test_a_metric_that_fills_memory_gets_large_frames_one_at_a_time():
+    video, metric = scaled(footage(frames=3), 1280, 720), hungry(AssertionError(), 1)
+    metric.fills_memory = torchvqa.DISTS.fills_memory
+    path = save("r.y4m", video)
+    assert torchvqa.score(path, path, [metric], compile="never").frames == 3

@@ -31,7 +31,7 @@ def measure_call(
     may_wait: bool = False,
     **flags: bool,
 ) -> tuple[list[FrameLog], list[str]]:
-    """A full log for each metric, and the notes. The flags and what comes before are as in `ChunkLoop`.
+    """A full log for each metric, and the notes. `chunk_size` and the flags are those of `ChunkLoop`.
 
     Unless the caller `may_wait`, no call but the first reads a value back from a GPU.
     """

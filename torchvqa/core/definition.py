@@ -43,6 +43,7 @@ class MetricDefinition(nn.Module):
         None  # gives the score in place of `pool`
     )
     chunk_frames = 1  # of 1080p, from files; more pay off where a chunk takes many small steps
+    fills_memory = False  # it holds kilobytes a pixel, and a CPU gets no second try when they run out
     size_advice = "use larger frames"
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:

@@ -31,7 +31,7 @@ class DISTS(Metric):
 
     name = "dists"
     higher_is_better = False
-    is_per_frame = True
+    is_per_frame = fills_memory = True
     score_range = (0.0, math.inf)
 
     def __init__(

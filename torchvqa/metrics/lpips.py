@@ -61,6 +61,7 @@ class LPIPS(Metric):
             data_range, **{name: features.settings[name] for name in ("backbone", "weights", "shorter_side")}
         )
         self.features, self.min_size = features, features.min_size
+        self.fills_memory = backbone == "vgg16"
         set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:

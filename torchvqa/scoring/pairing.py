@@ -15,7 +15,7 @@ from torchvqa.media.source import Source
 from torchvqa.media.watching import Watch
 from torchvqa.scoring import notes
 from torchvqa.scoring.decode_queue import Decoded, DecodeQueue
-from torchvqa.scoring.devices import chunk_length
+from torchvqa.scoring.devices import chunk_length, room_for
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.opening import OpenPass, decode_on_gpu
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
@@ -103,6 +103,8 @@ class _PairReader:
         length = job.chunk_size or chunk_length(
             self._pixels, depth, job.device, len(self._files.sources), wanted
         )
+        if not job.chunk_size and any(metric.fills_memory for metric in job.metrics.values()):
+            length = min(length, room_for(self._pixels, job.device))
         if reference:
             if theirs not in self._references:
                 if self._references and is_pipe(reference.name):
