@@ -80,9 +80,8 @@ def width_and_height(row: dict[str, str]) -> list[str]:
 
 
 def _plain(cell: str) -> str:
-    text = _GROUPING.sub(
-        "", _unwrapped(unicodedata.normalize("NFKC", cell).lower()).replace("−", "-").removeprefix("'")
-    )
+    text = _unwrapped(unicodedata.normalize("NFKC", cell).lower())
+    text = _GROUPING.sub("", text.replace("−", "-").removeprefix("'"))
     text = re.sub(r"^–(?=\d)", "-", re.sub(r"\s+%$", "%", text))
     return re.sub(r"^\((.+)\)$|^(\d.*)-$", r"-\1\2", text)  # as accountants write a negative number
 

@@ -181,14 +181,10 @@ def _json_lines(path: Path, text: str) -> Lines:
 
 
 def _text(value: Any) -> str:
+    if not isinstance(value, list | dict | bool):
+        return "" if value is None else str(value)
     try:
-        return (
-            ""
-            if value is None
-            else json.dumps(value)
-            if isinstance(value, list | dict | bool)
-            else str(value)
-        )
+        return json.dumps(value)
     except RecursionError:  # it was only just shallow enough to read
         return "[…]"
 
