@@ -11,15 +11,22 @@ import torch
 
 def milliseconds(function, device, repeats):
     """The best time, after a warm-up. Quick functions get more runs."""
-    function()
-    times = []
-    while len(times) < repeats or sum(times) < 1:
-        _synchronise(device)
-        start = time.perf_counter()
+    return in_turns([function], device, repeats, 1)[0]
+
+
+def in_turns(functions, device, repeats, least_seconds=8):
+    """`milliseconds` of each. They take turns, so that a busy spell of the machine slows them alike."""
+    times = [[] for _ in functions]
+    for function in functions:
         function()
-        _synchronise(device)
-        times.append(time.perf_counter() - start)
-    return 1000 * min(times)
+    while len(times[0]) < repeats or sum(map(sum, times)) < least_seconds:
+        for function, own in zip(functions, times, strict=True):
+            _synchronise(device)
+            start = time.perf_counter()
+            function()
+            _synchronise(device)
+            own.append(time.perf_counter() - start)
+    return [1000 * min(own) for own in times]
 
 
 def peak_megabytes(function, device):

@@ -5,7 +5,7 @@ import functools
 import torch
 
 import torchvqa
-from benchmarks.measure import header, milliseconds, row
+from benchmarks.measure import header, in_turns, row
 from tests.footage import compressed, footage, scaled
 from tests.oracles.networks import authors, cache_authors_weights, trained_vgg
 from torchvqa.assets.weights import find_weights
@@ -35,12 +35,8 @@ def run(options):
         theirs, cells = authors(name, backbone, weights), []
         for with_backward in (False, True):
             with torch.set_grad_enabled(with_backward):
-                own, other = (
-                    milliseconds(
-                        functools.partial(_step, each, x, y, with_backward), options.device, options.repeats
-                    )
-                    for each in (ours, theirs)
-                )
+                steps = [functools.partial(_step, each, x, y, with_backward) for each in (ours, theirs)]
+                own, other = in_turns(steps, options.device, options.repeats)
             cells += [f"{own:.0f}", f"{own / other:.2f}"]
         with torch.no_grad():
             difference = (ours(x, y) - theirs(x, y)).abs().max()

@@ -38,7 +38,8 @@ ON_KERNELS += [
     pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
     for name in (*PAPERS, "lpips", "flicker", *FOR_HDR, *WITH_CAMBI)
 ]
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim", "dists")]
+QUICK = [name for name in FULL_REFERENCE if name != "lpips"]
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim", "lpips", "dists")]
 # The points that a metric cannot keep, by the start of their tests' names.
 _GROWING = {"test_operations_do_not_grow_with_the_blocks": "in torch, CAMBI takes each sample of its window"}
 EXEMPT = {
@@ -65,7 +66,7 @@ EXEMPT = {
 _zoom = 1  # of the frames, for a metric that takes no small ones
 
 
-@pytest.fixture(params=[*FULL_REFERENCE, *WITH_CAMBI, "pu-ssim", *SLOW, "wired", *ON_KERNELS])
+@pytest.fixture(params=[*QUICK, *WITH_CAMBI, "pu-ssim", *SLOW, "wired", *ON_KERNELS])
 def metric(request, monkeypatch, create):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")

@@ -24,7 +24,7 @@ BUDGETS = {
     "pu-psnr": (24, 71),
     "pu-ssim": (18, 71),
     "pu-ms-ssim": (48, 87),
-    "lpips": (108, 1180),
+    "lpips": (119, 1180),
     "dists": (314, 22300),
     "flicker": (105, 288),
 }

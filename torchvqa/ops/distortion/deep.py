@@ -11,9 +11,9 @@ def direction_distance(x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
     """Σ_c w_c (x̂_c − ŷ_c)² at each position, of vectors brought to unit length: LPIPS, equation 1."""
     # Unlike a root of a sum, the norm has a gradient of zero at zero.
     own, other = (
-        each / (torch.linalg.vector_norm(each, dim=-1, keepdim=True) + _LEAST_LENGTH) for each in (x, y)
+        (torch.linalg.vector_norm(each, dim=-1, keepdim=True) + _LEAST_LENGTH).reciprocal() for each in (x, y)
     )
-    return (own - other).square() @ weights
+    return (x * own - y * other).square() @ weights
 
 
 def texture_and_structure(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
@@ -21,9 +21,13 @@ def texture_and_structure(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
     means = [_mean(each) for each in (x, y)]
     own, other = (each - mean[..., None, None, :] for each, mean in zip((x, y), means, strict=True))
     texture = (means[0] - means[1]).square() / (means[0].square() + means[1].square() + _STABILISER)
-    return texture, _mean((own - other).square()) / (
-        _mean(own.square()) + _mean(other.square()) + _STABILISER
-    )
+    change = _spent_on_mean_square(own - other)
+    return texture, change / (_spent_on_mean_square(own) + _spent_on_mean_square(other) + _STABILISER)
+
+
+def _spent_on_mean_square(maps: Tensor) -> Tensor:
+    """Overwrites maps that need no gradient: a new one of this size costs more than the arithmetic."""
+    return _mean(maps.square() if maps.requires_grad else maps.mul_(maps))
 
 
 def _mean(maps: Tensor) -> Tensor:
