@@ -69,7 +69,9 @@ def test_exit_status(cli, arguments, status, message):
 
 
 def test_metrics_lists_them_all(cli):
-    assert [line.split()[0] for line in cli("metrics")[1].splitlines()[1:]] == torchvqa.list_metrics()
+    lines = cli("metrics")[1].splitlines()[1:]
+    assert [line.split()[0] for line in lines] == torchvqa.list_metrics()
+    assert "shave=0" in lines[0]
 
 
 def test_the_demo_ranks_its_encodes(cli):

@@ -5,7 +5,7 @@ from torchvqa.cli.terminal import table
 
 def metrics() -> None:
     """List the metrics, with their options and defaults."""
-    from torchvqa.metrics.registry import create, list_metrics
+    from torchvqa.metrics.registry import create, defaults_of, list_metrics
     from torchvqa.metrics.specs import write_value
 
     rows = []
@@ -19,7 +19,7 @@ def metrics() -> None:
                 f"{low:g} to {high:g}",
                 "yes" if metric.needs_reference else "no",
                 f"{metric.min_size}x{metric.min_size}",
-                " ".join(f"{option}={write_value(value)}" for option, value in metric.settings.items()),
+                " ".join(f"{option}={write_value(value)}" for option, value in defaults_of(name).items()),
             ]
         )
     header = ["metric", "better", "range", "reference", "smallest", "options"]

@@ -41,6 +41,16 @@ def list_metrics() -> list[str]:
     return list(_FACTORIES)
 
 
+def defaults_of(name: str) -> dict[str, Any]:
+    """A metric's options for files, with those that its settings hold only when they are changed."""
+    parameters = inspect.signature(_FACTORIES[name]).parameters.items()
+    listed = {option: each.default for option, each in parameters if each.default is not each.empty}
+    settings = create(name).settings
+    return settings | {
+        option: each for option, each in listed.items() if option not in (*settings, "data_range")
+    }
+
+
 def direction_of(label: str) -> bool | None:
     """Whether a higher score is better under that label of results; None if that is not known."""
     name = label.partition(":")[0].casefold()
