@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-SPEED = ["ssim", "vmaf", "files", "sharing", "scaling", "overheads", "operations", "losses"]
+SPEED = ["ssim", "vmaf", "networks", "files", "sharing", "scaling", "overheads", "operations", "losses"]
 SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "ablation"]
 
 
@@ -45,7 +45,7 @@ def main():
     parser.add_argument("--frames", type=int, default=600, help="the length of the 1080p files")
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
     parser.add_argument("--bits", type=int, choices=(8, 10), action="append", help="only files of this depth")
-    parser.add_argument("--no-deblock", action="store_true", help="the ablation's encodes keep their blocks")
+    parser.add_argument("--tuning", action="store_true", help="the ablation leaves its test clips alone")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
