@@ -142,11 +142,11 @@ def test_a_table_from_any_tool(cli, compared):
 
 def test_a_file_for_each_encoder(compared):
     names = [
-        table([(row[0], *row[3:]) for row in ROWS if row[1] == each], "clip,bpp,lpips\n", f"{each}.csv")
+        table([(row[0], *row[3:]) for row in ROWS if row[1] == each], "clip,bpp,mine\n", f"{each}.csv")
         for each in ("old", "new")
     ]
     (found,) = compared(*names)["overall"]
-    assert (found["metric"], found["encoder"], found["bd_rate"]) == ("lpips", "new", pytest.approx(-30))
+    assert (found["metric"], found["encoder"], found["bd_rate"]) == ("mine", "new", pytest.approx(-30))
 
 
 def test_resolutions_give_a_convex_hull(cli, compared):

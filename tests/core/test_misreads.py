@@ -92,3 +92,8 @@ def test_signed_frames_score_as_unsigned_ones():
 def test_channels_that_may_be_time_are_warned_of():
     with pytest.warns(UserWarning, match=r"3 frame\(s\) of 4 channels.*transpose"):
         SSIM()(*pair(1, 3, 4, 16, 16))
+
+
+def test_a_metric_with_no_reference_judges_its_one_input():
+    with pytest.warns(UserWarning, match="the input has values far below"):
+        torchvqa.WMBER()(2 * X - 1, torch.zeros(1, 1, 2, 2))

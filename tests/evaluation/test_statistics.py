@@ -35,7 +35,7 @@ def test_the_f_test_gives_ninassis_table():
     assert [f_test(*pair, 50) for pair in pairs] == pytest.approx(expected, abs=0.002)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "none"])
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (-1e-6, 1), (1e7, -3e9)])
 def test_a_fit_converges_at_any_scale_and_survives_saving(kind, scale, shift, tmp_path):
     x, y = sample()

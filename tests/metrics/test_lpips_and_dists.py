@@ -42,7 +42,11 @@ def test_scores_and_gradients_are_the_authors(name, backbone, vgg):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lpips", "dists"])
 def test_they_are_on_the_trained_vgg_too(name):
-    compare(name, "vgg16", trained_vgg(), *pair(144, 176))
+    try:
+        weights = trained_vgg()
+    except OSError:
+        pytest.skip("VGG-16 is not in TORCHVQA_WEIGHTS, and could not be downloaded")
+    compare(name, "vgg16", weights, *pair(144, 176))
 
 
 def test_image_files_get_the_authors_score(tmp_path, cli):

@@ -13,11 +13,12 @@ from torchvqa.core.tensors import DataRange, range_ends
 from torchvqa.core.video import Video
 from torchvqa.ops.maths import under_torch_func
 
+_REFERENCE, _OUTPUT, _ALONE = "reference", "distorted input", "input"
 _SAMPLED_SIDE = 32
-# Shares of the range that colour conversion and noise stay within, and the share of samples that may not.
-_LOWEST, _HIGHEST, _MOST_STRAYS = -0.1, 1.25, 0.02
+# Shares of the range that colour conversion and PU21's highlights stay within, but for a few samples.
+_LOWEST, _HIGHEST, _MOST_STRAYS = -0.1, 2.5, 0.02
 _FAR_ABOVE = 4  # for half of the samples: no network overshoots so
-_LEAST_CODE_RANGE = 100
+_ABOUT_ONE, _LEAST_CODE_RANGE = 1.25, 100
 
 # Beside the metrics, so that they have no state to pickle or to compile.
 _said: weakref.WeakKeyDictionary[MetricDefinition, set[str]] = weakref.WeakKeyDictionary()
@@ -41,9 +42,11 @@ def misreads(
     if (samples.is_cpu or may_wait or "looked" not in said) and _has_values(samples):
         said.add("looked")
         has_no_peak = all(metric.is_for_hdr for metric in metrics)  # linear light
-        for role, frames in (("reference", reference), ("distorted input", distorted)):
-            is_output = role != "reference" and reference is not None
-            if frames is not None and (doubt := _of_values(frames, data_range, is_output, has_no_peak)):
+        roles = (
+            [(_ALONE, distorted)] if reference is None else [(_REFERENCE, reference), (_OUTPUT, distorted)]
+        )
+        for role, frames in roles:
+            if doubt := _of_values(frames, role, data_range, has_no_peak):
                 doubts.append(f"the {role} {doubt}")
                 break
     for doubt in doubts:
@@ -75,7 +78,7 @@ def _has_values(samples: Tensor) -> bool:
     return is_plain and not (is_captured or under_torch_func() or torch.jit.is_tracing())  # type: ignore[attr-defined]
 
 
-def _of_values(frames: Frames, data_range: DataRange | None, is_output: bool, has_no_peak: bool) -> str:
+def _of_values(frames: Frames, role: str, data_range: DataRange | None, has_no_peak: bool) -> str:
     """What is wrong, or nothing. A network's output may stray, so only a gross sign counts there."""
     planes = frames.planes if isinstance(frames, Video) else [frames]
     if all(plane.dtype == torch.uint8 for plane in planes):
@@ -90,17 +93,18 @@ def _of_values(frames: Frames, data_range: DataRange | None, is_output: bool, ha
 
     low, high = range_ends(data_range)
     unit = (values - low) / (high - low)
-    signs = unit < _LOWEST, unit > _HIGHEST, unit > _FAR_ABOVE, values > _HIGHEST, values != values.round()
+    highest = 1 if are_codes else _HIGHEST
+    signs = unit < _LOWEST, unit > highest, unit > _FAR_ABOVE, values > _ABOUT_ONE, values != values.round()
     below, above, far_above, above_one, fractions = torch.stack(signs).float().mean(1).tolist()
-    is_high = not has_no_peak and (far_above > 0.5 if is_output else above > _MOST_STRAYS)
-    is_low = not is_output and below > _MOST_STRAYS
+    is_high = not has_no_peak and (far_above > 0.5 if role == _OUTPUT else above > _MOST_STRAYS)
+    is_low = below > _MOST_STRAYS and (role == _REFERENCE or (role == _ALONE and not above_one))
     if isinstance(frames, Video):
         advice = "float planes hold code / (2^bit_depth − 1), and chroma is centred on a half"
     else:
         advice = "give data_range=255 for 0 to 255, or data_range=(-1, 1) for -1 to 1"
     if is_high or is_low:
         return f"has values far {'above' if is_high else 'below'} the range of {low:g} to {high:g}; {advice}"
-    if high >= _LEAST_CODE_RANGE and fractions and not above_one and not is_output:
+    if high >= _LEAST_CODE_RANGE and fractions and not above_one and role != _OUTPUT:
         return f"lies within 0 to 1, though data_range is {high:g}; leave data_range out"
     return ""
 
