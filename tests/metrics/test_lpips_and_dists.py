@@ -26,9 +26,11 @@ def pair(height=51, width=70):
 
 def compare(name, backbone, weights, x, y):
     metric = torchvqa.create(name, weights=weights, **({"backbone": backbone} if name == "lpips" else {}))
-    scores = metric(x.requires_grad_(), y), authors(name, backbone, weights)(x, y)
-    torch.testing.assert_close(*scores, atol=1e-5, rtol=0)
-    ours, theirs = (torch.autograd.grad(each[:3].sum(), x)[0][:3] for each in scores)
+    oracle = authors(name, backbone, weights)
+    torch.testing.assert_close(metric(x.requires_grad_(), y), oracle(x, y), atol=1e-5, rtol=0)
+    # On flat ground a max pooling has ties, and rounding decides where their gradient goes.
+    x, y = x[:2] + 1e-3 * torch.randn_like(x[:2]), y[:2]
+    ours, theirs = (torch.autograd.grad(each(x, y).sum(), x)[0] for each in (metric, oracle))
     assert (ours - theirs).norm() < 1e-2 * theirs.norm()
     assert metric(y[:1], y[:1]) == 0
 
