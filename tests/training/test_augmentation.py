@@ -129,3 +129,10 @@ def test_half_precision_and_deep_codes():
     assert Augment(8, **JITTER)(*halves).reference.dtype == torch.bfloat16
     deep = Video(torch.full((2, 16, 16), 1023).to(torch.uint16), bit_depth=10)
     assert Augment(8, saturation=0.1)(deep, deep).reference.y.min().item() == pytest.approx(1)
+
+
+def test_jitter_does_not_clip_a_wrong_range_in_silence():
+    augment, inputs = Augment(contrast=0.1), [255 * each for each in pair(1, 3, 16, 16)]
+    with pytest.warns(UserWarning, match="far above the range of 0 to 1") as caught:
+        augment(*inputs), augment(*inputs)
+    assert len(caught) == 1

@@ -56,6 +56,14 @@ def misreads(
     return [f"warning: {doubt}" for doubt in doubts]
 
 
+def check_range(frames: Frames, data_range: DataRange | None) -> None:
+    """Warn if clean frames do not fit their range. On a GPU this waits."""
+    if torch.compiler.is_compiling() or not _has_values(frames.y if isinstance(frames, Video) else frames):
+        return
+    if doubt := _of_values(frames, _REFERENCE, None if isinstance(frames, Video) else data_range, False):
+        warnings.warn(f"the {_REFERENCE} {doubt}", stacklevel=3)
+
+
 def _of_shape(metrics: Sequence[MetricDefinition], frames: Frames) -> Iterator[str]:
     if isinstance(frames, Video):
         return

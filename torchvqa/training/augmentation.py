@@ -11,6 +11,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.given import as_map, check_vectors
+from torchvqa.core.misreads import check_range
 from torchvqa.core.tensors import DataRange, as_frames, checked_range, range_ends, unit_frames
 from torchvqa.core.video import Video
 from torchvqa.ops.pixels.resample import resize
@@ -80,6 +81,7 @@ class Augment(nn.Module):
             options.number("hue", hue, 0, 0.5),
         )
         self.data_range = checked_range(data_range)
+        self._has_looked = False
 
     def forward(
         self,
@@ -95,6 +97,11 @@ class Augment(nn.Module):
             InputError: the crop does not fit, or the clips do not belong together.
         """
         pair = [_planes(distorted, "distorted"), _planes(reference, "reference")]
+        if (
+            any(self.strengths) and not self._has_looked
+        ):  # its clipping would hide a wrong range from the loss
+            self._has_looked = True
+            check_range(reference, self.data_range)
         like = pair[1][0]
         whole = like.shape[-2], like.shape[-1]
         steps = [[_step(plane, like) for plane in planes] for planes in pair]
