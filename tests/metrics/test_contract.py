@@ -41,16 +41,13 @@ ON_KERNELS += [
 QUICK = [name for name in FULL_REFERENCE if name != "lpips"]
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim", "lpips", "dists")]
 # The points that a metric cannot keep, by the start of their tests' names.
-_GROWING = {"test_operations_do_not_grow_with_the_blocks": "in torch, CAMBI takes each sample of its window"}
 EXEMPT = {
-    "vmaf-v1": _GROWING,
     "flicker": {
         "test_the_loss_pushes": "it draws a frame's error towards its neighbours', which may be larger",
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker-one": "one frame scores 0",
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker on kernels-one": "as above",
     },
-    "cambi": _GROWING
-    | {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"}
+    "cambi": {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"}
     | dict.fromkeys(
         (
             "test_gradcheck",
@@ -265,14 +262,13 @@ def operations(metric, batch, width):
     return count_operations(lambda: metric(frames, frames.clone())).operations
 
 
-def test_operations_do_not_grow_with_the_batch(metric):
+def test_operations_grow_with_neither_the_batch_nor_the_blocks(metric):
     operations(metric, 2, 64)  # loads what is loaded once
-    assert operations(metric, 5, 64) <= operations(metric, 2, 64)
-
-
-def test_operations_do_not_grow_with_the_blocks(metric):
-    operations(metric, 2, 64), operations(metric, 2, 128)
-    assert operations(metric, 2, 128) <= operations(metric, 2, 64)
+    few = operations(metric, 2, 64)
+    assert operations(metric, 5, 64) <= few
+    if metric.name not in WITH_CAMBI:  # in torch, CAMBI takes each sample of its window
+        operations(metric, 2, 128)
+        assert operations(metric, 2, 128) <= few
 
 
 @pytest.mark.cuda
