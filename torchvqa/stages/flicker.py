@@ -45,8 +45,11 @@ class ErrorChange(Stage):
         with full_precision(distorted.device):
             vectors = self.motion(reference)
             change = self._change(distorted, "error", distorted.luma - reference.luma, vectors)
-            missed = self._change(reference, "luma", reference.luma.detach(), vectors)
-            return change * (CODES * torch.exp(-((CODES / self.tolerance) ** 2) * missed.square()))
+            return change * reference.shared(self.key, lambda: self._weights(reference, vectors))
+
+    def _weights(self, reference: Clip, vectors: Tensor) -> Tensor:
+        missed = self._change(reference, "luma", reference.luma.detach(), vectors)
+        return CODES * torch.exp(-((CODES / self.tolerance) ** 2) * missed.square())
 
     def _change(self, clip: Clip, key: str, planes: Tensor, vectors: Tensor) -> Tensor:
         return planes - compensate(clip.previous(key, planes), vectors, self.motion.block_size)
