@@ -17,7 +17,7 @@ from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
 from torchvqa.core.tensors import DataRange
 from torchvqa.core.tracking import AS_SHOWN
-from torchvqa.core.video import Video
+from torchvqa.core.video import Video, planes_of
 from torchvqa.kernels.choice import is_large_call, worth_kernels
 
 
@@ -55,10 +55,11 @@ def measure_call(
     # A caller's tensors may hold what a file cannot: frames that are masked out, and NaN.
     if mask is not None:
         counted = mask.amax((-2, -1)) != 0
+        measures, clips = Measures({"counted": counted.to(mask.dtype)}), counted.any(1)
         for log in comparison.logs:
-            log.record(Measures({"counted": counted.to(mask.dtype)}))
-            log.counted_clips = counted.any(1)
-        if may_wait and type(mask) is Tensor and not mask.is_meta and not counted.any(1).all():
+            log.record(measures)
+            log.counted_clips = clips
+        if may_wait and type(mask) is Tensor and not mask.is_meta and not clips.all():
             notes.append("warning: the mask leaves nothing of a clip, so that clip's score ignores the mask")
     blind = [log for log in comparison.logs if isinstance(first, Video) or not log.metric.reads_every_pixel]
     checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
@@ -68,7 +69,7 @@ def measure_call(
 
 
 def _checksum(pair: list[Frames], chunk_size: int) -> Tensor | None:
-    planes = [plane for each in pair for plane in (each.planes if isinstance(each, Video) else [each])]
+    planes = [plane for each in pair for plane in planes_of(each)]
     floats = [plane.detach() for plane in planes if plane.is_floating_point()]
     chunks = [chunk for plane in floats for chunk in plane.split(chunk_size, 1)]  # a sum copies halves
     sums = [chunk.sum(tuple(range(1, chunk.dim())), dtype=torch.float32) for chunk in chunks]

@@ -6,16 +6,14 @@ from torch import Tensor
 
 from torchvqa.core.clip import Frames
 from torchvqa.core.tensors import DataRange, unit_frames
-from torchvqa.core.video import Video
+from torchvqa.core.video import Video, planes_of
 
 _FILLER = 0.5
 
 
 def has_floats(frames: Frames) -> bool:
     """Whether they could hold NaN."""
-    return any(
-        each.is_floating_point() for each in (frames.planes if isinstance(frames, Video) else [frames])
-    )
+    return any(each.is_floating_point() for each in planes_of(frames))
 
 
 def without_holes(first: Frames, second: Frames, mask: Tensor, data_range: DataRange | None) -> list[Frames]:

@@ -10,7 +10,7 @@ from torch import Tensor
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.tensors import DataRange, range_ends
-from torchvqa.core.video import Video
+from torchvqa.core.video import Video, planes_of
 from torchvqa.ops.maths import under_torch_func
 
 _REFERENCE, _OUTPUT, _ALONE = "reference", "distorted input", "input"
@@ -38,7 +38,7 @@ def misreads(
         return []
     (distorted, reference), said = pair, _said.setdefault(metrics[0], set())
     doubts = list(_of_shape(metrics, distorted))
-    samples = distorted.y if isinstance(distorted, Video) else distorted
+    samples = planes_of(distorted)[0]
     if (samples.is_cpu or may_wait or "looked" not in said) and _has_values(samples):
         said.add("looked")
         has_no_peak = all(metric.is_for_hdr for metric in metrics)  # linear light
@@ -58,7 +58,7 @@ def misreads(
 
 def check_range(frames: Frames, data_range: DataRange | None) -> None:
     """Warn if clean frames do not fit their range. On a GPU this waits."""
-    if torch.compiler.is_compiling() or not _has_values(frames.y if isinstance(frames, Video) else frames):
+    if torch.compiler.is_compiling() or not _has_values(planes_of(frames)[0]):
         return
     if doubt := _of_values(frames, _REFERENCE, None if isinstance(frames, Video) else data_range, False):
         warnings.warn(f"the {_REFERENCE} {doubt}", stacklevel=3)
@@ -88,7 +88,7 @@ def _has_values(samples: Tensor) -> bool:
 
 def _of_values(frames: Frames, role: str, data_range: DataRange | None, has_no_peak: bool) -> str:
     """What is wrong, or nothing. A network's output may stray, so only a gross sign counts there."""
-    planes = frames.planes if isinstance(frames, Video) else [frames]
+    planes = planes_of(frames)
     if all(plane.dtype == torch.uint8 for plane in planes):
         return ""
     values = torch.cat([_sampled(plane) for plane in planes])

@@ -227,6 +227,11 @@ class Video:
         )
 
 
+def planes_of(frames: Tensor | Video) -> list[Tensor]:
+    """A `Video`'s planes, or the tensor alone."""
+    return frames.planes if isinstance(frames, Video) else [frames]
+
+
 def chroma_size(height: int, width: int, subsampling: str) -> tuple[int, int]:
     """A chroma plane's (height, width)."""
     down, across = SUBSAMPLINGS[subsampling]

@@ -5,12 +5,12 @@ from torch import Tensor, nn
 
 from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError
-from torchvqa.core.video import Video
+from torchvqa.core.video import Video, planes_of
 
 
 def foreign_loss(term: nn.Module, output: Frames, target: Frames, by_clip: bool) -> Tensor:
     """A module's loss: (N,), or a scalar if the module reduces it and the caller needs none `by_clip`."""
-    count = len(output.y if isinstance(output, Video) else output)
+    count = len(planes_of(output)[0])
     value = term(output, target)
     if not isinstance(value, Tensor) or (value.numel() > 1 and len(value) % count):
         got = tuple(value.shape) if isinstance(value, Tensor) else type(value).__name__

@@ -73,7 +73,9 @@ class QualityLogger(pl.Callback):
         rows = rows[: max(_own_samples(trainer, dataloader_idx) - len(scores), 0)]
         scores += rows
         sign = 1 if metrics[0].higher_is_better else -1
-        for index, row in [(index, row) for index, row in enumerate(rows) if row and self.worst]:
+        for index, row in enumerate(rows if self.worst else []):
+            if not row:
+                continue
             quality = -math.inf if math.isnan(row[0]) else sign * row[0]
             if len(self._pictures) < self.worst or quality < self._pictures[-1][0]:
                 picture = _picture(pair, results[0], index, sign, metrics[0].data_range)
