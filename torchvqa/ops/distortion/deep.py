@@ -8,7 +8,7 @@ _STABILISER = 1e-6  # c₁ and c₂ of Ding et al. 2020
 
 
 def direction_distance(x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
-    """Σ_c w_c (x̂_c − ŷ_c)² at each position, of vectors brought to unit length: LPIPS, equation 1."""
+    """Σ_c w_c (x̂_c − ŷ_c)² at each position, of vectors brought to unit length, as in LPIPS."""
     # Unlike a root of a sum, the norm has a gradient of zero at zero.
     own, other = (
         (torch.linalg.vector_norm(each, dim=-1, keepdim=True) + _LEAST_LENGTH).reciprocal() for each in (x, y)
@@ -17,7 +17,7 @@ def direction_distance(x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
 
 
 def texture_and_structure(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
-    """1 − l and 1 − s of DISTS, equations 5 and 6, for each channel. Equal maps give exactly zero."""
+    """1 − l and 1 − s of DISTS, for each channel. Equal maps give exactly zero."""
     means = [_mean(each) for each in (x, y)]
     own, other = (each - mean[..., None, None, :] for each, mean in zip((x, y), means, strict=True))
     texture = (means[0] - means[1]).square() / (means[0].square() + means[1].square() + _STABILISER)
