@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import av
+from av.video.frame import PictureType
 
 from torchvqa.core.errors import MediaError
 from torchvqa.media.source import Picture
 
 
 class DamageError(Exception):
-    """With several threads, what a decoder makes of damage depends on their number."""
+    """What a decoder makes of damage depends on the number of its threads, and on where it began."""
 
 
 class _Tally:
@@ -31,7 +32,7 @@ class _Tally:
 
 
 class Decoder:
-    """Takes one stream's packets in order. Only one that `is_alone` on its thread goes on after damage.
+    """Takes one stream's packets in order. Only one that `is_alone`, on one thread, goes on after damage.
 
     Attributes:
         notes: on that damage.
@@ -62,13 +63,17 @@ class Decoder:
         self.notes += [note] * (note not in self.notes)
 
 
-def from_stamp(pictures: Iterator[Picture], stamp: int | None) -> Iterator[Picture] | None:
-    """None unless the decoder gives that very frame, which it holds back if it is not whole."""
-    if stamp is None:
-        return pictures
-    pictures = itertools.dropwhile(lambda each: (each.frame.pts or 0) < stamp, pictures)
+def from_key(pictures: Iterator[Picture], stamp: int | None) -> Iterator[Picture] | None:
+    """The pictures from the one with that stamp on, if the decoder gives it and began with a whole key frame.
+
+    A decoder holds back frames that are not whole, and containers also flag some that need others as keys.
+    """
     try:
         first = next(pictures, None)
+        if first is None or not (first.frame.key_frame or first.frame.pict_type == PictureType.I):
+            return None
+        while first and stamp is not None and (first.frame.pts or 0) < stamp:
+            first = next(pictures, None)
     except (DamageError, MediaError):
         return None
-    return itertools.chain([first], pictures) if first and first.frame.pts == stamp else None
+    return itertools.chain([first], pictures) if first and stamp in (None, first.frame.pts) else None

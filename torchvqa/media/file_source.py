@@ -1,8 +1,9 @@
 """A media file, raw YUV, or a pipe."""
 
 import itertools
+import math
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,17 @@ from torchvqa.core.errors import MediaError
 from torchvqa.media.aperture import container_margins
 from torchvqa.media.bit_rate import PacketCount, read_bit_rate
 from torchvqa.media.container import check_file, choose_stream, open_container
-from torchvqa.media.decoding import DamageError, Decoder, from_stamp
+from torchvqa.media.decoding import DamageError, Decoder, from_key
 from torchvqa.media.filters import NO_MARGINS
 from torchvqa.media.pipes import Pipe, is_pipe
 from torchvqa.media.raw import RAW_SUFFIXES, RawLayout, RawOptions, raw_layout
 from torchvqa.media.reading import AS_TAGGED, Reading
-from torchvqa.media.seeking import Packets, entry_before
-from torchvqa.media.source import PathLike, Picture, Source, shape_of
+from torchvqa.media.seeking import REORDERING, Entry, Index, Packets, entry_before, index_of, is_frame
+from torchvqa.media.source import Entries, PathLike, Picture, Source, shape_of
 from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
-_LEAST_JUMP = 64  # fewer frames are decoded in the time that opening the file again takes
+_LEAST_JUMP = 16  # fewer frames are decoded in the time that opening the file again takes
+_USUAL_LEAD = 8  # the most pictures that encoders code after a key frame and show before it
 _PIPE_ADVICE = (
     "a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`; MPEG-TS; or raw YUV, with --size"
 )
@@ -34,7 +36,7 @@ _PIPE_ADVICE = (
 class FileSource(Source):
     """Decodes one video stream of a file."""
 
-    _is_still = False
+    _is_still = _is_y4m = _reorders = False
 
     def __init__(
         self, path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED
@@ -114,15 +116,16 @@ class FileSource(Source):
         self.pictures = self._watched(itertools.chain([surface], pictures), shape_of(surface.frame))
 
     def frame_stamps(self) -> list[int] | None:
-        """Each frame's time stamp in order, read without decoding; None if some have none."""
+        """Each frame's time stamp in order, read without decoding; None unless each packet gives a frame."""
         with closing(self._open()) as container:
             packets = container.demux(container.streams[self._stream.index])
             try:
-                stamps = [packet.pts for packet in packets if packet.size and not packet.is_discard]
+                stamps = [packet.pts for packet in packets if is_frame(packet)]
             except av.FFmpegError:
                 return None
         known = sorted({stamp for stamp in stamps if stamp is not None})
-        return known if len(known) == len(stamps) else None
+        # A recording's first packets show nothing.
+        return known if len(known) == len(stamps) and known[:1] == [self.first_stamp] else None
 
     def seek(self, stamp: int) -> Iterator[Picture] | None:
         """The pictures from the one with that time stamp on, or None if the file cannot be sought exactly."""
@@ -132,7 +135,22 @@ class FileSource(Source):
         except av.FFmpegError:
             return None
         pictures = self._decode(container.demux(self._stream))
-        return from_stamp(pictures, stamp)
+        return from_key(pictures, stamp)
+
+    def entries(self) -> Entries | None:
+        if self._pipe or self._chain or self._is_still:
+            return None
+        if self._raw or self._is_y4m:
+            return Entries(range(self.expected_frames or 0), self.expected_frames or 0)
+        self.index = self.index or self._index_up_to(math.inf)
+        numbers = [key.before + _USUAL_LEAD * self._reorders for key in self.index.keys]
+        return Entries([0, *numbers], self.index.frames or self.expected_frames or 0)
+
+    def _index_up_to(self, number: float) -> Index:
+        with ExitStack() as stack:
+            return index_of(
+                lambda: stack.enter_context(closing(self._open())).streams[self._stream.index], number
+            )
 
     def _jump_towards(self, number: int) -> None:
         if not self._pipe and not self._chain and number - self.position >= _LEAST_JUMP:
@@ -144,30 +162,41 @@ class FileSource(Source):
     def _pictures_from(self, number: int) -> Iterator[Picture]:
         """By a new decoder, from a key frame if one can be found and else from the start."""
         if self._raw:
-            if number >= (self.expected_frames or 0):
-                return iter(())
-            stream = self._reopened(number * self._raw.frame_bytes)
-            return self._decode(stream.container.demux(stream))
-        if number >= _LEAST_JUMP:
+            if number < (self.expected_frames or 0):
+                stream = self._reopened(number * self._raw.frame_bytes)
+                yield from self._decode(stream.container.demux(stream))
+            return
+        if self._is_y4m:
             stream = self._reopened()
-            try:
-                entry = entry_before(stream, number)
-            except av.FFmpegError:
-                entry = None
-            if entry and (pictures := from_stamp(self._decode(entry.packets, entry.stamp), entry.stamp)):
-                return itertools.islice(pictures, number - entry.number, None)
+            with suppress(av.FFmpegError):
+                stream.container.seek(number, stream=stream, backward=False)
+                yield from self._decode(stream.container.demux(stream))
+                return
+        elif number >= _LEAST_JUMP:
+            entry = entry_before(self._reopened, self.index or self._index_up_to(number), number)
+            if entry and (pictures := from_key(self._decode(entry.packets, entry), entry.stamp)):
+                yield from itertools.islice(pictures, number - entry.number, None)
+                return
+        yield from self._counted_up_to(number)
+
+    def _counted_up_to(self, number: int) -> Iterator[Picture]:
         stream = self._reopened()
         return itertools.islice(self._decode(stream.container.demux(stream)), number, None)
 
     def _steady(self, pictures: Iterator[Picture], number: int) -> Iterator[Picture]:
-        """The pictures from that number on. At the first damage, one thread takes over."""
+        """The pictures from that number on. At the first damage, one thread takes over from the start.
+
+        How a decoder conceals damage depends on all that it has decoded, even before the last key frame.
+        """
         try:
             for picture in pictures:
                 yield picture
                 number += 1
         except DamageError:
+            if self.stops_at_damage:
+                raise
             self._threads = 1
-            yield from self._pictures_from(number)
+            yield from self._counted_up_to(number)
 
     def _open(self, skipped_bytes: int = 0) -> InputContainer:
         if self._raw is None:
@@ -188,13 +217,23 @@ class FileSource(Source):
         return stream
 
     def _open_file(self, raw: RawOptions) -> InputContainer:
+        check_file(self.name)
+        self._length = self._path.stat().st_size
         if self._path.suffix.lower() in RAW_SUFFIXES:
-            check_file(self.name)
-            length = self._path.stat().st_size
-            self._raw = raw_layout(self._path, raw, self._bytes_at, length)
-            self.expected_frames = length // self._raw.frame_bytes
+            self._raw = raw_layout(self._path, raw, self._bytes_at, self._length)
+            self.expected_frames = self._length // self._raw.frame_bytes
         self._containers.append(self._open())
         return self._containers[0]
+
+    def _length_now(self) -> int:
+        """A file that was cut between two frames ends as a whole one does."""
+        try:
+            length = self._path.stat().st_size
+        except OSError:  # it was moved or deleted, and what is open stays whole
+            return self._length
+        if length < self._length:
+            raise self.error("is truncated: it became shorter while it was read")
+        return length
 
     def _bytes_at(self, offset: int, size: int) -> bytes:
         if self._pipe:
@@ -225,6 +264,7 @@ class FileSource(Source):
     def _read_timing(self, raw: RawOptions) -> None:
         demuxer, stream = self._containers[0].format.name, self._stream
         self.has_time_stamps = demuxer != "avi"  # there they are in the order of decoding
+        self._is_y4m, self._reorders = demuxer == "yuv4mpegpipe", stream.codec_context.has_b_frames
         self._is_still = still = demuxer == "image2" or demuxer.endswith("_pipe")
         rate = stream.guessed_rate or stream.average_rate
         self.fps = float(rate) if rate and not still else raw.fps
@@ -234,11 +274,14 @@ class FileSource(Source):
         )
         self.pixel_aspect = float(stream.sample_aspect_ratio or 1)
 
-    def _decode(self, packets: Packets, first_stamp: int | None = None) -> Iterator[Picture]:
-        """Packets before `first_stamp` may depend on earlier ones, so their damage is none."""
-        last, decoder = None, Decoder(self._threads == 1 or self.codec == "rawvideo")
+    def _decode(self, packets: Packets, entry: Entry | None = None) -> Iterator[Picture]:
+        """From the start, or from an `entry`. What is shown before that may depend on earlier packets."""
+        is_alone = self._threads == 1 and (entry is None or self._accelerator is not None)
+        last, decoder = None, Decoder(is_alone or self.codec == "rawvideo")
+        first_stamp = entry.stamp if entry else None
         try:
-            for packet in packets:
+            for ordinal, packet in enumerate(packets):
+                first_stamp = None if ordinal > REORDERING else first_stamp  # a clock may start again
                 last = packet if packet.size else last
                 is_early = first_stamp is not None and packet.pts is not None and packet.pts < first_stamp
                 frames = [] if is_early and packet.size else decoder.frames_of(packet)
@@ -249,7 +292,7 @@ class FileSource(Source):
                 yield from (Picture(frame, None if self.is_raw else frame.time) for frame in frames)
         except av.FFmpegError as error:
             raise self.error(f"is truncated or damaged: {error.strerror}") from None
-        length = self._pipe.length if self._pipe else self._path.stat().st_size
+        length = self._pipe.length if self._pipe else self._length_now()
         if (self._raw and length % self._raw.frame_bytes) or (
             last is not None and ends_mid_frame(length, last)
         ):

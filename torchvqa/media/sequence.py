@@ -9,7 +9,7 @@ from pathlib import Path
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
-from torchvqa.media.source import PathLike, Picture, Source
+from torchvqa.media.source import Entries, PathLike, Picture, Source
 
 IMAGE_SUFFIXES = (
     ".png",
@@ -72,6 +72,9 @@ class SequenceSource(Source):
             self.note("the stills' numbers have gaps or repeats")
         self._files, self._is_filtered = files, bool(reading.filters)
         self._begin(self._decode(files), chain=reading.filters)
+
+    def entries(self) -> Entries | None:
+        return None if self._is_filtered else Entries(range(len(self._files)), len(self._files))
 
     def _jump_towards(self, number: int) -> None:
         if not self._is_filtered:

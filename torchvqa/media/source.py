@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from torchvqa.media.container import check_frame_size
 from torchvqa.media.fields import FRAMES_FOR_AN_ORDER, interlacing_warning
 from torchvqa.media.filters import NO_MARGINS, Chain, Filters, Margins, cropping, turning
 from torchvqa.media.pixels import PixelLayout
+from torchvqa.media.seeking import Index
 from torchvqa.media.surfaces import NotOnGPUError
 
 PathLike = str | os.PathLike[str]
@@ -32,6 +33,13 @@ class Picture(NamedTuple):
     side: dict[str, NDArray[Any]] | None = None
 
 
+class Entries(NamedTuple):
+    """About where decoding can begin, as frame numbers from 0 up, and about how many frames there are."""
+
+    numbers: Sequence[int]
+    frames: int
+
+
 class Source:
     """Frames that can be read once, in order.
 
@@ -41,6 +49,8 @@ class Source:
         layout, width, height: of the first frame, as it is shown.
         pixel_aspect: a pixel's width over its height.
         expected_frames: the count that the header suggests, or None.
+        index: its key frames, once `entries` has found them. Another reader of the file may take it over.
+        stops_at_damage: set it to get a `DamageError` where the file would be decoded again from its start.
         notes: what was assumed or converted; complete when all frames have been read.
 
     Raises:
@@ -48,8 +58,9 @@ class Source:
     """
 
     pictures: Iterator[Picture]
+    index: Index | None = None
     codec = ""
-    is_raw = gives_surfaces = has_time_stamps = False
+    is_raw = gives_surfaces = has_time_stamps = stops_at_damage = False
 
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path)
@@ -71,6 +82,10 @@ class Source:
             number,
         )
         return picture
+
+    def entries(self) -> Entries | None:
+        """None if it can only be read in order. It may read the whole file, without decoding."""
+        return None
 
     def decode_on(self, device: torch.device) -> None:
         """Go on with NVDEC from `position`. Raises `NotOnGPUError`, and stays as it was."""
@@ -105,7 +120,7 @@ class Source:
         self.notes += [*self.layout.format_notes, *self.layout.placing_notes]
         self.width, self.height = self.layout.shown_size(frame)
         self.pixel_aspect **= -1 if self.layout.quarter_turns % 2 else 1
-        self._first_shape, ahead = shape_of(frame), [first]
+        self._first_shape, self.first_stamp, ahead = shape_of(frame), frame.pts, [first]
         if frame.interlaced_frame:
             ahead += itertools.islice(pictures, FRAMES_FOR_AN_ORDER - 1)
             self.note(interlacing_warning([each.frame for each in ahead]))
