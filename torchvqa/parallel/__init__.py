@@ -1,0 +1,1 @@
+"""Workers, and what the machine allows them. Nothing here imports torch."""
