@@ -47,8 +47,8 @@ class H264Source(Source):
     def close(self) -> None:
         self.frames.close()
 
-    def bit_rate(self, may_read_again: bool) -> float | None:
-        return read_bit_rate(self.name, self._reading, self.fps) if may_read_again else None
+    def bit_rate(self) -> float | None:
+        return read_bit_rate(self.name, self._reading, self.fps)
 
     def _with_side_data(self, reach: int) -> Iterator[Picture]:
         window: deque[StreamFrame | None] = deque([None] * reach, maxlen=2 * reach + 1)

@@ -115,6 +115,12 @@ Decoder = Annotated[
 Devices = Annotated[
     int, typer.Option(metavar="N", help="Worker processes: GPUs, or on the CPU.", rich_help_panel=_SPEED)
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "-j", metavar="N", help="The cores to use.", show_default="all", rich_help_panel=_SPEED
+    ),
+]
 Compile = Annotated[
     Compiling,
     typer.Option(

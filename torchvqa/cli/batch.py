@@ -64,6 +64,7 @@ def batch(
     decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
+    jobs: arguments.Jobs = None,
 ) -> None:
     """Score many pairs. Run it again to score only what is missing or failed."""
     check_outputs([output, table], [manifest])

@@ -65,6 +65,7 @@ def benchmark(
     decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
+    jobs: arguments.Jobs = None,
 ) -> None:
     """Score a database, and say how well each metric agrees with its opinion scores."""
     check_outputs([output, page, results], [database])

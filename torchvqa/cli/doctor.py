@@ -79,7 +79,7 @@ def _installation() -> dict[str, str]:
 def _devices() -> dict[str, str]:
     import torch
 
-    from torchvqa.scoring.devices import core_count
+    from torchvqa.parallel.machine import core_count
 
     vectors = torch.backends.cpu.get_cpu_capability()
     facts = {

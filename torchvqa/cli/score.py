@@ -91,6 +91,7 @@ def score(
     device: arguments.Device = "auto",
     decoder: arguments.Decoder = "cpu",
     compile_mode: arguments.Compile = arguments.Compiling.AUTO,
+    jobs: arguments.Jobs = None,
 ) -> None:
     """Score videos or stills against a reference."""
     check_outputs([output, page], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])

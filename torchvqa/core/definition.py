@@ -38,6 +38,7 @@ class MetricDefinition(nn.Module):
     is_per_frame = False  # no frame's values depend on another frame
     is_temporal = False  # it looks at motion, so a video that is taken as stills loses something
     is_for_hdr = False
+    cost = 2.0  # roughly, on kernels, against decoding a pair of frames; it places the cuts between spans
     cost_in_torch = 1  # against other metrics; files move to kernels that much sooner
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (
         None  # gives the score in place of `pool`

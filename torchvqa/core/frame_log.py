@@ -39,6 +39,10 @@ class FrameLog:
         for name, maps in measures.maps.items():
             self._maps.setdefault(name, []).append(maps)
 
+    def values(self) -> dict[str, Tensor]:
+        """All so far."""
+        return _joined(self._values)
+
     def result(self, scored: Sequence[bool] = ()) -> Result:
         """Pool everything added so far. If some frames were only context, `scored` tells which."""
         with full_precision(self._device):

@@ -121,7 +121,7 @@ def _cached_results(database: Database, metrics: object, settings: ScoreOptions)
     chosen = {
         name: value
         for name, value in settings.items()
-        if name not in ("progress", "device", "decoder", "compile")
+        if name not in ("progress", "device", "decoder", "compile", "jobs")
     }
     identity = (__version__, Path(database.items[0].distorted).absolute(), metrics, chosen)
     folder = cache_folder() / "results"

@@ -17,10 +17,11 @@ from torchvqa.media.source import Picture, Source
 
 
 class RawChunk(NamedTuple):
-    """Integer planes (T, H, W), and side data (1, T, ...)."""
+    """Integer planes (T, H, W), side data (1, T, ...), and the first frame's time."""
 
     planes: list[Tensor]
     side: dict[str, Tensor]
+    time: float | None
 
 
 def read_chunks(
@@ -50,8 +51,9 @@ def read_chunks(
             name: torch.from_numpy(np.stack([each[name] for each in sides], dtype=np.float32))[None]
             for name in sides[0]
         }
+        time = batch[0].time
         del batch  # the decoder can use their memory again
-        yield RawChunk(planes, side)
+        yield RawChunk(planes, side, time)
 
 
 def _planes(

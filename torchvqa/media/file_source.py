@@ -1,7 +1,6 @@
 """A media file, raw YUV, or a pipe."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -82,10 +81,10 @@ class FileSource(Source):
         if self._pipe:
             self._pipe.release()
 
-    def bit_rate(self, may_read_again: bool) -> float | None:
+    def bit_rate(self) -> float | None:
         if self.codec == "rawvideo":
             return None
-        if self._count.is_whole or self._pipe or not may_read_again:
+        if self._count.is_whole or self._pipe:
             return self._count.bit_rate(self._coded_fps)
         return read_bit_rate(self.name, self._reading, self._coded_fps)
 
@@ -137,16 +136,16 @@ class FileSource(Source):
         pictures = self._decode(container.demux(self._stream))
         return from_key(pictures, stamp)
 
-    def entries(self) -> Entries | None:
+    def entries(self, until: int) -> Entries | None:
         if self._pipe or self._chain or self._is_still:
             return None
         if self._raw or self._is_y4m:
             return Entries(range(self.expected_frames or 0), self.expected_frames or 0)
-        self.index = self.index or self._index_up_to(math.inf)
+        self.index = self.index or self._index_up_to(until)
         numbers = [key.before + _USUAL_LEAD * self._reorders for key in self.index.keys]
         return Entries([0, *numbers], self.index.frames or self.expected_frames or 0)
 
-    def _index_up_to(self, number: float) -> Index:
+    def _index_up_to(self, number: int) -> Index:
         with ExitStack() as stack:
             return index_of(
                 lambda: stack.enter_context(closing(self._open())).streams[self._stream.index], number

@@ -52,7 +52,7 @@ class Entry(NamedTuple):
     packets: Packets
 
 
-def index_of(opened: Opener, until: float = math.inf) -> Index:
+def index_of(opened: Opener, until: int) -> Index:
     """As far as frame `until`. It decodes nothing, unless the stream starts with frames that are lost."""
     stream = opened()
     demuxer, context = stream.container.format.name, stream.codec_context
@@ -106,7 +106,7 @@ def _leading(packets: list[Any], stamp: int | None) -> int:
     return sum(is_frame(each) and each.pts is not None and each.pts < stamp for each in packets)
 
 
-def _listed(stream: Any, until: float) -> Index:
+def _listed(stream: Any, until: int) -> Index:
     keys, frames = [], 0
     for ordinal, entry in enumerate(stream.index_entries):
         if frames > until + REORDERING:
@@ -118,7 +118,7 @@ def _listed(stream: Any, until: float) -> Index:
     return Index(keys, frames)
 
 
-def _read(stream: Any, until: float, is_predicted: bool) -> Index:
+def _read(stream: Any, until: int, is_predicted: bool) -> Index:
     demuxer = stream.container.format.name
     keys: list[Key] = []
     frames, is_counted = 0, True

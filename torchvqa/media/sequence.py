@@ -73,7 +73,7 @@ class SequenceSource(Source):
         self._files, self._is_filtered = files, bool(reading.filters)
         self._begin(self._decode(files), chain=reading.filters)
 
-    def entries(self) -> Entries | None:
+    def entries(self, until: int) -> Entries | None:
         return None if self._is_filtered else Entries(range(len(self._files)), len(self._files))
 
     def _jump_towards(self, number: int) -> None:

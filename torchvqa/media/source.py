@@ -23,6 +23,7 @@ from torchvqa.media.surfaces import NotOnGPUError
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 _FRAMES_FOR_A_RATE = 9
+_CHANGES = "changes from "
 
 
 class Picture(NamedTuple):
@@ -83,15 +84,15 @@ class Source:
         )
         return picture
 
-    def entries(self) -> Entries | None:
-        """None if it can only be read in order. It may read the whole file, without decoding."""
+    def entries(self, until: int) -> Entries | None:
+        """Up to that frame, or None if it can only be read in order. It may read that far, and not decode."""
         return None
 
     def decode_on(self, device: torch.device) -> None:
         """Go on with NVDEC from `position`. Raises `NotOnGPUError`, and stays as it was."""
         raise NotOnGPUError("it is read frame by frame, or for its bitstream")
 
-    def bit_rate(self, may_read_again: bool) -> float | None:
+    def bit_rate(self) -> float | None:
         """Of the whole video stream, in bits a second. None for stills and for raw video."""
         return None
 
@@ -103,6 +104,12 @@ class Source:
         """Say something once."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def take_notes(self, notes: list[str]) -> None:
+        """Those of another reader, of later frames. Only the first change of format is named."""
+        for note in notes:
+            if not (note.startswith(_CHANGES) and any(each.startswith(_CHANGES) for each in self.notes)):
+                self.note(note)
 
     def _jump_towards(self, number: int) -> None:
         """Raise `position` without decoding, if that can be done."""
@@ -169,7 +176,7 @@ class Source:
                 check_frame_size(self.name, picture.frame.width, picture.frame.height)
                 if not changed:
                     self.note(
-                        f"changes from {first} to {shape} at frame {number}; scaled to one format (bicubic)"
+                        f"{_CHANGES}{first} to {shape} at frame {number}; scaled to one format (bicubic)"
                     )
                 changed = True
             yield picture

@@ -40,6 +40,7 @@ class CNNIQM(Metric):
 
     name = "cnn-iqm"
     is_per_frame = True
+    cost = 6.0
     score_range = (0.0, 1.0)
     chunk_frames = 4
 

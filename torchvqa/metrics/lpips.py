@@ -41,6 +41,7 @@ class LPIPS(Metric):
     name = "lpips"
     higher_is_better = False
     is_per_frame = True
+    cost = 100.0
     score_range = (0.0, math.inf)
 
     def __init__(

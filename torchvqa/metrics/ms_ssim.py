@@ -42,6 +42,7 @@ class MSSSIM(Metric):
 
     name = "ms-ssim"
     is_per_frame = True
+    cost = 0.4
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 1.0)

@@ -41,6 +41,7 @@ class PSNR(Metric):
 
     name = "psnr"
     is_per_frame = True
+    cost = 0.2
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 100.0)

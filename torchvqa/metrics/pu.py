@@ -25,6 +25,7 @@ _TAKEN_OVER = (
     "accepts",
     "is_per_frame",
     "is_temporal",
+    "fills_memory",
     "frame_pooling",
     "size_advice",
 )

@@ -36,6 +36,7 @@ class SSIM(Metric):
 
     name = "ssim"
     is_per_frame = True
+    cost = 0.8
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (-1.0, 1.0)

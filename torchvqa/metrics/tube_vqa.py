@@ -35,6 +35,7 @@ class TubeVQA(MetricGraph):
 
     name = "tube-vqa"
     is_temporal = True
+    cost = 5.0
     chunk_frames = 4
 
     def __init__(

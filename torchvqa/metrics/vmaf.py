@@ -48,6 +48,7 @@ class VMAF(Metric):
 
     name = "vmaf"
     is_temporal = True
+    cost = 3.0
     score_range = (0.0, 100.0)
     min_size = SMALLEST_SIDE
     default_model = "v0.6.1"

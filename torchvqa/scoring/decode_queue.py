@@ -1,6 +1,6 @@
 """A source that decodes in the background."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,19 +10,20 @@ from torch import Tensor
 from torchvqa.media.chunks import RawChunk, read_chunks, select
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.prefetch import Prefetcher
-from torchvqa.media.source import Source
+from torchvqa.media.source import Picture, Source
 from torchvqa.media.thumbnails import Thumbnails, thumbnails
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.planning import NO_FRAMES
 
 
 class Decoded(NamedTuple):
-    """Consecutive frames of one source."""
+    """Consecutive frames of one source, and the first one's time."""
 
     video: FileFrames
     side: dict[str, Tensor]
     thumbnails: Thumbnails
     is_last: bool
+    time: float | None
 
 
 class DecodeQueue:
@@ -32,16 +33,19 @@ class DecodeQueue:
         self,
         source: Source,
         geometry: Geometry,
-        numbers: Iterable[int],
+        numbers: Sequence[int],
         chunk_frames: int,
         device: torch.device,
     ) -> None:
         self.source, self.geometry, gpu = source, geometry, device if device.type == "cuda" else None
         self._coded_size = geometry.before_scaling(source)
-        chunks = read_chunks(
-            source, select(source.pictures, numbers, source.position), geometry, chunk_frames, gpu
-        )
+        chunks = read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
         self._chunks = Prefetcher(self._with_thumbnails(chunks))
+
+    def _pictures(self, numbers: Sequence[int]) -> Iterator[Picture]:
+        if numbers:
+            self.source.move_to(numbers[0])
+            yield from select(self.source.pictures, numbers, self.source.position)
 
     def _with_thumbnails(self, chunks: Iterator[RawChunk]) -> Iterator[tuple[RawChunk, Thumbnails]]:
         chunk = None
@@ -56,7 +60,7 @@ class DecodeQueue:
         layout = self.source.layout
         video = layout.stored(chunk.planes, self.source.fps)
         video = replace(video, coded_size=self._coded_size) if self._coded_size else video
-        return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last)
+        return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last, chunk.time)
 
     def close(self) -> None:
         """Stop decoding. The source stays open."""

@@ -1,20 +1,27 @@
 """Where a job runs, and in what pieces."""
 
 import functools
-import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
 from torchvqa.core.errors import OptionError
 from torchvqa.kernels.errors import is_out_of_memory
+from torchvqa.parallel.machine import core_count
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
+_MOST_GPU_CHUNK_PIXELS = 34_000_000  # where CUDA says that there is room
 _MOST_PAIRED_BYTES = 1920 * 1088  # of luma; up to here frames go two at a time, which halves the fixed costs
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
 _MOST_PASS_PIXELS = 100_000_000  # in one chunk of each file; each has some decoded ahead, and some carried
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
+GPU_WORKERS = 4  # each decodes a span, and has a chunk on the GPU
+
+_threads_lock, _threads_before = threading.Lock(), list[tuple[int, int]]()
 
 
 def named_device(device: str | torch.device | None) -> torch.device:
@@ -65,18 +72,44 @@ def room_for(pixels: int, device: torch.device) -> int:
 
 @functools.cache
 def _gpu_budget(device: torch.device) -> int:
-    """It halves until it fits."""
+    """It halves until a chunk for each worker fits."""
     budget = _GPU_CHUNK_PIXELS
-    while device.type == "cuda" and budget * _BYTES_A_PIXEL > torch.cuda.mem_get_info(device)[0]:
-        budget //= 2
+    if device.type == "cuda":
+        budget, free = _MOST_GPU_CHUNK_PIXELS, torch.cuda.mem_get_info(device)[0]
+        while budget > 1 and GPU_WORKERS * budget * _BYTES_A_PIXEL > free:
+            budget //= 2
     return budget
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def default_cores() -> int:
+    """All that this process may use, unless torch was told to use far fewer.
+
+    By itself torch takes one thread of each core, and a core may have two.
+    """
+    cores, threads = core_count(), torch.get_num_threads()
+    return threads if 2 * threads < cores else cores
 
 
-def decoder_threads(sources: int, cores: int | None = None) -> int:
+def decoder_threads(sources: int, cores: int) -> int:
     """Threads for each of that many decoders running at once."""
-    return max(1, min((cores or core_count()) // sources, _MOST_DECODER_THREADS))
+    return max(1, min(cores // sources, _MOST_DECODER_THREADS))
+
+
+@contextmanager
+def one_torch_thread(device: torch.device) -> Iterator[None]:
+    """As in a worker: torch's last digits depend on its threads, though our kernels' do not."""
+    if device.type != "cpu":
+        yield
+        return
+    with _threads_lock:
+        # A call on another thread must not take this one's 1 for the program's choice.
+        others = [count for thread, count in _threads_before if thread != threading.get_ident()]
+        entry = threading.get_ident(), others[0] if others else torch.get_num_threads()
+        _threads_before.append(entry)
+        torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        with _threads_lock:
+            _threads_before.remove(entry)
+            torch.set_num_threads(entry[1])

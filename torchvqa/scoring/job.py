@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import torch
@@ -18,9 +18,10 @@ from torchvqa.media.filters import parse_chain
 from torchvqa.media.geometry import Crop
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
-from torchvqa.scoring.devices import choose_device
+from torchvqa.scoring.devices import choose_device, default_cores
 
 ALIGNMENTS = ("index", "auto", "timestamps")
+_MOST_JOBS = 1024
 Progress = Callable[[int, int | None], None]
 # Takes a distorted file's name, its frame rate, a metric's label, and that metric's maps of the next frames.
 MapSink = Callable[[str, float | None, str, dict[str, Tensor]], None]
@@ -50,6 +51,7 @@ class ScoreOptions(TypedDict, total=False):
     decoder: str
     compile: str
     chunk_size: int | None
+    jobs: int | None
     progress: Progress | None
 
 
@@ -76,7 +78,9 @@ class Job:
     other_files: int = 0  # of the same batch: done before, or left to other workers
     only: Sequence[int] | None = None  # of the pairs that the options above select
     maps: MapSink | None = None
-    cores: int | None = None
+    cores: int = 1
+    insists_on_cores: bool = False  # the caller chose their number, so they are used even for little gain
+    spare_cores: Callable[[], int] | None = None  # a worker's, with its share of those that others have left
 
     @staticmethod
     def of(
@@ -99,7 +103,7 @@ class Job:
         frames, chunk_size, crop = settings.get("frames"), settings.get("chunk_size"), settings.get("crop")
         own, theirs = _reading(settings, ""), _reading(settings, "reference_")
         _check_streams(metrics.values(), crop is not None, own, theirs)
-        device = choose_device(settings.get("device"))
+        device, jobs = choose_device(settings.get("device")), settings.get("jobs")
         return Job(
             {label: metric.to(device) for label, metric in metrics.items()},
             RawOptions.parse(settings.get("size"), settings.get("pix_fmt"), settings.get("fps")),
@@ -117,7 +121,22 @@ class Job:
             options.flag("stretch", settings.get("stretch", False)),
             own,
             theirs,
+            cores=default_cores() if jobs is None else options.integer("jobs", jobs, 1, _MOST_JOBS),
+            insists_on_cores=jobs is not None,
         )
+
+    def threads(self) -> int:
+        """For a kernel, now."""
+        return self.spare_cores() if self.spare_cores else self.cores
+
+    def for_a_worker(self, cores: int, busy: Callable[[], int]) -> Job:
+        """For one that has `cores` to itself, while `busy()` of them are at work."""
+        return replace(self, cores=max(cores, 1), spare_cores=lambda: max(self.threads() // busy(), cores, 1))
+
+    @property
+    def cost(self) -> float:
+        """Of measuring a pair, against decoding it."""
+        return sum(metric.cost for metric in self.metrics.values()) if self.device.type == "cpu" else 0
 
     @property
     def reads_streams(self) -> bool:

@@ -12,6 +12,7 @@ from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
 from torchvqa.kernels.errors import is_out_of_memory
+from torchvqa.kernels.threads import using_threads
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
@@ -36,7 +37,7 @@ def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None)
             continue
         loop = _FileLoop(job, uploads) if chunk.is_first else loop
         loop.run([pair for pair in chunk.pairs if needs_context or not pair.is_context], chunk.on_kernels)
-        ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.failed]
+        ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.ended]
         yield from (Measured([encode], encode, loop.notes()) for encode in ended)
         if progress and chunk.progress:
             progress(*chunk.progress)
@@ -72,7 +73,7 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
 
     def attempt(self, measure: Callable[[], Outputs], due: Sequence[FramePair], count: int) -> Outputs | None:
         try:
-            with torch.no_grad():
+            with torch.no_grad(), using_threads(self._job.threads):
                 outputs = measure()
             self._uploads.end_chunk()
             return outputs

@@ -1,6 +1,7 @@
 """Open: from names to sources."""
 
-from collections.abc import Generator, Sequence
+import itertools
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from torchvqa.core.errors import InputError, MediaError
 from torchvqa.core.tracking import Tracking
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.reader import open_source
+from torchvqa.media.seeking import Index
 from torchvqa.media.source import Source
 from torchvqa.media.surfaces import NotOnGPUError
 from torchvqa.scoring.devices import decoder_threads
@@ -26,28 +28,46 @@ class OpenPass(ExitStack):
         self.encodes = [Encode(index, name, files.reference, job) for index, name in files.names.items()]
         self.reference: Source | None = None
         self.sources: dict[Encode, Source] = {}
+        self.stops_at_damage = False
+        self._files, self._indexes = files, dict[int | None, Index | None]()  # the reference's is under None
         self._threads = decoder_threads(len(self.encodes) + (files.reference is not None), job.cores)
 
     def open_reference(self) -> Source:
         """A decoder of the reference, which is closed with the pass."""
-        return self.enter_context(
-            closing(open_reference(str(self.encodes[0].reference), self.job, self._threads))
-        )
+        return self._kept(open_reference(str(self._files.reference), self.job, self._threads), None)
 
     def open(self) -> None:
         try:
-            self.reference = None if self.encodes[0].reference is None else self.open_reference()
+            self.reference = None if self._files.reference is None else self.open_reference()
         except MediaError as error:
             for encode in self.encodes:
                 encode.error = error
             return
         for encode in self.encodes:
             try:
-                self.sources[encode] = self.enter_context(
-                    closing(open_distorted(encode.name, self.job, self._threads))
-                )
+                source = open_distorted(encode.name, self.job, self._threads)
+                self.sources[encode] = self._kept(source, encode.index)
             except InputError as error:
                 encode.error = error
+
+    def again(self, indices: Iterable[int], job: Job | None = None) -> "OpenPass":
+        """Those encodes and the reference anew, and not yet open. Key frames that were found stay known."""
+        names = {index: self._files.names[index] for index in indices}
+        twin = OpenPass(self._files._replace(names=names), job or self.job, self.number, self.count)
+        twin._indexes = {encode.index: source.index for encode, source in self.sources.items()}
+        twin._indexes[None] = self.reference.index if self.reference else None
+        return twin
+
+    def with_the_first_of(self, indices: Iterable[int]) -> "OpenPass":
+        """A new encode on the decoders of the first of those."""
+        twin = self.again(itertools.islice(indices, 1))
+        twin.reference, (own,) = self.reference, twin.encodes
+        twin.sources[own] = next(source for each, source in self.sources.items() if each.index == own.index)
+        return twin
+
+    def _kept(self, source: Source, index: int | None) -> Source:
+        source.index, source.stops_at_damage = self._indexes.get(index), self.stops_at_damage
+        return self.enter_context(closing(source))
 
 
 def open_passes(passes: Sequence[Pass], job: Job) -> Generator[OpenPass, None, None]:

@@ -41,11 +41,11 @@ FramePair = Segment[Encode, FileFrames]
 
 
 class Chunk(NamedTuple):
-    """The next frames of every encode in a pass. Its last chunk has none, and lists those that `failed`."""
+    """The next frames of every encode in a pass. Encodes that end with no last frames are in `ended`."""
 
     pairs: list[FramePair]
     is_first: bool = False
     on_kernels: bool = False
     progress: tuple[int, int | None] | None = None  # the frames done with these, and the total
-    failed: tuple[Encode, ...] = ()
+    ended: tuple[Encode, ...] = ()
     is_batch: bool = False  # the pairs are whole clips of one shape, from any passes

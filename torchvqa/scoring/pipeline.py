@@ -1,6 +1,6 @@
 """From files to reports. Each step takes what the one before it gives, a chunk at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 
 import torch
@@ -11,23 +11,27 @@ from torchvqa.kernels.choice import using_kernels
 from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.measuring import Measured, measure
-from torchvqa.scoring.opening import open_passes
-from torchvqa.scoring.pairing import pair_up
-from torchvqa.scoring.passes import Pass
+from torchvqa.scoring.opening import OpenPass, open_passes
+from torchvqa.scoring.passes import Chunk, Pass
 from torchvqa.scoring.report import Failure, MetricReport, Report
 from torchvqa.scoring.short_clips import batch_short_clips
+from torchvqa.scoring.spans import chunks_of
 
-Outcomes = Iterator[tuple[int, Report | Failure]]
+Outcomes = Generator[tuple[int, Report | Failure], None, None]
 
 
 def score_passes(passes: Sequence[Pass], job: Job, progress: Progress | None = None) -> Outcomes:
     """Each file's index and result, as soon as it is known."""
-    with closing(open_passes(passes, job)) as opened:
-        paired = pair_up(opened)
+    with closing(open_passes(passes, job)) as opened, closing(_paired(opened)) as paired:
         converted = map(to_common_format, paired)
         for measured in measure(batch_short_clips(converted, job), job, progress):
             pooled = pool(measured)
             yield from report(measured, pooled, job)
+
+
+def _paired(passes: Iterable[OpenPass]) -> Generator[Chunk, None, None]:
+    for files in passes:
+        yield from chunks_of(files)
 
 
 def pool(measured: Measured) -> list[Result]:

@@ -1,12 +1,27 @@
 """Which pairs are scored, by `--start`, `--frames` and `--every`; and which are read for their sake."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from torchvqa.core.clip import DEFAULT_FPS
 from torchvqa.scoring.job import Job
+
+
+class Span(NamedTuple):
+    """Of the pairs that are read, those from `start` up to `stop`, inside their context. None is the end."""
+
+    read_from: int
+    start: int
+    stop: int | None
+    read_to: int | None
+
+    def owns(self, pair: int) -> bool:
+        return self.start <= pair and (self.stop is None or pair < self.stop)
+
+
+WHOLE = Span(0, 0, None, None)
 
 
 class Selection(NamedTuple):
@@ -15,6 +30,9 @@ class Selection(NamedTuple):
     job: Job
     first: int
     last: int | None
+    before: int  # these three are those of the metrics' `Context`
+    after: int
+    period: int
 
     @staticmethod
     def of(job: Job, fps: float | None) -> "Selection":
@@ -25,9 +43,9 @@ class Selection(NamedTuple):
         before, after = (max((each[side] for each in contexts), default=0) for side in (0, 1))
         period = math.lcm(*[each[2] for each in contexts])
         last = None if job.frames is None else -(-(job.start + job.frames + after) // period) * period
-        return Selection(job, max(job.start - before, 0) // period * period, last)
+        return Selection(job, max(job.start - before, 0) // period * period, last, before, after, period)
 
-    def numbers(self, numbers: Sequence[int]) -> Iterable[int]:
+    def numbers(self, numbers: Sequence[int]) -> Sequence[int]:
         """Of one side's frame numbers for all pairs, those to read."""
         job = self.job
         if job.only is None:

@@ -18,7 +18,12 @@ def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
         return Chunk(pairs, on_kernels=job.worth_kernels(pairs[0].distorted.stored.y.numel()), is_batch=True)
 
     for chunk in chunks:
-        if chunk.is_first and job.files > 1 and all(_room(pair, job) > 1 for pair in chunk.pairs):
+        if (
+            chunk.is_first
+            and chunk.pairs
+            and job.files > 1
+            and all(_room(pair, job) > 1 for pair in chunk.pairs)
+        ):
             for pair in chunk.pairs:
                 waiting.setdefault(shape := _shape(pair), []).append(pair)
                 if len(waiting[shape]) >= _room(pair, job) or len(waiting) > _MOST_SHAPES:

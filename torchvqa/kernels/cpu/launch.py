@@ -1,4 +1,4 @@
-"""Runs a kernel's tasks on as many threads as torch uses.
+"""Runs a kernel's tasks on several threads.
 
 Each thread takes the next task that is left, so none waits for one that a decoder has interrupted.
 """
@@ -8,11 +8,11 @@ import threading
 from typing import Any
 
 import numpy as np
-import torch
 
 from torchvqa.kernels.cpu.arguments import CACHE_LINE, Table
 from torchvqa.kernels.cpu.cache import native_function
 from torchvqa.kernels.cpu.threads import run_together
+from torchvqa.kernels.threads import thread_count
 
 
 class _Scratch(threading.local):
@@ -39,6 +39,6 @@ def launch(kernel: str, tasks: int, *arguments: Any, variant: tuple[Any, ...] = 
     def work(_alive: Any = arguments) -> None:  # a helper may outlive an interrupted caller
         outcomes.add(function(words, _scratch.address(table.scratch)))
 
-    run_together(work, min(torch.get_num_threads(), tasks))
+    run_together(work, min(thread_count(), tasks))
     if any(outcomes):
         raise IndexError(f"the kernel {kernel} went out of bounds")

@@ -1,0 +1,96 @@
+"""Follows an encode's pairs in order: counts them, watches them, and says what there is to say at the end."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from torchvqa.media.matching import rate_ratios
+from torchvqa.media.pixels import RGB_NOTE
+from torchvqa.media.source import Source
+from torchvqa.media.thumbnails import Thumbnails
+from torchvqa.media.watching import Watch
+from torchvqa.scoring import notes
+from torchvqa.scoring.course import Course
+from torchvqa.scoring.passes import Encode
+from torchvqa.scoring.planning import NO_FRAMES
+
+_MOST_BYTES_FOR_A_RATE = 200_000_000
+
+
+class Step(NamedTuple):
+    """A chunk's pairs.
+
+    Attributes:
+        thumbnails: of the distorted frames and of the reference's, if there is one.
+        ended: the roles of the videos whose last frame is among them, of 'distorted' and 'reference'.
+    """
+
+    pairs: int
+    thumbnails: tuple[Thumbnails, Thumbnails] | None
+    ended: tuple[str, ...]
+
+
+class Ledger:
+    """It writes to the encode, and sets its error if nothing was scored."""
+
+    def __init__(self, encode: Encode, source: Source, reference: Source | None, course: Course) -> None:
+        self.sources = {"distorted": source} | ({"reference": reference} if reference else {})
+        self._encode, self._plan, self._selection = encode, course.plans[encode.index], course.selection
+        self._job, self._done, self._watch = course.selection.job, 0, None
+        if reference and self._job.only is None:
+            align, ranges = self._job.align, self._plan.ranges
+            ratios = rate_ratios(*((source.fps, reference.fps) if align == "index" else (None, None)))
+            relation = ranges.distorted - (ranges.reference or reference.layout.is_rgb)
+            self._watch = Watch(reference.fps, ratios, relation, self._selection.first, align != "auto")
+
+    def add(self, step: Step) -> None:
+        """Take the next chunk."""
+        encode = self._encode
+        if self._watch and step.thumbnails:
+            fresh = self._fresh(step.pairs)
+            own, theirs = (each if len(fresh) == len(each) else each[fresh] for each in step.thumbnails)
+            self._watch.add(own, theirs, bool(step.ended))
+        for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
+            encode.scored += [is_scored] * (stop - start)
+            encode.frames += is_scored * (stop - start)
+        self._done += step.pairs
+        if step.ended and not encode.frames:
+            encode.error = self.sources[step.ended[0]].error(NO_FRAMES)
+        elif step.ended:
+            self._close(step.ended)
+
+    def _fresh(self, count: int) -> list[int]:
+        """Of the next pairs, those whose distorted frame was not in the pair before."""
+        numbers, first = self._plan.pairing.distorted, self._selection.first + self._done
+        return [at for at in range(count) if not first + at or numbers[first + at] != numbers[first + at - 1]]
+
+    def _close(self, ended: tuple[str, ...]) -> None:
+        encode, sources, job = self._encode, self.sources, self._job
+        is_complete = self._selection.is_complete(self._done)
+        encode.coding = self._coding(sources["distorted"], is_complete)
+        if "reference" in sources:
+            longer = None if is_complete else next((role for role in sources if role not in ended), None)
+            common = self._selection.first + self._done - job.start
+            encode.closing_notes += notes.on_timing(
+                sources["distorted"], sources["reference"], self._watch, longer, common, job
+            )
+            encode.closing_notes += notes.on_pictures(self._plan, self._watch, job)
+        encode.closing_notes += notes.on_unused_options(sources, job)
+        encode.notes[:0] = [
+            f"{role}: {note}"
+            for role, each in sources.items()
+            for note in list(each.notes)
+            if note != RGB_NOTE or role == "distorted" or self._plan.ranges.reference
+        ]
+
+    def _coding(self, source: Source, is_complete: bool) -> dict[str, Any]:
+        """A look at a few frames of a large file is not worth reading all of it."""
+        path, last = Path(source.name), self._plan.pairing.distorted[self._selection.first + self._done - 1]
+        is_a_look = is_complete and last + 1 != source.expected_frames
+        is_dear = is_a_look and path.is_file() and path.stat().st_size >= _MOST_BYTES_FOR_A_RATE
+        rate = None if is_dear or self._job.only is not None else source.bit_rate()
+        return {
+            "bit_rate": rate,
+            "codec": source.codec or None,
+            "width": source.width,
+            "height": source.height,
+        }

@@ -1,0 +1,124 @@
+"""Measures one span of a pass with decoders of its own, as a worker does."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from torch import Tensor
+
+from torchvqa.core.errors import TorchVQAError
+from torchvqa.media.decoding import DamageError
+from torchvqa.scoring.converting import to_common_format
+from torchvqa.scoring.course import Course
+from torchvqa.scoring.decode_queue import Decoded
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.ledger import Step
+from torchvqa.scoring.measuring import measure
+from torchvqa.scoring.opening import OpenPass
+from torchvqa.scoring.pairing import PairReader, step_of
+from torchvqa.scoring.passes import Chunk, Encode
+from torchvqa.scoring.selection import Span
+
+Fingerprint = list[tuple[float | None, list[int]]]  # each side's time, and its planes' checksums
+
+
+@dataclass
+class Part:
+    """What a span has of one encode.
+
+    Attributes:
+        first, following: of the span's first pair, and of the one after its last.
+        values: each metric's, for the span's own pairs; None if they cannot be told from its context's.
+        source_notes, stage_notes: those of the distorted video, and then those of the reference.
+        pair_notes, loop_notes: on the conversion, and on the memory.
+    """
+
+    steps: list[Step] = field(default_factory=list)
+    first: Fingerprint | None = None
+    following: Fingerprint | None = None
+    values: list[dict[str, Tensor]] | None = None
+    source_notes: list[list[str]] = field(default_factory=list)
+    stage_notes: list[list[str]] = field(default_factory=list)
+    pair_notes: list[str] = field(default_factory=list)
+    loop_notes: list[str] = field(default_factory=list)
+    bit_depth: int = 8
+    error: TorchVQAError | None = None
+    pairs_read: int = 0
+
+
+def measure_span(
+    files: OpenPass, course: Course, span: Span, progress: Callable[[int], None], goes_past_damage: bool
+) -> dict[int, Part]:
+    """By the encodes' indices, from files that have not been read; or nothing, if it gives up at damage.
+
+    `progress` takes the count of the span's own pairs that are done.
+    """
+    files.stops_at_damage = not goes_past_damage
+    files.open()
+    parts = {encode.index: Part() for encode in files.encodes}
+
+    def observe(encode: Encode, at: int, own: Decoded, theirs: Decoded | None) -> None:
+        part, step = parts[encode.index], step_of(own, theirs)
+        part.pairs_read += step.pairs
+        if span.owns(at):
+            part.steps.append(step)
+            progress(at + step.pairs - span.start)
+        if at == span.start:
+            part.first = _fingerprint(own, theirs)
+        if at == span.stop:
+            part.following = _fingerprint(own, theirs)
+
+    try:
+        reader = PairReader(files, course, span)
+        for encode, _, notes in _ended(reader.chunks(observe), files.job):
+            part = parts[encode.index]
+            part.error, part.loop_notes = encode.error, notes
+            if not encode.error:
+                part.source_notes = [list(each.notes) for each in reader.sources_of(encode) if each]
+                part.stage_notes = [clip.notes for clip in encode.carried[:2] if clip is not None]
+                part.pair_notes, part.bit_depth = encode.notes, encode.bit_depth
+                part.values = _own_values(encode, part, course, span)
+    except DamageError:
+        return {}
+    return parts
+
+
+def rehearse(files: OpenPass, course: Course) -> None:
+    """Measure one frame and drop it, so that workers find the kernels and the weights loaded.
+
+    It uses up the files' decoders.
+    """
+    with files.with_the_first_of(course.plans) as first, suppress(DamageError):
+        chunk = next(PairReader(first, course, Span(0, 0, 1, 1)).chunks(lambda *_: None))
+        pairs = [pair._replace(is_context=False) for pair in chunk.pairs]
+        list(_ended(iter([chunk._replace(pairs=pairs)]), files.job))
+
+
+def _ended(chunks: Iterator[Chunk], job: Job) -> Iterator[tuple[Encode, Encode, list[str]]]:
+    return ((each.encodes[0], each.whole, each.notes) for each in measure(map(to_common_format, chunks), job))
+
+
+def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[dict[str, Tensor]] | None:
+    """A metric gives a value for each frame that it sees, or for each that is scored."""
+    own = sum(step.pairs for step in part.steps)
+    scored = sum(stop - start for start, stop, counts in course.selection.runs(span.start, own) if counts)
+    values = [log.values() for log in encode.logs]
+    if own == part.pairs_read:
+        return values
+    if any(each.shape[1] not in (scored, part.pairs_read) for log in values for each in log.values()):
+        return None
+    lead = span.start - span.read_from
+    return [
+        {name: each[:, lead : lead + own] if each.shape[1] > scored else each for name, each in log.items()}
+        for log in values
+    ]
+
+
+def _fingerprint(*sides: Decoded | None) -> Fingerprint:
+    return [
+        (side.time, [zlib.crc32(np.ascontiguousarray(each[0, 0]).data) for each in side.video.stored.planes])
+        for side in sides
+        if side
+    ]

@@ -1,0 +1,163 @@
+"""Shares a pass among workers, and joins their spans.
+
+A span reads on into the next, and the two must agree on the frame where they meet. So a seek that went wrong
+costs time and never a score: what cannot be joined is read again in order.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import torch
+
+from torchvqa.core.result import Measures
+from torchvqa.parallel.workers import Died, Done, Link, share_out
+from torchvqa.scoring.course import Course, lay_out
+from torchvqa.scoring.cuts import Cutter, Track
+from torchvqa.scoring.devices import one_torch_thread
+from torchvqa.scoring.ledger import Ledger
+from torchvqa.scoring.opening import OpenPass
+from torchvqa.scoring.pairing import in_order
+from torchvqa.scoring.parts import Fingerprint, Part, measure_span, rehearse
+from torchvqa.scoring.passes import Chunk, Encode
+from torchvqa.scoring.selection import Span
+from torchvqa.scoring.sharing import can_be_cut, death_of, forks, now_and_then, worker_count
+
+
+def chunks_of(files: OpenPass) -> Iterator[Chunk]:
+    """Those of `in_order`; or, if workers measure the pass, empty ones that list the encodes as they end."""
+    course, job = lay_out(files), files.job
+    cutter = _cutter(files, course) if max(job.cores, torch.get_num_threads()) > 1 else None
+    if cutter is None or cutter.most_spans < 2:
+        yield from in_order(files, course)
+        return
+    most = cutter.most_spans if job.insists_on_cores else cutter.paying_spans(course.pixels)
+    workers = worker_count(job, most, course.pixels * course.length, len(course.plans))
+    with one_torch_thread(job.device):
+        if workers < 2 or len(spans := cutter.spans(workers, course.pixels)) < 2:
+            yield from in_order(files, course)
+        else:
+            yield from _SharedPass(files, course, cutter).chunks(spans, workers)
+
+
+def _cutter(files: OpenPass, course: Course) -> Cutter | None:
+    """None if the pass is read in order however many cores there are."""
+    job, selection = files.job, course.selection
+    if not course.plans or 0 < course.expected_frames <= course.length or not can_be_cut(job):
+        return None
+    plans = {source: course.plans[each.index] for each, source in files.sources.items() if not each.error}
+    numbers = {source: selection.numbers(plan.pairing.distorted) for source, plan in plans.items()}
+    if files.reference:
+        numbers[files.reference] = selection.numbers(next(iter(plans.values())).pairing.reference)
+    tracks = []
+    for source, own in numbers.items():
+        if not own or (entries := source.entries(own[-1])) is None:
+            return None
+        tracks.append(Track(own, entries))
+    pairs = min(
+        [max(each.pairs for each in tracks[: len(plans)]), *[each.pairs for each in tracks[len(plans) :]]]
+    )
+    return Cutter(tracks, pairs, selection, course.length, job.cost)
+
+
+class _Joint:
+    """One encode's parts, as far as they fit together."""
+
+    def __init__(self, encode: Encode, files: OpenPass, course: Course) -> None:
+        self.encode, self.next_pair, self.has_ended = encode, 0, False
+        self._ledger = Ledger(encode, files.sources[encode], files.reference, course)
+        self.expected: Fingerprint | None = None
+        self._stage_notes: list[list[str]] = [[], []]
+        self._loop_notes: list[str] = []
+
+    def take(self, part: Part | None, span: Span) -> bool:
+        """False if it does not go on from the last one, or is of no use."""
+        if part is None or (span.start and part.first != self.expected) or not (part.error or part.values):
+            return False
+        encode = self.encode
+        if part.error:
+            encode.error, self.has_ended = part.error, True
+            return True
+        if not span.start:
+            encode.notes, encode.bit_depth = encode.notes + part.pair_notes, part.bit_depth
+        for source, notes in zip(self._ledger.sources.values(), part.source_notes, strict=True):
+            source.take_notes(notes)
+        for kept, notes in zip(self._stage_notes, part.stage_notes, strict=False):
+            kept += notes
+        self._loop_notes = self._loop_notes or part.loop_notes
+        for log, values in zip(encode.logs, part.values or (), strict=True):
+            log.record(Measures(values))
+        for step in part.steps:
+            self._ledger.add(step)
+            self.next_pair, self.has_ended = self.next_pair + step.pairs, bool(step.ended)
+        self.expected = part.following
+        if self.has_ended:
+            encode.closing_notes += [*self._stage_notes[0], *self._stage_notes[1], *self._loop_notes]
+        return True
+
+
+class _SharedPass:
+    def __init__(self, files: OpenPass, course: Course, cutter: Cutter) -> None:
+        self._files, self._course, self._cutter = files, course, cutter
+        self._joints = [_Joint(each, files, course) for each in files.sources if not each.error]
+
+    def chunks(self, spans: list[Span], workers: int) -> Iterator[Chunk]:
+        files, course = self._files, self._course
+        yield Chunk([], is_first=True, ended=tuple(each for each in files.encodes if each.error))
+        rehearse(files, course)
+        files.close()
+        yield from self._from_workers(spans, workers)
+        while left := [each for each in self._joints if not each.has_ended]:
+            start = left[0].next_pair
+            yield from self._rest([each for each in left if each.next_pair == start], start)
+
+    def _from_workers(self, spans: list[Span], workers: int) -> Iterator[Chunk]:
+        files, job, joints = self._files, self._files.job, self._joints
+        indices = [each.encode.index for each in joints]
+
+        def work(task: int, link: Link) -> dict[int, Part]:
+            progress = now_and_then(link.send)
+            with files.again(indices, job.for_a_worker(job.cores // workers, link.busy)) as own:
+                # Each worker that met damage would decode the file again from its start.
+                return measure_span(own, self._course, spans[task], progress, goes_past_damage=not task)
+
+        done, arrived, joined = [0] * len(spans), dict[int, dict[int, Part] | Died](), 0
+        with closing(share_out(work, len(spans), workers, forks(job), reach=2 * workers)) as messages:
+            for task, message in messages:
+                if isinstance(message, Done | Died):
+                    arrived[task] = message.result if isinstance(message, Done) else message
+                else:
+                    done[task] = message
+                    yield Chunk([], progress=self._course.progress(sum(done), files))
+                while joints and joined in arrived:
+                    parts, span = arrived.pop(joined), spans[joined]
+                    fitting = [each for each in joints if each.take(_part_for(each, parts), span)]
+                    yield self._news(fitting)
+                    joints, joined = [each for each in fitting if not each.has_ended], joined + 1
+                if not joints:
+                    return
+
+    def _rest(self, joints: list[_Joint], start: int) -> Iterator[Chunk]:
+        """In this process and in order, from where the parts ceased to fit; or else from the very start."""
+        indices, span = [each.encode.index for each in joints], self._cutter.span(start, None)
+        if start:
+            with self._files.again(indices) as files:
+                parts = measure_span(files, self._course, span, lambda _: None, goes_past_damage=True)
+            yield self._news([each for each in joints if each.take(parts[each.encode.index], span)])
+        with self._files.again([each.encode.index for each in joints if not each.has_ended]) as files:
+            if files.encodes:
+                files.open()
+                yield from in_order(files, self._course._replace(plans=lay_out(files).plans))
+        for each in joints:
+            each.has_ended = True
+
+    def _news(self, joints: list[_Joint]) -> Chunk:
+        read = max(each.next_pair for each in self._joints)
+        is_over = all(each.has_ended for each in self._joints)
+        progress = self._course.progress(read, self._files) if is_over else None
+        return Chunk([], progress=progress, ended=tuple(each.encode for each in joints if each.has_ended))
+
+
+def _part_for(joint: _Joint, parts: dict[int, Part] | Died) -> Part | None:
+    if not isinstance(parts, Died):
+        return parts.get(joint.encode.index)
+    return Part(first=joint.expected, error=death_of(joint.encode.name, parts))
