@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +17,10 @@ from torchvqa.batches.team import PATIENCE, Team, shared_device
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
 from torchvqa.media.raw import RawOptions
-from torchvqa.scoring.devices import core_count
+from torchvqa.parallel.machine import core_count
+from torchvqa.scoring.bundles import score_all
 from torchvqa.scoring.job import Job, ScoreOptions
 from torchvqa.scoring.passes import split_passes
-from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
 from torchvqa.version import __version__
 
@@ -47,8 +48,10 @@ class Work:
         )
         job = replace(job, other_files=self.total - job.files)
         if neighbours > 1:
-            job = replace(job, cores=max(1, core_count() // neighbours))
-            torch.set_num_threads(job.cores or 1)
+            job = replace(
+                job, cores=max(1, (job.cores if job.insists_on_cores else core_count()) // neighbours)
+            )
+            torch.set_num_threads(job.cores)
         passes = []
         for group in shard:
             pair = self.tasks[group[0]].pair
@@ -62,8 +65,9 @@ class Work:
                     self._write(index, Failure(name, None, error))
             else:
                 passes += split_passes(names, pair.reference if job.takes_reference else None, raw, job)
-        for index, outcome in score_passes(passes, job):
-            self._write(index, outcome)
+        with closing(score_all(passes, job)) as outcomes:
+            for index, outcome in outcomes:
+                self._write(index, outcome)
 
     def _write(self, index: int, outcome: Report | Failure) -> None:
         pair, resume, _ = self.tasks[index]

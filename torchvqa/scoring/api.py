@@ -9,9 +9,9 @@ from torchvqa.core.metric import Metric
 from torchvqa.media.pipes import STANDARD_INPUT
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
+from torchvqa.scoring.bundles import score_all
 from torchvqa.scoring.job import Job, Progress, ScoreOptions
 from torchvqa.scoring.passes import split_passes
-from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
 
 Metrics = str | Metric | Iterable[str | Metric]
@@ -44,6 +44,7 @@ def score(
         decoder: "cuda" decodes on the GPU where it can, and a note says where it did.
         compile: "auto" runs all but small jobs on kernels, "always" those too; "never" uses plain torch.
         chunk_size: frames measured at once. It changes speed and memory, never the score.
+        jobs: the cores to use, each with a worker. By default all, as far as that pays. It changes no digit.
         progress: called with the frames done, and the total if it is known.
 
     Raises:
@@ -89,7 +90,7 @@ def iterate_scores(
     passes = split_passes(dict(enumerate(names)), reference, job.raw, job)
     if names.count(STANDARD_INPUT) + len(passes) * (reference == STANDARD_INPUT) > 1:
         raise OptionError("standard input can be read only once; save it to a file")
-    return score_passes(passes, job, progress)
+    return score_all(passes, job, progress)
 
 
 def _name(path: PathLike) -> str:
