@@ -8,6 +8,6 @@ def launched(monkeypatch):
     """The names of the kernels that ran."""
     names, find = [], launch.native_function
     monkeypatch.setattr(
-        launch, "native_function", lambda name, *rest: names.append(name) or find(name, *rest)
+        launch, "native_function", lambda key: names.append(key[0]) or find(key)
     )
     return names

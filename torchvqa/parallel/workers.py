@@ -194,7 +194,7 @@ def _fork(run: Callable[[], None], kept: Connection) -> int:
             ctypes.CDLL(None).prctl(_KILL_WITH_PARENT, signal.SIGKILL)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             with suppress(OSError):  # a progress bar may have held the stream's lock
-                sys.stderr = open(2, "w", closefd=False)  # noqa: SIM115
+                sys.stderr = open(2, "w", buffering=1, closefd=False)  # noqa: SIM115
             for end in _open_ends - {kept}:
                 _close(end)
             if torch := sys.modules.get("torch"):

@@ -12,10 +12,11 @@ from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
 from torchvqa.kernels.errors import is_out_of_memory
-from torchvqa.kernels.threads import using_threads
+from torchvqa.kernels.host import hosting
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
+from torchvqa.scoring.sharing import knows_its_metrics
 from torchvqa.scoring.uploads import Uploads
 
 
@@ -64,6 +65,7 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         # A bitstream describes the distorted file alone.
         super().__init__([*job.metrics.values()], wants_maps=job.maps is not None, gives_to_reference=False)
         self._job, self._uploads = job, uploads
+        self._is_known = job.device.type == "cpu" and knows_its_metrics(job)
         self._seen: Counter[tuple[Encode, str]] = Counter()
 
     def take(self, frames: FileFrames | Tensor, start: int, stop: int) -> Frames:
@@ -73,7 +75,7 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
 
     def attempt(self, measure: Callable[[], Outputs], due: Sequence[FramePair], count: int) -> Outputs | None:
         try:
-            with torch.no_grad(), using_threads(self._job.threads):
+            with torch.no_grad(), hosting(self._job.threads, measure if self._is_known else None):
                 outputs = measure()
             self._uploads.end_chunk()
             return outputs

@@ -19,10 +19,15 @@ _MOST_THREADS = 4  # they take turns in Python, so more gain nothing
 _WORKER_BYTES, _BYTES_A_DECODED_PIXEL, _BYTES_A_MEASURED_PIXEL = 60_000_000, 30, 60
 
 
+def knows_its_metrics(job: Job) -> bool:
+    """Whether they are ours, or say what they need, so that another process can run them."""
+    return all(map(_is_known, job.metrics.values()))
+
+
 def can_be_shared(job: Job) -> bool:
     """Whether workers may run its metrics. Those that fill the memory get torch's threads instead."""
     is_plain = job.maps is None and job.only is None and job.device.type in ("cpu", "cuda")
-    return is_plain and all(_is_known(each) and not each.fills_memory for each in job.metrics.values())
+    return is_plain and knows_its_metrics(job) and not any(each.fills_memory for each in job.metrics.values())
 
 
 def can_be_cut(job: Job) -> bool:

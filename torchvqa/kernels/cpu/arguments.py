@@ -1,11 +1,10 @@
 """What a kernel can take, and how it gets there: as a table of 8-byte words.
 
-An argument is an int, a float (float32 inside), a dense tensor (a flat array inside), `Bytes`, `Scratch`,
+An argument is an int, a float (float32 inside), a dense tensor (a flat array inside), `Planes`, `Scratch`,
 or a named tuple of those. Their kinds select the build; their values and sizes never do.
 """
 
 import functools
-import struct
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -14,14 +13,14 @@ import torch
 from torch import Tensor
 
 from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import CACHE_LINE, Tiling
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES, UNSCALED, Scale
 
 Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
 UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))
 # What lies beyond a plane: zeros; its mirror image; that image with the last sample twice; or its edge.
 ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = range(4)
-CACHE_LINE = 16  # floats
-_WORD, _DOUBLE = struct.Struct("q"), struct.Struct("d")
+_TYPE_NUMBERS = {kind: number for number, kind in enumerate(SAMPLE_TYPES)}
 
 
 class Scratch(NamedTuple):
@@ -80,13 +79,22 @@ def vectors_of(values: tuple[float, ...]) -> Tensor:
 
 def planes_of(samples: Tensor, scale: Scale = UNSCALED, edge: int = ZEROS) -> Planes:
     """The samples where they lie, unless their rows are not dense or their planes unevenly spaced."""
-    flat = samples.reshape(-1, *samples.shape[-2:])
-    flat = flat.contiguous() if flat.stride(2) > 1 else flat
-    (count, height, width), (plane, row, column) = flat.shape, flat.stride()
-    column, size = min(column, 1), flat.element_size()  # a single column may have any stride
-    raw = Bytes(flat, size * ((count - 1) * plane + (height - 1) * row + (width - 1) * column + 1))
-    layout = SAMPLE_TYPES.index(flat.dtype), size, count, height, width, plane, row, column
+    shape, strides = samples.shape, samples.stride()
+    if (count := shape[:-2].numel()) > 1 and len(shape) > 3:
+        samples = samples.reshape(-1, *shape[-2:])
+        strides = samples.stride()
+    if strides[-1] > 1:
+        samples = samples.contiguous()
+        strides = samples.stride()
+    height, width, plane, row = shape[-2], shape[-1], strides[-3] if count > 1 else 0, strides[-2]
+    column, size = min(strides[-1], 1), samples.element_size()  # a single column may have any stride
+    raw = Bytes(samples, size * ((count - 1) * plane + (height - 1) * row + (width - 1) * column + 1))
+    layout = _TYPE_NUMBERS[samples.dtype], size, count, height, width, plane, row, column
     return Planes(raw, *layout, 1 / scale[0], float(scale[1]), edge)
+
+
+_PLANES_KIND = Planes, (torch.uint8, *[int] * 8, float, float, int)
+_TILING_KIND = Tiling, (int,) * len(Tiling._fields)
 
 
 class Table:
@@ -98,7 +106,7 @@ class Table:
     """
 
     def __init__(self, arguments: Iterable[Any]) -> None:
-        self.words: list[int] = []
+        self.words: list[float] = []
         self.scratch = 0
         self.kinds = self._add(arguments)
 
@@ -106,16 +114,17 @@ class Table:
         kinds, words = [], self.words
         for value in values:
             kind: Any = type(value)
-            if kind is int or kind is bool:
+            if kind is int or kind is float or kind is bool:
                 words.append(value)
-            elif kind is float:
-                words += _WORD.unpack(_DOUBLE.pack(value))
             elif kind is Scratch:
                 words += self.scratch, value.size
                 self.scratch += -(-value.size // CACHE_LINE) * CACHE_LINE
-            elif kind is Bytes:
-                words += value.of.data_ptr(), value.size
-                kind = torch.uint8
+            elif kind is Planes:  # nearly every launch has these two, and they are most of its words
+                words += value.raw.of.data_ptr(), value.raw.size, *value[1:]
+                kind = _PLANES_KIND
+            elif kind is Tiling:
+                words += value
+                kind = _TILING_KIND
             elif isinstance(value, Tensor):
                 if not value.is_contiguous():
                     raise ValueError("a kernel's flat array must be dense")
@@ -125,3 +134,17 @@ class Table:
                 kind = kind, self._add(value)
             kinds.append(int if kind is bool else kind)
         return tuple(kinds)
+
+
+def word_codes(kinds: tuple[Any, ...]) -> str:
+    """How `struct` packs a table of those kinds."""
+    return "".join(
+        word_codes(kind[1])
+        if isinstance(kind, tuple)
+        else "d"
+        if kind is float
+        else "q"
+        if kind is int
+        else "qq"
+        for kind in kinds
+    )

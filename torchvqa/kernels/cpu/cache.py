@@ -6,60 +6,130 @@ Numba's own cache would cost every run its import, which takes most of a second,
 import ctypes
 import functools
 import hashlib
+import importlib
 import os
+import struct
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 from llvmlite import binding as llvm
 
+import torchvqa.kernels.host as host
 from torchvqa.kernels.cpu import processor
+from torchvqa.kernels.cpu.arguments import word_codes
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
 from torchvqa.ops import formulas
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES
+from torchvqa.parallel.machine import free_memory
+from torchvqa.parallel.workers import Died, Done, Link, can_fork, share_out
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _DIGEST_BYTES = 32
+_BUILDER_BYTES = 300_000_000
+_BUILDING = "building kernels for this processor, which takes some seconds; later runs reuse them"
 
-_loaded: dict[tuple[Any, ...], tuple[Callable[..., int], llvm.ExecutionEngine]] = {}
-_failed: dict[tuple[Any, ...], str] = {}  # or every chunk would try again
+Key = tuple[str, tuple[Any, ...], tuple[Any, ...]]  # the kernel, its variant, and its arguments' kinds
+
+
+class Native(NamedTuple):
+    """A kernel, whose call releases the GIL; the layout of its words; and what keeps its code alive."""
+
+    function: Callable[..., int]
+    layout: struct.Struct
+    engine: llvm.ExecutionEngine | None = None
+
+
+_loaded: dict[Key, Native] = {}
+_failed: dict[Key, str] = {}  # or every chunk would try again
+_built: dict[Key, bytes] = {}  # ahead of their use, by workers
+_scouted: list[Key] | None = None  # only in a scout
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit half a build
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
-def native_function(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...]) -> Callable[..., int]:
-    """The kernel for arguments of these kinds. Calling it releases the GIL."""
-    key = kernel, variant, kinds
+def native_function(key: Key) -> Native:
+    """Raises `KernelUnavailableError`."""
+    if _scouted is not None:
+        _scouted.append(key)
+        return Native(lambda *_: 0, _layout(key))
     if key not in _loaded:
+        code = None if key in _failed else _at_hand(key)
+        if code is None and key not in _failed and (job := host.take_rehearsal()):
+            _build_side_by_side(job)
+            code = _at_hand(key)
         with _lock:
             if key in _failed:
                 raise KernelUnavailableError(_failed[key])
             if key not in _loaded:
-                _loaded[key] = _load(*key)
-    return _loaded[key][0]
+                _loaded[key] = _load(key, code)
+    return _loaded[key]
 
 
-def _load(*key: Any) -> tuple[Callable[..., int], llvm.ExecutionEngine]:
-    symbol = "torchvqa_" + "_".join(map(str, [*key[0].split("."), *key[1]]))
-    identity = hashlib.sha256(repr((key, _surroundings())).encode())
-    path = cache_folder() / "kernels" / f"{symbol}-{identity.hexdigest()[:16]}.bin"
+def _build_side_by_side(job: Callable[[], object]) -> None:
+    """A scout goes through the job without running any kernel, and has those that are missing built.
+
+    It computes on whatever the memory held, so it is a process that is thrown away. Whatever fails there is
+    left to be built in turn.
+    """
+
+    def scout(_: int, link: Link) -> None:
+        global _scouted
+        if os.getpid() == parent:  # no process could start
+            return
+        _scouted = []
+        with suppress(Exception):
+            job()
+        keys = [key for key in dict.fromkeys(_scouted) if key not in _loaded and not _at_hand(key)]
+        importlib.import_module(f"{__package__}.loops.rows")  # Numba's import is shared
+        for at, outcome in share_out(lambda at, _: _build(keys[at]), len(keys), builders, True, tries=1):
+            if isinstance(outcome, Done):
+                link.send((keys[at], outcome.result))
+
+    parent, builders = os.getpid(), int(min(host.thread_count(), free_memory() / _BUILDER_BYTES))
+    if builders > 1 and can_fork():
+        say_once(_BUILDING)
+        with suppress(Exception):
+            for _, message in share_out(scout, 1, 1, True, tries=1):
+                _built.update([] if isinstance(message, Done | Died) else [message])
+
+
+def _load(key: Key, code: bytes | None) -> Native:
     try:
-        code = _read(path, identity.digest()) or _build(path, identity.digest(), key, symbol)
+        code = code or _at_hand(key) or _build(key)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), processor.target_machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        if not (address := engine.get_function_address(symbol)):
+        if not (address := engine.get_function_address(_symbol(key))):
             raise ImportError("its code has no entry point")
     except Exception as error:
         cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
         _failed[key] = f"a kernel cannot be built: {cause}"
         raise KernelUnavailableError(_failed[key]) from error
-    return _PROTOTYPE(address), engine
+    return Native(_PROTOTYPE(address), _layout(key), engine)
+
+
+def _layout(key: Key) -> struct.Struct:
+    return struct.Struct("qq" + word_codes(key[2]))
+
+
+def _symbol(key: Key) -> str:
+    return "torchvqa_" + "_".join(map(str, [*key[0].split("."), *key[1]]))
+
+
+def _place(key: Key) -> tuple[Path, bytes]:
+    """A kernel's file, and the digest of all that its code depends on."""
+    identity = hashlib.sha256(repr((key, _surroundings())).encode())
+    return cache_folder() / "kernels" / f"{_symbol(key)}-{identity.hexdigest()[:16]}.bin", identity.digest()
+
+
+def _at_hand(key: Key) -> bytes | None:
+    return _built.get(key) or _read(*_place(key))
 
 
 def _read(path: Path, identity: bytes) -> bytes | None:
@@ -71,11 +141,11 @@ def _read(path: Path, identity: bytes) -> bytes | None:
     return None
 
 
-def _build(path: Path, identity: bytes, key: tuple[Any, ...], symbol: str) -> bytes:
-    say_once("building kernels for this processor, which takes some seconds; later runs reuse them")
+def _build(key: Key) -> bytes:
+    say_once(_BUILDING)
     from torchvqa.kernels.cpu.loops.build import machine_code
 
-    code = machine_code(key[0], key[1], key[2], symbol)
+    code, (path, identity) = machine_code(*key, _symbol(key)), _place(key)
     draft = path.with_suffix(f".{os.urandom(8).hex()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

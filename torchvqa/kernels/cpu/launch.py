@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import CACHE_LINE, Table
+from torchvqa.kernels.cpu.arguments import Table
 from torchvqa.kernels.cpu.cache import native_function
 from torchvqa.kernels.cpu.threads import run_together
-from torchvqa.kernels.threads import thread_count
+from torchvqa.kernels.cpu.tiles import CACHE_LINE
+from torchvqa.kernels.host import thread_count
 
 
 class _Scratch(threading.local):
@@ -33,8 +34,9 @@ _scratch = _Scratch()
 def launch(kernel: str, tasks: int, *arguments: Any, variant: tuple[Any, ...] = ()) -> None:
     """Call `loops.<kernel>(task, *arguments)` for each task. Every `variant` is a build of its own."""
     table, outcomes = Table(arguments), set()
-    function = native_function(kernel, variant, table.kinds)
-    words = (ctypes.c_int64 * (2 + len(table.words)))(0, tasks, *table.words)
+    function, layout, _ = native_function((kernel, variant, table.kinds))
+    words = (ctypes.c_int64 * (2 + len(table.words)))()
+    layout.pack_into(words, 0, 0, tasks, *table.words)
 
     def work(_alive: Any = arguments) -> None:  # a helper may outlive an interrupted caller
         outcomes.add(function(words, _scratch.address(table.scratch)))

@@ -12,5 +12,6 @@ def tile_sums(tasks: int, each: int) -> Tensor:
 
 def plane_sums(sums: Tensor, batch: torch.Size, factor: float = 1) -> list[Tensor]:
     """Each sum in float32, of the shape `batch`, from `tile_sums` whose tasks go plane by plane."""
-    totals = sums.numpy().reshape(*batch, -1, sums.shape[1]).sum(-2) * factor
-    return [torch.from_numpy(np.array(totals[..., each], np.float32)) for each in range(sums.shape[1])]
+    totals = np.add.reduce(sums.numpy().reshape(batch.numel(), -1, sums.shape[1]), 1) * factor
+    rows = totals.T.astype(np.float32, order="C").reshape(-1, *batch)
+    return [torch.from_numpy(rows[each, ...]) for each in range(len(rows))]

@@ -37,6 +37,9 @@ if hasattr(os, "register_at_fork"):
 
 def run_together(work: Callable[[], None], threads: int) -> None:
     """Call `work` here, and on up to `threads` − 1 others that are free before it ends here."""
+    if threads < 2:
+        work()
+        return
     _pool.grow(threads - 1)
     claims = [threading.Lock() for _ in range(min(threads - 1, _pool.size))]
     # It is emptied here: a helper that freed a tensor while Python exits would abort the process.

@@ -1,11 +1,12 @@
 """How planes are cut into tasks. The cuts depend on the size alone, so sums have one order on any threads."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from torchvqa.kernels.cpu.arguments import CACHE_LINE
 from torchvqa.kernels.cpu.processor import LANES
 
+CACHE_LINE = 16  # floats
 _LEAST_CENTRED_TAPS = 9
 GROUP = 4  # rows that a window's filter makes at once
 WAVELET_ROWS = 10  # kept for the 9/7 wavelet: its nine, in pairs
@@ -24,7 +25,11 @@ class Tiling(NamedTuple):
 
 def tiling(size: Sequence[int], most_rows: int, most_columns: int) -> Tiling:
     """Tiles of about equal size, and of whole vectors."""
-    height, width = size
+    return _tiling(*size, most_rows, most_columns)
+
+
+@functools.lru_cache
+def _tiling(height: int, width: int, most_rows: int, most_columns: int) -> Tiling:
     rows, columns = (
         -(-side // -(-side // most)) for side, most in ((height, most_rows), (width, most_columns))
     )

@@ -1,0 +1,41 @@
+"""What a job on files tells a CPU's kernels. None of it changes a digit."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import torch
+
+
+class _Host(threading.local):
+    threads: Callable[[], int] | None = None
+    rehearsal: Callable[[], object] | None = None
+
+
+_host = _Host()
+
+
+@contextmanager
+def hosting(threads: Callable[[], int], rehearsal: Callable[[], object] | None) -> Iterator[None]:
+    """For all that this thread does inside.
+
+    Args:
+        threads: is asked at each launch, so a worker can take the cores of those that have finished.
+        rehearsal: launches all the job's kernels, so that those that are missing can be built side by side.
+    """
+    before, (_host.threads, _host.rehearsal) = (_host.threads, _host.rehearsal), (threads, rehearsal)
+    try:
+        yield
+    finally:
+        _host.threads, _host.rehearsal = before
+
+
+def thread_count() -> int:
+    """For a kernel. Outside a job, as many as torch uses."""
+    return (_host.threads or torch.get_num_threads)()
+
+
+def take_rehearsal() -> Callable[[], object] | None:
+    """Only the first to ask gets it."""
+    rehearsal, _host.rehearsal = _host.rehearsal, None
+    return rehearsal
