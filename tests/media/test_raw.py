@@ -1,11 +1,14 @@
 """What a raw file's name says, and what its bytes do."""
 
+import os
+
 import av
 import pytest
 
 import torchvqa
 from tests.ffmpeg import ffmpeg_frames
 from tests.footage import clip_path
+from tests.media import streams
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.raw_names import pixel_format_in, rate_in, size_in
 
@@ -108,3 +111,19 @@ def test_yv12_has_its_chroma_planes_swapped(tmp_path):
         raw_notes(tmp_path, name, "yuv420p")
     swapped, plain = (torchvqa.read_video(tmp_path / f"a_176x144_{name}.yuv") for name in ("yv12", "i420"))
     assert (swapped.cb == plain.cr).all()
+
+
+@pytest.mark.parametrize("name", ["x.y4m", "x_96x64.yuv"])
+def test_a_file_that_shrinks_while_it_is_scored_is_an_error(tmp_path, name):
+    path = streams.encode(tmp_path / name, "rawvideo", {})
+    with pytest.raises(torchvqa.MediaError, match="became shorter"):
+        torchvqa.score(
+            path, path, "psnr", chunk_size=2, jobs=1, progress=lambda *_: os.truncate(path, 96 * 96 * 50)
+        )
+
+
+def test_y4m_whose_frames_have_headers_of_their_own_is_read_and_sought(tmp_path):
+    plain = streams.encode(tmp_path / "plain.y4m", "rawvideo", {})
+    (tmp_path / "x.y4m").write_bytes(plain.read_bytes().replace(b"FRAME\n", b"FRAME Ip\n"))
+    report = torchvqa.score(tmp_path / "x.y4m", plain, "psnr", start=70, jobs=2, chunk_size=8)
+    assert report["psnr"].per_frame == [100] * 130

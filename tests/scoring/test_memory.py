@@ -74,7 +74,7 @@ def test_uploads_and_conversions_are_retried_too(monkeypatch, step, encodes):
 
 
 def test_a_pass_of_many_encodes_takes_shorter_chunks():
-    assert [chunk_length(1920 * 1080, 8, torch.device("meta"), count) for count in (1, 5, 8, 16)] == [
+    assert [chunk_length(1920 * 1080, torch.device("meta"), count) for count in (1, 5, 8, 16)] == [
         8,
         8,
         5,
@@ -84,7 +84,7 @@ def test_a_pass_of_many_encodes_takes_shorter_chunks():
 
 def test_a_metric_gets_the_longer_chunk_that_it_wants_unless_frames_are_large():
     sizes, cpu = (1920 * 1080, 3840 * 2160), torch.device("cpu")
-    assert [chunk_length(pixels, 8, cpu, wanted=6) for pixels in sizes] == [6, 1]
+    assert [chunk_length(pixels, cpu, wanted=6) for pixels in sizes] == [6, 1]
 
 
 def test_a_metric_that_fills_memory_gets_large_frames_one_at_a_time():

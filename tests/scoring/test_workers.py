@@ -276,7 +276,20 @@ def is_running(process):
 @pytest.mark.parametrize("how", ["Ctrl-C", pytest.param("killed", marks=pytest.mark.slow)])
 def test_no_worker_outlives_the_command(how):
     write_video(Path("x.y4m"), [torchvqa.read_video(source())] * 30, "rawvideo")
-    flags = "score", "x.y4m", "-r", "x.y4m", "-m", "tube-vqa", "-j", "2", "--compile", "never"
+    flags = (
+        "score",
+        "x.y4m",
+        "-r",
+        "x.y4m",
+        "-m",
+        "tube-vqa",
+        "-j",
+        "2",
+        "--compile",
+        "never",
+        "--frames",
+        "3300",
+    )
     with subprocess.Popen(
         [sys.executable, "-m", "torchvqa", *flags], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as command:

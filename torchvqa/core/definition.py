@@ -43,7 +43,7 @@ class MetricDefinition(nn.Module):
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (
         None  # gives the score in place of `pool`
     )
-    chunk_frames = 1  # of 1080p, from files; more pay off where a chunk takes many small steps
+    chunk_frames = 2  # of 1080p, from files; more pay off where a chunk takes many small steps
     fills_memory = False  # it holds kilobytes a pixel, and a CPU gets no second try when they run out
     size_advice = "use larger frames"
 

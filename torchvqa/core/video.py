@@ -227,6 +227,13 @@ class Video:
         )
 
 
+def with_fitting_planes(video: Video, planes: Sequence[Tensor]) -> Video:
+    """`Video.with_planes` without its checks, which would cost a file's reader more than PSNR does."""
+    twin = object.__new__(Video)
+    twin.__dict__ = vars(video) | dict(zip(("y", "cb", "cr"), [*planes, None, None, None], strict=False))
+    return twin
+
+
 def planes_of(frames: Tensor | Video) -> list[Tensor]:
     """A `Video`'s planes, or the tensor alone."""
     return frames.planes if isinstance(frames, Video) else [frames]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import av
@@ -34,12 +35,8 @@ def read_chunks(
     """`length` of the source's pictures at a time, for the `gpu` if any. The last chunk may be shorter."""
     scaler = Scaler()
     while batch := list(itertools.islice(pictures, length)):
-        try:
+        with out_of_memory_named(source):
             planes = _planes(source, [each.frame for each in batch], geometry, scaler, gpu)
-        except (MemoryError, RuntimeError) as error:
-            if not is_out_of_memory(error):
-                raise
-            raise source.error("ran out of memory while it was decoded; score fewer files at once") from None
         if batch[0].side and any(
             source.layout.shown_size(each.frame) != (source.width, source.height) for each in batch
         ):
@@ -54,6 +51,17 @@ def read_chunks(
         time = batch[0].time
         del batch  # the decoder can use their memory again
         yield RawChunk(planes, side, time)
+
+
+@contextmanager
+def out_of_memory_named(source: Source) -> Iterator[None]:
+    """Makes it the file's error."""
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
+            raise
+        raise source.error("ran out of memory while it was decoded; score fewer files at once") from None
 
 
 def _planes(

@@ -13,6 +13,7 @@ from av.container import InputContainer
 
 import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
+from torchvqa.media.ahead import index_found
 from torchvqa.media.aperture import container_margins
 from torchvqa.media.bit_rate import PacketCount, read_bit_rate
 from torchvqa.media.container import check_file, choose_stream, open_container
@@ -22,11 +23,12 @@ from torchvqa.media.pipes import Pipe, is_pipe
 from torchvqa.media.raw import RAW_SUFFIXES, RawLayout, RawOptions, raw_layout
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.seeking import REORDERING, Entry, Index, Packets, entry_before, index_of, is_frame
-from torchvqa.media.source import Entries, PathLike, Picture, Source, shape_of
+from torchvqa.media.source import Entries, PathLike, Picture, Source, Stored, shape_of
 from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
 _LEAST_JUMP = 16  # fewer frames are decoded in the time that opening the file again takes
 _USUAL_LEAD = 8  # the most pictures that encoders code after a key frame and show before it
+_Y4M_MARKER, _Y4M_HEADER = b"FRAME\n", 1024
 _PIPE_ADVICE = (
     "a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`; MPEG-TS; or raw YUV, with --size"
 )
@@ -71,6 +73,8 @@ class FileSource(Source):
                 NO_MARGINS if self._pipe else container_margins(self._path, self._stream),
                 self._chain,
             )
+            if (self._raw or self._is_y4m) and not self._pipe and not self._chain:
+                self.stored = self._as_stored()
         except BaseException:
             self.close()
             raise
@@ -139,9 +143,10 @@ class FileSource(Source):
     def entries(self, until: int) -> Entries | None:
         if self._pipe or self._chain or self._is_still:
             return None
-        if self._raw or self._is_y4m:
-            return Entries(range(self.expected_frames or 0), self.expected_frames or 0)
-        self.index = self.index or self._index_up_to(until)
+        if self._raw or self.stored:
+            frames = self.stored.frames if self.stored else self.expected_frames or 0
+            return Entries(range(frames), frames)
+        self.index = self.index or index_found(self.name, self._stream.index) or self._index_up_to(until)
         numbers = [key.before + _USUAL_LEAD * self._reorders for key in self.index.keys]
         return Entries([0, *numbers], self.index.frames or self.expected_frames or 0)
 
@@ -165,14 +170,16 @@ class FileSource(Source):
                 stream = self._reopened(number * self._raw.frame_bytes)
                 yield from self._decode(stream.container.demux(stream))
             return
-        if self._is_y4m:
+        if self.stored:
             stream = self._reopened()
             with suppress(av.FFmpegError):
                 stream.container.seek(number, stream=stream, backward=False)
                 yield from self._decode(stream.container.demux(stream))
                 return
         elif number >= _LEAST_JUMP:
-            entry = entry_before(self._reopened, self.index or self._index_up_to(number), number)
+            # Opening a file decodes a frame, so the decoder that is there is moved if it can be.
+            used = None if self._accelerator else self._stream
+            entry = entry_before(self._reopened, self.index or self._index_up_to(number), number, used)
             if entry and (pictures := from_key(self._decode(entry.packets, entry), entry.stamp)):
                 yield from itertools.islice(pictures, number - entry.number, None)
                 return
@@ -223,6 +230,23 @@ class FileSource(Source):
             self.expected_frames = self._length // self._raw.frame_bytes
         self._containers.append(self._open())
         return self._containers[0]
+
+    def _as_stored(self) -> Stored | None:
+        """None if frames need repacking, or are not evenly spaced."""
+        first, layout = self.move_to(0), self.layout
+        if first is None or first.frame.format.name != layout.pixel_format:
+            return None
+        shapes = [(plane.height, plane.width) for plane in first.frame.planes]
+        marker, start = (
+            (_Y4M_MARKER, self._bytes_at(0, _Y4M_HEADER).find(b"\n") + 1) if self._is_y4m else (b"", 0)
+        )
+        step = len(marker) + sum(height * width for height, width in shapes) * -(-layout.bit_depth // 8)
+        frames, rest = divmod(self._length - start, step)
+        is_even = not rest and all(
+            self._bytes_at(start + at * step, len(marker)) == marker for at in (0, frames - 1)
+        )
+        is_ours = len(shapes) == layout.plane_count and (not self._raw or step == self._raw.frame_bytes)
+        return Stored(start, step, frames, marker, shapes) if is_even and is_ours else None
 
     def _length_now(self) -> int:
         """A file that was cut between two frames ends as a whole one does."""

@@ -90,11 +90,11 @@ class Geometry(NamedTuple):
             return planes
         left, top, width, height = self.region
         steps = [
-            [round(whole / side) for whole, side in zip(planes[0].shape, plane.shape, strict=True)]
+            [round(whole / side) for whole, side in zip(planes[0].shape[-2:], plane.shape[-2:], strict=True)]
             for plane in planes
         ]
         return [
-            plane[top // down :, left // across :][: -(-height // down), : -(-width // across)]
+            plane[..., top // down :, left // across :][..., : -(-height // down), : -(-width // across)]
             for plane, (down, across) in zip(planes, steps, strict=True)
         ]
 

@@ -85,7 +85,7 @@ def evidence_of(errors: Costs, most_error: float) -> Evidence:
     """A damaged frame resembles no frame well, so it has little say."""
     least = errors.min(1, keepdims=True)
     excess, is_related = np.log((errors + _NOISE) / (least + _NOISE)), least < most_error
-    good = np.quantile(least[is_related], 0.25) + 1 if is_related.any() else 1
+    good = _quantile(least[is_related], 0.25) + 1 if is_related.any() else 1
     weights = np.minimum(_DAMAGED * good / (least + 1), 1).clip(_LEAST_WEIGHT) * is_related
     costs = weights * (np.maximum(excess - _TOLERATED, 0) + 0.02 * excess)
     # A frame that matches one frame far better than those on both sides is surely in the reference.
@@ -128,7 +128,7 @@ def is_related(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
     if not len(own):
         return False
     first, second = x[own], y[other]
-    if np.median(np.square(first - second).mean(1)) > related_error(second):
+    if _quantile(np.square(first - second).mean(1), 0.5) > related_error(second):
         return False
     # A fixed camera shows the same scene at any time; then what moves must agree.
     first, second = first - first.mean(0), second - second.mean(0)
@@ -170,6 +170,11 @@ def is_certain(x: Thumbnails, y: Thumbnails, numbers: Numbers, ratio: Fraction) 
         ):
             return False
     return True
+
+
+def _quantile(values: Costs, share: float) -> float:
+    """NumPy's own would first import its masked arrays, in the time of a hundred frames' matching."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def _logs(x: Thumbnails, y: Thumbnails, own: Numbers, other: Numbers) -> Costs:

@@ -190,19 +190,27 @@ class PixelLayout:
 
         They are pinned if they are bound for a `gpu`.
         """
-        dtype = torch.uint8 if self.bit_depth == 8 else torch.int16 if self.bit_depth < 16 else torch.int32
-        planes, stored = [], str(dtype).removeprefix("torch.")
+        planes = []
         for views in zip(*frames, strict=True):
-            if len(views) == 1 and dtype != torch.int32 and not gpu and views[0].flags.carray:
-                planes.append(torch.from_numpy(views[0].view(stored)[None]))  # the decoder's own memory
+            if len(views) == 1 and self.bit_depth < 16 and not gpu and _has_dense_rows(views[0]):
+                planes.append(
+                    torch.from_numpy(views[0].view(self._sample_type)[None])
+                )  # the decoder's memory
                 continue
-            shape = (len(views), *views[0].shape)
-            if gpu and (pinned := _pinned(shape, dtype, gpu)) is not None:
-                planes.append(pinned)
-            else:  # glibc seldom reuses torch's aligned blocks, and the heap would grow by hundreds of MB
-                planes.append(torch.from_numpy(np.empty(shape, stored)))
-            np.stack(views, out=planes[-1].numpy(), casting="unsafe")
+            planes.append(self.empty((len(views), *views[0].shape), gpu))
+            for target, view in zip(planes[-1].numpy(), views, strict=True):
+                target[...] = view
         return planes
+
+    def empty(self, shape: tuple[int, ...], gpu: torch.device | None) -> Tensor:
+        """For samples, and pinned if they are bound for a `gpu`."""
+        pinned = _pinned(shape, getattr(torch, self._sample_type), gpu) if gpu else None
+        # glibc seldom reuses torch's aligned blocks, and the heap would grow by hundreds of MB.
+        return torch.from_numpy(np.empty(shape, self._sample_type)) if pinned is None else pinned
+
+    @property
+    def _sample_type(self) -> str:
+        return "uint8" if self.bit_depth == 8 else "int16" if self.bit_depth < 16 else "int32"
 
     def stored(self, planes: list[Tensor], fps: float | None) -> Video:
         """What `stack` gave, under the tags of its `video`. RGB is not yet converted."""
@@ -223,6 +231,11 @@ def from_rgb_planes(stored: Video, coded_as: Format | None = None) -> Video:
     peak = 2**coded_as.bit_depth - 1
     video = replace(Video.from_rgb(rgb, fps=stored.fps, **asdict(coded_as)), **stored.origin)
     return video.map(lambda plane: (plane * peak).round().clamp(0, peak) / peak)
+
+
+def _has_dense_rows(view: NDArray[Any]) -> bool:
+    """Rows may be padded, as kernels allow."""
+    return view.flags.behaved and view.strides[1] == view.itemsize and view.strides[0] > 0
 
 
 def _pinned(shape: tuple[int, ...], dtype: torch.dtype, gpu: torch.device) -> Tensor | None:

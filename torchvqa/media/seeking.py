@@ -73,12 +73,12 @@ def index_of(opened: Opener, until: int) -> Index:
     return Index([], 0)
 
 
-def entry_before(opened: Opener, index: Index, number: int) -> Entry | None:
-    """The last that is not past that frame."""
+def entry_before(opened: Opener, index: Index, number: int, used: Any = None) -> Entry | None:
+    """The last that is not past that frame. It may move a `used` stream rather than open another."""
     for at in reversed(range(bisect.bisect_right(index.keys, number, key=lambda key: key.before))):
         key = index.keys[at]
         try:
-            packets = _packets_from(opened, key)
+            packets = _packets_from(opened, key, used or opened())
             first = list(itertools.islice(packets, 1))
             if not first:
                 return None
@@ -184,9 +184,8 @@ def _lost_at_start(stream: Any, key: Key) -> int | None:
     return None
 
 
-def _packets_from(opened: Opener, key: Key) -> Packets:
+def _packets_from(opened: Opener, key: Key, stream: Any) -> Packets:
     """A container's own seeking is quick but rough, so it counts only if it leads to that very packet."""
-    stream = opened()
     container = stream.container
     by_bytes = container.format.name in _SOUGHT_BY_BYTES
     if key.place is not None and (target := key.place if by_bytes else key.stamp) is not None:
@@ -196,5 +195,5 @@ def _packets_from(opened: Opener, key: Key) -> Packets:
             found = next((each for each in packets if each.pos is None or each.pos >= key.place), None)
             if found is not None and (found.pos, found.size) == (key.place, key.size):
                 return itertools.chain([found], packets)
-        stream = opened()
+    stream = opened()
     return itertools.islice(stream.container.demux(stream), key.ordinal, None)

@@ -41,6 +41,16 @@ class Entries(NamedTuple):
     frames: int
 
 
+class Stored(NamedTuple):
+    """Where a file holds its frames as plain planes of these `shapes`, each frame after a `marker`."""
+
+    start: int
+    step: int
+    frames: int
+    marker: bytes
+    shapes: list[tuple[int, int]]
+
+
 class Source:
     """Frames that can be read once, in order.
 
@@ -60,6 +70,7 @@ class Source:
 
     pictures: Iterator[Picture]
     index: Index | None = None
+    stored: Stored | None = None
     codec = ""
     is_raw = gives_surfaces = has_time_stamps = stops_at_damage = False
 

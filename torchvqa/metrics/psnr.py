@@ -41,7 +41,7 @@ class PSNR(Metric):
 
     name = "psnr"
     is_per_frame = True
-    cost = 0.2
+    cost, chunk_frames = 0.2, 4
     accepts = ("mask",)
     reads_every_pixel = True
     score_range = (0.0, 100.0)

@@ -48,7 +48,7 @@ class VMAF(Metric):
 
     name = "vmaf"
     is_temporal = True
-    cost = 3.0
+    cost, chunk_frames = 3.0, 4
     score_range = (0.0, 100.0)
     min_size = SMALLEST_SIDE
     default_model = "v0.6.1"
@@ -97,11 +97,7 @@ class VMAF(Metric):
         )
         if is_v1:
             view = name.removeprefix(V1_PREFIX).removeprefix("hfr_")
-            self.min_size, self.cost_in_torch, self.chunk_frames = (
-                _V1_LEAST_SIDES.get(view, Banding.min_size),
-                5,
-                4,
-            )
+            self.min_size, self.cost_in_torch = _V1_LEAST_SIDES.get(view, Banding.min_size), 5
             self.score_range = (0.0, 110.0 if view == "3d0h_2160" else 100.0)
         self._model_chosen = is_v1 or model is not None or (weights is not None and Path(weights).is_file())
 

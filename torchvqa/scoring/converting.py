@@ -1,7 +1,6 @@
 """Convert: chooses one depth, range, matrix and subsampling for each pair."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 from torchvqa.core.conversion import Format, common_format, describe_conversion
 from torchvqa.scoring.file_frames import FileFrames
@@ -27,8 +26,10 @@ def to_common_format(chunk: Chunk) -> Chunk:
                     else describe_conversion(theirs, target, "reference")
                 )
             key = theirs.y.data_ptr(), theirs.y.shape, theirs.full_range, target
-            reference = references.setdefault(key, replace(reference, target=target))
-            pair = pair._replace(distorted=replace(pair.distorted, target=target), reference=reference)
+            reference = references.setdefault(key, FileFrames(theirs, reference.is_rgb, target))
+            pair = pair._replace(
+                distorted=FileFrames(own, pair.distorted.is_rgb, target), reference=reference
+            )
         pairs.append(pair)
     return chunk._replace(pairs=pairs)
 

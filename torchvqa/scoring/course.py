@@ -90,10 +90,10 @@ def _chunk_length(files: OpenPass, pixels: int, selection: Selection) -> int:
     job, metrics = files.job, files.job.metrics.values()
     if job.chunk_size:
         return job.chunk_size
-    depth = (files.reference or next(iter(files.sources.values()))).layout.bit_depth
-    wanted = max(metric.chunk_frames for metric in metrics)
-    length = chunk_length(pixels, depth, job.device, len(files.sources), wanted)
+    # Cheap steps gain most from long chunks, and a dear one beside them would only fill the caches.
+    wanted = max(metrics, key=lambda metric: (metric.cost, metric.chunk_frames)).chunk_frames
+    length = chunk_length(pixels, job.device, len(files.sources), wanted)
     if any(metric.fills_memory for metric in metrics):
-        length = min(length, room_for(pixels, job.device))
+        length = min(length, room_for(2 * pixels, job.device))
     # A span begins where both a chunk and a period do, and that should be often.
     return length if selection.period == 1 else 1 << length.bit_length() - 1

@@ -86,14 +86,19 @@ class Cutter:
 
     def _next_start(self, start: int, left: int) -> int:
         """Near an even share of what is `left`, but rather just after a key frame than just before one."""
-        entry = self._entry_cost(start) if start else 0
-        share = ((self._pairs - start) * self._work + entry + self._usual_entry * (left - 1)) / left
+        entry, later = self._entry_cost(start) if start else 0, self._usual_entry * (left - 2)
+
+        def loss(cut: int) -> float:
+            own = entry + (cut - start) * self._work
+            whole = entry + (self._pairs - start) * self._work + self._entry_cost(cut) + later
+            return self._entry_cost(cut) + _IDLE_SHARE * abs(own - whole / left)
+
+        share = ((self._pairs - start) * self._work + entry + self._usual_entry + later) / left
         frames = max(round((share - entry) / self._work), 1)
         even = start + frames
         at_keys = [each + self._lead for track in self._tracks for each in track.entries_around(even)]
-        near = [self._in_units(each) for each in (even, *at_keys) if abs(each - even) <= frames / 4]
         return min(
-            near, key=lambda each: self._entry_cost(each) + _IDLE_SHARE * self._work * abs(each - even)
+            (self._in_units(each) for each in (even, *at_keys) if abs(each - even) <= frames / 3), key=loss
         )
 
     def _entry_cost(self, start: int) -> float:

@@ -4,15 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
+from torchvqa.core.video import Video, with_fitting_planes
 from torchvqa.media.chunks import RawChunk, read_chunks, select
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.prefetch import Prefetcher
 from torchvqa.media.source import Picture, Source
 from torchvqa.media.thumbnails import Thumbnails, thumbnails
+from torchvqa.media.uncompressed import can_read_directly, read_directly
 from torchvqa.scoring.file_frames import FileFrames
+from torchvqa.scoring.job import Job
 from torchvqa.scoring.planning import NO_FRAMES
 
 
@@ -35,12 +37,19 @@ class DecodeQueue:
         geometry: Geometry,
         numbers: Sequence[int],
         chunk_frames: int,
-        device: torch.device,
+        job: Job,
     ) -> None:
-        self.source, self.geometry, gpu = source, geometry, device if device.type == "cuda" else None
+        self.source, self.geometry, gpu = source, geometry, job.device if job.device.type == "cuda" else None
         self._coded_size = geometry.before_scaling(source)
-        chunks = read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
-        self._chunks = Prefetcher(self._with_thumbnails(chunks))
+        chunks = (
+            read_directly(source, numbers, geometry, chunk_frames, gpu)
+            if can_read_directly(source, geometry)
+            else read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
+        )
+        self._chunks = Prefetcher(
+            self._with_thumbnails(chunks), lambda: job.device.type != "cpu" or job.threads() > 1
+        )
+        self._tags: Video | None = None  # the first chunk's, without its planes
 
     def _pictures(self, numbers: Sequence[int]) -> Iterator[Picture]:
         if numbers:
@@ -58,8 +67,11 @@ class DecodeQueue:
         """The next chunk."""
         (chunk, small), is_last = next(self._chunks)
         layout = self.source.layout
-        video = layout.stored(chunk.planes, self.source.fps)
-        video = replace(video, coded_size=self._coded_size) if self._coded_size else video
+        if self._tags is None:
+            video = replace(layout.stored(chunk.planes, self.source.fps), coded_size=self._coded_size)
+            self._tags = with_fitting_planes(video, [])
+        else:
+            video = with_fitting_planes(self._tags, [plane.unsqueeze(0) for plane in chunk.planes])
         return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last, chunk.time)
 
     def close(self) -> None:

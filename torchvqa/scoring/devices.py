@@ -12,9 +12,9 @@ from torchvqa.kernels.errors import is_out_of_memory
 from torchvqa.parallel.machine import core_count
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
-_CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 1_100_000, 17_000_000
+_CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 2_100_000, 17_000_000
 _MOST_GPU_CHUNK_PIXELS = 34_000_000  # where CUDA says that there is room
-_MOST_PAIRED_BYTES = 1920 * 1088  # of luma; up to here frames go two at a time, which halves the fixed costs
+_FULL_HD = 1920 * 1088
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
 _MOST_PASS_PIXELS = 100_000_000  # in one chunk of each file; each has some decoded ahead, and some carried
 _MOST_CHUNK_FRAMES = 64
@@ -54,14 +54,13 @@ def _unavailable(device: torch.device) -> OptionError:
     return OptionError(f"device {str(device)!r} is not available on this machine; use cpu")
 
 
-def chunk_length(pixels: int, bit_depth: int, device: torch.device, encodes: int = 1, wanted: int = 1) -> int:
+def chunk_length(pixels: int, device: torch.device, encodes: int = 1, wanted: int = 1) -> int:
     """Frames in a chunk, for that many encodes with frames of that many pixels.
 
     The metrics have `wanted` frames at 1080p, and get fewer of larger ones.
     """
-    room = max(room_for(pixels, device), min(wanted * _MOST_PAIRED_BYTES // pixels, wanted))
-    least = 2 if pixels * -(-bit_depth // 8) <= _MOST_PAIRED_BYTES else 1
-    return max(min(room, _MOST_PASS_PIXELS // (pixels * (encodes + 1))), least)
+    room = max(room_for(pixels, device), min(wanted * _FULL_HD // pixels, wanted))
+    return max(min(room, _MOST_PASS_PIXELS // (pixels * (encodes + 1))), 1)
 
 
 def room_for(pixels: int, device: torch.device) -> int:

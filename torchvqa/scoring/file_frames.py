@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from torch import Tensor
 
 from torchvqa.core.conversion import Format, convert
-from torchvqa.core.video import Video
+from torchvqa.core.video import Video, with_fitting_planes
 from torchvqa.media.pixels import from_rgb_planes
 
 
@@ -54,7 +54,7 @@ class FileFrames:
 
     def video(self, upload: Callable[[Tensor], Tensor]) -> Video:
         """Integer planes cross to the device; they become floats there."""
-        video = self.stored.map(upload)
+        video = with_fitting_planes(self.stored, [upload(plane) for plane in self.stored.planes])
         video = from_rgb_planes(video, self.target if self.is_coded else None) if self.is_rgb else video
         return convert(video, self.target) if self.target else video
 

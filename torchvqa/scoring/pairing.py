@@ -108,7 +108,7 @@ class PairReader:
         wanted = self._course.selection.numbers(numbers)[self._span.read_from : self._span.read_to]
         if self._job.decoder == "cuda":
             decode_on_gpu(source, geometry, self._job.device)
-        queue = DecodeQueue(source, geometry, wanted, self._course.length, self._job.device)
+        queue = DecodeQueue(source, geometry, wanted, self._course.length, self._job)
         return self._files.enter_context(closing(queue))
 
     def _pairs(
