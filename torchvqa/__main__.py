@@ -1,4 +1,4 @@
-from torchvqa.cli import main
+from torchvqa.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -7,7 +7,5 @@ from torchvqa.kernels.cpu import launch
 def launched(monkeypatch):
     """The names of the kernels that ran."""
     names, find = [], launch.native_function
-    monkeypatch.setattr(
-        launch, "native_function", lambda key: names.append(key[0]) or find(key)
-    )
+    monkeypatch.setattr(launch, "native_function", lambda key: names.append(key[0]) or find(key))
     return names

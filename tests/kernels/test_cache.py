@@ -56,3 +56,21 @@ def test_a_small_job_waits_for_nothing(tmp_path):
 @pytest.mark.parametrize("package", ["numba", "llvmlite"])
 def test_torch_takes_over_if_a_kernel_cannot_be_built(tmp_path, package):
     assert "going on in torch" in score(tmp_path, before=f"sys.modules[{package!r}] = None")[2]
+
+
+SIDE_BY_SIDE = """
+import sys, torchvqa
+from tests.media.streams import encode
+files = [encode(sys.argv[1])] * 2
+print(torchvqa.score(*files, "psnr,ms-ssim:scales=2", compile="always", jobs=2)["psnr"].score)
+print("numba" in sys.modules)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="builders are forked")
+def test_a_jobs_kernels_are_all_built_by_other_processes(tmp_path):
+    command = [sys.executable, "-c", SIDE_BY_SIDE, tmp_path / "x.mp4"]
+    environment = os.environ | {"TORCHVQA_CACHE": str(tmp_path)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert (done.stdout.split(), done.stderr.count("\n")) == (["100.0", "False"], 1)
+    assert len(list((tmp_path / "kernels").iterdir())) == 3

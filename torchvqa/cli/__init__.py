@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from torchvqa.cli import batch, benchmark, catalogue, compare, demo, doctor, impair, score, weights
+from torchvqa.cli.process import leave_at_once
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.version import __version__
@@ -51,3 +52,12 @@ def main(arguments: list[str] | None = None) -> None:
     except TorchVQAError as error:
         complain("error", str(error))
         sys.exit(Exit.USAGE if isinstance(error, OptionError) else Exit.UNSCORED)
+
+
+def run() -> None:
+    """`main` as a whole process."""
+    try:
+        main()
+    except SystemExit as stop:
+        leave_at_once(stop.code)
+        raise

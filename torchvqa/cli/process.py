@@ -1,10 +1,13 @@
 """Settings of the whole process, which a command may change and a library may not."""
 
+import atexit
 import ctypes
 import gc
 import importlib
 import os
 import sys
+import threading
+from contextlib import suppress
 
 
 def start_torch() -> None:
@@ -21,6 +24,17 @@ def start_torch() -> None:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def leave_at_once(status: object) -> None:
+    """Skip taking torch apart, which takes a third of a second. It returns if anything is left to do."""
+    is_watched = sys.getprofile() or sys.gettrace()
+    if isinstance(status, int) and not is_watched and all(each.daemon for each in threading.enumerate()[1:]):
+        atexit._run_exitfuncs()
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status)
 
 
 def _keep_freed_memory() -> None:

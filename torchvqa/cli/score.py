@@ -19,6 +19,7 @@ from torchvqa.cli.output import check_outputs, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
+from torchvqa.media.ahead import finding_key_frames
 
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
@@ -40,6 +41,7 @@ class MapFormat(enum.StrEnum):
 
 
 def score(
+    context: typer.Context,
     distorted: Annotated[
         list[str], typer.Argument(help="Videos, stills, folders of frames, or - for Y4M.", show_default=False)
     ],
@@ -100,17 +102,23 @@ def score(
     if chosen is Format.LIBVMAF and len(distorted) > 1:
         raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
+    if frames is None and maps is None and len(distorted) == 1:
+        context.with_resource(finding_key_frames([*distorted, *filter(None, [reference])]))
     start_torch()
-    from torchvqa.evaluation.prediction import Predictor
     from torchvqa.metrics.specs import build_metrics
     from torchvqa.scoring.api import DEFAULT_METRICS, iterate_scores
     from torchvqa.scoring.job import Job
     from torchvqa.scoring.report import Report
 
-    predictor = Predictor(mapping or [])
+    predictor = None
+    if mapping:
+        from torchvqa.evaluation.prediction import Predictor
+
+        predictor = Predictor(mapping)
     default = "vmaf" if chosen is Format.LIBVMAF else DEFAULT_METRICS
-    metrics = build_metrics(metric or predictor.metrics() or default)
-    predictor.bind(metrics)
+    metrics = build_metrics(metric or (predictor.metrics() if predictor else default))
+    if predictor:
+        predictor.bind(metrics)
     gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
         "over", fail_over or [], list(metrics)
     )
@@ -130,7 +138,9 @@ def score(
                 )
                 problems = sink.problems
             for index, outcome in iterate_scores(distorted, reference, replace(job, maps=sink), progress):
-                found[index] = predictor.add_to(outcome) if isinstance(outcome, Report) else outcome
+                found[index] = (
+                    predictor.add_to(outcome) if predictor and isinstance(outcome, Report) else outcome
+                )
     except KeyboardInterrupt:
         complain("error", f"interrupted with {len(found)} of {len(distorted)} files done")
         status = Exit.INTERRUPTED
