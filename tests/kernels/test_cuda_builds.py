@@ -72,7 +72,9 @@ def assert_sound(builds, folder):
         assert not re.search(r"\b(atom|red)\.", compiled.asm["ptx"])
 
 
-each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=lambda each: each.name)
+each_kernel = pytest.mark.parametrize(
+    "kernel", [each for each in KERNELS if "cuda" in each.back_ends], ids=lambda each: each.name
+)
 
 
 @each_kernel

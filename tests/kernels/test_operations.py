@@ -87,6 +87,37 @@ def test_adm(pair, sensitivities, gain_limit, with_added):
 
 
 @examples
+@given(frame_pairs(least=29), st.sampled_from([1, 1.2, 100]), st.booleans())
+def test_adm_backward(pair, gain_limit, with_added):
+    """Noise keeps the details off the ties of the formula, which rounding would decide."""
+    planes = [
+        each.flatten(0, -3).float() + peak / 100 * textured(seed, each.flatten(0, -3).shape)
+        for seed, (each, (peak, _)) in enumerate(zip((pair.x, pair.y), pair.scales, strict=True))
+    ]
+    compare(kernels.adm_level, planes, [*pair.code_scales, 0.04, 0.02, gain_limit, with_added], 2e-5, 2e-3)
+
+
+@examples
+@given(
+    st.data(),
+    st.sampled_from([2, 8, 11, 20]),
+    st.sampled_from([0, 3, 12, 400]),
+    st.sampled_from([12, 200]),
+    seeds,
+)
+def test_error_change(data, size, reach, tolerance, seed):
+    pair = data.draw(frame_pairs(least=size))
+    x, y = (each.flatten(0, -3) for each in (pair.x, pair.y))
+    vectors = (
+        ((textured(seed, (len(x), x.shape[1] // size, x.shape[2] // size, 2)) - 0.5) * 2 * reach)
+        .round()
+        .long()
+    )
+    before = [each.float().flip(0).roll(1, 2).to(each.dtype) for each in (x, y)]
+    compare(kernels.error_change, [x, y, *before], [vectors, *pair.scales, size, tolerance], 1e-4)
+
+
+@examples
 @given(frame_pairs(least=1, mixed=False))
 def test_mean_change(pair):
     planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]

@@ -36,7 +36,11 @@ def doctor(device: arguments.Device = "auto") -> None:
     if chosen.type not in BACK_ENDS:
         return
 
-    found = {kernel.name: diagnose(kernel, chosen) for kernel in KERNELS}
+    found = {
+        kernel.name: diagnose(kernel, chosen)
+        for kernel in KERNELS
+        if BACK_ENDS[chosen.type] in kernel.back_ends
+    }
     header = ["kernel", "check", "error", "ms", "torch, ms", "speed-up"]
     print(table(header, [[name, *_cells(each)] for name, each in found.items()], text_columns=2))
     print(

@@ -1,10 +1,11 @@
 """The operations that have kernels. Each means what its definition in `ops` does."""
 
+from torchvqa.kernels.back_ends import EVERY_BACK_END
 from torchvqa.kernels.operation import with_kernel
 from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized
-from torchvqa.ops.distortion import adm, banding, change, histograms, similarity, vif, vision
+from torchvqa.ops.distortion import adm, banding, change, flicker, histograms, similarity, vif, vision
 from torchvqa.ops.motion import affine, inheritance, matching, tubes
 from torchvqa.ops.pixels import resample
 from torchvqa.ops.pooling import ranks, weighting
@@ -12,14 +13,15 @@ from torchvqa.ops.saliency import markov, volumes
 from torchvqa.ops.windows import mirror, neighbourhoods
 
 squared_error = with_kernel(similarity.squared_error, samples=2)
-ssim_means = with_kernel(similarity.ssim_means, samples=2, has_backward=True)
-ssim_map = with_kernel(similarity.ssim_map, samples=2, has_backward=True)
-ssim_maps = with_kernel(similarity.ssim_maps, samples=2, has_backward=True)
-vif_means = with_kernel(vif.vif_means, samples=2, has_backward=True)
-adm_level = with_kernel(adm.adm_level, samples=2)
+ssim_means = with_kernel(similarity.ssim_means, samples=2, backward_on=EVERY_BACK_END)
+ssim_map = with_kernel(similarity.ssim_map, samples=2, backward_on=EVERY_BACK_END)
+ssim_maps = with_kernel(similarity.ssim_maps, samples=2, backward_on=EVERY_BACK_END)
+vif_means = with_kernel(vif.vif_means, samples=2, backward_on=EVERY_BACK_END)
+adm_level = with_kernel(adm.adm_level, samples=2, backward_on=("cpu",))
 mean_change = with_kernel(change.mean_change, samples=2)
-halve = with_kernel(resample.halve, samples=1, has_backward=True)
-low_pass = with_kernel(mirror.low_pass, samples=1, has_backward=True)
+error_change = with_kernel(flicker.error_change, samples=4)
+halve = with_kernel(resample.halve, samples=1, backward_on=EVERY_BACK_END)
+low_pass = with_kernel(mirror.low_pass, samples=1, backward_on=EVERY_BACK_END)
 whole_numbers = with_kernel(matching.whole_numbers, samples=1)
 best_nearby = with_kernel(matching.best_nearby, samples=2)
 best_of_neighbours = with_kernel(matching.best_of_neighbours, samples=2)

@@ -12,6 +12,7 @@ from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError
 from torchvqa.kernels.examples import example, selection
 
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
+EVERY_BACK_END = tuple(BACK_ENDS.values())
 
 _faults: dict[Hashable, Callable[[], Exception] | None] = {}  # of each build that was checked
 
@@ -22,6 +23,7 @@ class Kernel(NamedTuple):
     name: str
     definition: Callable[..., Any]
     samples: int
+    back_ends: tuple[str, ...] = EVERY_BACK_END  # those that have it
 
     def function(self, device: torch.device) -> Callable[..., Any]:
         """Raises `KernelUnavailableError`."""

@@ -58,7 +58,7 @@ def using_kernels(wanted: bool) -> Iterator[None]:
         _job.wanted = before
 
 
-def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> bool:
+def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[str] = ()) -> bool:
     """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
     device = tensors[0].device
     if device.type not in BACK_ENDS or any(each.device != device or not each.numel() for each in tensors):
@@ -67,6 +67,7 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, has_backward: bool) -> 
         return False
     if any(each.dtype not in SAMPLE_TYPES or each.shape != tensors[0].shape for each in tensors[:samples]):
         return False
+    has_backward = BACK_ENDS[device.type] in backward_on
     if not has_backward and torch.is_grad_enabled() and any(each.requires_grad for each in tensors):
         return False
     if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone

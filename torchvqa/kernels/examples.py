@@ -28,6 +28,7 @@ _OPTIONS |= {"c1": 1e-4, "c2": 9e-4, "least_gain": 0.0, "most_gain": 100.0, "gai
 _OPTIONS |= {"size": 8, "block": (8, 8), "radius": 1, "inside": False, "doubles": False}
 _OPTIONS |= {
     "padded": True,
+    "tolerance": 100.0,
     "factor": 1020.0,
     "largest": False,
     "black": 0.45,
@@ -72,6 +73,8 @@ def example(
     tensors = dict.fromkeys(("x", "now", "samples", "current", "distorted"), distorted)
     tensors |= dict.fromkeys(("y", "before", "previous", "reference"), reference)
     tensors |= {
+        "x_before": distorted.flip(1),
+        "y_before": reference.flip(1),
         "z": integers(20, 236, count, height, width),
         "values": distorted.flatten(1),
         "centres": vectors,

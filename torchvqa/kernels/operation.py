@@ -26,10 +26,11 @@ _SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float"
 _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"}
 
 
-def with_kernel(definition: Definition, samples: int, has_backward: bool = False) -> Definition:
+def with_kernel(definition: Definition, samples: int, backward_on: tuple[str, ...] = ()) -> Definition:
     """`definition`, run by a kernel where `choice` says so. Call it with all arguments, by position.
 
-    Its tensors come first, and the first `samples` of them hold pixels.
+    Its tensors come first, and the first `samples` of them hold pixels. `backward_on` names the back
+    ends that have a kernel for its gradient; on the others, the definition runs where one is needed.
     """
     name, kinds = definition.__name__, dict(definition.__annotations__)
     returns = ", ".join(["Tensor"] * max(len(get_args(kinds.pop("return"))), 1))
@@ -42,12 +43,12 @@ def with_kernel(definition: Definition, samples: int, has_backward: bool = False
 
     kernel = Kernel(name, definition, samples)
     operator = _define(kernel, f"({parameters}) -> ({returns})", 0, by_definition, by_definition)
-    if has_backward:
-        _define_backward(kernel, parameters, tensors, by_definition)
+    if backward_on:
+        _define_backward(kernel._replace(back_ends=backward_on), parameters, tensors, by_definition)
 
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
-        runs_kernel = choice.runs_kernel(arguments[:tensors], samples, has_backward)
+        runs_kernel = choice.runs_kernel(arguments[:tensors], samples, backward_on)
         return (operator if runs_kernel else definition)(*arguments)
 
     return cast(Definition, chosen)

@@ -15,7 +15,7 @@ mix = with_kernel(resample.mix, samples=1)
 
 def resized(samples: Tensor, size: tuple[int, int], mode: str = "bicubic", scale: Scale = UNSCALED) -> Tensor:
     """`resample.resize` of the scaled samples."""
-    if samples.shape[-2:] == size or not choice.runs_kernel([samples], 1, has_backward=False):
+    if samples.shape[-2:] == size or not choice.runs_kernel([samples], 1):
         return resample.resize(scale_codes(samples, scale), size, mode)
     if samples.stride(-1) > samples.stride(-2) == 1:  # it lies on its side
         return resample.resize_by_mixing(samples.mT, scale, (size[1], size[0]), mode, mix).mT

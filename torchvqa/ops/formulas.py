@@ -27,6 +27,7 @@ MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1), "light": (1, 1
 MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
 LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
 RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
+CODES = 255.0  # of 8 bits
 LOG2_E = 1.4426950408889634
 
 
@@ -87,18 +88,28 @@ def vif_parts(means: Several) -> Several:
     return variance, excess, error_variance - excess * shared, variance + error_variance + 2 * shared
 
 
-def vif_terms(means: Several, least_gain: float, most_gain: float) -> Several:
-    """The information that is kept and that is offered, with libvmaf's rule for a flat reference.
+def vif_ratios(means: Several, least_gain: float, most_gain: float) -> Several:
+    """The two ratios under the logarithms, and what a flat reference keeps instead by libvmaf's rule.
 
     A `least_gain` below zero gives a loss a slope where the output is unrelated or inverted.
     """
     variance, excess, noise, output_variance = vif_parts(means)
     gain, floored = at_most(at_least(excess + 1, least_gain), most_gain), at_least(variance, EYE_NOISE)
-    kept = log2(square(gain) * floored / (at_least(noise, LEAST_NOISE) + EYE_NOISE) + 1)
-    flat = 1 - at_least(output_variance, 0) * FLAT_PENALTY
-    return where(variance < EYE_NOISE, flat, where(gain < 0, -kept, kept)), log2(
-        floored * (1 / EYE_NOISE) + 1
+    masking, is_flat = at_least(noise, LEAST_NOISE) + EYE_NOISE, variance < EYE_NOISE
+    power = where(is_flat, 0.0, square(gain) * floored) + masking
+    flat = where(is_flat, 1 - at_least(output_variance, 0) * FLAT_PENALTY, 0.0)
+    is_inverted = gain < 0
+    return (
+        where(is_inverted, masking, power) / where(is_inverted, power, masking),
+        (floored + EYE_NOISE) * (1 / EYE_NOISE),
+        flat,
     )
+
+
+def vif_terms(means: Several, least_gain: float, most_gain: float) -> Several:
+    """The information that is kept and that is offered."""
+    kept, offered, flat = vif_ratios(means, least_gain, most_gain)
+    return log2(kept) + flat, log2(offered)
 
 
 def vif_slopes(
@@ -152,23 +163,42 @@ def light_terms(means: Several, black: float, grey: float) -> Several:
     return at_most(at_least((means[0] - black) / (grey - black), 0.0), 1.0), means[0]
 
 
-def restored_details(distorted: Several, reference: Several, gain_limit: float) -> Several:
-    """ADM's three distorted details, each held between zero and the reference's.
-
-    Where the two point the same way the detail was enhanced, and the limit is `gain_limit` times as far.
-    """
+def detail_gain(distorted: Several, reference: Several, gain_limit: float) -> Values:
+    """`gain_limit` where ADM's first two details point the same way, and so were enhanced; else 1."""
     along = reference[0] * distorted[0] + reference[1] * distorted[1]
     enhanced = abs(reference[0] * distorted[1] - reference[1] * distorted[0]) <= along * ONE_DEGREE
+    return where(enhanced, along * 0 + gain_limit, 1.0)  # of the details' own precision
+
+
+def restored_details(distorted: Several, reference: Several, gain_limit: float) -> Several:
+    """The three distorted details, each held between zero and the reference's times `detail_gain`."""
+    gain = detail_gain(distorted, reference, gain_limit)
     return (
-        held_within(distorted[0], where(enhanced, reference[0] * gain_limit, reference[0])),
-        held_within(distorted[1], where(enhanced, reference[1] * gain_limit, reference[1])),
-        held_within(distorted[2], where(enhanced, reference[2] * gain_limit, reference[2])),
+        held_within(distorted[0], reference[0] * gain),
+        held_within(distorted[1], reference[1] * gain),
+        held_within(distorted[2], reference[2] * gain),
     )
 
 
 def held_within(value: Values, limit: Values) -> Values:
     """`value`, held between zero and a `limit` of either sign."""
     return minimum(maximum(value, at_most(limit, 0)), at_least(limit, 0))
+
+
+def held_slopes(value: Values, limit: Values) -> Several:
+    """Of `held_within`, by each of the two. They share a tie, as in torch."""
+    floor, ceiling = at_most(limit, 0), at_least(limit, 0)
+    raised = maximum(value, floor)
+    is_above = where(floor < value, 1.0, where(floor == value, 0.5, 0.0))
+    is_below = where(raised < ceiling, 1.0, where(raised == ceiling, 0.5, 0.0))
+    return is_above * is_below, where(limit <= 0, is_below - is_above * is_below, 0.0) + where(
+        limit < 0, 0.0, 1 - is_below
+    )
+
+
+def weighted_change(change: Values, missed: Values, tolerance: float) -> Values:
+    """In 8-bit codes, times exp(−(missed / tolerance)²). The first two are in 0–1, and the last in codes."""
+    return change * CODES * exp2(square(missed * CODES / tolerance) * -LOG2_E)
 
 
 def wavelet_bands(v: Several, taps: Several) -> Several:

@@ -1,16 +1,18 @@
 """How an error changes along the reference's motion."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.pixels.codes import Scale
 from torchvqa.stages.base import Stage
-from torchvqa.stages.motion import BlockMotion, compensate
-
-CODES = 255  # errors are in 8-bit code values, whatever the depth
+from torchvqa.stages.motion import BlockMotion
 
 
 class ErrorChange(Stage):
@@ -43,13 +45,25 @@ class ErrorChange(Stage):
     def forward(self, distorted: Frames | Clip, reference: Frames | Clip) -> Tensor:
         distorted, reference = as_clips(distorted, reference)
         with full_precision(distorted.device):
-            vectors = self.motion(reference)
-            change = self._change(distorted, "error", distorted.luma - reference.luma, vectors)
-            return change * reference.shared(self.key, lambda: self._weights(reference, vectors))
+            (x, own), (y, theirs) = _luma_samples(distorted), _luma_samples(reference)
+            before = (
+                distorted.previous_in_pieces("flicker luma", x),
+                reference.previous_in_pieces("flicker luma", y),
+            )
+            lengths = [piece.shape[1] for piece in before[0]]
+            pieces = zip(
+                x.split(lengths, 1),
+                y.split(lengths, 1),
+                *before,
+                self.motion(reference).split(lengths, 1),
+                strict=True,
+            )
+            settings = own, theirs, self.motion.block_size, self.tolerance
+            calls: list[list[Any]] = [[*[each.flatten(0, 1) for each in piece], *settings] for piece in pieces]
+            changes = [kernels.error_change(*arguments) for arguments in calls]
+            return (torch.cat(changes) if len(changes) > 1 else changes[0]).unflatten(0, x.shape[:2])
 
-    def _weights(self, reference: Clip, vectors: Tensor) -> Tensor:
-        missed = self._change(reference, "luma", reference.luma.detach(), vectors)
-        return CODES * torch.exp(-((CODES / self.tolerance) ** 2) * missed.square())
 
-    def _change(self, clip: Clip, key: str, planes: Tensor, vectors: Tensor) -> Tensor:
-        return planes - compensate(clip.previous(key, planes), vectors, self.motion.block_size)
+def _luma_samples(clip: Clip) -> tuple[Tensor, Scale]:
+    (luma,), scale = clip.samples("luma")
+    return luma.squeeze(2), scale

@@ -56,7 +56,11 @@ def detail_cubes(
         (x, own), (y, theirs) = _samples(distorted), _samples(reference)
         x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
         for straight, diagonal in sensitivities:
-            level, x, y = kernels.adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
+            level, *lows = kernels.adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
+            # To autograd all of a kernel's results depend on both pictures.
+            x, y = (
+                low if each.requires_grad else low.detach() for low, each in zip(lows, (x, y), strict=True)
+            )
             cubes.append(level)
             own = theirs = UNSCALED
         return cubes

@@ -36,7 +36,8 @@ class Decimation(NamedTuple):
         )
         return out
 
-    def gradient(self, upstream: Tensor, samples: Tensor, scale: Scale) -> Tensor:
+    def gradient(self, upstream: Tensor, samples: Tensor, scale: Scale, high: Taps = ()) -> Tensor:
+        """With a `high` filter too, `upstream` has a wavelet's four bands for each plane."""
         gradient, (height, width) = new_floats(*samples.shape), samples.shape[-2:]
         tiles, line = tiling((height, width), _TILE_ROWS, width), line_for(self.size[1] + 2 * len(self.taps))
         launch(
@@ -45,7 +46,8 @@ class Decimation(NamedTuple):
             upstream.contiguous(),
             *self.size,
             tiles,
-            floats(self.taps),
+            floats([*self.taps, *high]),
+            len(self.taps),
             *self.offsets,
             self.edge,
             1 / scale[0],

@@ -35,7 +35,26 @@ def _filter_down(rows: Array, upper: int, columns: int, line: int, halves: Array
 
 
 @inlined
-def _details(halves: Array, column: int, line: int) -> Any:
+def split_row(
+    x: Planes, y: Planes, plane: int, row: int, left: int, columns: int, follows: bool, upper: int, line: int,
+    x_rows: Array, y_rows: Array, x_halves: Array, y_halves: Array,
+) -> int:  # fmt: skip
+    """Make the halves of a row of the bands. If it `follows` the last, that one's lower pair serves again.
+
+    It gives the next call's `upper`.
+    """
+    for pair in range(1 if follows else 0, 2):
+        start, first, wide = 2 * (row + pair) + _OFFSET, 2 * left + _OFFSET, 2 * (columns + 1)
+        read_tile(x, plane, start, first, 2, wide, x_rows, upper, 2 * line)
+        read_tile(y, plane, start, first, 2, wide, y_rows, upper, 2 * line)
+        upper = 4 * line - upper
+    _filter_down(x_rows, upper, columns, line, x_halves)
+    _filter_down(y_rows, upper, columns, line, y_halves)
+    return upper
+
+
+@inlined
+def details_at(halves: Array, column: int, line: int) -> Any:
     """Horizontal, vertical and diagonal."""
     own, following = load_each(halves, column, line, 4), load_each(halves, column + 1, line, 4)
     low, high = (own[0], own[1], following[0], following[1]), (own[2], own[3], following[2], following[3])
@@ -62,21 +81,18 @@ def cubes(
     plane, top, left, rows, columns = tile_of(task, tiles)
     top, left = top + above, left + beside
     height, width = (x.height + 1) // 2, (x.width + 1) // 2
-    first, wide, upper, before = 2 * (left - 1) + _OFFSET, 2 * (columns + 3), 0, -2
+    upper, before = 0, -2
     for number in range(rows + 2):
-        band_row = inside(top - 1 + number, height, MIRROR_REPEATING_END)
-        for pair in range(1 if band_row == before + 1 else 0, 2):  # the last row's lower pair serves again
-            start = 2 * (band_row + pair) + _OFFSET
-            read_tile(x, plane, start, first, 2, wide, x_rows, upper, 2 * line)
-            read_tile(y, plane, start, first, 2, wide, y_rows, upper, 2 * line)
-            upper = 4 * line - upper
-        before = band_row
-        _filter_down(x_rows, upper, columns + 2, line, x_halves)
-        _filter_down(y_rows, upper, columns + 2, line, y_halves)
+        row = inside(top - 1 + number, height, MIRROR_REPEATING_END)
+        upper = split_row(
+            x, y, plane, row, left - 1, columns + 2, row == before + 1, upper, line,
+            x_rows, y_rows, x_halves, y_halves
+        )  # fmt: skip
+        before = row
 
         at, added_at = number % 3 * 7 * line, number % 3 * 4 * line
         for column in range(0, columns + 2, LANES):
-            own, offered = _details(x_halves, column, line), _details(y_halves, column, line)
+            own, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
             kept = _restored_details(own, offered, gain_limit)
             a, b, c = abs(own[0] - kept[0]), abs(own[1] - kept[1]), abs(own[2] - kept[2]) * diagonal
             store(ring, at + column, (a + b) * straight + c)

@@ -57,43 +57,57 @@ def forward(size: int, line: int) -> Callable[..., None]:
 
 @inlined
 def _add_readers(
-    upstream: Array, first: int, height: int, width: int, taps: Array, place: int, row: Array, at: int
+    upstream: Array, first: int, height: int, width: int, taps: Array, size: int, place: int, row: Array
 ) -> None:
-    """Add the rows of `upstream` whose first tap lay up to a filter's length before `place`."""
-    for tap in range(place & 1, len(taps), 2):
-        number = (place - tap) >> 1
-        if 0 <= number < height:
-            for column in range(0, width, LANES):
-                value = load_first(upstream, first + number * width + column, width - column)
-                store(row, at + column, load(row, at + column) + value * taps[np.uint64(tap)])
+    """Add the rows of each filter's band whose first tap lay up to a filter's length before `place`."""
+    for band in range(len(taps) // size):
+        for tap in range(place & 1, size, 2):
+            number, weight = (place - tap) >> 1, taps[np.uint64(band * size + tap)]
+            start, whole = first + (band * height + number) * width, width // LANES * LANES
+            if 0 <= number < height:
+                for column in range(0, whole, LANES):
+                    store(
+                        row, size + column, load(row, size + column) + load(upstream, start + column) * weight
+                    )
+                if whole < width:
+                    rest = load_first(upstream, start + whole, width - whole)
+                    store(row, size + whole, load(row, size + whole) + rest * weight)
 
 
 @compiled
 def backward(
-    task: int, upstream: Array, height: int, width: int, tiles: Tiling, taps: Array, down: int, across: int,
-    edge: int, gain: float, gradient: Array, narrow: Array, wide: Array,
+    task: int, upstream: Array, height: int, width: int, tiles: Tiling, taps: Array, size: int, down: int,
+    across: int, edge: int, gain: float, gradient: Array, narrow: Array, wide: Array,
 ) -> None:  # fmt: skip
-    """Tiles are whole rows of the gradient. What was read beyond an edge is added to where it came from."""
+    """Tiles are whole rows of the gradient. What was read beyond an edge is added to where it came from.
+
+    `taps` may hold several filters of `size`. There is a band for each across and, within that, each down.
+    """
     plane, top, _, rows, columns = tile_of(task, tiles)
-    size, first = len(taps), plane * height * width
+    filters = len(taps) // size
     bottom, right = 2 * (height - 1) + down + size, 2 * (width - 1) + across + size
     for number in range(top, top + rows):
-        for column in range(0, len(narrow), LANES):
-            store(narrow, column, splat(0))
-        _add_readers(upstream, first, height, width, taps, number - down, narrow, size)
-        for beyond in range(down, max(bottom - tiles.height, 0)):
-            place = beyond if beyond < 0 else tiles.height + beyond
-            if inside(place, tiles.height, edge) == number:
-                _add_readers(upstream, first, height, width, taps, place - down, narrow, size)
+        for each in range(filters):
+            first = (plane * filters + each) * filters * height * width
+            for column in range(0, len(narrow), LANES):
+                store(narrow, column, splat(0))
+            _add_readers(upstream, first, height, width, taps, size, number - down, narrow)
+            for beyond in range(down, max(bottom - tiles.height, 0)):
+                place = beyond if beyond < 0 else tiles.height + beyond
+                if inside(place, tiles.height, edge) == number:
+                    _add_readers(upstream, first, height, width, taps, size, place - down, narrow)
 
-        for column in range(0, (max(right, columns) - across + 1) // 2, LANES):
-            evens = odds = splat(0)
-            for tap in range(0, size, 2):
-                value = load(narrow, size + column - (tap >> 1))
-                evens += value * taps[np.uint64(tap)]
-                if tap + 1 < size:
-                    odds += value * taps[np.uint64(tap + 1)]
-            store_each(wide, 2 * column, LANES, interleaved(evens, odds))
+            for column in range(0, (max(right, columns) - across + 1) // 2, LANES):
+                evens = odds = splat(0)
+                for tap in range(0, size, 2):
+                    value = load(narrow, size + column - (tap >> 1))
+                    evens += value * taps[np.uint64(each * size + tap)]
+                    if tap + 1 < size:
+                        odds += value * taps[np.uint64(each * size + tap + 1)]
+                one, two = interleaved(evens, odds)
+                if each:
+                    one, two = one + load(wide, 2 * column), two + load(wide, 2 * column + LANES)
+                store_each(wide, 2 * column, LANES, (one, two))
         for beyond in range(across, max(right - columns, 0)):
             place = beyond if beyond < 0 else columns + beyond
             if inside(place, columns, edge) >= 0:

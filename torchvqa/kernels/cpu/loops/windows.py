@@ -10,7 +10,7 @@ from typing import Any
 from torchvqa.kernels.cpu.arguments import ZEROS, Array, Planes
 from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
 from torchvqa.kernels.cpu.loops.filters import filter_across, filter_down
-from torchvqa.kernels.cpu.loops.lanes import first_lanes, splat, total, where
+from torchvqa.kernels.cpu.loops.lanes import first_lanes, log2, splat, total, where
 from torchvqa.kernels.cpu.loops.memory import load_each, store_each, store_first
 from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
 from torchvqa.kernels.cpu.processor import LANES
@@ -18,6 +18,7 @@ from torchvqa.kernels.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.ops.formulas import MOMENT_COUNTS
 
 Kernel = Callable[..., Any]
+_vif_ratios = formulas.vif_ratios
 
 
 @functools.cache
@@ -45,10 +46,25 @@ def averaging(formula: str, size: int, line: int) -> tuple[Kernel, Kernel]:
     return take, filter_down(size, line, count)
 
 
+@inlined
+def _information(means: Array, rows: int, columns: int, line: int, p: float, q: float) -> tuple[float, float]:
+    """The sums of VIF's terms over a group of rows. A column's ratios share one logarithm."""
+    firsts = seconds = splat(0)
+    for column in range(0, columns, LANES):
+        kept, offered, flat = splat(1), splat(1), splat(0)
+        for number in range(rows):
+            ratios = _vif_ratios(load_each(means, number * line + column, GROUP * line, 5), p, q)
+            kept, offered, flat = kept * ratios[0], offered * ratios[1], flat + ratios[2]
+        used = first_lanes(columns - column)
+        firsts, seconds = firsts + where(used, log2(kept) + flat, 0), seconds + where(used, log2(offered), 0)
+    return total(firsts), total(seconds)
+
+
 def forward(formula: str, size: int, line: int) -> Kernel:
     """Sums both terms over a tile, and writes each to its map unless that is empty."""
     (take, average), terms = averaging(formula, size, line), getattr(formulas, f"{formula}_terms")
     delay, block, count = ring_groups(size) - 1, GROUP * line, MOMENT_COUNTS[formula][1]
+    is_vif = formula == "vif"
 
     @compiled
     def kernel(
@@ -64,6 +80,10 @@ def forward(formula: str, size: int, line: int) -> Kernel:
                 continue
             average(ring, step, taps, columns, means)
             done = (step - delay) * GROUP
+            if is_vif:
+                kept, offered = _information(means, min(GROUP, rows - done), columns, line, p, q)
+                first_sum, second_sum = first_sum + kept, second_sum + offered
+                continue
             for number in range(min(GROUP, rows - done)):
                 at = (plane * tiles.height + top + done + number) * tiles.width + left
                 firsts = seconds = splat(0)

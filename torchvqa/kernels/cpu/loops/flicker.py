@@ -1,0 +1,70 @@
+"""An error's change along block motion."""
+
+from torchvqa.kernels.cpu.arguments import Array, Grid, Planes
+from torchvqa.kernels.cpu.loops.build import compiled, formulas
+from torchvqa.kernels.cpu.loops.memory import load, store, store_first
+from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
+from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.kernels.cpu.tiles import Tiling
+
+_weighted_change = formulas.weighted_change
+
+
+@compiled
+def error_change(
+    task: int, x: Planes, y: Planes, x_before: Planes, y_before: Planes, tiles: Tiling, grid: Grid,
+    vectors: Array, size: int, tolerance: float, out: Array, line: int, margin: int, own: Array, other: Array,
+    own_moved: Array, other_moved: Array, own_near: Array, other_near: Array,
+) -> None:  # fmt: skip
+    """Tiles are whole blocks. `near` holds the frames before with a `margin`, in which most vectors end."""
+    plane, top, left, rows, columns = tile_of(task, tiles)
+    read_tile(
+        x_before,
+        plane,
+        top - margin,
+        left - margin,
+        rows + 2 * margin,
+        columns + 2 * margin,
+        own_near,
+        0,
+        line,
+    )
+    read_tile(
+        y_before,
+        plane,
+        top - margin,
+        left - margin,
+        rows + 2 * margin,
+        columns + 2 * margin,
+        other_near,
+        0,
+        line,
+    )
+    for row in range(0, rows, size):
+        tall, first = min(size, rows - row), plane * grid.rows + min((top + row) // size, grid.rows - 1)
+        block = left // size
+        for column in range(0, columns, size):  # each may overrun the next, which comes after it
+            at, wide = 2 * (first * grid.columns + min(block, grid.columns - 1)), min(size, columns - column)
+            across, down, block = column + vectors[at], row + vectors[at + 1], block + 1
+            if -margin <= across <= columns + margin - wide and -margin <= down <= rows + margin - tall:
+                for part in range(0, wide, LANES):
+                    for number in range(tall):
+                        at, target = (
+                            (margin + down + number) * line + margin + across + part,
+                            number * line + column + part,
+                        )
+                        store(own_moved, target, load(own_near, at))
+                        store(other_moved, target, load(other_near, at))
+            else:
+                read_tile(x_before, plane, top + down, left + across, tall, wide, own_moved, column, line)
+                read_tile(y_before, plane, top + down, left + across, tall, wide, other_moved, column, line)
+        for number in range(tall):
+            read_tile(x, plane, top + row + number, left, 1, columns, own, 0, 0)
+            read_tile(y, plane, top + row + number, left, 1, columns, other, 0, 0)
+            target = (plane * tiles.height + top + row + number) * tiles.width + left
+            for column in range(0, columns, LANES):
+                now, before = load(other, column), load(other_moved, number * line + column)
+                change = load(own, column) - now - (load(own_moved, number * line + column) - before)
+                store_first(
+                    out, target + column, columns - column, _weighted_change(change, now - before, tolerance)
+                )

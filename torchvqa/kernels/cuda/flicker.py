@@ -1,0 +1,55 @@
+"""An error's change along block motion. Each lane reads where its block's vector points."""
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.kernels.cuda.build import Pointer, formulas, kernel, new_floats
+from torchvqa.kernels.cuda.strips import REPEAT, Strips, columns_from, place_of, planes_of, read_row, strip_of
+from torchvqa.ops.pixels.codes import Scale
+
+_weighted_change = formulas.weighted_change
+
+
+@kernel
+def _error_change(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    u: Pointer, u_plane: int, u_row: int, u_gain: float, u_offset: float,
+    v: Pointer, v_plane: int, v_row: int, v_gain: float, v_offset: float,
+    vectors: Pointer, size: int, tolerance: float, out: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """u and v are the frames before x and y."""
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    here, down, across = columns_from(column, width, 1, REPEAT), height // size, width // size
+    for step in range(rows):
+        row = top + step
+        block = place_of(
+            plane, tl.minimum(row // size, down - 1), tl.minimum(column // size, across - 1), down, across
+        )
+        there = columns_from(column + tl.load(vectors + 2 * block, live, 0).to(tl.int32), width, 1, REPEAT)
+        earlier = row + tl.load(vectors + 2 * block + 1, live, 0).to(tl.int32)
+        own = read_row((x, x_plane, x_row, x_gain, x_offset), plane, row, height, here, live, REPEAT)[0]
+        other = read_row((y, y_plane, y_row, y_gain, y_offset), plane, row, height, here, live, REPEAT)[0]
+        own_moved = read_row(
+            (u, u_plane, u_row, u_gain, u_offset), plane, earlier, height, there, live, REPEAT
+        )[0]
+        moved = read_row((v, v_plane, v_row, v_gain, v_offset), plane, earlier, height, there, live, REPEAT)[
+            0
+        ]
+        change = _weighted_change(own - other - (own_moved - moved), other - moved, tolerance)
+        tl.store(out + place_of(plane, row, column, height, width), change, live & (row < height))
+
+
+def error_change(
+    x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
+    size: int, tolerance: float,
+) -> Tensor:  # fmt: skip
+    out = new_floats(x, *x.shape)
+    Strips.of(*x.shape).launch(
+        _error_change,
+        *(*planes_of(x, x_scale), *planes_of(y, y_scale)),
+        *(*planes_of(x_before, x_scale), *planes_of(y_before, y_scale)),
+        *(vectors.long().contiguous(), size, float(tolerance), out),
+    )
+    return out

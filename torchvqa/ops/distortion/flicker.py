@@ -1,0 +1,21 @@
+"""How an error changes along block motion."""
+
+from torch import Tensor
+
+from torchvqa.ops import formulas
+from torchvqa.ops.motion.blocks import compensate
+from torchvqa.ops.pixels.codes import Scale, scaled_pair
+
+
+def error_change(
+    x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
+    size: int, tolerance: float,
+) -> Tensor:  # fmt: skip
+    """`formulas.weighted_change` of x − y in (B, H, W), since the frames before as `vectors` move them."""
+    (x, y), (x_before, y_before) = (
+        scaled_pair(*pair, (x_scale, y_scale)) for pair in ((x, y), (x_before, y_before))
+    )
+    change = x - y - compensate(x_before - y_before, vectors, size)
+    return formulas.weighted_change(
+        change, y.detach() - compensate(y_before.detach(), vectors, size), tolerance
+    )
