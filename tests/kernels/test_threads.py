@@ -1,3 +1,4 @@
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import torch
 import torchvqa
 from tests.footage import compressed, footage, scaled
 from tests.metrics import needs_weights
+from torchvqa.kernels.cpu import launch
 from torchvqa.kernels.cpu.threads import run_together
 
 
@@ -59,6 +61,14 @@ def test_forked_loader_workers_run_kernels_on_threads_of_their_own(threads, vide
         timeout=120,
     )
     assert list(loader) == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="OpenMP is out of reach elsewhere")
+def test_a_call_on_tensors_runs_on_torchs_own_threads(threads, videos, monkeypatch):
+    expected = torchvqa.SSIM()(*videos)
+    threads(3)
+    monkeypatch.setattr(launch, "run_together", lambda *_: pytest.fail("it used threads of its own"))
+    assert torchvqa.SSIM()(*videos) == expected
 
 
 def test_what_a_kernel_held_is_freed_by_its_caller():

@@ -1,5 +1,6 @@
 """What a job on files tells a CPU's kernels. None of it changes a digit."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,9 @@ class _Host(threading.local):
     rehearsal: Callable[[], object] | None = None
 
 
-_host = _Host()
+_host, _forks = _Host(), list[None]()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _forks.append(None))
 
 
 @contextmanager
@@ -33,6 +36,11 @@ def hosting(threads: Callable[[], int], rehearsal: Callable[[], object] | None) 
 def thread_count() -> int:
     """For a kernel. Outside a job, as many as torch uses."""
     return (_host.threads or torch.get_num_threads)()
+
+
+def follows_torch() -> bool:
+    """Whether kernels may run on torch's own threads: outside a job, in a process that was not forked."""
+    return _host.threads is None and not _forks
 
 
 def take_rehearsal() -> Callable[[], object] | None:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast, get_args
 import torch
 from torch import Tensor
 
+import torchvqa.kernels.host  # noqa: F401 (it must see a fork that comes before the first kernel)
 from torchvqa.kernels import choice
 from torchvqa.kernels.back_ends import Kernel
 from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError, say_once

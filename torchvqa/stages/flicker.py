@@ -59,7 +59,9 @@ class ErrorChange(Stage):
                 strict=True,
             )
             settings = own, theirs, self.motion.block_size, self.tolerance
-            calls: list[list[Any]] = [[*[each.flatten(0, 1) for each in piece], *settings] for piece in pieces]
+            calls: list[list[Any]] = [
+                [*[each.flatten(0, 1) for each in piece], *settings] for piece in pieces
+            ]
             changes = [kernels.error_change(*arguments) for arguments in calls]
             return (torch.cat(changes) if len(changes) > 1 else changes[0]).unflatten(0, x.shape[:2])
 

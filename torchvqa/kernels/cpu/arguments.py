@@ -23,6 +23,17 @@ ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = range(4)
 _TYPE_NUMBERS = {kind: number for number, kind in enumerate(SAMPLE_TYPES)}
 
 
+class Header(NamedTuple):
+    """The words before a table's. Each thread that comes takes the next `floats` from `scratch` on."""
+
+    tasks: int
+    scratch: int
+    floats: int
+    threads_come: int = 0
+    tasks_taken: int = 0
+    failed: int = 0
+
+
 class Scratch(NamedTuple):
     """Floats that each thread has to itself. They hold what its last task left."""
 

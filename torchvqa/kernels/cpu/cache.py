@@ -20,7 +20,7 @@ from llvmlite import binding as llvm
 
 import torchvqa.kernels.host as host
 from torchvqa.kernels.cpu import processor
-from torchvqa.kernels.cpu.arguments import word_codes
+from torchvqa.kernels.cpu.arguments import Header, word_codes
 from torchvqa.kernels.errors import KernelUnavailableError, say_once
 from torchvqa.kernels.folder import cache_folder
 from torchvqa.ops import formulas
@@ -28,7 +28,7 @@ from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 from torchvqa.parallel.machine import free_memory
 from torchvqa.parallel.workers import Died, Done, Link, can_fork, share_out
 
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+_PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _DIGEST_BYTES = 32
 _BUILDER_BYTES = 300_000_000
 _BUILDING = "building kernels for this processor, which takes some seconds; later runs reuse them"
@@ -39,7 +39,7 @@ Key = tuple[str, tuple[Any, ...], tuple[Any, ...]]  # the kernel, its variant, a
 class Native(NamedTuple):
     """A kernel, whose call releases the GIL; the layout of its words; and what keeps its code alive."""
 
-    function: Callable[..., int]
+    function: Callable[[Any], None]
     layout: struct.Struct
     engine: llvm.ExecutionEngine | None = None
 
@@ -57,7 +57,7 @@ def native_function(key: Key) -> Native:
     """Raises `KernelUnavailableError`."""
     if _scouted is not None:
         _scouted.append(key)
-        return Native(lambda *_: 0, _layout(key))
+        return Native(lambda _: None, _layout(key))
     if key not in _loaded:
         code = None if key in _failed else _at_hand(key)
         if code is None and key not in _failed and (job := host.take_rehearsal()):
@@ -115,7 +115,7 @@ def _load(key: Key, code: bytes | None) -> Native:
 
 
 def _layout(key: Key) -> struct.Struct:
-    return struct.Struct("qq" + word_codes(key[2]))
+    return struct.Struct("q" * len(Header._fields) + word_codes(key[2]))
 
 
 def _symbol(key: Key) -> str:

@@ -9,22 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Table
+import torchvqa.kernels.host as host
+from torchvqa.kernels.cpu.arguments import Header, Table
 from torchvqa.kernels.cpu.cache import native_function
-from torchvqa.kernels.cpu.threads import run_together
+from torchvqa.kernels.cpu.threads import run_on_openmp, run_together
 from torchvqa.kernels.cpu.tiles import CACHE_LINE
-from torchvqa.kernels.host import thread_count
+
+_FAILED = Header._fields.index("failed")
 
 
 class _Scratch(threading.local):
-    """Each thread's floats, kept from one kernel to the next."""
+    """A caller's floats for all its helpers, kept from one kernel to the next."""
 
     size = -1
 
     def address(self, size: int) -> int:
         if size > self.size:
-            self._floats, self.size = np.zeros(size + CACHE_LINE, np.float32), size
-            self._address = self._floats.ctypes.data + -self._floats.ctypes.data % (4 * CACHE_LINE)
+            self.floats, self.size = np.zeros(size + CACHE_LINE, np.float32), size
+            self._address = self.floats.ctypes.data + -self.floats.ctypes.data % (4 * CACHE_LINE)
         return self._address
 
 
@@ -33,14 +35,18 @@ _scratch = _Scratch()
 
 def launch(kernel: str, tasks: int, *arguments: Any, variant: tuple[Any, ...] = ()) -> None:
     """Call `loops.<kernel>(task, *arguments)` for each task. Every `variant` is a build of its own."""
-    table, outcomes = Table(arguments), set()
+    table, threads = Table(arguments), max(min(host.thread_count(), tasks), 1)
     function, layout, _ = native_function((kernel, variant, table.kinds))
-    words = (ctypes.c_int64 * (2 + len(table.words)))()
-    layout.pack_into(words, 0, 0, tasks, *table.words)
+    header = Header(tasks, _scratch.address(threads * table.scratch), table.scratch)
+    words = (ctypes.c_int64 * (len(header) + len(table.words)))()
+    layout.pack_into(words, 0, *header, *table.words)
 
-    def work(_alive: Any = arguments) -> None:  # a helper may outlive an interrupted caller
-        outcomes.add(function(words, _scratch.address(table.scratch)))
+    def work(
+        _alive: Any = (arguments, _scratch.floats),
+    ) -> None:  # a helper may outlive an interrupted caller
+        function(words)
 
-    run_together(work, min(thread_count(), tasks))
-    if any(outcomes):
+    if not (threads > 1 and host.follows_torch() and run_on_openmp(function, words, threads)):
+        run_together(work, threads)
+    if words[_FAILED]:
         raise IndexError(f"the kernel {kernel} went out of bounds")

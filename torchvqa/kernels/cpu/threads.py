@@ -1,10 +1,19 @@
-"""Threads that help with a kernel. They are our own: Numba's and OpenMP's do not survive a fork."""
+"""Threads that help with a kernel: torch's where they are at hand, and else our own.
 
+Numba's and OpenMP's do not survive a fork, and OpenMP waits for each of its threads, which suits no decoder.
+"""
+
+import ctypes
+import functools
 import os
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
+from typing import Any
+
+import torch
 
 
 class _Pool:
@@ -52,3 +61,22 @@ def run_together(work: Callable[[], None], threads: int) -> None:
         for claim in claims:  # waits for a helper that has begun, and keeps the others from beginning
             claim.acquire()
         lent.clear()
+
+
+def run_on_openmp(function: Any, argument: Any, threads: int) -> bool:
+    """Call a C function on torch's threads, which spin after its last step and would hold ours up.
+
+    False if they cannot be reached.
+    """
+    if not (parallel := _openmp_parallel()) or not isinstance(function, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        return False
+    parallel(function, argument, threads, 0)
+    return True
+
+
+@functools.cache
+def _openmp_parallel() -> Any:
+    """What `#pragma omp parallel` calls. On Linux, torch loads it for all to see."""
+    if sys.platform == "linux" and torch.backends.openmp.is_available():
+        return getattr(ctypes.CDLL(None), "GOMP_parallel", None)
+    return None

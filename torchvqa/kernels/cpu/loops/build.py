@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import njit, types
 
 from torchvqa.kernels.binding import bound
-from torchvqa.kernels.cpu.arguments import Scratch
+from torchvqa.kernels.cpu.arguments import Header, Scratch
 from torchvqa.kernels.cpu.loops import lanes
 from torchvqa.kernels.cpu.processor import target_machine
 from torchvqa.ops import formulas as _formulas
@@ -60,32 +60,32 @@ def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], 
 
 
 def _entry(kernel: Any, kinds: tuple[Any, ...], symbol: str) -> ir.Module:
-    """A function of a `Table`'s words and of scratch. It runs all tasks left, and gives 1 on an error.
-
-    Two words come before the table's: the tasks that threads have taken, and their number.
-    """
+    """A function of a `Header` and a `Table`'s words. It runs all tasks that are left."""
     context, description = kernel.target_context, kernel.fndesc
     module = context.create_module(symbol)
-    entry = ir.Function(
-        module, ir.FunctionType(_WORD, [_WORD.as_pointer(), ir.FloatType().as_pointer()]), symbol
-    )
-    builder, (table, scratch) = ir.IRBuilder(entry.append_basic_block()), entry.args
-    words = (builder.load(builder.gep(table, [_WORD(at)])) for at in itertools.count(1))
-    tasks = next(words)
+    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD.as_pointer()]), symbol)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    places = (builder.gep(entry.args[0], [_WORD(at)]) for at in itertools.count())
+    header = dict(zip(Header._fields, places, strict=False))
+    words, tasks = map(builder.load, places), builder.load(header["tasks"])
+    thread = builder.atomic_rmw("add", header["threads_come"], _WORD(1), "monotonic")
+    scratch = builder.inttoptr(builder.load(header["scratch"]), ir.FloatType().as_pointer())
+    scratch = builder.gep(scratch, [builder.mul(thread, builder.load(header["floats"]))])
     arguments = [_read(context, builder, kind, words, scratch) for kind in kinds]
 
     loop = entry.append_basic_block()
     builder.branch(loop)
     builder.position_at_end(loop)
-    task = builder.atomic_rmw("add", table, _WORD(1), "monotonic")
+    task = builder.atomic_rmw("add", header["tasks_taken"], _WORD(1), "monotonic")
     with builder.if_then(builder.icmp_signed(">=", task, tasks)):
-        builder.ret(_WORD(0))
+        builder.ret_void()
     callee = context.declare_function(module, description)
     status, _ = context.call_conv.call_function(
         builder, callee, description.restype, description.argtypes, [task, *arguments]
     )
     with builder.if_then(status.is_error):
-        builder.ret(_WORD(1))
+        builder.store(_WORD(1), header["failed"])
+        builder.ret_void()
     builder.branch(loop)
     return module
 
