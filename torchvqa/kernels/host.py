@@ -38,9 +38,14 @@ def thread_count() -> int:
     return (_host.threads or torch.get_num_threads)()
 
 
+def is_in_a_job() -> bool:
+    """Whether this thread is inside `hosting`."""
+    return _host.threads is not None
+
+
 def follows_torch() -> bool:
     """Whether kernels may run on torch's own threads: outside a job, in a process that was not forked."""
-    return _host.threads is None and not _forks
+    return not (is_in_a_job() or _forks)
 
 
 def take_rehearsal() -> Callable[[], object] | None:

@@ -50,7 +50,7 @@ class FileSource(Source):
         self._containers: list[InputContainer] = []
         try:
             container = self._open_pipe(raw) if is_pipe(self.name) else self._open_file(raw)
-            self._stream = choose_stream(container, self.name, self.notes, reading)
+            self._stream: Any = choose_stream(container, self.name, self.notes, reading)
             if not self._pipe and is_cut_short(self._path, self._stream):
                 raise self.error("is truncated: it ends before the data that its header describes")
             self.is_raw, self.codec = self._raw is not None, self._stream.codec_context.codec.canonical_name
@@ -80,6 +80,7 @@ class FileSource(Source):
             raise
 
     def close(self) -> None:
+        self.pictures, self._stream = iter(()), None  # they hold frames
         while self._containers:
             self._containers.pop().close()
         if self._pipe:

@@ -192,7 +192,7 @@ def _repeats(x: Thumbnails) -> NDArray[np.bool_]:
     """Which frames hardly differ from the one before."""
     changes = np.square(np.diff(x, axis=0, prepend=x[:1])).mean(1)
     padded = np.pad(changes, 4, mode="edge")
-    around = np.quantile(np.lib.stride_tricks.sliding_window_view(padded, 9), 0.75, axis=1)
+    around = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 9))[:, 6]  # the upper quartile
     return changes <= 0.3 * around + _NOISE
 
 

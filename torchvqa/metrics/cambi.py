@@ -37,7 +37,7 @@ class CAMBI(Metric):
     higher_is_better = False
     is_per_frame = uses_reference_format = True
     min_size = Banding.min_size
-    cost_in_torch = 20
+    cost, cost_in_torch, chunk_frames = 1.0, 20, 3
 
     def __init__(
         self,

@@ -36,7 +36,6 @@ class TubeVQA(MetricGraph):
     name = "tube-vqa"
     is_temporal = True
     cost = 5.0
-    chunk_frames = 4
 
     def __init__(
         self,

@@ -1,8 +1,11 @@
 """The cores and the memory that this process may use, also inside a container."""
 
+import ctypes
+import gc
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +33,13 @@ def free_memory() -> float:
         held = _numbers(group / "memory.stat", "anon") or _numbers(group / "memory.stat", "total_rss")
         free = min([free, *[each - sum(held) for each in limit]])
     return free
+
+
+def release_memory() -> None:
+    """Before a fork. What glibc keeps for later would be copied by each worker that reuses it."""
+    gc.collect(1)  # decoders lie in cycles; the oldest objects are many, and are not theirs
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _groups(controller: str) -> Iterator[Path]:

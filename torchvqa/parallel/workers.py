@@ -20,6 +20,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NamedTuple
 
+from torchvqa.parallel.machine import release_memory
+
 _KILL_WITH_PARENT = 1  # PR_SET_PDEATHSIG of prctl
 
 _open_ends: set[Connection] = set()  # a worker that held another's pipe would hide that one's death
@@ -84,6 +86,8 @@ def share_out(
             with suppress(OSError):  # if it is dead, reading will tell
                 worker.end.send(task)
 
+    if forks:
+        release_memory()
     try:
         hand_out()
         while running:

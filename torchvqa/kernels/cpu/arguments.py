@@ -5,6 +5,7 @@ or a named tuple of those. Their kinds select the build; their values and sizes 
 """
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+import torchvqa.kernels.host as host
 from torchvqa.kernels.cpu.processor import LANES
 from torchvqa.kernels.cpu.tiles import CACHE_LINE, Tiling
 from torchvqa.ops.pixels.codes import SAMPLE_TYPES, UNSCALED, Scale
@@ -20,6 +22,7 @@ Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
 UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))
 # What lies beyond a plane: zeros; its mirror image; that image with the last sample twice; or its edge.
 ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = range(4)
+_LEAST_REUSED = 1 << 16  # floats
 _TYPE_NUMBERS = {kind: number for number, kind in enumerate(SAMPLE_TYPES)}
 
 
@@ -75,6 +78,11 @@ class Grid(NamedTuple):
 
 def new_floats(*shape: int) -> Tensor:
     """For a kernel to fill, whatever torch's default type and device are."""
+    if host.is_in_a_job() and (size := math.prod(shape)) >= _LEAST_REUSED:
+        # glibc seldom reuses torch's aligned blocks, and each worker's heap would double.
+        spare = np.empty(size + CACHE_LINE, np.float32)
+        start = -spare.ctypes.data // 4 % CACHE_LINE
+        return torch.from_numpy(spare[start : start + size].reshape(shape))
     return torch.empty(shape, dtype=torch.float32, device="cpu")
 
 
