@@ -162,6 +162,22 @@ def test_threads_give_the_same_once_cuda_has_started(monkeypatch, seen):
     assert seen == [3]
 
 
+def test_a_reference_that_lends_only_its_format_is_not_decoded(monkeypatch, seen):
+    sizes = {"numbers": range(12), "size": (288, 256)}
+    files = [streams.encode(Path("x.mp4"), **sizes)], source(**sizes)
+    (expected,), counted, decode = outcomes(*files, "cambi,psnr", start=3), [], file_source.FileSource._decode
+    del expected["metrics"]["psnr"]
+    assert outcomes(*files, "cambi", start=3, jobs=2) == [expected]
+    monkeypatch.setattr(
+        file_source.FileSource,
+        "_decode",
+        lambda *all: (counted.append(all[0].name) or one for one in decode(*all)),
+    )
+    assert (outcomes(*files, "cambi", jobs=1)[0]["frames"], counted.count("source.mkv"), seen) == (12, 1, [2])
+    source(range(9), sizes["size"])
+    assert outcomes(*files, "cambi")[0]["frames"] == 9
+
+
 def test_maps_are_the_same(cli):
     files = streams.encode(Path("x.mp4"), numbers=range(70)), "-r", source(range(70)), "-m", "ssim"
     found = [cli("score", *files, "--maps", jobs, "--maps-format", "png", "-j", jobs) for jobs in "13"]

@@ -104,7 +104,7 @@ def _rehearsed_workers(first: Pass, job: Job, tasks: int) -> int:
         course = lay_out(files)
         if course.plans:
             rehearse(files, course)
-    return worker_count(job, tasks, course.pixels * course.length, len(first.names))
+    return worker_count(job, tasks, course)
 
 
 def _failures(bundle: _Bundle, death: Died) -> Iterator[tuple[int, Failure]]:

@@ -1,5 +1,6 @@
 """Settles how a pass is read. Every span of it keeps to that, so that their number changes no digit."""
 
+import sys
 from typing import NamedTuple
 
 from torchvqa.core.errors import InputError
@@ -12,6 +13,8 @@ from torchvqa.scoring.opening import OpenPass
 from torchvqa.scoring.planning import Plan, plan
 from torchvqa.scoring.selection import Selection
 
+_TORCH_SLOWNESS = 5
+
 
 class Course(NamedTuple):
     """The plans, each under its encode's index, and what the encodes have in common.
@@ -20,6 +23,7 @@ class Course(NamedTuple):
         pixels: of the largest frame.
         length: the frames in a chunk.
         expected_frames: a guess at the longest pair, or 0.
+        idle_reference: the reference's frames, if it lends only its format, and its first stands for all.
     """
 
     selection: Selection
@@ -27,6 +31,7 @@ class Course(NamedTuple):
     pixels: int
     length: int
     expected_frames: int
+    idle_reference: int = 0
 
     def frames_done(self, read: int) -> int:
         """Of the stretch that was asked for, when that many pairs have been read."""
@@ -39,6 +44,11 @@ class Course(NamedTuple):
         job = self.selection.job
         frames = len(job.only) if job.only else max(self.expected_frames, self.frames_done(read))
         return job.worth_kernels(self.pixels * frames)
+
+    @property
+    def slowness(self) -> int:
+        """About how many times the kernels' time and memory the pass takes."""
+        return 1 if self.is_on_kernels(0) else _TORCH_SLOWNESS
 
     def progress(self, read: int, files: OpenPass) -> tuple[int, int | None]:
         """Over all passes, as if they were alike."""
@@ -67,7 +77,22 @@ def lay_out(files: OpenPass) -> Course:
             expected = max(min(whole - job.start, job.frames or whole), expected, 1)
     sizes = [each.framing.distorted.result for each in plans.values()]
     pixels = max((width * height for width, height in sizes), default=1)
-    return Course(selection, plans, pixels, _chunk_length(files, pixels, selection) if plans else 1, expected)
+    if not plans:
+        return Course(selection, plans, pixels, 1, expected)
+    length = _chunk_length(files, pixels, selection, job.worth_kernels(pixels * expected))
+    return Course(selection, plans, pixels, length, expected, _idle_reference(files, plans))
+
+
+def _idle_reference(files: OpenPass, plans: dict[int, Plan]) -> int:
+    """0 if it has to be decoded: for a metric, or to settle a doubt about the pair."""
+    job, reference = files.job, files.reference
+    if not reference or job.needing_reference() or job.align != "index" or job.frames or job.only or job.maps:
+        return 0
+    if any(each.ranges.doubts or each.framing.doubt for each in plans.values()):
+        return 0
+    entries = [(each.fps, each.entries(sys.maxsize)) for each in (reference, *files.sources.values())]
+    kinds = {(fps, found.frames if found else 0) for fps, found in entries}
+    return kinds.pop()[1] if len(kinds) == 1 else 0
 
 
 def _check(planned: Plan, source: Source, files: OpenPass, first: Plan) -> None:
@@ -86,12 +111,13 @@ def _check(planned: Plan, source: Source, files: OpenPass, first: Plan) -> None:
         )
 
 
-def _chunk_length(files: OpenPass, pixels: int, selection: Selection) -> int:
+def _chunk_length(files: OpenPass, pixels: int, selection: Selection, on_kernels: bool) -> int:
     job, metrics = files.job, files.job.metrics.values()
     if job.chunk_size:
         return job.chunk_size
     # Cheap steps gain most from long chunks, and a dear one beside them would only fill the caches.
     wanted = max(metrics, key=lambda metric: (metric.cost, metric.chunk_frames)).chunk_frames
+    wanted = wanted if on_kernels else min(wanted, 2)  # plain torch holds many planes of each
     length = chunk_length(pixels, job.device, len(files.sources), wanted)
     if any(metric.fills_memory for metric in metrics):
         length = min(length, room_for(2 * pixels, job.device))

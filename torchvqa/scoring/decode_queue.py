@@ -1,9 +1,12 @@
 """A source that decodes in the background."""
 
+import bisect
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from torchvqa.core.video import Video, with_fitting_planes
@@ -29,7 +32,7 @@ class Decoded(NamedTuple):
 
 
 class DecodeQueue:
-    """Reads ahead the frames with the given `numbers`."""
+    """Reads ahead the frames with the given `numbers`. Of a source with `idle` frames it repeats one."""
 
     def __init__(
         self,
@@ -38,14 +41,16 @@ class DecodeQueue:
         numbers: Sequence[int],
         chunk_frames: int,
         job: Job,
+        idle: int = 0,
     ) -> None:
         self.source, self.geometry, gpu = source, geometry, job.device if job.device.type == "cuda" else None
         self._coded_size = geometry.before_scaling(source)
-        chunks = (
-            read_directly(source, numbers, geometry, chunk_frames, gpu)
-            if can_read_directly(source, geometry)
-            else read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
-        )
+        if idle:
+            chunks = self._repeated(bisect.bisect_left(numbers, idle), chunk_frames, gpu)
+        elif can_read_directly(source, geometry):
+            chunks = read_directly(source, numbers, geometry, chunk_frames, gpu)
+        else:
+            chunks = read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
         self._chunks = Prefetcher(
             self._with_thumbnails(chunks), lambda: job.device.type != "cpu" or job.threads() > 1
         )
@@ -55,6 +60,15 @@ class DecodeQueue:
         if numbers:
             self.source.move_to(numbers[0])
             yield from select(self.source.pictures, numbers, self.source.position)
+
+    def _repeated(self, count: int, length: int, gpu: torch.device | None) -> Iterator[RawChunk]:
+        for first in itertools.islice(
+            read_chunks(self.source, self.source.pictures, self.geometry, 1, gpu), 1
+        ):
+            for at in range(0, count, length):
+                yield RawChunk(
+                    [plane.expand(min(length, count - at), -1, -1) for plane in first.planes], {}, None
+                )
 
     def _with_thumbnails(self, chunks: Iterator[RawChunk]) -> Iterator[tuple[RawChunk, Thumbnails]]:
         chunk = None

@@ -36,7 +36,7 @@ class Ledger:
         self.sources = {"distorted": source} | ({"reference": reference} if reference else {})
         self._encode, self._plan, self._selection = encode, course.plans[encode.index], course.selection
         self._job, self._done, self._watch = course.selection.job, 0, None
-        if reference and self._job.only is None:
+        if reference and self._job.only is None and not course.idle_reference:
             align, ranges = self._job.align, self._plan.ranges
             ratios = rate_ratios(*((source.fps, reference.fps) if align == "index" else (None, None)))
             relation = ranges.distorted - (ranges.reference or reference.layout.is_rgb)

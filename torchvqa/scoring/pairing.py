@@ -100,15 +100,19 @@ class PairReader:
         (pairing, framing, _), reference = self._course.plans[encode.index], self._files.reference
         if reference and framing.reference not in self._references:
             again = self._files.open_reference() if self._references else reference
-            self._references[framing.reference] = self._decode(again, framing.reference, pairing.reference)
+            self._references[framing.reference] = self._decode(
+                again, framing.reference, pairing.reference, self._course.idle_reference
+            )
         own = self._decode(source, framing.distorted, pairing.distorted)
         return _Queues(own, self._references[framing.reference] if reference else None)
 
-    def _decode(self, source: Source, geometry: Geometry, numbers: Sequence[int]) -> DecodeQueue:
+    def _decode(
+        self, source: Source, geometry: Geometry, numbers: Sequence[int], idle: int = 0
+    ) -> DecodeQueue:
         wanted = self._course.selection.numbers(numbers)[self._span.read_from : self._span.read_to]
         if self._job.decoder == "cuda":
             decode_on_gpu(source, geometry, self._job.device)
-        queue = DecodeQueue(source, geometry, wanted, self._course.length, self._job)
+        queue = DecodeQueue(source, geometry, wanted, self._course.length, self._job, idle)
         return self._files.enter_context(closing(queue))
 
     def _pairs(

@@ -66,9 +66,9 @@ def measure_span(
             part.steps.append(step)
             progress(at + step.pairs - span.start)
         if at == span.start:
-            part.first = _fingerprint(own, theirs)
+            part.first = _fingerprint(own, None if course.idle_reference else theirs)
         if at == span.stop:
-            part.following = _fingerprint(own, theirs)
+            part.following = _fingerprint(own, None if course.idle_reference else theirs)
 
     try:
         reader = PairReader(files, course, span)

@@ -10,13 +10,14 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.metric import Metric
 from torchvqa.parallel.machine import free_memory
 from torchvqa.parallel.workers import Died, can_fork
+from torchvqa.scoring.course import Course
 from torchvqa.scoring.devices import GPU_WORKERS
 from torchvqa.scoring.job import Job
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 _MOST_THREADS = 4  # they take turns in Python, so more gain nothing
 # Bytes, on the safe side of what was measured at 1080p.
-_WORKER_BYTES, _BYTES_A_DECODED_PIXEL, _BYTES_A_MEASURED_PIXEL = 60_000_000, 30, 60
+_WORKER_BYTES, _BYTES_A_DECODED_PIXEL, _BYTES_A_MEASURED_PIXEL = 60_000_000, 15, 50
 
 
 def knows_its_metrics(job: Job) -> bool:
@@ -41,13 +42,15 @@ def forks(job: Job) -> bool:
     return job.device.type == "cpu" and can_fork()
 
 
-def worker_count(job: Job, tasks: int, chunk_pixels: int, encodes: int) -> int:
-    """For that many tasks, each with chunks of that size from that many encodes and their reference."""
+def worker_count(job: Job, tasks: int, course: Course) -> int:
+    """For that many tasks, each of which needs the memory of that course."""
     most = min(job.cores, tasks, GPU_WORKERS if job.device.type == "cuda" else tasks)
     if job.insists_on_cores or most < 2:
         return most
-    bytes_a_pixel = _BYTES_A_DECODED_PIXEL * (encodes + 1) + _BYTES_A_MEASURED_PIXEL
-    fitting = free_memory() / (_WORKER_BYTES + chunk_pixels * bytes_a_pixel)
+    bytes_a_pixel = (
+        _BYTES_A_DECODED_PIXEL * (len(course.plans) + 1) + _BYTES_A_MEASURED_PIXEL * course.slowness
+    )
+    fitting = free_memory() / (_WORKER_BYTES + course.pixels * course.length * bytes_a_pixel)
     return int(min(most, max(fitting, 1), most if forks(job) else _MOST_THREADS))
 
 

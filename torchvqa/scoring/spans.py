@@ -31,7 +31,7 @@ def chunks_of(files: OpenPass) -> Iterator[Chunk]:
         yield from in_order(files, course)
         return
     most = cutter.most_spans if job.insists_on_cores else cutter.paying_spans(course.pixels)
-    workers = worker_count(job, most, course.pixels * course.length, len(course.plans))
+    workers = worker_count(job, most, course)
     with one_torch_thread(job.device):
         if workers < 2 or len(spans := cutter.spans(workers, course.pixels)) < 2:
             yield from in_order(files, course)
@@ -46,7 +46,7 @@ def _cutter(files: OpenPass, course: Course) -> Cutter | None:
         return None
     plans = {source: course.plans[each.index] for each, source in files.sources.items() if not each.error}
     numbers = {source: selection.numbers(plan.pairing.distorted) for source, plan in plans.items()}
-    if files.reference:
+    if files.reference and not course.idle_reference:
         numbers[files.reference] = selection.numbers(next(iter(plans.values())).pairing.reference)
     tracks = []
     for source, own in numbers.items():
@@ -56,7 +56,7 @@ def _cutter(files: OpenPass, course: Course) -> Cutter | None:
     pairs = min(
         [max(each.pairs for each in tracks[: len(plans)]), *[each.pairs for each in tracks[len(plans) :]]]
     )
-    return Cutter(tracks, pairs, selection, course.length, job.cost)
+    return Cutter(tracks, pairs, selection, course.length, job.cost * course.slowness)
 
 
 class _Joint:
