@@ -1,4 +1,5 @@
 import argparse
+import compileall
 import importlib
 import importlib.metadata
 import os
@@ -7,8 +8,28 @@ from pathlib import Path
 
 import torch
 
-SPEED = ["ssim", "vmaf", "networks", "files", "sharing", "scaling", "overheads", "operations", "losses"]
+import torchvqa
+from torchvqa.kernels.cpu.processor import FEATURES
+from torchvqa.parallel.machine import core_count
+
+SPEED = [
+    "ssim",
+    "vmaf",
+    "networks",
+    "files",
+    "cores",
+    "sharing",
+    "scaling",
+    "overheads",
+    "operations",
+    "losses",
+]
 SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "ablation"]
+
+
+def instruction_set():
+    names = {"+avx512f": "AVX-512", "+avx2": "AVX2", "+neon": "NEON"}
+    return next((name for flag, name in names.items() if flag in FEATURES), "neither AVX2 nor NEON")
 
 
 def machine(device):
@@ -31,7 +52,8 @@ def machine(device):
         "vmaf-torch",
     ]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
-    return f"{processor}, {os.cpu_count()} cores, {gpu}. Python {platform.python_version()}, {versions}."
+    hardware = f"{processor} with {instruction_set()}, {core_count()} cores, {gpu}"
+    return f"{hardware}. Python {platform.python_version()}, {versions}."
 
 
 def main():
@@ -49,6 +71,7 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
+    compileall.compile_dir(Path(torchvqa.__file__).parent, quiet=2)  # as pip does when it installs
     print(machine(options.device))
     for section in options.sections or SPEED:
         module = importlib.import_module(f"benchmarks.{section}")

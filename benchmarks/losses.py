@@ -5,10 +5,10 @@ from functools import partial
 import pytorch_msssim
 import torch
 
-from benchmarks.measure import header, milliseconds, peak_megabytes, row
+from benchmarks.measure import header, in_turns, milliseconds, peak_megabytes, row
 from tests.footage import compressed, crop, footage
 from tests.metrics import FULL_REFERENCE
-from torchvqa import WeightedLoss
+from torchvqa import MSSSIM, WeightedLoss
 from torchvqa.metrics.recipes import RECIPES
 
 
@@ -35,6 +35,13 @@ def run(options):
         f"`{name}`": partial(WeightedLoss, {name: 1})
         for name in options.metric or ["l1", "mse", *FULL_REFERENCE]
     }
+
+    def multiscale(x, y):
+        return 1 - pytorch_msssim.ms_ssim(x.flatten(0, 1), y.flatten(0, 1), data_range=1)
+
+    steps = [partial(step, each) for each in (multiscale, MSSSIM().as_loss())]
+    theirs, ours = in_turns(steps, options.device, options.repeats)
+    print(f"MS-SSIM takes {ours:.0f} ms, and pytorch-msssim's {theirs:.0f} ms: {theirs / ours:.1f} times.\n")
     header("loss", "usual value", "ms with backward", "of the peer's", "peak MB", "with `recompute=True`")
     base = None
     for name, make in ({"pytorch-msssim's SSIM": None} | makers).items():

@@ -2,9 +2,13 @@
 
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import torch
 
@@ -48,27 +52,50 @@ def peak_megabytes(function, device):
     return peak / 1e6
 
 
-# A child inherits its parent's peak memory, so a small process stands between us and the one measured.
-_LAUNCHER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)
-"""
-
-
-def process(arguments, repeats=1, **environment):
-    """(seconds, peak MB) of `python *arguments`, from start to exit."""
-    runs = []
+def seconds(arguments, repeats=1, **environment):
+    """The best time of `python *arguments`, from start to exit."""
+    times = []
     for _ in range(repeats):
-        command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-        done = subprocess.run(
-            command, env=os.environ | environment, capture_output=True, text=True, check=False
-        )
-        if done.returncode or "going on in torch" in done.stderr:
-            raise RuntimeError(done.stderr)
-        runs.append(tuple(map(float, done.stdout.split())))
-    return min(runs)
+        start = time.perf_counter()
+        with _python(arguments, environment):
+            pass
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def megabytes(arguments):
+    """The most that it and its workers hold, with shared pages counted once and mapped files left out.
+
+    It is looked up twenty times a second, and only on Linux.
+    """
+    peak = 0
+    with _python(arguments, {}) as process:
+        while process.poll() is None:
+            peak = max(peak, _kilobytes(process.pid))
+            time.sleep(0.05)
+    return peak * 1024 / 1e6
+
+
+@contextmanager
+def _python(arguments, environment):
+    command = [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as errors:
+        with subprocess.Popen(
+            command, env=os.environ | environment, stdout=subprocess.DEVNULL, stderr=errors
+        ) as process:
+            yield process
+        errors.seek(0)
+        if "going on in torch" in (said := errors.read()) or process.returncode:
+            raise RuntimeError(said)
+
+
+def _kilobytes(process):
+    try:
+        own = re.search(r"Pss_Anon: +(\d+)", Path(f"/proc/{process}/smaps_rollup").read_text())
+        children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
+    except OSError:
+        return 0
+    return (int(own[1]) if own else 0) + sum(map(_kilobytes, children))
 
 
 def in_parallel(function, jobs):

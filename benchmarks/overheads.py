@@ -10,12 +10,12 @@ import numpy as np
 from PIL import Image
 
 import torchvqa
-from benchmarks.measure import header, milliseconds, process, row
+from benchmarks.measure import header, megabytes, milliseconds, row, seconds
 from benchmarks.media import pair
 from tests.footage import footage, scaled
 from torchvqa.media.watching import Watch
 from torchvqa.media.writer import write_video
-from torchvqa.scoring import decode_queue, pairing
+from torchvqa.scoring import course, decode_queue
 
 
 def run(options):
@@ -26,7 +26,7 @@ def run(options):
         for path, rgb in zip(stills, video.to_rgb()[0], strict=False):
             Image.fromarray((rgb.clamp(0, 1) * 255).byte().permute(1, 2, 0).numpy()).save(path)
         commands = ["-m", "torchvqa", "score", stills[0], "-r", stills[1]], ["-c", "import torch"]
-        ours, bare = np.min([[process(command)[0] for command in commands] for _ in range(3)], 0)
+        ours, bare = np.min([[seconds(command) for command in commands] for _ in range(3)], 0)
         row("a pair of CIF stills", f"{ours:.2f} s", f"`import torch`: {bare:.2f} s")
 
         source = write_video(folder / "source.y4m", footage(frames=8), "rawvideo")
@@ -36,12 +36,19 @@ def run(options):
                 (folder / f"{count}_{index}.y4m").symlink_to(source)
             rows = [f"{encode.name},{count}_{index}.y4m" for index in range(count)]
             (folder / "pairs.csv").write_text("\n".join(["distorted,reference", *rows]))
-            seconds, memory = process(
-                ["-m", "torchvqa", "batch", folder / "pairs.csv", "-o", folder / f"{count}.jsonl"]
-            )
+            command = [
+                "-m",
+                "torchvqa",
+                "batch",
+                folder / "pairs.csv",
+                "-o",
+                folder / "out.jsonl",
+                "--overwrite",
+            ]
+            memory, whole = megabytes(command), seconds(command)
             row(
                 f"a batch of {count} short pairs",
-                f"{1000 * (seconds - ours) / count:.0f} ms a pair",
+                f"{1000 * (whole - ours) / count:.0f} ms a pair",
                 f"{memory:.0f} MB",
             )
 
@@ -50,7 +57,7 @@ def run(options):
 
 
 def _checks(options):
-    """The processor time in them, on any thread, as a share of the run's duration."""
+    """The processor time in them, as a share of a run on one core."""
     files, spent = pair(options.frames), []
 
     def timed(function):
@@ -64,9 +71,9 @@ def _checks(options):
 
     torchvqa.score(*files, frames=20, device="cpu")
     with ExitStack() as stack:
-        for owner, name in ((pairing, "plan"), (Watch, "add"), (decode_queue, "thumbnails")):
+        for owner, name in ((course, "plan"), (Watch, "add"), (decode_queue, "thumbnails")):
             stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
-        whole = milliseconds(lambda: spent.clear() or torchvqa.score(*files, device="cpu"), "cpu", 1)
+        whole = milliseconds(lambda: spent.clear() or torchvqa.score(*files, device="cpu", jobs=1), "cpu", 1)
     first, rest = 1000 * spent[0], 1000 * sum(spent[1:])
     row("checking the crop and the range, 1080p", f"{first:.0f} ms", f"{first / whole:.1%} of `psnr,ssim`")
     row(

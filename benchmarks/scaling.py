@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.files import USUAL
-from benchmarks.measure import header, process, row
+from benchmarks.measure import header, megabytes, row
 from benchmarks.media import pair
 
 _SMALL_HEIGHT, _SMALL_FRAMES = 90, 20_000
@@ -40,6 +40,6 @@ def _table(options, rows, clips):
 def _measure(options, metrics, frames, height):
     with tempfile.TemporaryDirectory() as folder:
         log, job = Path(folder, "seconds"), [options.device, *pair(frames, height), metrics]
-        memory = process(["-c", _SCORE, log, options.repeats, *job])[1]
+        memory = megabytes(["-c", _SCORE, log, options.repeats, *job])
         nanoseconds = float(log.read_text()) * 1e9 / (frames * height * height * 16 / 9)
     return f"{nanoseconds:.1f} ns a pixel, {memory:.0f} MB"

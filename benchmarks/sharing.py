@@ -1,17 +1,17 @@
 """Work that is shared: many encodes of a reference"""
 
 from benchmarks.files import score, start_up
-from benchmarks.measure import header, process, row
+from benchmarks.measure import header, row, seconds
 from benchmarks.media import encode, pair
 
 
 def run(options):
-    frames, start = options.frames // 10, start_up(options.repeats)[0]
+    frames, start = options.frames // 10, start_up(options.repeats)
     reference = pair(frames)[1]
     ladder = [encode(frames, crf) for crf in (24, 27, 30, 33, 36)]
 
-    def seconds(files, metrics):
-        return process(score(files, reference, metrics, options), options.repeats)[0]
+    def timed(files, metrics):
+        return seconds(score(files, reference, metrics, options), options.repeats)
 
     def compare(name, together, apart):
         net = (together - start) / (sum(apart) - len(apart) * start)
@@ -19,9 +19,9 @@ def run(options):
 
     header(f"1080p, {frames} frames", "one run", "separate runs", "share", "without `import torch`")
     for metrics in options.metric or ["psnr,ssim,vmaf"]:
-        seconds(ladder[:1], metrics)  # builds the kernels
+        timed(ladder[:1], metrics)  # builds the kernels
         compare(
             f"five encodes, `{metrics}`",
-            seconds(ladder, metrics),
-            [seconds([file], metrics) for file in ladder],
+            timed(ladder, metrics),
+            [timed([file], metrics) for file in ladder],
         )

@@ -26,7 +26,10 @@ def ffmpeg_filter(name, arguments, distorted, reference):
             except (av.BlockingIOError, av.EOFError):
                 return
 
-    for index, pair in enumerate(zip(ffmpeg_frames(distorted), ffmpeg_frames(reference), strict=True)):
+    pairs = zip(ffmpeg_frames(distorted), ffmpeg_frames(reference), strict=True)
+    if distorted == reference:  # it is decoded once
+        pairs = ((frame, frame) for frame in ffmpeg_frames(distorted))
+    for index, pair in enumerate(pairs):
         if graph is None:
             graph = av.filter.Graph()
             node = graph.add(name, arguments)
