@@ -1,3 +1,3 @@
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 CORRECTED_IN = {"tube-vqa": "0.3.0", "wmber": "0.3.0"}  # the last version that changed each metric's scores
