@@ -8,6 +8,7 @@ import torch
 from benchmarks.measure import header, in_turns, milliseconds, peak_megabytes, row
 from tests.footage import compressed, crop, footage
 from tests.metrics import FULL_REFERENCE
+from tests.oracles.networks import cache_authors_weights
 from torchvqa import MSSSIM, WeightedLoss
 from torchvqa.metrics.recipes import RECIPES
 
@@ -22,6 +23,7 @@ def clips(batch, frames, device):
 
 
 def run(options):
+    cache_authors_weights()
     x, y = clips(4, 7, options.device)
 
     def step(loss):

@@ -14,7 +14,7 @@ from torchvqa.scoring.course import Course
 from torchvqa.scoring.devices import GPU_WORKERS
 from torchvqa.scoring.job import Job
 
-_SECONDS_BETWEEN_REPORTS = 0.1
+_SECONDS_BETWEEN_REPORTS = 0.5
 _MOST_THREADS = 4  # they take turns in Python, so more gain nothing
 # Bytes, on the safe side of what was measured at 1080p.
 _WORKER_BYTES, _BYTES_A_DECODED_PIXEL, _BYTES_A_MEASURED_PIXEL = 60_000_000, 15, 50
