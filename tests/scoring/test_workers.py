@@ -47,6 +47,12 @@ def outcomes(distorted, reference, metrics, **settings):
     return [each.to_dict() for each in torchvqa.score_many(distorted, reference, metrics, **settings)]
 
 
+@pytest.fixture(autouse=True)
+def _frequent_reports(monkeypatch):
+    """So that even these short spans send some of their steps ahead."""
+    monkeypatch.setattr(sharing, "_SECONDS_BETWEEN_REPORTS", 0.005)
+
+
 @pytest.fixture
 def seen(monkeypatch):
     """The count of spans that each pass was cut into, and 'again' wherever they could not be joined."""
@@ -71,7 +77,7 @@ def two_threads():
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 18)) for seed in range(144)]
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 16)) for seed in range(144)]
 )
 def test_any_stream_and_options_give_the_same_digits_and_notes(seed):
     """The seeds go through every kind of stream with every set of options."""

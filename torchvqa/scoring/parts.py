@@ -46,14 +46,19 @@ class Part:
     bit_depth: int = 8
     error: TorchVQAError | None = None
     pairs_read: int = 0
+    pairs_owned: int = 0
 
 
 def measure_span(
-    files: OpenPass, course: Course, span: Span, progress: Callable[[int], None], goes_past_damage: bool
+    files: OpenPass,
+    course: Course,
+    span: Span,
+    progress: Callable[[dict[int, Part]], None],
+    goes_past_damage: bool,
 ) -> dict[int, Part]:
     """By the encodes' indices, from files that have not been read; or nothing, if it gives up at damage.
 
-    `progress` takes the count of the span's own pairs that are done.
+    `progress` sees the parts as they grow, and may take their steps away.
     """
     files.stops_at_damage = not goes_past_damage
     files.open()
@@ -64,7 +69,8 @@ def measure_span(
         part.pairs_read += step.pairs
         if span.owns(at):
             part.steps.append(step)
-            progress(at + step.pairs - span.start)
+            part.pairs_owned += step.pairs
+            progress(parts)
         if at == span.start:
             part.first = _fingerprint(own, None if course.idle_reference else theirs)
         if at == span.stop:
@@ -102,7 +108,7 @@ def _ended(chunks: Iterator[Chunk], job: Job) -> Iterator[tuple[Encode, Encode, 
 
 def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[dict[str, Tensor]] | None:
     """A metric gives a value for each frame that it sees, or for each that is scored."""
-    own = sum(step.pairs for step in part.steps)
+    own = part.pairs_owned
     scored = sum(stop - start for start, stop, counts in course.selection.runs(span.start, own) if counts)
     values = [log.values() for log in encode.logs]
     if own == part.pairs_read:

@@ -4,6 +4,7 @@ A span reads on into the next, and the two must agree on the frame where they me
 costs time and never a score: what cannot be joined is read again in order.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -14,7 +15,7 @@ from torchvqa.parallel.workers import Died, Done, Link, share_out
 from torchvqa.scoring.course import Course, lay_out
 from torchvqa.scoring.cuts import Cutter, Track
 from torchvqa.scoring.devices import one_torch_thread
-from torchvqa.scoring.ledger import Ledger
+from torchvqa.scoring.ledger import Ledger, Step
 from torchvqa.scoring.opening import OpenPass
 from torchvqa.scoring.pairing import in_order
 from torchvqa.scoring.parts import Fingerprint, Part, measure_span, rehearse
@@ -115,18 +116,28 @@ class _SharedPass:
         indices = [each.encode.index for each in joints]
 
         def work(task: int, link: Link) -> dict[int, Part]:
-            progress = now_and_then(link.send)
+            link.send(None)  # an earlier try's steps are void
+            progress = now_and_then(lambda parts: link.send(_steps_taken_from(parts)))
             with files.again(indices, job.for_a_worker(job.cores // workers, link.busy)) as own:
                 # Each worker that met damage would decode the file again from its start.
                 return measure_span(own, self._course, spans[task], progress, goes_past_damage=not task)
 
         done, arrived, joined = [0] * len(spans), dict[int, dict[int, Part] | Died](), 0
+        steps: dict[int, defaultdict[int, list[Step]]] = {}
         with closing(share_out(work, len(spans), workers, forks(job), reach=2 * workers)) as messages:
             for task, message in messages:
-                if isinstance(message, Done | Died):
-                    arrived[task] = message.result if isinstance(message, Done) else message
+                if message is None:
+                    steps[task] = defaultdict(list)
+                elif isinstance(message, Died):
+                    arrived[task] = message
+                elif isinstance(message, Done):
+                    arrived[task], earlier = message.result, steps.pop(task)
+                    for index, part in message.result.items():
+                        part.steps[:0] = earlier.pop(index, [])
                 else:
-                    done[task] = message
+                    for index, (pairs, latest) in message.items():
+                        done[task] = max(done[task], pairs)
+                        steps[task][index] += latest
                     yield Chunk([], progress=self._course.progress(sum(done), files))
                 while joints and joined in arrived:
                     parts, span = arrived.pop(joined), spans[joined]
@@ -155,6 +166,14 @@ class _SharedPass:
         is_over = all(each.has_ended for each in self._joints)
         progress = self._course.progress(read, self._files) if is_over else None
         return Chunk([], progress=progress, ended=tuple(each.encode for each in joints if each.has_ended))
+
+
+def _steps_taken_from(parts: dict[int, Part]) -> dict[int, tuple[int, list[Step]]]:
+    """With the pairs that are done. Sent at the span's end, its thumbnails would lie in memory many times."""
+    taken = {index: (part.pairs_owned, part.steps) for index, part in parts.items()}
+    for part in parts.values():
+        part.steps = []
+    return taken
 
 
 def _part_for(joint: _Joint, parts: dict[int, Part] | Died) -> Part | None:
