@@ -131,6 +131,7 @@ def test_a_killed_batch_ends_with_every_pair_once(kills):
     assert scores() == expected()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pgrep"), reason="finds the workers with pgrep")
 def test_two_workers_survive_the_death_of_one():
     lengthen(81)

@@ -26,7 +26,7 @@ BUDGETS = {
     "pu-ms-ssim": (48, 87),
     "lpips": (119, 1180),
     "dists": (314, 23900),
-    "flicker": (105, 288),
+    "flicker": (48, 80),
 }
 
 
