@@ -193,9 +193,8 @@ class PixelLayout:
         planes = []
         for views in zip(*frames, strict=True):
             if len(views) == 1 and self.bit_depth < 16 and not gpu and _has_dense_rows(views[0]):
-                planes.append(
-                    torch.from_numpy(views[0].view(self._sample_type)[None])
-                )  # the decoder's memory
+                # The decoder's own memory.
+                planes.append(torch.from_numpy(views[0].view(self._sample_type)[None]))
                 continue
             planes.append(self.empty((len(views), *views[0].shape), gpu))
             for target, view in zip(planes[-1].numpy(), views, strict=True):
