@@ -9,7 +9,7 @@ from pathlib import Path
 import torch
 
 import torchvqa
-from torchvqa.kernels.cpu.processor import FEATURES
+from torchvqa.backends.cpu.processor import FEATURES
 from torchvqa.parallel.machine import core_count
 
 SPEED = [

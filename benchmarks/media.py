@@ -7,7 +7,7 @@ import av
 
 import torchvqa
 from tests.footage import footage, scaled, ten_bit
-from torchvqa.kernels.folder import cache_folder
+from torchvqa.backends.folder import cache_folder
 from torchvqa.media.chunks import read_chunks
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.raw import RawOptions

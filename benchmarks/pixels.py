@@ -8,7 +8,7 @@ from benchmarks.measure import header, in_parallel, row
 from benchmarks.media import SMALL_CROPS
 from tests.footage import crop, footage
 from tests.metrics import FULL_REFERENCE
-from torchvqa.kernels.folder import cache_folder
+from torchvqa.backends.folder import cache_folder
 
 STEPS, MSE_WEIGHT = 200, 100
 

@@ -11,7 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import torchvqa
-from torchvqa.kernels.operation import KERNELS
+from torchvqa.backends.operation import KERNELS
 from torchvqa.ops import memo
 
 # From the documentation of `torch.use_deterministic_algorithms`.
@@ -79,7 +79,8 @@ def count_operations(function):
 
 def chunk_cost(metric):
     """(launches, bytes moved a luma pixel) of a metric on eight 4:2:0 frames of 1080p, on fake CUDA."""
-    from torchvqa.kernels.cuda import MODULES, strips, sums
+    from torchvqa.backends.cuda import strips, sums
+    from torchvqa.kernels.cuda import MODULES
 
     sizes, counter = [(1080, 1920), (540, 960), (540, 960)], _Counter()
     with ExitStack() as stack:

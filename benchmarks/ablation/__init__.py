@@ -7,7 +7,7 @@ import os
 from benchmarks.ablation import coding, enhancing, summary
 from benchmarks.measure import in_parallel
 from tests.oracles.networks import cache_authors_weights, trained_vgg
-from torchvqa.kernels.folder import cache_folder
+from torchvqa.backends.folder import cache_folder
 
 SEEDS = 3
 

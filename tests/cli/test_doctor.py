@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from torchvqa.kernels import back_ends, diagnosis
-from torchvqa.kernels.operation import KERNELS
+from torchvqa.backends import back_ends, diagnosis
+from torchvqa.backends.operation import KERNELS
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from torchvqa.kernels.cpu import launch
+from torchvqa.backends.cpu import launch
 
 
 @pytest.fixture

@@ -11,9 +11,10 @@ from tests.footage import banded, compressed, footage
 from tests.kernels.inputs import textured
 from tests.metrics import needs_weights
 from torchvqa import kernels
-from torchvqa.kernels import back_ends, errors, operation
-from torchvqa.kernels.cuda import blocks, strips, windows
-from torchvqa.ops.pixels.codes import UNSCALED
+from torchvqa.backends import back_ends, errors, operation
+from torchvqa.backends.cuda import strips
+from torchvqa.backends.samples import UNSCALED
+from torchvqa.kernels.cuda import blocks, windows
 from torchvqa.ops.windows.filters import gaussian_taps
 
 

@@ -12,8 +12,9 @@ import torch
 from torch.utils._pytree import tree_map_only
 
 from tests.kernels import inputs
-from torchvqa.kernels import back_ends
-from torchvqa.kernels.cuda import blocks, strips
+from torchvqa.backends import back_ends
+from torchvqa.backends.cuda import strips
+from torchvqa.kernels.cuda import blocks
 
 IS_INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 

@@ -10,15 +10,15 @@ import pytest
 # Vectors of any width compile for any processor, so those of AVX-512 can be tried without it.
 RUN = """
 import importlib.util, sys, pytest
-name = "torchvqa.kernels.cpu.processor"
+name = "torchvqa.backends.cpu.processor"
 spec = importlib.util.spec_from_file_location(name, name.replace(".", "/") + ".py")
 sys.modules[name] = processor = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(processor)
 processor.LANES = {lanes}
 
 import torch
-from torchvqa.kernels.cpu.arguments import Grid, Scratch
-from torchvqa.kernels.cpu.launch import launch
+from torchvqa.backends.cpu.arguments import Grid, Scratch
+from torchvqa.backends.cpu.launch import launch
 short, vectors, spare = torch.zeros(63), torch.zeros(2, dtype=torch.int64), Scratch(64)
 with pytest.raises(IndexError):  # the checks are on
     launch("blocks.block_ssim", 1, short, short, Grid(8, 8, 1, 1), vectors, 1.0, 1.0, short, spare, spare,

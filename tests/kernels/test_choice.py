@@ -74,7 +74,7 @@ def test_files_follow_the_flag_and_then_the_environment(
 def test_a_job_is_large_by_all_its_frames_and_files(monkeypatch, ladder, launched):
     encode, source = ladder / "crf32.mp4", ladder / "source.y4m"
     video = torchvqa.read_video(source)
-    monkeypatch.setattr("torchvqa.kernels.choice.LEAST_FILE_PIXELS", 2 * video.y.numel())
+    monkeypatch.setattr("torchvqa.backends.choice.LEAST_FILE_PIXELS", 2 * video.y.numel())
     torchvqa.score(encode, source, "psnr")
     assert not launched
     torchvqa.score_many([encode, encode], source, "psnr")
@@ -85,7 +85,7 @@ def test_a_job_is_large_by_all_its_frames_and_files(monkeypatch, ladder, launche
 def test_a_resumed_batch_chooses_as_the_whole_one_did(monkeypatch, ladder, launched, tmp_path):
     rows = [f"{ladder}/crf{crf}.mp4,{ladder}/source.y4m" for crf in (20, 32)]
     pixels = torchvqa.read_video(ladder / "source.y4m").y.numel()
-    monkeypatch.setattr("torchvqa.kernels.choice.LEAST_FILE_PIXELS", 2 * pixels)
+    monkeypatch.setattr("torchvqa.backends.choice.LEAST_FILE_PIXELS", 2 * pixels)
     for count in (1, 2):
         (tmp_path / "pairs.csv").write_text("\n".join(["distorted,reference", *rows[:count]]))
         assert torchvqa.batch(tmp_path / "pairs.csv", tmp_path / "results.jsonl", "psnr").scored == 1

@@ -8,12 +8,12 @@ import pytest
 import torch
 
 from tests.kernels.inputs import FORMULA_CONSTANTS
-from torchvqa.kernels.back_ends import BACK_ENDS
-from torchvqa.kernels.check import upstream_for
-from torchvqa.kernels.examples import example, selection
-from torchvqa.kernels.operation import KERNELS
+from torchvqa.backends.back_ends import BACK_ENDS
+from torchvqa.backends.check import upstream_for
+from torchvqa.backends.examples import example, selection
+from torchvqa.backends.operation import KERNELS
+from torchvqa.backends.samples import SAMPLE_TYPES
 from torchvqa.ops.distortion import vif
-from torchvqa.ops.pixels.codes import SAMPLE_TYPES
 from torchvqa.ops.windows.filters import gaussian_taps
 
 triton = pytest.importorskip("triton")

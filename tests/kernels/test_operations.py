@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
 from torchvqa import kernels
-from torchvqa.kernels.choice import using_kernels
+from torchvqa.backends.choice import using_kernels
 from torchvqa.ops.distortion import adm, vif
 from torchvqa.ops.windows.filters import gaussian_taps
 

@@ -8,8 +8,8 @@ import torch
 import torchvqa
 from tests.footage import compressed, footage, scaled
 from tests.metrics import needs_weights
-from torchvqa.kernels.cpu import launch
-from torchvqa.kernels.cpu.threads import run_together
+from torchvqa.backends.cpu import launch
+from torchvqa.backends.cpu.threads import run_together
 
 
 @pytest.fixture

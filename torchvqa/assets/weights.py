@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from torchvqa.assets.download import Entry, download, matches
+from torchvqa.backends.folder import cache_folder
 from torchvqa.core.errors import WeightsError
-from torchvqa.kernels.folder import cache_folder
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from torchvqa.backends.choice import LEAST_FILE_PIXELS, using_kernels, worth_kernels
 from torchvqa.bitstream import prediction, severity
 from torchvqa.bitstream.prediction import Floats, Reference
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.core.tracking import Tracking
-from torchvqa.kernels.choice import LEAST_FILE_PIXELS, using_kernels, worth_kernels
 from torchvqa.media.pixels import plane_rows
 from torchvqa.ops.motion.inheritance import CELL
 

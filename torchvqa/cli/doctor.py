@@ -21,9 +21,9 @@ _BACK_ENDS = {"cpu": "Numba", "cuda": "Triton"}
 def doctor(device: arguments.Device = "auto") -> None:
     """Check and time the kernels, and print what a bug report needs."""
     start_torch()
-    from torchvqa.kernels.back_ends import BACK_ENDS
-    from torchvqa.kernels.diagnosis import TIMED_SHAPES, diagnose
-    from torchvqa.kernels.operation import KERNELS
+    from torchvqa.backends.back_ends import BACK_ENDS
+    from torchvqa.backends.diagnosis import TIMED_SHAPES, diagnose
+    from torchvqa.backends.operation import KERNELS
     from torchvqa.scoring.devices import choose_device
     from torchvqa.scoring.job import kernel_mode
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.backends.choice import is_large_call, worth_kernels
 from torchvqa.core.chunk_loop import ChunkLoop, Comparison, Segment
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition, relevant
@@ -18,7 +19,6 @@ from torchvqa.core.result import Measures
 from torchvqa.core.tensors import DataRange
 from torchvqa.core.tracking import AS_SHOWN
 from torchvqa.core.video import Video, planes_of
-from torchvqa.kernels.choice import is_large_call, worth_kernels
 
 
 def measure_call(

@@ -8,13 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 import torch
 from torch import Tensor
 
+from torchvqa.backends.choice import using_kernels
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.result import Measures
 from torchvqa.core.tensors import DataRange, full_precision
-from torchvqa.kernels.choice import using_kernels
 
 
 class Carried(NamedTuple):

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 
 T = TypeVar("T")
 Frames = Tensor | Video

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.backends.gradients import under_torch_func
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.tensors import DataRange, range_ends
 from torchvqa.core.video import Video, planes_of
-from torchvqa.ops.maths import under_torch_func
 
 _REFERENCE, _OUTPUT, _ALONE = "reference", "distorted input", "input"
 _SAMPLED_SIDE = 32

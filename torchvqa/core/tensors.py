@@ -6,9 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import scale_codes
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
-from torchvqa.ops.pixels.codes import scale_codes
 
 DataRange = float | tuple[float, float]
 _MOST_USUAL_CHANNELS = 4

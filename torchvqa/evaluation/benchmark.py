@@ -6,13 +6,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Unpack
 
+from torchvqa.backends.folder import cache_folder
 from torchvqa.batches.api import score_pairs
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.databases import Database
 from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
-from torchvqa.kernels.folder import cache_folder
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics

@@ -1,7 +1,7 @@
 """The operations that have kernels. Each means what its definition in `ops` does."""
 
-from torchvqa.kernels.back_ends import EVERY_BACK_END
-from torchvqa.kernels.operation import with_kernel
+from torchvqa.backends.back_ends import EVERY_BACK_END
+from torchvqa.backends.operation import with_kernel
 from torchvqa.kernels.resizing import mix as mix
 from torchvqa.kernels.resizing import mix_planes as mix_planes
 from torchvqa.kernels.resizing import resized as resized

@@ -4,10 +4,10 @@ from collections.abc import Callable, Hashable
 
 from torch import Tensor
 
-from torchvqa.kernels import choice
-from torchvqa.kernels.operation import with_kernel
+from torchvqa.backends import choice
+from torchvqa.backends.operation import with_kernel
+from torchvqa.backends.samples import UNSCALED, Scale, scale_codes
 from torchvqa.ops.pixels import resample
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.pixels.tables import Arrays, table
 
 mix = with_kernel(resample.mix, samples=1)

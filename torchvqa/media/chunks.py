@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.media.surfaces as surfaces
-from torchvqa.kernels.errors import is_out_of_memory
+from torchvqa.backends.errors import is_out_of_memory
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.pixels import Scaler
 from torchvqa.media.source import Picture, Source

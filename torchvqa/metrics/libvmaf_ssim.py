@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Taps, scale_codes
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.video import Video
 from torchvqa.metrics.ms_ssim import SCALE_WEIGHTS
 from torchvqa.ops.maths import plane_mean, weighted_sum
-from torchvqa.ops.pixels.codes import UNSCALED, scale_codes
-from torchvqa.ops.windows.filters import Taps, blur
+from torchvqa.ops.windows.filters import blur
 from torchvqa.ops.windows.strips import windowed
 from torchvqa.stages.ssim import SSIMMap
 

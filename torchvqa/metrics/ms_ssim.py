@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scales
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
 from torchvqa.core.errors import OptionError
@@ -18,7 +19,6 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.maths import constant, safe_power, soft_floor
-from torchvqa.ops.pixels.codes import UNSCALED, Scales
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import Scales, scaled_pair
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
@@ -18,7 +19,6 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
-from torchvqa.ops.pixels.codes import Scales, scaled_pair
 from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.stages.ssim import channel_mean
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
@@ -16,7 +17,6 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.ops.pooling.weighting import fit_mask, ratio
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean

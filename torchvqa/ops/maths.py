@@ -6,6 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.backends.gradients import under_torch_func
+
 WITHOUT_FLOAT64 = ("mps",)  # Apple's GPUs
 
 
@@ -18,11 +20,6 @@ def constant(values: Sequence[Any], like: Tensor) -> Tensor:
 def widest_float(device: torch.device) -> torch.dtype:
     """float64, where the device has it."""
     return torch.float32 if device.type in WITHOUT_FLOAT64 else torch.float64
-
-
-def under_torch_func() -> bool:
-    """Whether `grad`, `vmap` or their like is at work. torch has no public test."""
-    return torch._C._are_functorch_transforms_active()
 
 
 def channels_last(images: Tensor) -> Tensor:

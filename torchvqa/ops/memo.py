@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import torch
 
-from torchvqa.ops.maths import under_torch_func
+from torchvqa.backends.gradients import under_torch_func
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import torch
 
+from torchvqa.backends.errors import is_out_of_memory
 from torchvqa.core.errors import OptionError
-from torchvqa.kernels.errors import is_out_of_memory
 from torchvqa.parallel.machine import core_count
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.

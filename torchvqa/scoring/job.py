@@ -9,11 +9,11 @@ from typing import Any, TypedDict
 import torch
 from torch import Tensor
 
+from torchvqa.backends import choice
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.tracking import AS_SHOWN, Tracking
-from torchvqa.kernels import choice
 from torchvqa.media.filters import parse_chain
 from torchvqa.media.geometry import Crop
 from torchvqa.media.raw import RawOptions

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchvqa.backends.errors import is_out_of_memory
+from torchvqa.backends.host import hosting
 from torchvqa.core.chunk_loop import ChunkLoop, Outputs
 from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.result import Measures
-from torchvqa.kernels.errors import is_out_of_memory
-from torchvqa.kernels.host import hosting
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.passes import Chunk, Encode, FramePair

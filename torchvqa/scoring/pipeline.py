@@ -5,9 +5,9 @@ from contextlib import closing
 
 import torch
 
+from torchvqa.backends.choice import using_kernels
 from torchvqa.core.definition import relevant
 from torchvqa.core.result import Result
-from torchvqa.kernels.choice import using_kernels
 from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.job import Job, Progress
 from torchvqa.scoring.measuring import Measured, measure

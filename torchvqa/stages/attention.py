@@ -7,13 +7,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.ops.motion.blocks import spread
 from torchvqa.ops.motion.residual import GROWING_ROUNDS, grown_from_borders
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.cells import cell_means
-from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.ops.pixels.tables import run_means
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion

@@ -6,13 +6,13 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import banding
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.ops.pixels.resample import sum_of_levels
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import luma_codes

@@ -6,9 +6,9 @@ The vectors are (N · T, rows, columns, 2).
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.motion import arps
 from torchvqa.ops.motion.matching import zero_vectors
-from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.ops.pooling.ranks import upper_median
 
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this

@@ -4,12 +4,11 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Taps
 from torchvqa.ops.maths import unit_range
-from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.ops.pixels.tables import filtering, table
 from torchvqa.ops.saliency import volumes
 from torchvqa.ops.saliency.volumes import DIMS
-from torchvqa.ops.windows.filters import Taps
 
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 _LEAST_ENERGY = 1e-7  # below it, motion is rounding error

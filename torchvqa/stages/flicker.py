@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion
 

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.ops.pixels.tables import halvings
 from torchvqa.ops.saliency import gbvs
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError
@@ -13,7 +14,6 @@ from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import HDR_NAMES, Video
 from torchvqa.ops import light, pixel_formulas
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.stages.base import Stage
 
 _PEAKS = {"sdr": 100.0, "hlg": 1000.0, "pq": light.PQ_PEAK, "linear": 100.0}

@@ -4,13 +4,13 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.tensors import to_unit
 from torchvqa.ops.motion import blocks
 from torchvqa.ops.motion.matching import GREY_LEVELS
-from torchvqa.ops.pixels.codes import UNSCALED
 from torchvqa.stages.base import Stage
 from torchvqa.stages.block_search import arps_search, exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale

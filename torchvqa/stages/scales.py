@@ -3,8 +3,8 @@
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.core.clip import Clip
-from torchvqa.ops.pixels.codes import UNSCALED
 
 
 def second_scale(clip: Clip) -> list[Tensor]:

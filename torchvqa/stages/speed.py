@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import speed
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.stages.base import Stage
 
 _LEAST_SIDE = speed.STEP * speed.BLOCK

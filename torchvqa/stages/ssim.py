@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scales
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.pixels.codes import UNSCALED, Scales
 from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage

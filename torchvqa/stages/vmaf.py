@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
@@ -15,7 +16,6 @@ from torchvqa.core.video import Video
 from torchvqa.ops.distortion import adm
 from torchvqa.ops.distortion.vif import WINDOWS
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.stages.base import Stage
 
 GAIN_LIMIT = 100.0

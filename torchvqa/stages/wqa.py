@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 import torchvqa.kernels as kernels
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
 from torchvqa.ops.distortion import vision
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.stages.base import Stage
 
 VIEWING_DISTANCE = 4.0  # picture heights

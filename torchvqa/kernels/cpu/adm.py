@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import MIRROR_REPEATING_END, Scratch, planes_of
+from torchvqa.backends.cpu.arguments import MIRROR_REPEATING_END, Scratch, planes_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.sums import plane_sums, tile_sums
+from torchvqa.backends.cpu.tiles import line_for, tiling
+from torchvqa.backends.errors import NoKernelError
+from torchvqa.backends.samples import Scale
 from torchvqa.kernels.cpu.decimation import Decimation
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.sums import plane_sums, tile_sums
-from torchvqa.kernels.cpu.tiles import line_for, tiling
-from torchvqa.kernels.errors import NoKernelError
 from torchvqa.ops.distortion.adm import border_of
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.wavelets import DB2
 
 _TILE_ROWS, _TILE_COLUMNS = 64, 160

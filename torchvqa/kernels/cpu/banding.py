@@ -3,13 +3,12 @@
 import torch
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import REPEAT, Scratch, floats, new_floats, planes_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import in_vectors, line_for, tiling
+from torchvqa.backends.cpu.arguments import REPEAT, Scratch, floats, new_floats, planes_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import in_vectors, line_for, tiling
+from torchvqa.backends.samples import UNSCALED, Scale, Taps
 from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
-from torchvqa.ops.windows.filters import Taps
 
 _FLAT_TILE, _COUNT_TILE, _MODE_ROWS = (136, 640), (270, 192), 68
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats
-from torchvqa.kernels.cpu.launch import launch
+from torchvqa.backends.cpu.arguments import Grid, Scratch, new_floats
+from torchvqa.backends.cpu.launch import launch
 from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL
 
 

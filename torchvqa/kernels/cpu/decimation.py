@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import MIRROR, ZEROS, Scratch, floats, new_floats, planes_of, vectors_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import in_vectors, line_for, tiling, widened
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
+from torchvqa.backends.cpu.arguments import MIRROR, ZEROS, Scratch, floats, new_floats, planes_of, vectors_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import in_vectors, line_for, tiling, widened
+from torchvqa.backends.samples import Scale, Taps
 
 _TILE_ROWS = 64
 _RING_FLOATS = 5000  # the rows under the filter stay in the first-level cache

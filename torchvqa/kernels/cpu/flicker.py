@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import REPEAT, Grid, Scratch, new_floats, planes_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import Tiling, line_for
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.backends.cpu.arguments import REPEAT, Grid, Scratch, new_floats, planes_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import Tiling, line_for
+from torchvqa.backends.samples import Scale
 
 _TILE_ROWS, _TILE_COLUMNS, _MARGIN = 96, 256, 8
 

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Grid, Scratch, new_floats, planes_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import line_for
+from torchvqa.backends.cpu.arguments import Grid, Scratch, new_floats, planes_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import line_for
 from torchvqa.ops.motion.affine import CUTOFF, MOST_SAMPLES, median_stride
 
 

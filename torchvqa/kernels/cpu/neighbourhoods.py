@@ -2,12 +2,11 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import REPEAT, Scratch, new_floats, planes_of, vectors_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import line_for, tiling
+from torchvqa.backends.cpu.arguments import REPEAT, Scratch, new_floats, planes_of, vectors_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import line_for, tiling
+from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.pixel_formulas import COUNTS
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
 
 _TILE_ROWS, _TILE_COLUMNS = 64, 1024
 

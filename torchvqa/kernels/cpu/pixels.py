@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Scratch, new_floats, planes_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.sums import plane_sums, tile_sums
-from torchvqa.kernels.cpu.tiles import tiling
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.backends.cpu.arguments import Scratch, new_floats, planes_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.sums import plane_sums, tile_sums
+from torchvqa.backends.cpu.tiles import tiling
+from torchvqa.backends.samples import Scale
 
 _TILE_ROWS, _TILE_COLUMNS = 128, 2048
 

@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Scratch, new_floats
-from torchvqa.kernels.cpu.launch import launch
+from torchvqa.backends.cpu.arguments import Scratch, new_floats
+from torchvqa.backends.cpu.launch import launch
 
 _MOST_IN_DOUBT = 1 << 15  # values that are copied to finish the search
 

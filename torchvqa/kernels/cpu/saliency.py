@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import Scratch, new_floats
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import line_for
+from torchvqa.backends.cpu.arguments import Scratch, new_floats
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import line_for
 
 
 def descend(

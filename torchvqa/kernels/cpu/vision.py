@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import MIRROR, Grid, Scratch, new_floats, planes_of, vectors_of
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.tiles import WAVELET_ROWS, line_for, tiling
+from torchvqa.backends.cpu.arguments import MIRROR, Grid, Scratch, new_floats, planes_of, vectors_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.tiles import WAVELET_ROWS, line_for, tiling
+from torchvqa.backends.samples import Scale
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.wavelets import CDF97_HALVES
 
 _TILE_ROWS, _TILE_COLUMNS = 136, 256  # of a band

@@ -5,22 +5,13 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from torchvqa.kernels.cpu.arguments import (
-    MIRROR,
-    ZEROS,
-    Scratch,
-    floats,
-    new_floats,
-    planes_of,
-    vectors_of,
-)
-from torchvqa.kernels.cpu.launch import launch
-from torchvqa.kernels.cpu.sums import plane_sums, tile_sums
-from torchvqa.kernels.cpu.tiles import GROUP, Tiling, line_for, ring_groups, tiling, widened
+from torchvqa.backends.cpu.arguments import MIRROR, ZEROS, Scratch, floats, new_floats, planes_of, vectors_of
+from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.sums import plane_sums, tile_sums
+from torchvqa.backends.cpu.tiles import GROUP, Tiling, line_for, ring_groups, tiling, widened
+from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops import formulas
 from torchvqa.ops.distortion.change import CHANGE_TAPS
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
 
 # Tall, since tiles overlap by a window; and narrow, so that the filter's ring stays in the cache.
 _TILE_ROWS, _TILE_COLUMNS = 272, {"ssim": 256, "vif": 256, "change": 1024, "light": 1024}

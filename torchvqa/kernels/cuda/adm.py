@@ -4,9 +4,9 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, at_least, formulas, inlined, kernel, new_floats
-from torchvqa.kernels.cuda.filters import filter_across, filter_down, no_rows
-from torchvqa.kernels.cuda.strips import (
+from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, formulas, inlined, kernel, new_floats
+from torchvqa.backends.cuda.filters import filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.strips import (
     IGNORED,
     MIRROR_REPEATING_END,
     Strips,
@@ -16,9 +16,9 @@ from torchvqa.kernels.cuda.strips import (
     read_row,
     strip_of,
 )
-from torchvqa.kernels.cuda.sums import plane_sums, store_sums, strip_sums
+from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
+from torchvqa.backends.samples import Scale
 from torchvqa.ops.distortion.adm import border_of
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.wavelets import DB2
 
 _restored_details, _MASKING_SHARE = formulas.restored_details, formulas.MASKING_SHARE

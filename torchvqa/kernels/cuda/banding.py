@@ -3,13 +3,20 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
-from torchvqa.kernels.cuda.strips import REPEAT, Strips, columns_from, place_of, planes_of, read_row, strip_of
-from torchvqa.kernels.errors import NoKernelError
+from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.strips import (
+    REPEAT,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.backends.errors import NoKernelError
+from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
 from torchvqa.ops.maths import constant
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
 
 _code_of, _commonest = formulas.code_of, formulas.commonest
 _SIDE, _REACH, _LARGEST = map(tl.constexpr, (FLAT_WINDOW, FLAT_WINDOW // 2, LARGEST_CODE))

@@ -7,9 +7,9 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
-from torchvqa.kernels.cuda.strips import place_of
-from torchvqa.kernels.errors import NoKernelError
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
+from torchvqa.backends.cuda.strips import place_of
+from torchvqa.backends.errors import NoKernelError
 from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL, VECTOR_BITS
 
 LANES = 256  # in a program, unless one block has more pixels; no result depends on it

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Pointer, kernel, new_floats
-from torchvqa.kernels.cuda.filters import checked_taps, filter_across, filter_down, no_rows
-from torchvqa.kernels.cuda.strips import (
+from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
+from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.strips import (
     MIRROR,
     ZEROS,
     Strips,
@@ -18,8 +18,7 @@ from torchvqa.kernels.cuda.strips import (
     read_row,
     strip_of,
 )
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
+from torchvqa.backends.samples import Scale, Taps
 
 
 @kernel

@@ -3,9 +3,17 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Pointer, formulas, kernel, new_floats
-from torchvqa.kernels.cuda.strips import REPEAT, Strips, columns_from, place_of, planes_of, read_row, strip_of
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.backends.cuda.build import Pointer, formulas, kernel, new_floats
+from torchvqa.backends.cuda.strips import (
+    REPEAT,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.backends.samples import Scale
 
 _weighted_change = formulas.weighted_change
 

@@ -3,9 +3,9 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Pointer, kernel, new_floats
-from torchvqa.kernels.cuda.strips import Strips, place_of, planes_of, strip_of
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
+from torchvqa.backends.cuda.strips import Strips, place_of, planes_of, strip_of
+from torchvqa.backends.samples import Scale
 
 
 @kernel

@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import (
+from torchvqa.backends.cuda.build import (
     Lanes,
     Pointer,
     at_least,
@@ -13,8 +13,8 @@ from torchvqa.kernels.cuda.build import (
     launch,
     new_floats,
 )
+from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
 from torchvqa.kernels.cuda.ranks import ordered
-from torchvqa.kernels.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
 from torchvqa.ops.motion.affine import CUTOFF, MOST_SAMPLES, median_stride
 from torchvqa.ops.motion.inheritance import CELL, SAMPLES
 

@@ -3,11 +3,18 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, pixel_formulas
-from torchvqa.kernels.cuda.strips import REPEAT, Strips, columns_from, place_of, planes_of, read_row, strip_of
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, pixel_formulas
+from torchvqa.backends.cuda.strips import (
+    REPEAT,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.pixel_formulas import COUNTS
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
 
 
 @inlined

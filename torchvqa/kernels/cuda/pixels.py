@@ -3,8 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Pointer, kernel, new_floats, rounded
-from torchvqa.kernels.cuda.strips import (
+from torchvqa.backends.cuda.build import Pointer, kernel, new_floats, rounded
+from torchvqa.backends.cuda.strips import (
     IGNORED,
     ZEROS,
     Strips,
@@ -14,8 +14,8 @@ from torchvqa.kernels.cuda.strips import (
     read_row,
     strip_of,
 )
-from torchvqa.kernels.cuda.sums import plane_means, store_sums, strip_sums
-from torchvqa.ops.pixels.codes import Scale
+from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
+from torchvqa.backends.samples import Scale
 
 
 @kernel

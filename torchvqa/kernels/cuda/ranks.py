@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
 
 _AT_ONCE, _WARPS = 4096, 16
 

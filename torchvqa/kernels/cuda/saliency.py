@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import (
+from torchvqa.backends.cuda.build import (
     Lanes,
     Pointer,
     at_least,
@@ -13,8 +13,8 @@ from torchvqa.kernels.cuda.build import (
     launch,
     new_floats,
 )
-from torchvqa.kernels.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
-from torchvqa.kernels.errors import NoKernelError
+from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
+from torchvqa.backends.errors import NoKernelError
 
 _next_velocity = formulas.next_velocity
 _NODES, _PLACES, _MOST_CHANNELS = 64, 8, 512  # that a program takes at once

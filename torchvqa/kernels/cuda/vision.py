@@ -3,10 +3,18 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
-from torchvqa.kernels.cuda.strips import MIRROR, Strips, columns_from, place_of, planes_of, read_row, strip_of
+from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.strips import (
+    MIRROR,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
+from torchvqa.backends.samples import Scale
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.wavelets import CDF97_HALVES
 
 _BLOCK, _TAPS = tl.constexpr(ENTROPY_BLOCK), tl.constexpr(CDF97_HALVES)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats
-from torchvqa.kernels.cuda.filters import checked_taps, filter_across, filter_down, no_rows
-from torchvqa.kernels.cuda.strips import (
+from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats
+from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.strips import (
     IGNORED,
     MIRROR,
     ZEROS,
@@ -23,11 +23,10 @@ from torchvqa.kernels.cuda.strips import (
     read_row,
     strip_of,
 )
-from torchvqa.kernels.cuda.sums import plane_means, store_sums, strip_sums
+from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
+from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops import formulas as plain_formulas
 from torchvqa.ops.distortion.change import CHANGE_TAPS
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
 
 
 @inlined

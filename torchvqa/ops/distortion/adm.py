@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale
 from torchvqa.ops import formulas
 from torchvqa.ops.maths import constant, plane_mean, safe_power
-from torchvqa.ops.pixels.codes import Scale
 from torchvqa.ops.windows.mirror import mirror_pad
 from torchvqa.ops.windows.wavelets import DB2, split
 

@@ -11,11 +11,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
 from torchvqa.ops.formulas import code_of, commonest
 from torchvqa.ops.light import bt1886_luminance, pq_luminance
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
 from torchvqa.ops.pixels.tables import Arrays
-from torchvqa.ops.windows.filters import Taps, edge_padded
+from torchvqa.ops.windows.filters import edge_padded
 
 FLAT_WINDOW = 7
 LARGEST_CODE = 1024  # rounding from more bits reaches it

@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.codes import Scale, scale_codes
 from torchvqa.ops.windows.filters import blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
 from torchvqa.ops.windows.strips import windowed

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, scaled_pair
 from torchvqa.ops import formulas
 from torchvqa.ops.motion.blocks import compensate
-from torchvqa.ops.pixels.codes import Scale, scaled_pair
 
 
 def error_change(

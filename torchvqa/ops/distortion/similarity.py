@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, Taps, scale_codes, scaled_pair
 from torchvqa.ops import formulas
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.motion.blocks import displaced_blocks
-from torchvqa.ops.pixels.codes import Scale, scale_codes, scaled_pair
-from torchvqa.ops.windows.filters import Taps, blur
+from torchvqa.ops.windows.filters import blur
 from torchvqa.ops.windows.strips import windowed
 
 

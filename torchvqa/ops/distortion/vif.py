@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, Taps, scaled_pair
 from torchvqa.ops import formulas
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.codes import Scale, scaled_pair
-from torchvqa.ops.windows.filters import Taps, blur, gaussian_taps
+from torchvqa.ops.windows.filters import blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
 from torchvqa.ops.windows.strips import windowed
 

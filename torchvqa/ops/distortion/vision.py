@@ -8,9 +8,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.formulas import masked_error
 from torchvqa.ops.maths import safe_sqrt
-from torchvqa.ops.pixels.codes import Scale, scale_codes
 from torchvqa.ops.pixels.resample import sum_of_levels
 from torchvqa.ops.windows.wavelets import CDF97, split
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import UNSCALED, scale_codes
 from torchvqa.ops.motion.blocks import block_corners
-from torchvqa.ops.pixels.codes import UNSCALED, scale_codes
 
 CELL = 8  # the smallest block that FFmpeg exports a vector for
 SAMPLES = (0, 2, 5, 7)  # of a cell's rows and columns, for comparing it

@@ -8,10 +8,10 @@ See `blocks` for the layouts.
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.maths import constant
 from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
 from torchvqa.ops.motion.blocks import block_corners, spread
-from torchvqa.ops.pixels.codes import Scale, scale_codes
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
 VECTOR_BITS = 14  # hold any vector's x or y

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.maths import under_torch_func
+from torchvqa.backends.gradients import under_torch_func
 from torchvqa.ops.pixels.resample import gather_rows, needs_ordered_gradient
 
 

@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.maths import under_torch_func
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
+from torchvqa.backends.gradients import under_torch_func
+from torchvqa.backends.samples import UNSCALED, Scale, scale_codes
 from torchvqa.ops.pixels.tables import interpolation, table
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long

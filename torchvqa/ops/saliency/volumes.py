@@ -5,8 +5,9 @@ import math
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import Taps
 from torchvqa.ops.formulas import next_velocity
-from torchvqa.ops.windows.filters import Taps, filter_along
+from torchvqa.ops.windows.filters import filter_along
 
 DIMS = (1, 2, 3)
 NEIGHBOURS = 26

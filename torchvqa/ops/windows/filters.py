@@ -7,9 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.maths import channels_last, constant, under_torch_func, weighted_sum
-
-Taps = tuple[float, ...]
+from torchvqa.backends.gradients import under_torch_func
+from torchvqa.backends.samples import Taps
+from torchvqa.ops.maths import channels_last, constant, weighted_sum
 
 
 def gaussian_taps(size: int, sigma: float) -> Taps:

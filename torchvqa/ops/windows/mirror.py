@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
 from torchvqa.ops.maths import weighted_sum
-from torchvqa.ops.pixels.codes import UNSCALED, Scale, scale_codes
-from torchvqa.ops.windows.filters import Taps
 
 # Taps, and the offset of the first of them from the output's place.
 Filter = tuple[Taps, int]

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import Scale, Taps, scale_codes
 from torchvqa.ops import pixel_formulas
-from torchvqa.ops.pixels.codes import Scale, scale_codes
-from torchvqa.ops.windows.filters import Taps, with_border
+from torchvqa.ops.windows.filters import with_border
 
 
 def pixel_formula(

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.ops.maths import under_torch_func
+from torchvqa.backends.gradients import under_torch_func
 
 _VECTOR_LANES = 8
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.ops.maths import weighted_sum
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
 from torchvqa.ops.windows.mirror import Filter, decimate, mirrored
 
 Bank = tuple[Filter, Filter]

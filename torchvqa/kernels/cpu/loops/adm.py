@@ -2,13 +2,21 @@
 
 from typing import Any
 
-from torchvqa.kernels.cpu.arguments import MIRROR_REPEATING_END, Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import Lanes, at_least, evens_and_odds, first_lanes, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each
-from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import MIRROR_REPEATING_END, Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import (
+    Lanes,
+    at_least,
+    evens_and_odds,
+    first_lanes,
+    splat,
+    total,
+    where,
+)
+from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each
+from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.ops.formulas import MASKING_SHARE
 from torchvqa.ops.windows.wavelets import DB2
 

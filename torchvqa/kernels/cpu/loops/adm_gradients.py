@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import Lanes, at_least, first_lanes, splat, square, where
+from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.kernels.cpu.loops.adm import details_at, split_row
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import Lanes, at_least, first_lanes, splat, square, where
-from torchvqa.kernels.cpu.loops.memory import load_each, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
 from torchvqa.ops.formulas import MASKING_SHARE
 
 _restored_details, _detail_gain, _held_slopes = (

@@ -1,8 +1,8 @@
 """The robust affine fit of a field of vectors. A task is a frame."""
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import (
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import (
     Lanes,
     at_least,
     first_lanes,
@@ -12,8 +12,8 @@ from torchvqa.kernels.cpu.loops.lanes import (
     total,
     where,
 )
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_first
+from torchvqa.backends.cpu.processor import LANES
 
 _plane_slopes, _tukey_weight = formulas.plane_slopes, formulas.tukey_weight
 

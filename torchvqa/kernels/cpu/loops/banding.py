@@ -6,9 +6,9 @@ about one code, and while that code stays the same along a row, the sum only sli
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import (
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import (
     Lanes,
     at_least,
     at_most,
@@ -21,10 +21,10 @@ from torchvqa.kernels.cpu.loops.lanes import (
     transposed,
     where,
 )
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
 
 _code_of, _commonest = formulas.code_of, formulas.commonest

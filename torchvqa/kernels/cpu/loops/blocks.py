@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Grid
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array, Grid
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
+from torchvqa.backends.cpu.loops.memory import load_first
+from torchvqa.backends.cpu.processor import LANES
 from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, VECTOR_BITS
 
 _similarity = formulas.similarity

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled
-from torchvqa.kernels.cpu.loops.lanes import splat, total
-from torchvqa.kernels.cpu.loops.memory import load_each, load_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled
+from torchvqa.backends.cpu.loops.lanes import splat, total
+from torchvqa.backends.cpu.loops.memory import load_each, load_first
+from torchvqa.backends.cpu.processor import LANES
 
 
 @compiled

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.lanes import evens_and_odds, interleaved, splat
-from torchvqa.kernels.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import evens_and_odds, interleaved, splat
+from torchvqa.backends.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 
 
 def forward(size: int, line: int) -> Callable[..., None]:

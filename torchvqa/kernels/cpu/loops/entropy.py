@@ -7,20 +7,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled
-from torchvqa.kernels.cpu.loops.lanes import (
-    at_most,
-    intrinsic,
-    lanes,
-    log2,
-    rounded,
-    total,
-    where,
-)
-from torchvqa.kernels.cpu.loops.memory import address_of, load, store
-from torchvqa.kernels.cpu.loops.rows import read_tile
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled
+from torchvqa.backends.cpu.loops.lanes import at_most, intrinsic, lanes, log2, rounded, total, where
+from torchvqa.backends.cpu.loops.memory import address_of, load, store
+from torchvqa.backends.cpu.loops.rows import read_tile
+from torchvqa.backends.cpu.processor import LANES
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
 
 _PIXELS = ENTROPY_BLOCK**2

@@ -1,11 +1,11 @@
 """An error's change along block motion."""
 
-from torchvqa.kernels.cpu.arguments import Array, Grid, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas
-from torchvqa.kernels.cpu.loops.memory import load, store, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import Array, Grid, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas
+from torchvqa.backends.cpu.loops.memory import load, store, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 
 _weighted_change = formulas.weighted_change
 

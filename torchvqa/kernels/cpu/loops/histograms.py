@@ -1,10 +1,10 @@
 """The histograms of feature maps whose channels come last. A task is one level of a pair."""
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled
-from torchvqa.kernels.cpu.loops.lanes import at_least, at_most, splat, total
-from torchvqa.kernels.cpu.loops.memory import load, load_first, store
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled
+from torchvqa.backends.cpu.loops.lanes import at_least, at_most, splat, total
+from torchvqa.backends.cpu.loops.memory import load, load_first, store
+from torchvqa.backends.cpu.processor import LANES
 
 
 @compiled

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.memory import load_one_as
-from torchvqa.kernels.cpu.loops.rows import NUMPY_TYPES
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.memory import load_one_as
+from torchvqa.backends.cpu.loops.rows import NUMPY_TYPES
 from torchvqa.ops.motion.inheritance import CELL, SAMPLES
 
 

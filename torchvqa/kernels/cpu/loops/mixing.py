@@ -4,20 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.lanes import Lanes, first_lane, splat, transposed
-from torchvqa.kernels.cpu.loops.memory import (
-    load,
-    load_as,
-    load_each,
-    load_one_as,
-    store_each,
-    store_first,
-)
-from torchvqa.kernels.cpu.loops.rows import NUMPY_TYPES, read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import Lanes, first_lane, splat, transposed
+from torchvqa.backends.cpu.loops.memory import load, load_as, load_each, load_one_as, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import NUMPY_TYPES, read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 
 _STEP = 4 * LANES  # four sums at once, so that none waits for its last addition
 

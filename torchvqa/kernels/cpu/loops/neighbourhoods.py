@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from torchvqa.kernels.cpu.arguments import Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined, pixel_formulas
-from torchvqa.kernels.cpu.loops.lanes import Lanes
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined, pixel_formulas
+from torchvqa.backends.cpu.loops.lanes import Lanes
+from torchvqa.backends.cpu.loops.memory import load, load_each, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.ops.pixel_formulas import COUNTS
 
 

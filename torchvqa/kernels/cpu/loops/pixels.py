@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import INT16, UINT8, Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.lanes import first_lanes, rounded, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load, load_as, load_first, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import INT16, UINT8, Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import first_lanes, rounded, splat, total, where
+from torchvqa.backends.cpu.loops.memory import load, load_as, load_first, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 
 
 @inlined

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.lanes import Lanes, first_lanes, in_any, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load, load_each, load_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import Lanes, first_lanes, in_any, splat, total, where
+from torchvqa.backends.cpu.loops.memory import load, load_each, load_first
+from torchvqa.backends.cpu.processor import LANES
 
 _RUN = 4096  # values that are added in float32, before float64 takes over
 _INFINITY_BITS = 0x7F800000

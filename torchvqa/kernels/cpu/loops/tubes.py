@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Grid
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import splat, where
-from torchvqa.kernels.cpu.loops.memory import load, store_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array, Grid
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import splat, where
+from torchvqa.backends.cpu.loops.memory import load, store_first
+from torchvqa.backends.cpu.processor import LANES
 
 _tube_step = formulas.tube_step
 

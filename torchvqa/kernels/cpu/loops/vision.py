@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import Array, Grid, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.lanes import (
-    Lanes,
-    evens_and_odds,
-)
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import WAVELET_ROWS, Tiling
+from torchvqa.backends.cpu.arguments import Array, Grid, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.lanes import Lanes, evens_and_odds
+from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import WAVELET_ROWS, Tiling
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
 
 _bands, _masked_error = formulas.wavelet_bands, formulas.masked_error

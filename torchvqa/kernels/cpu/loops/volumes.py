@@ -1,10 +1,10 @@
 """A step of the descent on a saliency volume. A task is one frame of it."""
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled, formulas
-from torchvqa.kernels.cpu.loops.lanes import interleaved, splat
-from torchvqa.kernels.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled, formulas
+from torchvqa.backends.cpu.loops.lanes import interleaved, splat
+from torchvqa.backends.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
+from torchvqa.backends.cpu.processor import LANES
 
 _next_velocity = formulas.next_velocity
 

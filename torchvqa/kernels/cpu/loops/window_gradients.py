@@ -6,15 +6,15 @@ is their average over the windows that hold the pixel, which is the same filter 
 
 from typing import Any
 
-from torchvqa.kernels.cpu.arguments import ZEROS, Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.filters import filter_across, filter_down
-from torchvqa.kernels.cpu.loops.lanes import splat
-from torchvqa.kernels.cpu.loops.memory import load, load_each, store, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
+from torchvqa.backends.cpu.loops.lanes import splat
+from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.kernels.cpu.loops.windows import Kernel, averaging
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.ops.formulas import MOMENT_COUNTS
 
 

@@ -7,14 +7,14 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from torchvqa.kernels.cpu.arguments import ZEROS, Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, formulas, inlined
-from torchvqa.kernels.cpu.loops.filters import filter_across, filter_down
-from torchvqa.kernels.cpu.loops.lanes import first_lanes, log2, splat, total, where
-from torchvqa.kernels.cpu.loops.memory import load_each, store_each, store_first
-from torchvqa.kernels.cpu.loops.rows import read_tile, tile_of
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import GROUP, Tiling, ring_groups
+from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
+from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
+from torchvqa.backends.cpu.loops.lanes import first_lanes, log2, splat, total, where
+from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.ops.formulas import MOMENT_COUNTS
 
 Kernel = Callable[..., Any]

@@ -5,6 +5,7 @@ from torch import Tensor
 
 Scale = tuple[float, float]  # a divisor, then an offset
 Scales = tuple[Scale, Scale]  # of the distorted samples and of the reference's
+Taps = tuple[float, ...]  # of a filter, or any other constants
 UNSCALED = (1.0, 0.0)
 SAMPLE_TYPES = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32)  # that kernels read
 

@@ -2,12 +2,22 @@
 
 import numpy as np
 
-from torchvqa.kernels.cpu.arguments import FLOAT32, INT16, MIRROR, REPEAT, UINT8, UINT16, ZEROS, Array, Planes
-from torchvqa.kernels.cpu.loops.build import compiled, inlined
-from torchvqa.kernels.cpu.loops.lanes import first_lane, splat
-from torchvqa.kernels.cpu.loops.memory import load_as, load_one_as, prefetch, store
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import Tiling
+from torchvqa.backends.cpu.arguments import (
+    FLOAT32,
+    INT16,
+    MIRROR,
+    REPEAT,
+    UINT8,
+    UINT16,
+    ZEROS,
+    Array,
+    Planes,
+)
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import first_lane, splat
+from torchvqa.backends.cpu.loops.memory import load_as, load_one_as, prefetch, store
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import Tiling
 
 NUMPY_TYPES = np.uint8, np.int16, np.uint16, np.int32, np.float32  # by `Planes.sample_type`
 _ROWS_AHEAD = 6  # a processor does not foresee a walk down a narrow tile

@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.processor import LANES
 
 FLOATS, INTEGERS, FLAGS = (
     ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(1))

@@ -11,13 +11,12 @@ from typing import Any, TypeVar, cast, get_args
 import torch
 from torch import Tensor
 
-import torchvqa.kernels.host  # noqa: F401 (it must see a fork that comes before the first kernel)
-from torchvqa.kernels import choice
-from torchvqa.kernels.back_ends import Kernel
-from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError, say_once
-from torchvqa.kernels.gradients import as_backward_kernel, gradients_of
-from torchvqa.ops.pixels.codes import Scale
-from torchvqa.ops.windows.filters import Taps
+import torchvqa.backends.host  # noqa: F401 (it must see a fork that comes before the first kernel)
+from torchvqa.backends import choice
+from torchvqa.backends.back_ends import Kernel
+from torchvqa.backends.errors import KernelUnavailableError, NoKernelError, say_once
+from torchvqa.backends.gradients import as_backward_kernel, gradients_of
+from torchvqa.backends.samples import Scale, Taps
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
 

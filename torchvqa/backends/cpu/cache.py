@@ -18,13 +18,12 @@ from typing import Any, NamedTuple
 import llvmlite
 from llvmlite import binding as llvm
 
-import torchvqa.kernels.host as host
-from torchvqa.kernels.cpu import processor
-from torchvqa.kernels.cpu.arguments import Header, word_codes
-from torchvqa.kernels.errors import KernelUnavailableError, say_once
-from torchvqa.kernels.folder import cache_folder
-from torchvqa.ops import formulas
-from torchvqa.ops.pixels.codes import SAMPLE_TYPES
+from torchvqa.backends import host
+from torchvqa.backends.cpu import processor
+from torchvqa.backends.cpu.arguments import Header, word_codes
+from torchvqa.backends.errors import KernelUnavailableError, say_once
+from torchvqa.backends.folder import cache_folder
+from torchvqa.backends.samples import SAMPLE_TYPES
 from torchvqa.parallel.machine import free_memory
 from torchvqa.parallel.workers import Died, Done, Link, can_fork, share_out
 
@@ -143,7 +142,7 @@ def _read(path: Path, identity: bytes) -> bytes | None:
 
 def _build(key: Key) -> bytes:
     say_once(_BUILDING)
-    from torchvqa.kernels.cpu.loops.build import machine_code
+    from torchvqa.backends.cpu.loops.build import machine_code
 
     code, (path, identity) = machine_code(*key, _symbol(key)), _place(key)
     draft = path.with_suffix(f".{os.urandom(8).hex()}")
@@ -163,7 +162,7 @@ def _build(key: Key) -> bytes:
 @functools.cache
 def _surroundings() -> tuple[Any, ...]:
     """All else that a kernel's code depends on."""
-    folders = Path(__file__).parent, Path(str(formulas.__file__)).parent  # kernels hold constants of `ops`
+    folders = [Path(__file__).parents[2] / name for name in ("backends", "kernels", "ops")]
     sources = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES

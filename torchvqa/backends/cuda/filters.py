@@ -2,9 +2,9 @@
 
 import triton.language as tl
 
-from torchvqa.kernels.cuda.build import Lanes, inlined
-from torchvqa.kernels.errors import NoKernelError
-from torchvqa.ops.windows.filters import Taps
+from torchvqa.backends.cuda.build import Lanes, inlined
+from torchvqa.backends.errors import NoKernelError
+from torchvqa.backends.samples import Taps
 
 MOST_TAPS = 21  # the rows under a longer filter do not fit in registers
 

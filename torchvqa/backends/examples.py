@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa.kernels.example_inputs import MAKERS, Draw
+from torchvqa.backends.example_inputs import MAKERS, Draw
 from torchvqa.ops.distortion import adm, vif
 from torchvqa.ops.windows.filters import gaussian_taps
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import torch
 
-from torchvqa.kernels.back_ends import Kernel
-from torchvqa.kernels.check import upstream_for
-from torchvqa.kernels.errors import KernelUnavailableError, is_out_of_memory
-from torchvqa.kernels.examples import example
-from torchvqa.kernels.gradients import as_backward_kernel
+from torchvqa.backends.back_ends import Kernel
+from torchvqa.backends.check import upstream_for
+from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
+from torchvqa.backends.examples import example
+from torchvqa.backends.gradients import as_backward_kernel
 
 TIMED_SHAPES = {"cpu": (1, 540, 960), "cuda": (4, 1080, 1920)}  # frames, height, width
 _RUNS = 3

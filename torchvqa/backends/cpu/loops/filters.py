@@ -11,12 +11,12 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from torchvqa.kernels.cpu.arguments import Array
-from torchvqa.kernels.cpu.loops.build import compiled
-from torchvqa.kernels.cpu.loops.lanes import add, each_plus_pair, each_times, intrinsic, lanes, multiply
-from torchvqa.kernels.cpu.loops.memory import load_each, store_each, vector_at
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import GROUP, ring_groups
+from torchvqa.backends.cpu.arguments import Array
+from torchvqa.backends.cpu.loops.build import compiled
+from torchvqa.backends.cpu.loops.lanes import add, each_plus_pair, each_times, intrinsic, lanes, multiply
+from torchvqa.backends.cpu.loops.memory import load_each, store_each, vector_at
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import GROUP, ring_groups
 
 _INDEX = ir.IntType(64)
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.cuda.build import Lanes, inlined, launch
-from torchvqa.ops.pixels.codes import UNSCALED, Scale
+from torchvqa.backends.cuda.build import Lanes, inlined, launch
+from torchvqa.backends.samples import UNSCALED, Scale
 
 WARP = tl.constexpr(32)
 # What lies beyond a plane: nothing that counts; zeros; its mirror image; that with the last sample twice; or

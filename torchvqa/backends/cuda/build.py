@@ -10,8 +10,8 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.kernels.binding import bound
-from torchvqa.kernels.errors import KernelUnavailableError, is_out_of_memory
+from torchvqa.backends.binding import bound
+from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
 from torchvqa.ops import formulas as _formulas
 from torchvqa.ops import pixel_formulas as _pixel_formulas
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.processor import LANES
 
 CACHE_LINE = 16  # floats
 _LEAST_CENTRED_TAPS = 9

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import torch
 
-from torchvqa.kernels.check import check
-from torchvqa.kernels.errors import KernelUnavailableError, NoKernelError
-from torchvqa.kernels.examples import example, selection
+from torchvqa.backends.check import check
+from torchvqa.backends.errors import KernelUnavailableError, NoKernelError
+from torchvqa.backends.examples import example, selection
 
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
 EVERY_BACK_END = tuple(BACK_ENDS.values())
@@ -56,7 +56,7 @@ class Kernel(NamedTuple):
 @functools.cache
 def _function(back_end: str, name: str) -> Callable[..., Any]:
     try:
-        modules = importlib.import_module(f"{__package__}.{back_end}").MODULES
+        modules = importlib.import_module(f"torchvqa.kernels.{back_end}").MODULES
     except (ImportError, OSError, ValueError) as error:  # the last is Triton's, if it finds no source
         raise KernelUnavailableError(f"kernels are not available: {error}") from error
     return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from torchvqa.kernels.cpu.loops.lanes import FLOATS, INTEGERS, call_llvm, intrinsic, lanes, shuffled
-from torchvqa.kernels.cpu.processor import LANES
+from torchvqa.backends.cpu.loops.lanes import FLOATS, INTEGERS, call_llvm, intrinsic, lanes, shuffled
+from torchvqa.backends.cpu.processor import LANES
 
 _INDEX, _WORD = ir.IntType(64), ir.IntType(32)
 

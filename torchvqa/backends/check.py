@@ -6,8 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchvqa.kernels.errors import KernelUnavailableError
-from torchvqa.kernels.gradients import as_backward_kernel, listed
+from torchvqa.backends.errors import KernelUnavailableError
+from torchvqa.backends.gradients import as_backward_kernel, listed
 
 # Shares of the true result's norm. Sound kernels stay under a twentieth of them.
 _TOLERANCE, _GRADIENT_TOLERANCE = 3e-5, 3e-4

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-import torchvqa.kernels.host as host
-from torchvqa.kernels.cpu.arguments import Header, Table
-from torchvqa.kernels.cpu.cache import native_function
-from torchvqa.kernels.cpu.threads import run_on_openmp, run_together
-from torchvqa.kernels.cpu.tiles import CACHE_LINE
+from torchvqa.backends import host
+from torchvqa.backends.cpu.arguments import Header, Table
+from torchvqa.backends.cpu.cache import native_function
+from torchvqa.backends.cpu.threads import run_on_openmp, run_together
+from torchvqa.backends.cpu.tiles import CACHE_LINE
 
 _FAILED = Header._fields.index("failed")
 

@@ -47,3 +47,8 @@ def as_backward_kernel(definition: Callable[..., Any]) -> Callable[..., Tensor]:
         return inputs[side].new_zeros(inputs[side].shape) if found is None else found.contiguous()
 
     return gradient
+
+
+def under_torch_func() -> bool:
+    """Whether `grad`, `vmap` or their like is at work. torch has no public test."""
+    return torch._C._are_functorch_transforms_active()

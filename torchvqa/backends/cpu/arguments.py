@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-import torchvqa.kernels.host as host
-from torchvqa.kernels.cpu.processor import LANES
-from torchvqa.kernels.cpu.tiles import CACHE_LINE, Tiling
-from torchvqa.ops.pixels.codes import SAMPLE_TYPES, UNSCALED, Scale
+from torchvqa.backends import host
+from torchvqa.backends.cpu.processor import LANES
+from torchvqa.backends.cpu.tiles import CACHE_LINE, Tiling
+from torchvqa.backends.samples import SAMPLE_TYPES, UNSCALED, Scale
 
 Array = Any  # a tensor or `Scratch` outside a kernel, and a flat array inside
 UINT8, INT16, UINT16, INT32, FLOAT32 = range(len(SAMPLE_TYPES))

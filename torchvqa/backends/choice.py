@@ -13,9 +13,9 @@ from torch import Tensor
 from torch._subclasses import FakeTensor
 from torch.autograd.forward_ad import unpack_dual
 
-from torchvqa.kernels.back_ends import BACK_ENDS
-from torchvqa.ops.maths import under_torch_func
-from torchvqa.ops.pixels.codes import SAMPLE_TYPES
+from torchvqa.backends.back_ends import BACK_ENDS
+from torchvqa.backends.gradients import under_torch_func
+from torchvqa.backends.samples import SAMPLE_TYPES
 
 MODES = ("auto", "always", "never")
 # Smaller jobs end in torch before a kernel is loaded, let alone built. A call on tensors is usually repeated.

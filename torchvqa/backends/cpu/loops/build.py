@@ -9,10 +9,10 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import njit, types
 
-from torchvqa.kernels.binding import bound
-from torchvqa.kernels.cpu.arguments import Header, Scratch
-from torchvqa.kernels.cpu.loops import lanes
-from torchvqa.kernels.cpu.processor import target_machine
+from torchvqa.backends.binding import bound
+from torchvqa.backends.cpu.arguments import Header, Scratch
+from torchvqa.backends.cpu.loops import lanes
+from torchvqa.backends.cpu.processor import target_machine
 from torchvqa.ops import formulas as _formulas
 from torchvqa.ops import pixel_formulas as _pixel_formulas
 
@@ -42,7 +42,7 @@ def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], 
     `kernel` is "module.function". With a `variant`, that function makes the kernel from it.
     """
     module, _, name = kernel.partition(".")
-    function = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    function = getattr(importlib.import_module(f"torchvqa.kernels.cpu.loops.{module}"), name)
     function, signature = function(*variant) if variant else function, (types.int64, *map(_numba_type, kinds))
     function.compile(signature)
     code = llvm.parse_assembly(function.inspect_llvm(signature))
