@@ -1,1 +1,0 @@
-"""The machinery that builds, chooses, checks and launches kernels. It names no operation."""

@@ -14,6 +14,7 @@ from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
+from torchvqa.ops.pixel_formulas import MIXTURE
 from torchvqa.ops.pixels import colour
 
 T = TypeVar("T")
@@ -184,7 +185,7 @@ class Clip:
                 return signals[0].unsqueeze(2).expand(-1, -1, 3, -1, -1)
             y, cb, cr = signals
             return kernels.pixel_formula(
-                y, cb, cr, UNSCALED, UNSCALED, "mixture", colour.to_rgb_rows(self.matrix)
+                y, cb, cr, UNSCALED, UNSCALED, MIXTURE, colour.to_rgb_rows(self.matrix)
             )
 
         return self.shared(("rgb", size), compute)

@@ -1,34 +1,30 @@
-"""Per-pixel formulas, each written once.
+"""Per-pixel formulas."""
 
-They run on tensors as they stand, and a back end compiles them for its own vectors. So they use only
-arithmetic, `abs`, and the functions imported here.
-
-A windowed formula has four parts: two *signals* a and b, linear in the distorted x and the reference y; the
-*moments* of those that the window averages; two *terms* of the averages; and, for a backward kernel, the
-*slopes*: the gradient by the averages of a, b, a², ab and b², given that by the terms.
-"""
-
-from typing import Any
-
-from torch import clamp_max as at_most
-from torch import clamp_min as at_least
-from torch import exp2, log2, maximum, minimum, square, where
-from torch import sqrt as root
-
-Values = Any  # a tensor, or a back end's vector
-Several = tuple[Values, ...]
+from torchvqa.backends.formulas import (
+    LOG2_E,
+    Several,
+    Values,
+    at_least,
+    at_most,
+    exp2,
+    log2,
+    maximum,
+    minimum,
+    root,
+    square,
+    where,
+)
+from torchvqa.ops.window.definition import WindowFormula
 
 EYE_NOISE = 2.0  # VIF's variance of the eye's own noise
 LEAST_NOISE = 1e-10  # libvmaf's
 FLAT_PENALTY = EYE_NOISE**2 / 255**2  # for each unit of variance that a flat region gains
 ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
-MOMENT_COUNTS = {"ssim": (2, 4), "vif": (2, 5), "change": (1, 1), "light": (1, 1)}  # signals, moments
 MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
 LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
 RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
 CODES = 255.0  # of 8 bits
-LOG2_E = 1.4426950408889634
 
 
 def ssim_signals(x: Values, y: Values) -> Several:
@@ -270,3 +266,15 @@ def commonest(a: Values, b: Values, c: Values) -> Values:
 def code_of(marked: Values) -> Values:
     """Of CAMBI's marked codes."""
     return maximum(marked, -1 - marked)
+
+
+SSIM = WindowFormula("ssim", False, ssim_signals, ssim_moments, 4, ssim_terms, ssim_slopes)
+
+
+VIF = WindowFormula("vif", True, vif_signals, vif_moments, 5, vif_terms, vif_slopes, ratios=vif_ratios)
+
+
+CHANGE = WindowFormula("change", True, change_signals, change_moments, 1, change_terms)
+
+
+LIGHT = WindowFormula("light", False, light_signals, light_moments, 1, light_terms, reads_both=False)

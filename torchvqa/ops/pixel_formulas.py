@@ -4,13 +4,18 @@ A formula's *signals* take the three values and its constants `k`. If it has *te
 signals of the 3×3 pixels around, row by row, and give the results.
 """
 
-from typing import NamedTuple
-
-from torch import clamp_max as at_most
-from torch import clamp_min as at_least
-from torch import exp2, log2, maximum, minimum, where
-
-from torchvqa.ops.formulas import LOG2_E, Several, Values
+from torchvqa.backends.formulas import (
+    LOG2_E,
+    Several,
+    Values,
+    at_least,
+    at_most,
+    exp2,
+    log2,
+    maximum,
+    minimum,
+    where,
+)
 from torchvqa.ops.light import (
     GAMMA,
     HLG_A,
@@ -31,28 +36,10 @@ from torchvqa.ops.light import (
     PU_BRIGHTEST,
     PU_DARKEST,
     PU_RANGE,
-    TRANSFERS,
 )
 from torchvqa.ops.maths import safe_sqrt as root
+from torchvqa.ops.windows.neighbourhoods import PixelFormula, declared
 
-
-class Counts(NamedTuple):
-    """A formula with no `terms` gives its signals."""
-
-    planes: int
-    signals: int
-    terms: int
-
-
-COUNTS = {
-    "mixture": Counts(3, 3, 0),
-    "brightest": Counts(2, 1, 0),
-    "opponents": Counts(3, 3, 0),
-    "sobel": Counts(1, 1, 1),
-    "movement": Counts(2, 2, 5),
-    "contrasts": Counts(3, 4, 1),
-    **dict.fromkeys(TRANSFERS, Counts(3, 1, 0)),
-}
 KNOT, LAST_KNOT = 32 / 255, 224 / 255  # of the curves to linear light
 ROOT_3, PER_RADIAN = 1.7320508075688772, 0.15915494309189535
 NO_COLOUR = 1e-6
@@ -220,3 +207,13 @@ def perceptual_units(nits: Values) -> Values:
 
 def power(base: Values, exponent: Values) -> Values:
     return exp2(log2(base) * exponent)
+
+
+MIXTURE = declared(PixelFormula("mixture", 3, mixture_signals, 3))
+BRIGHTEST = declared(PixelFormula("brightest", 2, brightest_signals, 1))
+IN_LINEAR_LIGHT = declared(PixelFormula("opponents", 3, opponents_signals, 3))
+MOVEMENT = declared(PixelFormula("movement", 2, movement_signals, 2, movement_terms, 5))
+SOBEL = declared(PixelFormula("sobel", 1, sobel_signals, 1, sobel_terms, 1))
+CONTRASTS = declared(PixelFormula("contrasts", 3, contrasts_signals, 4, contrasts_terms, 1))
+_CURVES = {"sdr": sdr_signals, "pq": pq_signals, "hlg": hlg_signals, "linear": linear_signals}
+PU21 = {transfer: declared(PixelFormula(transfer, 3, curve, 1)) for transfer, curve in _CURVES.items()}

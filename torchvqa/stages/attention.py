@@ -12,6 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.ops.motion.blocks import spread
 from torchvqa.ops.motion.residual import GROWING_ROUNDS, grown_from_borders
+from torchvqa.ops.pixel_formulas import CONTRASTS, SOBEL
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.cells import cell_means
 from torchvqa.ops.pixels.tables import run_means
@@ -60,7 +61,7 @@ class GradientWeight(Stage):
         def compute() -> tuple[Tensor, Tensor]:
             planes, scale = clip.samples("luma")
             luma = planes[0].squeeze(2)
-            norm = kernels.pixel_formula(luma, luma, luma, scale, scale, "sobel", ()).squeeze(2)
+            norm = kernels.pixel_formula(luma, luma, luma, scale, scale, SOBEL, ()).squeeze(2)
             return norm, norm.amax((2, 3), keepdim=True).clamp(min=_GREY)
 
         return clip.shared("sobel", compute)
@@ -92,7 +93,7 @@ class ColourSaliency(Stage):
         is_ycbcr = clip.is_video and clip.resolve("ycbcr") == "ycbcr"
         rows = colour.to_rgb_rows(clip.matrix) if is_ycbcr else colour.UNMIXED
         total = kernels.pixel_formula(
-            first, second, third, scale, UNSCALED, "contrasts", rows + self.constants
+            first, second, third, scale, UNSCALED, CONTRASTS, rows + self.constants
         ).squeeze(2)
         peak = total.amax((2, 3), keepdim=True)
         is_grey = (peak < _GREY).to(peak.dtype)

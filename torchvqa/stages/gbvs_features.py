@@ -6,6 +6,7 @@ from torch import Tensor
 import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
+from torchvqa.ops.pixel_formulas import BRIGHTEST, IN_LINEAR_LIGHT, MIXTURE, MOVEMENT
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.tables import halvings
 from torchvqa.ops.saliency import gbvs
@@ -16,7 +17,7 @@ def still_maps(clip: Clip, levels: int, gabor: gbvs.Gabor) -> list[list[Tensor]]
     pyramid = [level.flatten(0, 1) for level in _pyramid(clip, levels)]
     return [
         [level.narrow(1, 3, 1) for level in pyramid],
-        [_formula("opponents", level.unbind(1), gbvs.OPPONENTS) for level in pyramid],
+        [_formula(IN_LINEAR_LIGHT, level.unbind(1), gbvs.OPPONENTS) for level in pyramid],
         [gbvs.orientation_maps(level.select(1, 3), gabor) for level in pyramid],
     ]
 
@@ -25,7 +26,7 @@ def change_maps(clip: Clip, levels: int) -> list[list[Tensor]]:
     """The maps of flicker, and of motion in four directions."""
     now = [level.select(2, 3) for level in _pyramid(clip, levels)]
     before = [clip.previous(("gbvs", index), level) for index, level in enumerate(now)]
-    maps = [_formula("movement", (a, b, b)).flatten(0, 1) for a, b in zip(now, before, strict=True)]
+    maps = [_formula(MOVEMENT, (a, b, b)).flatten(0, 1) for a, b in zip(now, before, strict=True)]
     return [[each.narrow(1, 0, 1) for each in maps], [each.narrow(1, 1, 4) for each in maps]]
 
 
@@ -55,8 +56,8 @@ def _quarter(clip: Clip) -> Tensor:
 
     # R, G and B are each luma plus a function of chroma, so chroma need not be brought to full size.
     rows, scale = colour.to_rgb_rows(clip.matrix), clip.signal_scale(scale, chroma=True)
-    excess = _formula("brightest", (planes[1], planes[2], planes[2]), rows, scale).squeeze(2)
-    rgb = _formula("mixture", (luma, on_luma(planes[1], scale), on_luma(planes[2], scale)), rows)
+    excess = _formula(BRIGHTEST, (planes[1], planes[2], planes[2]), rows, scale).squeeze(2)
+    rgb = _formula(MIXTURE, (luma, on_luma(planes[1], scale), on_luma(planes[2], scale)), rows)
     return torch.cat([rgb, (luma + on_luma(excess, UNSCALED)).unsqueeze(2)], dim=2)
 
 

@@ -108,4 +108,6 @@ class PU21(Stage):
             rows = colour.to_rgb_rows(display.matrix) if display.matrix else colour.UNMIXED
             hlg_gamma = max(1.2 + 0.42 * math.log10(display.peak / 1000), 0.5)  # ITU-R BT.2100
             constants = *rows, *light.PRIMARIES[display.primaries], display.peak, hlg_gamma
-            return kernels.pixel_formula(a, b, c, scale, UNSCALED, display.transfer, constants)
+            return kernels.pixel_formula(
+                a, b, c, scale, UNSCALED, pixel_formulas.PU21[display.transfer], constants
+            )

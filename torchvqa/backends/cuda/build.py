@@ -1,7 +1,6 @@
 """Turns functions into Triton kernels, and launches those."""
 
 import inspect
-import types
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +9,8 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.binding import bound
+from torchvqa.backends import formulas
 from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
-from torchvqa.ops import formulas as _formulas
-from torchvqa.ops import pixel_formulas as _pixel_formulas
 
 if TYPE_CHECKING:
     Lanes = Any  # inside a kernel: a value for each lane, or a tuple of those
@@ -100,19 +97,8 @@ def rounded(value: Lanes) -> Lanes:
     )
 
 
-def _bound_formulas(module: types.ModuleType) -> Any:
-    """A module of formulas, for `Lanes`."""
-    own = {name: tl.constexpr(value) for name, value in vars(module).items() if isinstance(value, float)}
-    own |= {"tl": tl, "Values": Lanes, "Several": Lanes}
-    own |= {
-        "abs": magnitude,
-        "maximum": at_least,
-        "minimum": at_most,
-        "at_least": at_least,
-        "at_most": at_most,
-    }
-    own |= {"exp2": exp2, "log2": log2, "root": root, "square": square, "where": where}
-    return bound(module, own, inlined)
-
-
-formulas, pixel_formulas = _bound_formulas(_formulas), _bound_formulas(_pixel_formulas)
+_FUNCTIONS = {"maximum": at_least, "minimum": at_most} | globals()
+_REPLACED = {"tl": tl, "Values": Lanes, "Several": Lanes, "abs": magnitude}
+for_lanes = formulas.compiler(
+    _REPLACED | {name: _FUNCTIONS[name] for name in formulas.__all__}, inlined, tl.constexpr
+)

@@ -10,18 +10,18 @@ from torchvqa.backends.cpu.launch import launch
 from torchvqa.backends.cpu.sums import plane_sums, tile_sums
 from torchvqa.backends.cpu.tiles import GROUP, Tiling, line_for, ring_groups, tiling, widened
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops import formulas
 from torchvqa.ops.distortion.change import CHANGE_TAPS
+from torchvqa.ops.formulas import CHANGE, LIGHT, SSIM, VIF
+from torchvqa.ops.window.definition import WindowFormula
 
 # Tall, since tiles overlap by a window; and narrow, so that the filter's ring stays in the cache.
-_TILE_ROWS, _TILE_COLUMNS = 272, {"ssim": 256, "vif": 256, "change": 1024, "light": 1024}
+_TILE_ROWS, _TILE_COLUMNS, _COLUMNS_FOR_ONE_MOMENT = 272, 256, 1024
 
 
-class _Window(NamedTuple):
-    """A formula on a pair. With `ZEROS`, only windows that fit in the planes count."""
+class Window(NamedTuple):
+    """A formula on a pair."""
 
-    formula: str
-    edge: int
+    formula: WindowFormula
     x: Tensor
     y: Tensor
     x_scale: Scale
@@ -30,97 +30,107 @@ class _Window(NamedTuple):
     p: float = 0.0
     q: float = 0.0
 
-    @property
-    def size(self) -> tuple[int, int]:
-        """Of a map."""
-        lost = len(self.taps) - 1 if self.edge == ZEROS else 0
-        return self.x.shape[-2] - lost, self.x.shape[-1] - lost
+    def means(self) -> tuple[Tensor, ...]:
+        """Of both terms, over each plane."""
+        return self._run(0)[:2]
 
-    @property
-    def moments(self) -> int:
-        return formulas.MOMENT_COUNTS[self.formula][1]
+    def maps(self, count: int) -> tuple[Tensor, ...]:
+        """Of the first `count` terms."""
+        return self._run(count)[2:]
 
-    def run(self, map_count: int = 0) -> list[Tensor]:
-        """The mean of each term, and the maps of the first `map_count`."""
-        batch, tiles = self.x.shape[:-2], tiling(self.size, _TILE_ROWS, _TILE_COLUMNS[self.formula])
-        sums = tile_sums(batch.numel() * tiles.down * tiles.across, 2)
-        maps = [new_floats(*batch, *self.size) if index < map_count else new_floats(0) for index in (0, 1)]
-        blocks = 2, ring_groups(len(self.taps)) * self.moments, self.moments
-        self._launch("windows.forward", tiles, [sums, *maps], blocks)
-        return [*plane_sums(sums, batch, 1 / (tiles.height * tiles.width)), *maps[:map_count]]
-
-    def gradient(self, side: int, by_maps: Sequence[Tensor | None]) -> Tensor:
-        """By x (side 0) or by y, given that by each map that has one."""
-        unused = floats([0]).expand(*self.x.shape[:-2], *self.size)
-        upstream = [planes_of(unused if each is None else each, edge=self.edge) for each in by_maps]
-        signals, divisor = getattr(formulas, f"{self.formula}_signals"), (self.x_scale, self.y_scale)[side][0]
-        rates = [(a - b) / divisor for a, b in zip(signals(1 - side, side), signals(0, 0), strict=True)]
-        tiles = tiling(self.x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS[self.formula])
-        gradient = new_floats(*self.x.shape)
+    def gradient(self, side: int, upstream: Sequence[Tensor | None], of_means: bool = False) -> Tensor:
+        """By x (side 0) or by y, given that by each term that has one."""
+        shape, moments = (*self.x.shape[:-2], *self._size), self.formula.moment_count
+        if of_means:
+            count = self._size[0] * self._size[1]
+            upstream = [
+                None if by is None else (by / count)[..., None, None].expand(shape) for by in upstream
+            ]
+        by_maps = [
+            planes_of(floats([0]).expand(shape) if by is None else by, edge=self._edge) for by in upstream
+        ]
+        rates = self.formula.rates(side, (self.x_scale, self.y_scale)[side][0])
+        tiles, gradient = tiling(self.x.shape[-2:], _TILE_ROWS, self._columns), new_floats(*self.x.shape)
         groups = ring_groups(len(self.taps))
-        blocks = 2 * (groups + 1), groups * self.moments, self.moments, 2, 3, 3 * groups, 1
-        self._launch("window_gradients.backward", tiles, [*upstream, *rates, gradient], blocks)
+        blocks = 2 * (groups + 1), groups * moments, moments, 2, 3, 3 * groups, 1
+        self._launch("window_gradients.backward", tiles, [*by_maps, *rates, gradient], blocks)
         return gradient
 
-    def _launch(self, kernel: str, tiles: Tiling, own: Sequence[Any], blocks: Sequence[int]) -> None:
-        x, y = planes_of(self.x, self.x_scale, self.edge), planes_of(self.y, self.y_scale, self.edge)
+    @property
+    def _edge(self) -> int:
+        return MIRROR if self.formula.is_mirrored else ZEROS
+
+    @property
+    def _columns(self) -> int:
+        return _TILE_COLUMNS if self.formula.moment_count > 1 else _COLUMNS_FOR_ONE_MOMENT
+
+    @property
+    def _size(self) -> tuple[int, int]:
+        """Of a map."""
+        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
+        return self.x.shape[-2] - lost, self.x.shape[-1] - lost
+
+    def _run(self, map_count: int) -> tuple[Tensor, ...]:
+        batch, tiles = self.x.shape[:-2], tiling(self._size, _TILE_ROWS, self._columns)
+        sums, moments = tile_sums(batch.numel() * tiles.down * tiles.across, 2), self.formula.moment_count
+        maps = [new_floats(*batch, *self._size) if index < map_count else new_floats(0) for index in (0, 1)]
+        self._launch(
+            "windows.forward", tiles, [sums, *maps], (2, ring_groups(len(self.taps)) * moments, moments)
+        )
+        return *plane_sums(sums, batch, 1 / (tiles.height * tiles.width)), *maps[:map_count]
+
+    def _launch(self, kernel: str, tiles: Tiling, rest: Sequence[Any], blocks: Sequence[int]) -> None:
+        x, y = planes_of(self.x, self.x_scale, self._edge), planes_of(self.y, self.y_scale, self._edge)
         taps = vectors_of(tuple(self.taps))
-        line = line_for(_TILE_COLUMNS[self.formula] + 2 * (len(self.taps) - 1))
+        line = line_for(self._columns + 2 * (len(self.taps) - 1))
         launch(
             kernel,
             x.planes * tiles.down * tiles.across,
-            *(x, y, tiles, taps, float(self.p), float(self.q), *own),
+            *(x, y, tiles, taps, float(self.p), float(self.q), *rest),
             *[Scratch(count * GROUP * line) for count in blocks],
             variant=(self.formula, len(self.taps), line),
         )
 
-    def gradient_of_means(self, side: int, by_means: Sequence[Tensor | None]) -> Tensor:
-        shape, count = (*self.x.shape[:-2], *self.size), self.size[0] * self.size[1]
-        by_maps = [
-            None if each is None else (each / count)[..., None, None].expand(shape) for each in by_means
-        ]
-        return self.gradient(side, by_maps)
-
 
 def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return tuple(_Window("ssim", ZEROS, *arguments).run())
+    return Window(SSIM, *arguments).means()
 
 
 def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _Window("ssim", ZEROS, *arguments).gradient_of_means(side, upstream)
+    return Window(SSIM, *arguments).gradient(side, upstream, of_means=True)
 
 
 def ssim_map(*arguments: Any) -> Tensor:
-    return _Window("ssim", ZEROS, *arguments).run(1)[2]
+    return Window(SSIM, *arguments).maps(1)[0]
 
 
 def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
-    return _Window("ssim", ZEROS, *arguments).gradient(side, [upstream[0], None])
+    return Window(SSIM, *arguments).gradient(side, [upstream[0], None])
 
 
 def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
-    return tuple(_Window("ssim", ZEROS, *arguments).run(2)[2:])
+    return Window(SSIM, *arguments).maps(2)
 
 
 def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _Window("ssim", ZEROS, *arguments).gradient(side, upstream)
+    return Window(SSIM, *arguments).gradient(side, upstream)
 
 
-def _vif(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, *gains: float) -> _Window:
-    return _Window("vif", MIRROR, x, y, x_scale, y_scale, widened(taps), *gains)
+def _vif(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, *gains: float) -> Window:
+    return Window(VIF, x, y, x_scale, y_scale, widened(taps), *gains)
 
 
 def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return tuple(_vif(*arguments).run())
+    return _vif(*arguments).means()
 
 
 def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _vif(*arguments).gradient_of_means(side, upstream)
+    return _vif(*arguments).gradient(side, upstream, of_means=True)
 
 
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
-    return _Window("change", MIRROR, now, before, scale, scale, CHANGE_TAPS).run()[0]
+    return Window(CHANGE, now, before, scale, scale, CHANGE_TAPS).means()[0]
 
 
 def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
-    return _Window("light", ZEROS, samples, samples, scale, scale, *options).run(1)[2]
+    return Window(LIGHT, samples, samples, scale, scale, *options).maps(1)[0]

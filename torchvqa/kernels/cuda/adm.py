@@ -4,7 +4,7 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, formulas, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, for_lanes, inlined, kernel, new_floats
 from torchvqa.backends.cuda.filters import filter_across, filter_down, no_rows
 from torchvqa.backends.cuda.strips import (
     IGNORED,
@@ -19,9 +19,10 @@ from torchvqa.backends.cuda.strips import (
 from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.distortion.adm import border_of
+from torchvqa.ops.formulas import MASKING_SHARE, restored_details
 from torchvqa.ops.windows.wavelets import DB2
 
-_restored_details, _MASKING_SHARE = formulas.restored_details, formulas.MASKING_SHARE
+_restored_details, _MASKING_SHARE = for_lanes(restored_details), tl.constexpr(MASKING_SHARE)
 _OFFSET = tl.constexpr(DB2[0][1])
 # What was added, the three that were restored, and the reference's three; then perhaps the sum of the
 # restored ones, and the three that were added.

@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats, rounded
 from torchvqa.backends.cuda.strips import (
     REPEAT,
     Strips,
@@ -16,9 +16,10 @@ from torchvqa.backends.cuda.strips import (
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
+from torchvqa.ops.formulas import code_of, commonest
 from torchvqa.ops.maths import constant
 
-_code_of, _commonest = formulas.code_of, formulas.commonest
+_code_of, _commonest = for_lanes(code_of), for_lanes(commonest)
 _SIDE, _REACH, _LARGEST = map(tl.constexpr, (FLAT_WINDOW, FLAT_WINDOW // 2, LARGEST_CODE))
 _AT_ONCE, _FIELD_BITS = tl.constexpr(4), tl.constexpr(16)  # steps whose counts share one integer
 _LARGEST_WINDOW = 181  # its count fits a field

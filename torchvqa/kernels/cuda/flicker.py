@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, formulas, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, for_lanes, kernel, new_floats
 from torchvqa.backends.cuda.strips import (
     REPEAT,
     Strips,
@@ -14,8 +14,9 @@ from torchvqa.backends.cuda.strips import (
     strip_of,
 )
 from torchvqa.backends.samples import Scale
+from torchvqa.ops.formulas import weighted_change
 
-_weighted_change = formulas.weighted_change
+_weighted_change = for_lanes(weighted_change)
 
 
 @kernel

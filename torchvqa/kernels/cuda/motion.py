@@ -7,7 +7,7 @@ from torchvqa.backends.cuda.build import (
     Lanes,
     Pointer,
     at_least,
-    formulas,
+    for_lanes,
     inlined,
     kernel,
     launch,
@@ -15,11 +15,13 @@ from torchvqa.backends.cuda.build import (
 )
 from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
 from torchvqa.kernels.cuda.ranks import ordered
+from torchvqa.ops.formulas import plane_slopes, tube_step, tukey_weight
 from torchvqa.ops.motion.affine import CUTOFF, MOST_SAMPLES, median_stride
 from torchvqa.ops.motion.inheritance import CELL, SAMPLES
 
 _CELL, _SAMPLES = tl.constexpr(CELL), tl.constexpr(SAMPLES)
-_plane_slopes, _tukey_weight, _tube_step = formulas.plane_slopes, formulas.tukey_weight, formulas.tube_step
+_plane_slopes, _tukey_weight = for_lanes(plane_slopes), for_lanes(tukey_weight)
+_tube_step = for_lanes(tube_step)
 
 
 @inlined

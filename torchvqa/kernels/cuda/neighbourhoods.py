@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, pixel_formulas
+from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
 from torchvqa.backends.cuda.strips import (
     REPEAT,
     Strips,
@@ -14,7 +14,7 @@ from torchvqa.backends.cuda.strips import (
     strip_of,
 )
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.pixel_formulas import COUNTS
+from torchvqa.ops.windows.neighbourhoods import FORMULAS
 
 
 @inlined
@@ -63,12 +63,12 @@ def _pixel_formula(
 def pixel_formula(
     x: Tensor, y: Tensor, z: Tensor, x_scale: Scale, y_scale: Scale, formula: str, constants: Taps
 ) -> Tensor:
-    counts, signals = COUNTS[formula], getattr(pixel_formulas, f"{formula}_signals")
-    out = new_floats(x, *x.shape[:-2], counts.terms or counts.signals, *x.shape[-2:])
+    parts = FORMULAS[formula]
+    out = new_floats(x, *x.shape[:-2], parts.term_count or parts.signal_count, *x.shape[-2:])
     Strips.of(x.shape[:-2].numel(), *x.shape[-2:]).launch(
         _pixel_formula,
         *(*planes_of(x, x_scale), *planes_of(y, y_scale), *planes_of(z, y_scale)),
-        *(signals, getattr(pixel_formulas, f"{formula}_terms", signals), min(counts.terms, 1)),
+        *(for_lanes(parts.signals), for_lanes(parts.terms or parts.signals), min(parts.term_count, 1)),
         *(tuple(constants) or (0.0,), out),
     )
     return out

@@ -7,7 +7,7 @@ from torchvqa.backends.cuda.build import (
     Lanes,
     Pointer,
     at_least,
-    formulas,
+    for_lanes,
     inlined,
     kernel,
     launch,
@@ -15,8 +15,9 @@ from torchvqa.backends.cuda.build import (
 )
 from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
 from torchvqa.backends.errors import NoKernelError
+from torchvqa.ops.formulas import next_velocity
 
-_next_velocity = formulas.next_velocity
+_next_velocity = for_lanes(next_velocity)
 _NODES, _PLACES, _MOST_CHANNELS = 64, 8, 512  # that a program takes at once
 
 

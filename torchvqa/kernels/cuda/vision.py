@@ -3,7 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats, rounded
 from torchvqa.backends.cuda.strips import (
     MIRROR,
     Strips,
@@ -15,10 +15,11 @@ from torchvqa.backends.cuda.strips import (
 )
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
+from torchvqa.ops.formulas import masked_error, wavelet_bands
 from torchvqa.ops.windows.wavelets import CDF97_HALVES
 
 _BLOCK, _TAPS = tl.constexpr(ENTROPY_BLOCK), tl.constexpr(CDF97_HALVES)
-_bands, _masked_error = formulas.wavelet_bands, formulas.masked_error
+_bands, _masked_error = for_lanes(wavelet_bands), for_lanes(masked_error)
 
 
 @inlined

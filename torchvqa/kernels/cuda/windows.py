@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, formulas, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
 from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
 from torchvqa.backends.cuda.strips import (
     IGNORED,
@@ -25,8 +25,9 @@ from torchvqa.backends.cuda.strips import (
 )
 from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops import formulas as plain_formulas
 from torchvqa.ops.distortion.change import CHANGE_TAPS
+from torchvqa.ops.formulas import CHANGE, LIGHT, SSIM, VIF
+from torchvqa.ops.window.definition import WindowFormula
 
 
 @inlined
@@ -164,11 +165,10 @@ def _gradient(
             tl.store(gradient + place_of(plane, row, column, height, width), value, live & (row < height))
 
 
-class _Window(NamedTuple):
-    """A formula on a pair. Unless it `is_mirrored`, only windows that fit in the planes count."""
+class Window(NamedTuple):
+    """A formula on a pair."""
 
-    formula: str
-    is_mirrored: bool
+    formula: WindowFormula
     x: Tensor
     y: Tensor
     x_scale: Scale
@@ -180,88 +180,84 @@ class _Window(NamedTuple):
     @property
     def strips(self) -> Strips:
         """Of a map."""
-        lost = 0 if self.is_mirrored else len(self.taps) - 1
+        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
         return Strips.of(self.x.shape[:-2].numel(), self.x.shape[-2] - lost, self.x.shape[-1] - lost)
 
     def means(self) -> tuple[Tensor, ...]:
         sums = strip_sums(self.x, self.strips, 2)
-        self.strips.launch(_terms, *self._pair(), *self._settings("terms"), sums, sums, 0)
+        self.strips.launch(_terms, *self._pair(), *self._settings(self.formula.terms), sums, sums, 0)
         return tuple(plane_means(sums, self.strips, self.x.shape[:-2]))
 
     def maps(self, count: int) -> tuple[Tensor, ...]:
         maps = [new_floats(self.x, *self.x.shape[:-2], *self.strips[1:3]) for _ in range(count)]
-        self.strips.launch(_terms, *self._pair(), *self._settings("terms"), maps[0], maps[-1], count)
+        self.strips.launch(
+            _terms, *self._pair(), *self._settings(self.formula.terms), maps[0], maps[-1], count
+        )
         return tuple(maps)
 
     def gradient(self, side: int, upstream: Sequence[Tensor | None], of_means: bool = False) -> Tensor:
         """By x (side 0) or by y, given that by each term that has one."""
         strips, pair = self.strips, self._pair()
-        signals = getattr(plain_formulas, f"{self.formula}_signals")
         divisor = (self.x_scale, self.y_scale)[side][0] * (strips.height * strips.width if of_means else 1)
-        rates = [(a - b) / divisor for a, b in zip(signals(1 - side, side), signals(0, 0), strict=True)]
-        factors, gradient = (
-            new_floats(self.x, strips.count, 3, *strips[1:3]),
-            new_floats(self.x, *self.x.shape),
+        rates = self.formula.rates(side, divisor)
+        factors = new_floats(self.x, strips.count, 3, *strips[1:3])
+        gradient = new_floats(self.x, *self.x.shape)
+        given = [part for by in upstream for part in ((factors, 0) if by is None else (by.contiguous(), 1))]
+        strips.launch(
+            _factors, *pair, *self._settings(self.formula.slopes), *given, of_means, *rates, factors
         )
-        given = [
-            part for each in upstream for part in ((factors, 0) if each is None else (each.contiguous(), 1))
-        ]
-        strips.launch(_factors, *pair, *self._settings("slopes"), *given, of_means, *rates, factors)
-        Strips.of(strips.count, *self.x.shape[-2:]).launch(
-            _gradient,
-            *pair,
-            *(tuple(self.taps), MIRROR if self.is_mirrored else ZEROS, self._part("signals")),
-            *(factors, gradient),
+        window = (
+            tuple(self.taps),
+            MIRROR if self.formula.is_mirrored else ZEROS,
+            for_lanes(self.formula.signals),
         )
+        Strips.of(strips.count, *self.x.shape[-2:]).launch(_gradient, *pair, *window, factors, gradient)
         return gradient
 
     def _pair(self) -> tuple[Any, ...]:
         return *planes_of(self.x, self.x_scale), *planes_of(self.y, self.y_scale)
 
-    def _part(self, name: str) -> Any:
-        return getattr(formulas, f"{self.formula}_{name}")
-
-    def _settings(self, last_part: str) -> tuple[Any, ...]:
-        window = checked_taps(self.taps), MIRROR if self.is_mirrored else IGNORED
-        moments = self._part("signals"), self._part("moments"), plain_formulas.MOMENT_COUNTS[self.formula][1]
-        return float(self.p), float(self.q), *window, *moments, self._part(last_part)
+    def _settings(self, last_part: Any) -> tuple[Any, ...]:
+        window = checked_taps(self.taps), MIRROR if self.formula.is_mirrored else IGNORED
+        moments = for_lanes(self.formula.signals), for_lanes(self.formula.moments), self.formula.moment_count
+        return float(self.p), float(self.q), *window, *moments, for_lanes(last_part)
 
 
 def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return _Window("ssim", False, *arguments).means()
+    return Window(SSIM, *arguments).means()
 
 
 def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _Window("ssim", False, *arguments).gradient(side, upstream, of_means=True)
+    return Window(SSIM, *arguments).gradient(side, upstream, of_means=True)
 
 
 def ssim_map(*arguments: Any) -> Tensor:
-    return _Window("ssim", False, *arguments).maps(1)[0]
+    return Window(SSIM, *arguments).maps(1)[0]
 
 
 def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
-    return _Window("ssim", False, *arguments).gradient(side, [upstream[0], None])
+    return Window(SSIM, *arguments).gradient(side, [upstream[0], None])
 
 
 def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
-    return _Window("ssim", False, *arguments).maps(2)
+    return Window(SSIM, *arguments).maps(2)
 
 
 def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _Window("ssim", False, *arguments).gradient(side, upstream)
+    return Window(SSIM, *arguments).gradient(side, upstream)
 
 
 def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return _Window("vif", True, *arguments).means()
+    return Window(VIF, *arguments).means()
 
 
 def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _Window("vif", True, *arguments).gradient(side, upstream, of_means=True)
+    return Window(VIF, *arguments).gradient(side, upstream, of_means=True)
 
 
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
-    return _Window("change", True, now, before, scale, scale, CHANGE_TAPS).means()[0]
+    return Window(CHANGE, now, before, scale, scale, CHANGE_TAPS).means()[0]
 
 
 def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
-    return _Window("light", False, samples, samples, scale, scale, *options).maps(1)[0]
+    return Window(LIGHT, samples, samples, scale, scale, *options).maps(1)[0]

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.samples import Scale
-from torchvqa.ops import formulas
+from torchvqa.ops.formulas import MASKING_SHARE, restored_details
 from torchvqa.ops.maths import constant, plane_mean, safe_power
 from torchvqa.ops.windows.mirror import mirror_pad
 from torchvqa.ops.windows.wavelets import DB2, split
@@ -39,7 +39,7 @@ def adm_level(
     """
     (x_low, x_bands), (y_low, y_bands) = split(x, DB2, True, x_scale), split(y, DB2, True, y_scale)
     own, offered = tuple(map(_scored_region, x_bands)), tuple(map(_scored_region, y_bands))
-    restored, weights = formulas.restored_details(own, offered, gain_limit), (straight, straight, diagonal)
+    restored, weights = restored_details(own, offered, gain_limit), (straight, straight, diagonal)
     added = [(own[band] - restored[band]).abs() * weights[band] for band in range(3)]
     kept = [restored[band].abs() * weights[band] for band in range(3)]
     visible = [*_unmasked(kept, added), *[_inner(offered[band]).abs() * weights[band] for band in range(3)]]
@@ -101,4 +101,4 @@ def _inner(band: Tensor) -> Tensor:
 
 def _masking(added: Tensor) -> Tensor:
     rows = added[:, :-2] + added[:, 1:-1] + added[:, 2:]
-    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:] + _inner(added)) * formulas.MASKING_SHARE
+    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:] + _inner(added)) * MASKING_SHARE

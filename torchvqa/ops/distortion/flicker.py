@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from torchvqa.backends.samples import Scale, scaled_pair
-from torchvqa.ops import formulas
+from torchvqa.ops.formulas import weighted_change
 from torchvqa.ops.motion.blocks import compensate
 
 
@@ -16,6 +16,4 @@ def error_change(
         scaled_pair(*pair, (x_scale, y_scale)) for pair in ((x, y), (x_before, y_before))
     )
     change = x - y - compensate(x_before - y_before, vectors, size)
-    return formulas.weighted_change(
-        change, y.detach() - compensate(y_before.detach(), vectors, size), tolerance
-    )
+    return weighted_change(change, y.detach() - compensate(y_before.detach(), vectors, size), tolerance)

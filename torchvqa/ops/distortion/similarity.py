@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.samples import Scale, Taps, scale_codes, scaled_pair
-from torchvqa.ops import formulas
+from torchvqa.ops.formulas import light_terms, ssim_moments, ssim_signals, ssim_terms
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.motion.blocks import displaced_blocks
 from torchvqa.ops.windows.filters import blur
@@ -23,8 +23,8 @@ def ssim_maps(
     """SSIM and its contrast-structure factor, for each window that fits in (..., H, W)."""
 
     def terms(*pair: Tensor) -> tuple[Tensor, ...]:
-        moments = formulas.ssim_moments(*formulas.ssim_signals(*pair))
-        return formulas.ssim_terms(tuple(blur(moment, taps) for moment in moments), c1, c2)
+        moments = ssim_moments(*ssim_signals(*pair))
+        return ssim_terms(tuple(blur(moment, taps) for moment in moments), c1, c2)
 
     ssim, structure = windowed(terms, scaled_pair(x, y, (x_scale, y_scale)), len(taps))
     return ssim, structure
@@ -61,4 +61,4 @@ def block_ssim(
 def brightness_weights(samples: Tensor, scale: Scale, taps: Taps, black: float, grey: float) -> Tensor:
     """For each window that fits: 0 up to a mean luma of `black`, rising to 1 at `grey`."""
     (means,) = windowed(lambda plane: (blur(plane, taps),), [scale_codes(samples, scale)], len(taps))
-    return formulas.light_terms((means,), black, grey)[0]
+    return light_terms((means,), black, grey)[0]

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from torchvqa.backends.samples import Scale, Taps, scaled_pair
-from torchvqa.ops import formulas
+from torchvqa.ops.formulas import vif_moments, vif_signals, vif_terms
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.windows.filters import blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
@@ -18,9 +18,9 @@ def vif_means(
     """For each plane of (..., H, W), the mean information that the distorted x keeps, and that y offers."""
 
     def terms(*signals: Tensor) -> tuple[Tensor, ...]:
-        means = tuple(blur(moment, taps) for moment in formulas.vif_moments(*signals))
-        return formulas.vif_terms(means, least_gain, most_gain)
+        means = tuple(blur(moment, taps) for moment in vif_moments(*signals))
+        return vif_terms(means, least_gain, most_gain)
 
     padded = scaled_pair(mirror_pad(x, len(taps) // 2), mirror_pad(y, len(taps) // 2), (x_scale, y_scale))
-    kept, offered = windowed(terms, formulas.vif_signals(*padded), len(taps))
+    kept, offered = windowed(terms, vif_signals(*padded), len(taps))
     return plane_mean(kept), plane_mean(offered)

@@ -1,11 +1,40 @@
-"""Runs one of `pixel_formulas` on planes."""
+"""Formulas of a pixel in up to three planes, and of its neighbours. One kernel runs them all."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from torchvqa.backends.formulas import Several
 from torchvqa.backends.samples import Scale, Taps, scale_codes
-from torchvqa.ops import pixel_formulas
 from torchvqa.ops.windows.filters import with_border
+
+
+class PixelFormula(NamedTuple):
+    """`signals` takes a pixel's three values and the constants `k`, and gives the results.
+
+    If there are `terms`, those give the results instead, from the signals of the 3×3 pixels around, by rows.
+    """
+
+    name: str
+    planes: int
+    signals: Callable[..., Several]
+    signal_count: int
+    terms: Callable[..., Several] | None = None
+    term_count: int = 0
+
+    def __repr__(self) -> str:
+        return self.name  # it names a build in the cache
+
+
+FORMULAS: dict[str, PixelFormula] = {}
+
+
+def declared(formula: PixelFormula) -> str:
+    """What stands for it in `pixel_formula`, since a torch operator takes no functions."""
+    FORMULAS[formula.name] = formula
+    return formula.name
 
 
 def pixel_formula(
@@ -15,15 +44,15 @@ def pixel_formula(
 
     Repeat a plane for those that the formula does not use.
     """
-    counts, (height, width) = pixel_formulas.COUNTS[formula], x.shape[-2:]
-    scaled = [scale_codes(*each) for each in [(x, x_scale), (y, y_scale), (z, y_scale)][: counts.planes]]
-    results = getattr(pixel_formulas, f"{formula}_signals")(*(scaled * 3)[:3], constants)
-    if counts.terms:
+    parts, (height, width) = FORMULAS[formula], x.shape[-2:]
+    scaled = [scale_codes(*each) for each in [(x, x_scale), (y, y_scale), (z, y_scale)][: parts.planes]]
+    results = parts.signals(*(scaled * 3)[:3], constants)
+    if parts.terms:
         padded = [with_border(signal) for signal in results]
         near = [
             [signal.narrow(-2, down, height).narrow(-1, across, width) for signal in padded]
             for down in range(3)
             for across in range(3)
         ]
-        results = getattr(pixel_formulas, f"{formula}_terms")(near, constants)
+        results = parts.terms(near, constants)
     return torch.stack(results, -3) if len(results) > 1 else results[0].unsqueeze(-3)

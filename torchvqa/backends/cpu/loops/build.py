@@ -9,12 +9,10 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import njit, types
 
-from torchvqa.backends.binding import bound
+from torchvqa.backends import formulas
 from torchvqa.backends.cpu.arguments import Header, Scratch
 from torchvqa.backends.cpu.loops import lanes
 from torchvqa.backends.cpu.processor import target_machine
-from torchvqa.ops import formulas as _formulas
-from torchvqa.ops import pixel_formulas as _pixel_formulas
 
 # With no reference counts and no wrappers for Python, the code calls nothing outside itself.
 _OPTIONS: dict[str, Any] = {
@@ -29,11 +27,8 @@ compiled: Callable[[Any], Any] = njit(**_OPTIONS)
 inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
 
 
-_OWN = {
-    name: getattr(lanes, name) for name in ("at_least", "at_most", "exp2", "log2", "root", "square", "where")
-}
-_OWN |= {"maximum": lanes.at_least, "minimum": lanes.at_most}
-formulas, pixel_formulas = (bound(module, _OWN, inlined) for module in (_formulas, _pixel_formulas))
+_FUNCTIONS = {"maximum": lanes.at_least, "minimum": lanes.at_most} | vars(lanes)
+for_lanes = formulas.compiler({name: _FUNCTIONS[name] for name in formulas.__all__}, inlined)
 
 
 def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], symbol: str) -> bytes:

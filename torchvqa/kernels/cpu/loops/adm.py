@@ -3,7 +3,7 @@
 from typing import Any
 
 from torchvqa.backends.cpu.arguments import MIRROR_REPEATING_END, Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import (
     Lanes,
     at_least,
@@ -17,11 +17,11 @@ from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_eac
 from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.formulas import MASKING_SHARE
+from torchvqa.ops.formulas import MASKING_SHARE, restored_details
 from torchvqa.ops.windows.wavelets import DB2
 
 (_LOW, _OFFSET), (_HIGH, _) = DB2
-_restored_details = formulas.restored_details
+_restored_details = for_lanes(restored_details)
 
 
 @inlined

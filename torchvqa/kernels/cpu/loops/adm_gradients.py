@@ -9,20 +9,17 @@ from typing import Any
 import numpy as np
 
 from torchvqa.backends.cpu.arguments import Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import Lanes, at_least, first_lanes, splat, square, where
 from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.kernels.cpu.loops.adm import details_at, split_row
-from torchvqa.ops.formulas import MASKING_SHARE
+from torchvqa.ops.formulas import MASKING_SHARE, detail_gain, held_slopes, restored_details
 
-_restored_details, _detail_gain, _held_slopes = (
-    formulas.restored_details,
-    formulas.detail_gain,
-    formulas.held_slopes,
-)
+_restored_details, _detail_gain = for_lanes(restored_details), for_lanes(detail_gain)
+_held_slopes = for_lanes(held_slopes)
 
 
 @inlined

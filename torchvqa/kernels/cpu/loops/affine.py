@@ -1,7 +1,7 @@
 """The robust affine fit of a field of vectors. A task is a frame."""
 
 from torchvqa.backends.cpu.arguments import Array
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import (
     Lanes,
     at_least,
@@ -14,8 +14,9 @@ from torchvqa.backends.cpu.loops.lanes import (
 )
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_first
 from torchvqa.backends.cpu.processor import LANES
+from torchvqa.ops.formulas import plane_slopes, tukey_weight
 
-_plane_slopes, _tukey_weight = formulas.plane_slopes, formulas.tukey_weight
+_plane_slopes, _tukey_weight = for_lanes(plane_slopes), for_lanes(tukey_weight)
 
 
 @compiled

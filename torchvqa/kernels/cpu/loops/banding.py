@@ -7,7 +7,7 @@ about one code, and while that code stays the same along a row, the sum only sli
 import numpy as np
 
 from torchvqa.backends.cpu.arguments import Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import (
     Lanes,
     at_least,
@@ -26,8 +26,9 @@ from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
+from torchvqa.ops.formulas import code_of, commonest
 
-_code_of, _commonest = formulas.code_of, formulas.commonest
+_code_of, _commonest = for_lanes(code_of), for_lanes(commonest)
 _REACH = FLAT_WINDOW // 2
 _PAST_A_TIE = 1 / 512  # half the finest fraction that 16 bits leave
 

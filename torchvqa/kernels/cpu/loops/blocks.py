@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from torchvqa.backends.cpu.arguments import Array, Grid
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
 from torchvqa.backends.cpu.loops.memory import load_first
 from torchvqa.backends.cpu.processor import LANES
+from torchvqa.ops.formulas import similarity
 from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, VECTOR_BITS
 
-_similarity = formulas.similarity
+_similarity = for_lanes(similarity)
 _SPAN, _MIDDLE, _UNTRIED = 1 << VECTOR_BITS, 1 << VECTOR_BITS - 1, 1 << 62
 
 

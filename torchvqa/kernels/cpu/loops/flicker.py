@@ -1,13 +1,14 @@
 """An error's change along block motion."""
 
 from torchvqa.backends.cpu.arguments import Array, Grid, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes
 from torchvqa.backends.cpu.loops.memory import load, store, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
+from torchvqa.ops.formulas import weighted_change
 
-_weighted_change = formulas.weighted_change
+_weighted_change = for_lanes(weighted_change)
 
 
 @compiled

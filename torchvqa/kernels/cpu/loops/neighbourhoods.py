@@ -1,27 +1,25 @@
-"""A formula of each pixel and its neighbours. `ops.pixel_formulas` names the parts of each."""
+"""A formula of each pixel and its neighbours."""
 
 from collections.abc import Callable
 
 from torchvqa.backends.cpu.arguments import Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, inlined, pixel_formulas
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import Lanes
 from torchvqa.backends.cpu.loops.memory import load, load_each, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.pixel_formulas import COUNTS
+from torchvqa.ops.windows.neighbourhoods import PixelFormula
 
 
-@inlined
-def _own_signals(near: Lanes, _: Lanes) -> Lanes:
+def _first_signals(near: Lanes, _: Lanes) -> Lanes:
     return near[0]
 
 
-def pixel_formula(formula: str, constant_count: int, line: int) -> Callable[..., None]:
+def pixel_formula(formula: PixelFormula, constant_count: int, line: int) -> Callable[..., None]:
     """`ring` holds the signals of three rows, a `line` each."""
-    planes, signal_count, term_count = COUNTS[formula]
-    signals = getattr(pixel_formulas, f"{formula}_signals")
-    terms = getattr(pixel_formulas, f"{formula}_terms", _own_signals)
+    planes, signal_count, term_count = formula.planes, formula.signal_count, formula.term_count
+    signals, terms = for_lanes(formula.signals), for_lanes(formula.terms or _first_signals)
     reach, results, block = min(term_count, 1), term_count or signal_count, signal_count * line
 
     @inlined
@@ -36,19 +34,9 @@ def pixel_formula(formula: str, constant_count: int, line: int) -> Callable[...,
         plane, top, left, rows, columns = tile_of(task, tiles)
         k, wide = load_each(constants, 0, LANES, constant_count), columns + 2 * reach
         for step in range(rows + 2 * reach):
-            sources = x, y, z
+            sources, row = (x, y, z), top + step - reach
             for number in range(planes):
-                read_tile(
-                    sources[number],
-                    plane,
-                    top + step - reach,
-                    left - reach,
-                    1,
-                    wide,
-                    inputs,
-                    number * line,
-                    0,
-                )
+                read_tile(sources[number], plane, row, left - reach, 1, wide, inputs, number * line, 0)
             a, b, c = (step - 2 * reach) % 3 * block, (step + 2) % 3 * block, step % 3 * block
             for column in range(0, wide, LANES):
                 values = load(inputs, column), load(inputs, line + column), load(inputs, 2 * line + column)

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from torchvqa.backends.cpu.arguments import Array, Grid
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import splat, where
 from torchvqa.backends.cpu.loops.memory import load, store_first
 from torchvqa.backends.cpu.processor import LANES
+from torchvqa.ops.formulas import tube_step
 
-_tube_step = formulas.tube_step
+_tube_step = for_lanes(tube_step)
 
 
 @inlined

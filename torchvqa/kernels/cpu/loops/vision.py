@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from torchvqa.backends.cpu.arguments import Array, Grid, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import Lanes, evens_and_odds
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import WAVELET_ROWS, Tiling
 from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
+from torchvqa.ops.formulas import masked_error, wavelet_bands
 
-_bands, _masked_error = formulas.wavelet_bands, formulas.masked_error
+_bands, _masked_error = for_lanes(wavelet_bands), for_lanes(masked_error)
 
 
 def wavelet_errors(line: int) -> Callable[..., None]:

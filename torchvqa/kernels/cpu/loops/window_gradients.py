@@ -7,7 +7,7 @@ is their average over the windows that hold the pixel, which is the same filter 
 from typing import Any
 
 from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
 from torchvqa.backends.cpu.loops.lanes import splat
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
@@ -15,7 +15,7 @@ from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.kernels.cpu.loops.windows import Kernel, averaging
-from torchvqa.ops.formulas import MOMENT_COUNTS
+from torchvqa.ops.window.definition import WindowFormula
 
 
 @inlined
@@ -37,11 +37,11 @@ def _clear(floats: Array, start: int, count: int) -> None:
         store(floats, at, splat(0))
 
 
-def backward(formula: str, size: int, line: int) -> Kernel:
+def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
     """The input changes the signals at the rates `to_a` and `to_b`. `by_` is the gradient by a term's map."""
-    (take, average), slopes = averaging(formula, size, line), getattr(formulas, f"{formula}_slopes")
+    (take, average), slopes = averaging(formula, size, line), for_lanes(formula.slopes)
     spread_across, spread_down = filter_across(size, line, _unchanged, 3, 3), filter_down(size, line, 3)
-    span, delay, block, count = size - 1, ring_groups(size) - 1, GROUP * line, MOMENT_COUNTS[formula][1]
+    span, delay, block, count = size - 1, ring_groups(size) - 1, GROUP * line, formula.moment_count
     kept = delay + 2  # groups of signals, until their pixels' gradient is known
 
     @compiled

@@ -1,4 +1,4 @@
-"""A formula under a sliding window. `ops.formulas` names the parts of each.
+"""A formula under a sliding window.
 
 Scratch is in blocks, each of `GROUP` rows of one quantity, and a row is `line` floats long.
 """
@@ -8,26 +8,25 @@ from collections.abc import Callable
 from typing import Any
 
 from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
-from torchvqa.backends.cpu.loops.build import compiled, formulas, inlined
+from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
 from torchvqa.backends.cpu.loops.lanes import first_lanes, log2, splat, total, where
 from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
-from torchvqa.ops.formulas import MOMENT_COUNTS
+from torchvqa.backends.formulas import Several
+from torchvqa.ops.window.definition import WindowFormula
 
 Kernel = Callable[..., Any]
-_vif_ratios = formulas.vif_ratios
 
 
 @functools.cache
-def averaging(formula: str, size: int, line: int) -> tuple[Kernel, Kernel]:
+def averaging(formula: WindowFormula, size: int, line: int) -> tuple[Kernel, Kernel]:
     """What takes a group of rows, as a formula's signals, into the ring; and what averages the ring."""
-    signals, moments = (getattr(formulas, f"{formula}_{part}") for part in ("signals", "moments"))
-    inputs, count = MOMENT_COUNTS[formula]
-    across, block = filter_across(size, line, moments, inputs, count), GROUP * line
-    reads_both = formula != "light"
+    signals, count, reads_both = for_lanes(formula.signals), formula.moment_count, formula.reads_both
+    across = filter_across(size, line, for_lanes(formula.moments), len(formula.signals(0, 0)), count)
+    block = GROUP * line
 
     @inlined
     def take(
@@ -46,25 +45,29 @@ def averaging(formula: str, size: int, line: int) -> tuple[Kernel, Kernel]:
     return take, filter_down(size, line, count)
 
 
-@inlined
-def _information(means: Array, rows: int, columns: int, line: int, p: float, q: float) -> tuple[float, float]:
-    """The sums of VIF's terms over a group of rows. A column's ratios share one logarithm."""
-    firsts = seconds = splat(0)
-    for column in range(0, columns, LANES):
-        kept, offered, flat = splat(1), splat(1), splat(0)
-        for number in range(rows):
-            ratios = _vif_ratios(load_each(means, number * line + column, GROUP * line, 5), p, q)
-            kept, offered, flat = kept * ratios[0], offered * ratios[1], flat + ratios[2]
-        used = first_lanes(columns - column)
-        firsts, seconds = firsts + where(used, log2(kept) + flat, 0), seconds + where(used, log2(offered), 0)
-    return total(firsts), total(seconds)
+def _no_ratios(means: Several, p: float, q: float) -> Several:
+    return means[0], means[0], means[0]
 
 
-def forward(formula: str, size: int, line: int) -> Kernel:
+def forward(formula: WindowFormula, size: int, line: int) -> Kernel:
     """Sums both terms over a tile, and writes each to its map unless that is empty."""
-    (take, average), terms = averaging(formula, size, line), getattr(formulas, f"{formula}_terms")
-    delay, block, count = ring_groups(size) - 1, GROUP * line, MOMENT_COUNTS[formula][1]
-    is_vif = formula == "vif"
+    (take, average), terms = averaging(formula, size, line), for_lanes(formula.terms)
+    delay, block, count = ring_groups(size) - 1, GROUP * line, formula.moment_count
+    has_ratios, ratios_of = formula.ratios is not None, for_lanes(formula.ratios or _no_ratios)
+
+    @inlined
+    def logarithms(means: Array, rows: int, columns: int, p: float, q: float) -> tuple[float, float]:
+        """The sums of the terms over a group of rows. A column's ratios share one logarithm."""
+        firsts = seconds = splat(0)
+        for column in range(0, columns, LANES):
+            first, second, added = splat(1), splat(1), splat(0)
+            for number in range(rows):
+                ratios = ratios_of(load_each(means, number * line + column, block, count), p, q)
+                first, second, added = first * ratios[0], second * ratios[1], added + ratios[2]
+            used = first_lanes(columns - column)
+            firsts += where(used, log2(first) + added, 0)
+            seconds += where(used, log2(second), 0)
+        return total(firsts), total(seconds)
 
     @compiled
     def kernel(
@@ -80,9 +83,9 @@ def forward(formula: str, size: int, line: int) -> Kernel:
                 continue
             average(ring, step, taps, columns, means)
             done = (step - delay) * GROUP
-            if is_vif:
-                kept, offered = _information(means, min(GROUP, rows - done), columns, line, p, q)
-                first_sum, second_sum = first_sum + kept, second_sum + offered
+            if has_ratios:
+                found = logarithms(means, min(GROUP, rows - done), columns, p, q)
+                first_sum, second_sum = first_sum + found[0], second_sum + found[1]
                 continue
             for number in range(min(GROUP, rows - done)):
                 at = (plane * tiles.height + top + done + number) * tiles.width + left
