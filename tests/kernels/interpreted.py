@@ -10,11 +10,12 @@ import torchvqa
 from tests.footage import banded, compressed, footage
 from tests.kernels.inputs import textured
 from tests.metrics import needs_weights
-from torchvqa import kernels
 from torchvqa.backends import back_ends, errors, operation
 from torchvqa.backends.cuda import strips
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.kernels.cuda import blocks, windows
+from torchvqa.ops.distortion.similarity import block_ssim, squared_error, ssim_map, ssim_means
+from torchvqa.ops.motion.matching import whole_numbers
 from torchvqa.ops.windows.filters import gaussian_taps
 
 
@@ -104,8 +105,8 @@ def test_no_digit_depends_on_the_batch_or_on_the_lanes_of_a_program(monkeypatch)
 
     def results(count):
         pair = x[:count], y[:count]
-        means = kernels.ssim_means(*pair, UNSCALED, UNSCALED, (0.5, 0.5), 1e-4, 9e-4)
-        return [each[:2] for each in (*means, kernels.block_ssim(*pair, vectors[:count], (8, 8), 1e-4, 9e-4))]
+        means = ssim_means(*pair, UNSCALED, UNSCALED, (0.5, 0.5), 1e-4, 9e-4)
+        return [each[:2] for each in (*means, block_ssim(*pair, vectors[:count], (8, 8), 1e-4, 9e-4))]
 
     expected = results(3)
     monkeypatch.setattr(strips, "LANES", 128)
@@ -115,14 +116,14 @@ def test_no_digit_depends_on_the_batch_or_on_the_lanes_of_a_program(monkeypatch)
 
 def test_a_plane_of_more_strips_than_are_added_at_once():
     x, y = textured(0, (2, 2, 70, 1100))
-    torch.testing.assert_close(kernels.squared_error(x, y, UNSCALED, UNSCALED), (x - y).square().mean((1, 2)))
+    torch.testing.assert_close(squared_error(x, y, UNSCALED, UNSCALED), (x - y).square().mean((1, 2)))
 
 
 @pytest.mark.parametrize("strides", [(1 << 30, 8, 1), (8, 1 << 30, 1)])
 def test_offsets_past_32_bits(strides):
     codes = torch.empty((1 << 31) + 32, dtype=torch.uint8).as_strided((3, 3, 8), strides)  # pages untouched
     codes.copy_(textured(0, codes.shape) * 255)
-    assert torch.equal(kernels.whole_numbers(codes, UNSCALED, 1), codes.float())
+    assert torch.equal(whole_numbers(codes, UNSCALED, 1), codes.float())
 
 
 def test_a_window_too_large_for_registers_runs_in_torch(launched, warnings):
@@ -193,6 +194,6 @@ def test_running_out_of_memory_does_not_condemn_a_kernel(monkeypatch, launched, 
     with monkeypatch.context() as patch:
         patch.setattr(InterpretedFunction, "run", exhausted)
         with pytest.raises(RuntimeError, match="out of memory"):
-            kernels.ssim_map(*arguments)
-    kernels.ssim_map(*arguments)
+            ssim_map(*arguments)
+    ssim_map(*arguments)
     assert (launched, warnings()) == (["_terms"] * 2, [])

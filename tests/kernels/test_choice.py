@@ -7,7 +7,7 @@ from torch.autograd import forward_ad
 import torchvqa
 from tests.footage import compressed, footage, scaled
 from tests.metrics import needs_weights
-from torchvqa import kernels
+from torchvqa.ops.pixels.resample import halve
 from torchvqa.scoring.job import Job
 
 ON_KERNELS = {
@@ -144,7 +144,7 @@ def test_functional_transforms_get_the_definition(monkeypatch, launched):
     (x, y), scale = pair(), (1.0, 0.0)
 
     def half(frames):
-        return kernels.halve(frames, scale, False)
+        return halve(frames, scale, False)
 
     expected = torch.nn.functional.avg_pool2d(y, 2)
     torch.testing.assert_close(torch.func.jvp(half, (x,), (y,))[1], expected)

@@ -9,10 +9,35 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
-from torchvqa import kernels
 from torchvqa.backends.choice import using_kernels
 from torchvqa.ops.distortion import adm, vif
+from torchvqa.ops.distortion.adm import adm_level
+from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
+from torchvqa.ops.distortion.change import mean_change
+from torchvqa.ops.distortion.flicker import error_change
+from torchvqa.ops.distortion.histograms import histogram_matches
+from torchvqa.ops.distortion.similarity import (
+    block_ssim,
+    brightness_weights,
+    squared_error,
+    ssim_map,
+    ssim_maps,
+    ssim_means,
+)
+from torchvqa.ops.distortion.vif import vif_means
+from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
+from torchvqa.ops.motion.affine import dominant_motion
+from torchvqa.ops.motion.inheritance import inherit
+from torchvqa.ops.motion.matching import best_nearby, best_of_neighbours, best_of_typical, whole_numbers
+from torchvqa.ops.motion.tubes import follow_tubes
+from torchvqa.ops.pixels.resample import halve, mix
+from torchvqa.ops.pooling.ranks import extreme_mean
+from torchvqa.ops.pooling.weighting import weighted_means
+from torchvqa.ops.saliency.markov import total_weights
+from torchvqa.ops.saliency.volumes import descend
 from torchvqa.ops.windows.filters import gaussian_taps
+from torchvqa.ops.windows.mirror import low_pass
+from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 examples = settings(max_examples=EXAMPLES)
 C1, C2 = 1e-4, 9e-4
@@ -57,14 +82,14 @@ def compare(operation, tensors, options, tolerance, gradient_tolerance=None):
 @given(frame_pairs(least=1))
 def test_squared_error(pair):
     with using_kernels(True):
-        found = kernels.squared_error(pair.x, pair.y, *pair.scales)
+        found = squared_error(pair.x, pair.y, *pair.scales)
     expected = (pair.x.double() / pair.scales[0][0] - pair.y.double() / pair.scales[1][0]).square()
     torch.testing.assert_close(found.double(), expected.mean((-2, -1)), atol=1e-14, rtol=2e-5)
 
 
 @pytest.mark.parametrize(
     ("operation", "tolerance"),
-    [(kernels.ssim_means, 2e-5), (kernels.ssim_map, 3e-4), (kernels.ssim_maps, 3e-4)],
+    [(ssim_means, 2e-5), (ssim_map, 3e-4), (ssim_maps, 3e-4)],
 )
 @examples
 @given(data=st.data(), taps=windows)
@@ -76,14 +101,14 @@ def test_ssim(operation, tolerance, data, taps):
 @examples
 @given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS), st.sampled_from([(0, 100), (-math.inf, 1.1)]))
 def test_vif(pair, taps, gains):
-    compare(kernels.vif_means, [pair.x, pair.y], [*pair.code_scales, taps, *gains], 2e-4, 5e-3)
+    compare(vif_means, [pair.x, pair.y], [*pair.code_scales, taps, *gains], 2e-4, 5e-3)
 
 
 @examples
 @given(frame_pairs(least=3), st.sampled_from(adm.SENSITIVITIES), st.sampled_from([1, 100]), st.booleans())
 def test_adm(pair, sensitivities, gain_limit, with_added):
     planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
-    compare(kernels.adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit, with_added], 2e-5)
+    compare(adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit, with_added], 2e-5)
 
 
 @examples
@@ -94,7 +119,7 @@ def test_adm_backward(pair, gain_limit, with_added):
         each.flatten(0, -3).float() + peak / 100 * textured(seed, each.flatten(0, -3).shape)
         for seed, (each, (peak, _)) in enumerate(zip((pair.x, pair.y), pair.scales, strict=True))
     ]
-    compare(kernels.adm_level, planes, [*pair.code_scales, 0.04, 0.02, gain_limit, with_added], 2e-5, 2e-3)
+    compare(adm_level, planes, [*pair.code_scales, 0.04, 0.02, gain_limit, with_added], 2e-5, 2e-3)
 
 
 @examples
@@ -114,26 +139,26 @@ def test_error_change(data, size, reach, tolerance, seed):
         .long()
     )
     before = [each.float().flip(0).roll(1, 2).to(each.dtype) for each in (x, y)]
-    compare(kernels.error_change, [x, y, *before], [vectors, *pair.scales, size, tolerance], 1e-4)
+    compare(error_change, [x, y, *before], [vectors, *pair.scales, size, tolerance], 1e-4)
 
 
 @examples
 @given(frame_pairs(least=1, mixed=False))
 def test_mean_change(pair):
     planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
-    compare(kernels.mean_change, planes, [pair.code_scales[0]], 1e-5)
+    compare(mean_change, planes, [pair.code_scales[0]], 1e-5)
 
 
 @examples
 @given(frame_pairs(least=2), st.booleans())
 def test_halve(pair, padded):
-    compare(kernels.halve, [pair.x], [pair.code_scales[0], padded], 1e-6, 1e-6)
+    compare(halve, [pair.x], [pair.code_scales[0], padded], 1e-6, 1e-6)
 
 
 @examples
 @given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS))
 def test_low_pass(pair, taps):
-    compare(kernels.low_pass, [pair.x], [pair.code_scales[0], taps], 2e-5, 1e-6)
+    compare(low_pass, [pair.x], [pair.code_scales[0], taps], 2e-5, 1e-6)
 
 
 @examples
@@ -141,14 +166,14 @@ def test_low_pass(pair, taps):
 def test_mix(pair, across, outputs, taps, seed):
     index = (textured(seed, (outputs, taps)) * pair.x.shape[-1 if across else -2]).long()
     weights = textured(seed + 1, (outputs, taps)) - 0.3
-    compare(kernels.mix, [pair.x], [index, weights, (pair.scales[0][0], -0.5), across], 1e-6)
+    compare(mix, [pair.x], [index, weights, (pair.scales[0][0], -0.5), across], 1e-6)
 
 
 @examples
 @given(frame_pairs(least=1))
 def test_whole_numbers(pair):
     with using_kernels(True):
-        found = kernels.whole_numbers(pair.x, pair.scales[0], 1020)
+        found = whole_numbers(pair.x, pair.scales[0], 1020)
     assert torch.equal(found, found.round())
     assert (found - pair.x.double() / pair.scales[0][0] * 1020).abs().max() < 0.501
 
@@ -156,7 +181,7 @@ def test_whole_numbers(pair):
 def test_whole_numbers_of_ties_and_of_values_that_are_not_finite():
     values = torch.tensor([[0.5, 1.5, -2.5, torch.nan, torch.inf, -torch.inf]])
     with using_kernels(True):
-        assert kernels.whole_numbers(values, (1, 0), 1).tolist() == [[0, 2, -2, 0, 0, 0]]
+        assert whole_numbers(values, (1, 0), 1).tolist() == [[0, 2, -2, 0, 0, 0]]
 
 
 @st.composite
@@ -179,10 +204,10 @@ def test_block_search(size, data, radius, inside):
     vectors, (rows, columns) = fields[:, 0], fields.shape[2:4]
     coarser = fields[:, 1, : max(rows // 2, 1), : max(columns // 2, 1)]
     for operation, options in (
-        (kernels.best_nearby, (vectors, size, radius, inside, False)),
-        (kernels.best_nearby, (coarser, size, 1, inside, True)),
-        (kernels.best_of_neighbours, (vectors, size)),
-        (kernels.best_of_typical, (vectors, fields[:, 2, 0, 0], size)),
+        (best_nearby, (vectors, size, radius, inside, False)),
+        (best_nearby, (coarser, size, 1, inside, True)),
+        (best_of_neighbours, (vectors, size)),
+        (best_of_typical, (vectors, fields[:, 2, 0, 0], size)),
     ):
         with using_kernels(True):
             found = operation(current, previous, *options)
@@ -193,7 +218,7 @@ def test_block_search(size, data, radius, inside):
 @given(st.data(), st.sampled_from([(8, 8), (4, 4), (3, 22)]), st.sampled_from([0, 0.01, 1]))
 def test_block_ssim(data, block, share):
     x, y, fields = data.draw(block_scenes(*block))
-    compare(kernels.block_ssim, [y.lerp(x, share) / 1020, y / 1020], [fields[:, 0], block, C1, C2], 1e-5)
+    compare(block_ssim, [y.lerp(x, share) / 1020, y / 1020], [fields[:, 0], block, C1, C2], 1e-5)
 
 
 @examples
@@ -206,7 +231,7 @@ def test_block_ssim(data, block, share):
 def test_extreme_mean(data, length, largest, levels):
     values = textured(data.draw(seeds), (3, 2, length)).mT.contiguous().mT
     values = ((values - data.draw(st.sampled_from([0, 0.5, 2]))) * levels).round() / levels
-    compare(kernels.extreme_mean, [values], [data.draw(st.integers(1, length)), largest], 1e-6)
+    compare(extreme_mean, [values], [data.draw(st.integers(1, length)), largest], 1e-6)
 
 
 @pytest.mark.parametrize("largest", [False, True])
@@ -217,8 +242,8 @@ def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
     values[0, 3] = values[1, -1] = values[2] = torch.nan
     values[3, :2], values[4, -2:], values[5] = torch.inf, -torch.inf, torch.inf
     with using_kernels(True):
-        found = kernels.extreme_mean(values, count, largest)
-    expected = kernels.extreme_mean.__wrapped__(values.double(), count, largest)
+        found = extreme_mean(values, count, largest)
+    expected = extreme_mean.__wrapped__(values.double(), count, largest)
     torch.testing.assert_close(found, expected.float(), equal_nan=True)
 
 
@@ -233,20 +258,20 @@ def test_pixel_formula(formula, pair):
             [(each.double() / scales[0][0] * 16).round().float() for each in planes],
             [(16, 0)] * 2,
         )
-    compare(kernels.pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], tolerance)
+    compare(pixel_formula, planes, [*scales, formula, FORMULA_CONSTANTS[formula]], tolerance)
 
 
 @examples
 @given(st.data(), st.sampled_from([(1 / 8,) * 8, (0.5, 0.5)]))
 def test_brightness_weights(data, taps):
     pair = data.draw(frame_pairs(least=len(taps)))
-    compare(kernels.brightness_weights, [pair.x], [pair.scales[0], taps, 0.45, 0.55], 5e-6)
+    compare(brightness_weights, [pair.x], [pair.scales[0], taps, 0.45, 0.55], 5e-6)
 
 
 @examples
 @given(frame_pairs(least=1))
 def test_weighted_means(pair):
-    compare(kernels.weighted_means, [pair.x, pair.y], [], 1e-5)
+    compare(weighted_means, [pair.x, pair.y], [], 1e-5)
 
 
 @examples
@@ -255,7 +280,7 @@ def test_wavelet_errors(pair, level, low_gain, seed):
     x, y = (each.flatten(0, -3) for each in (pair.x, pair.y))
     slopes = 0.6 + 0.3 * textured(seed, (2, len(x), *[max((side << level) // 16, 1) for side in x.shape[1:]]))
     scales = [(peak * 0.45, -1) for peak, _ in pair.scales]
-    compare(kernels.wavelet_errors, [x, y, *slopes], [*scales, level, low_gain, 200, 90, False], 5e-5)
+    compare(wavelet_errors, [x, y, *slopes], [*scales, level, low_gain, 200, 90, False], 5e-5)
 
 
 @examples
@@ -264,7 +289,7 @@ def test_block_entropy(pair, coarseness):
     samples, (peak, _) = pair.x.flatten(0, -3), pair.scales[0]
     if peak == 1 or coarseness > 1:  # away from ties, which rounding would decide
         samples, peak = (samples.double() / peak * 255 / coarseness).round().float(), 255
-    compare(kernels.block_entropy, [samples], [(peak, 0)], 1e-6)
+    compare(block_entropy, [samples], [(peak, 0)], 1e-6)
 
 
 @examples
@@ -275,7 +300,7 @@ def test_dominant_motion(grid, wrong_share, iterations, seed):
     slopes = draws[0, :, :1, :1] - 0.5
     vectors = (9 * slopes + 0.2 * slopes * (x - 2 * y).unsqueeze(-1)).round()
     vectors = torch.where(draws[1] < wrong_share / 2, 60 * draws[2] - 30, vectors)
-    compare(kernels.dominant_motion, [vectors], [iterations, 1.5], 1e-4 if min(grid) > 4 else 2e-2)
+    compare(dominant_motion, [vectors], [iterations, 1.5], 1e-4 if min(grid) > 4 else 2e-2)
 
 
 @examples
@@ -288,20 +313,20 @@ def test_follow_tubes(data, size, length, frames, seed):
     draws = textured(seed + 1, (2, 2, length - 1 + frames, frame[0] // size, frame[1] // size, 2))
     vectors, dominant = (draws * 24 - 12).round()
     options = [vectors.long(), dominant, frame, size, length, first, half_size, 0.2, 0.1, 0.125]
-    compare(kernels.follow_tubes, [boxes], options, 1e-6)
+    compare(follow_tubes, [boxes], options, 1e-6)
 
 
 @examples
 @given(st.tuples(st.integers(1, 5), st.integers(1, 9), st.integers(1, 40)), seeds)
 def test_descend(size, seed):
     coarser = textured(seed + 1, (2, *[(side + 1) // 2 for side in size]))
-    compare(kernels.descend, [*textured(seed, (4, 2, *size)), coarser], [0.7, 1.3, 2.0, 0.05, 0.5], 1e-6)
+    compare(descend, [*textured(seed, (4, 2, *size)), coarser], [0.7, 1.3, 2.0, 0.05, 0.5], 1e-6)
 
 
 @examples
 @given(st.integers(1, 150), seeds)
 def test_total_weights(count, seed):
-    compare(kernels.total_weights, [textured(seed, (3, count)), textured(seed + 1, (count, count))], [], 1e-6)
+    compare(total_weights, [textured(seed, (3, count)), textured(seed + 1, (count, count))], [], 1e-6)
 
 
 @examples
@@ -311,7 +336,7 @@ def test_total_weights(count, seed):
 )  # fmt: skip
 def test_histogram_matches(channels, size, levels, share_of_zeros, seed):
     maps = textured(seed, (2, 1 + LARGE, channels, *size)) - share_of_zeros
-    compare(kernels.histogram_matches, [*maps, *textured(seed + 1, (2, 1 + LARGE, *size))], [levels], 2e-6)
+    compare(histogram_matches, [*maps, *textured(seed + 1, (2, 1 + LARGE, *size))], [levels], 2e-6)
 
 
 @examples
@@ -319,7 +344,7 @@ def test_histogram_matches(channels, size, levels, share_of_zeros, seed):
 def test_inherit(pair, reach, seed):
     grid = [-(-side // 16) * 2 for side in pair.x.shape[-2:]]
     vectors = ((textured(seed, (*grid, 2)) - 0.5) * reach * 4).round() / 4
-    compare(kernels.inherit, [pair.x[0, 0], pair.y[0, 0]], [vectors, textured(seed + 1, (2, *grid))], 1e-6)
+    compare(inherit, [pair.x[0, 0], pair.y[0, 0]], [vectors, textured(seed + 1, (2, *grid))], 1e-6)
 
 
 @examples
@@ -335,7 +360,7 @@ def test_marked_codes(pair, to_ten_bits, undithers, bound, seed):
     if seed % 4:  # bands, with specks
         ramp = torch.arange(samples.shape[2]) // 9 + torch.arange(samples.shape[1]).unsqueeze(1) // 13
         samples = (ramp + (textured(seed, samples.shape) < 0.05)).to(samples.dtype)
-    compare(kernels.marked_codes, [samples], [(1, 0), to_ten_bits, undithers, bound], 0)
+    compare(marked_codes, [samples], [(1, 0), to_ten_bits, undithers, bound], 0)
 
 
 @examples
@@ -353,19 +378,19 @@ def test_banding_map(size, window, step_count, codes, unmarked, seed):
     steps = [
         each for step in range(step_count) for each in (1 + step // 3, 2 * step, min(178 + 300 * step, 1023))
     ]
-    compare(kernels.banding_map, [marked], [window, tuple(steps)], 1e-6)
+    compare(banding_map, [marked], [window, tuple(steps)], 1e-6)
 
 
 @examples
 @given(frame_pairs(least=1), st.booleans(), seeds)
 def test_modes(pair, halves, seed):
-    compare(kernels.modes, [(textured(seed, pair.x.flatten(0, -3).shape) * 8).floor() - 4], [halves], 0)
+    compare(modes, [(textured(seed, pair.x.flatten(0, -3).shape) * 8).floor() - 4], [halves], 0)
 
 
 @pytest.mark.parametrize("share_of_zeros", [0.3, 0.39, 0.41, 0.9, 1] * LARGE or [0.9])
 def test_extreme_mean_of_mostly_zeros(share_of_zeros):
     values = (textured(0, (2, 70_001 if LARGE else 101)) - share_of_zeros).clamp(min=0)
-    compare(kernels.extreme_mean, [values], [int(0.6 * values.shape[1]), True], 1e-6)
+    compare(extreme_mean, [values], [int(0.6 * values.shape[1]), True], 1e-6)
 
 
 def test_every_operation_is_tested_here():

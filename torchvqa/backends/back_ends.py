@@ -9,7 +9,7 @@ import torch
 
 from torchvqa.backends.check import check
 from torchvqa.backends.errors import KernelUnavailableError, NoKernelError
-from torchvqa.backends.examples import example, selection
+from torchvqa.backends.examples import SMALL, Example, made_up
 
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
 EVERY_BACK_END = tuple(BACK_ENDS.values())
@@ -23,6 +23,8 @@ class Kernel(NamedTuple):
     name: str
     definition: Callable[..., Any]
     samples: int
+    example: Example
+    selecting: tuple[tuple[str, int], ...]  # the example's options, and their places among the arguments
     back_ends: tuple[str, ...] = EVERY_BACK_END  # those that have it
 
     def function(self, device: torch.device) -> Callable[..., Any]:
@@ -34,12 +36,13 @@ class Kernel(NamedTuple):
         device = arguments[0].device
         if BACK_ENDS[device.type] == "cpu":  # the tests run these very instructions
             return self.function(device)
-        selected = selection(self.definition, arguments)
-        if (key := (self.name, device, selected)) not in _faults:
+        dtypes = tuple(samples.dtype for samples in arguments[: self.samples])
+        options = {name: as_declared(arguments[place]) for name, place in self.selecting}
+        if (key := (self.name, device, dtypes, *options.values())) not in _faults:
             if device.type == "cuda" and torch.cuda.is_current_stream_capturing():
                 raise NoKernelError  # a check reads its result, which a CUDA graph cannot
             try:
-                self.check(device, selected)
+                self.check(device, dtypes, **options)
                 _faults[key] = None
             except (KernelUnavailableError, NoKernelError) as error:
                 _faults[key] = functools.partial(type(error), str(error))
@@ -47,10 +50,22 @@ class Kernel(NamedTuple):
             raise fault()
         return self.function(device)
 
-    def check(self, device: torch.device, selected: Sequence[Any] = ()) -> float:
-        """As `check.check`."""
-        function, arguments = self.function(device), example(self.definition, device, selected=selected)
-        return check(self.name, function, self.definition, arguments, self.samples)
+    def check(self, device: torch.device, dtypes: Sequence[torch.dtype] = (), **options: Any) -> float:
+        """As `check.check`, of the build that these select."""
+        arguments = self.arguments(device, dtypes, **options)
+        return check(self.name, self.function(device), self.definition, arguments, self.samples)
+
+    def arguments(
+        self, device: torch.device, dtypes: Sequence[torch.dtype] = (), shape: Any = SMALL, **options: Any
+    ) -> list[Any]:
+        """The example's, with samples in float32 unless `dtypes` are given."""
+        made = made_up(self.example, dtypes or [torch.float32] * self.samples, options, shape)
+        return [value.to(device) if isinstance(value, torch.Tensor) else value for value in made]
+
+
+def as_declared(argument: Any) -> Any:
+    """An operator gets a list where the definition has a tuple."""
+    return tuple(argument) if isinstance(argument, list) else argument
 
 
 @functools.cache

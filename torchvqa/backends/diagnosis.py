@@ -10,7 +10,6 @@ import torch
 from torchvqa.backends.back_ends import Kernel
 from torchvqa.backends.check import upstream_for
 from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
-from torchvqa.backends.examples import example
 from torchvqa.backends.gradients import as_backward_kernel
 
 TIMED_SHAPES = {"cpu": (1, 540, 960), "cuda": (4, 1080, 1920)}  # frames, height, width
@@ -30,17 +29,12 @@ def diagnose(kernel: Kernel, device: torch.device) -> Diagnosis:
     error = None
     try:
         error = kernel.check(device)
-        arguments, definition = (
-            example(kernel.definition, device, TIMED_SHAPES[device.type]),
-            kernel.definition,
-        )
+        arguments, definition = kernel.arguments(device, shape=TIMED_SHAPES[device.type]), kernel.definition
         if kernel.name.endswith("_backward"):
-            arguments, definition = (
-                [0, upstream_for(definition(*arguments)), *arguments],
-                as_backward_kernel(definition),
-            )
-        own, plain = (functools.partial(each, *arguments) for each in (kernel.function(device), definition))
-        return Diagnosis(None, error, (_seconds(own, device), _seconds(plain, device)))
+            arguments = [0, upstream_for(definition(*arguments)), *arguments]
+            definition = as_backward_kernel(definition)
+        fast, plain = (functools.partial(form, *arguments) for form in (kernel.function(device), definition))
+        return Diagnosis(None, error, (_seconds(fast, device), _seconds(plain, device)))
     except KernelUnavailableError as fault:
         return Diagnosis(str(fault))
     except (RuntimeError, MemoryError) as fault:

@@ -13,8 +13,9 @@ from torch import Tensor
 
 import torchvqa.backends.host  # noqa: F401 (it must see a fork that comes before the first kernel)
 from torchvqa.backends import choice
-from torchvqa.backends.back_ends import Kernel
+from torchvqa.backends.back_ends import Kernel, as_declared
 from torchvqa.backends.errors import KernelUnavailableError, NoKernelError, say_once
+from torchvqa.backends.examples import Example, option_names
 from torchvqa.backends.gradients import as_backward_kernel, gradients_of
 from torchvqa.backends.samples import Scale, Taps
 
@@ -26,22 +27,35 @@ _SCHEMA_TYPES: dict[Any, str] = {Tensor: "Tensor", int: "SymInt", float: "float"
 _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"}
 
 
-def with_kernel(definition: Definition, samples: int, backward_on: tuple[str, ...] = ()) -> Definition:
-    """`definition`, run by a kernel where `choice` says so. Call it with all arguments, by position.
+def with_kernels(
+    example: Example, samples: int, backward_on: tuple[str, ...] = ()
+) -> Callable[[Definition], Definition]:
+    """Declares that `cpu.py` and `cuda.py` beside a definition each have a function of its name.
 
-    Its tensors come first, and the first `samples` of them hold pixels. `backward_on` names the back
-    ends that have a kernel for its gradient; on the others, the definition runs where one is needed.
+    That kernel then runs where `choice` says so. Call the operation with all arguments, by position.
+
+    Args:
+        samples: how many arguments hold pixels. They come first, and any other tensors next.
+        backward_on: the back ends that have `name_backward(side, upstream, *arguments)`, the gradient by the
+            tensor at position `side`. On the others, the definition runs where a gradient is needed.
     """
+    return lambda definition: _joined(definition, example, samples, backward_on)
+
+
+def _joined(
+    definition: Definition, example: Example, samples: int, backward_on: tuple[str, ...]
+) -> Definition:
     name, kinds = definition.__name__, dict(definition.__annotations__)
     returns = ", ".join(["Tensor"] * max(len(get_args(kinds.pop("return"))), 1))
     parameters = ", ".join(f"{_SCHEMA_TYPES[kind]} {parameter}" for parameter, kind in kinds.items())
     tensors = list(kinds.values()).count(Tensor)
 
     def by_definition(*arguments: Any) -> Any:
-        results = definition(*[tuple(each) if isinstance(each, list) else each for each in arguments])
+        results = definition(*map(as_declared, arguments))
         return results.contiguous() if isinstance(results, Tensor) else tuple(map(Tensor.contiguous, results))
 
-    kernel = Kernel(name, definition, samples)
+    selecting = tuple((option, list(kinds).index(option)) for option in option_names(example))
+    kernel = Kernel(name, definition, samples, example, selecting)
     operator = _define(kernel, f"({parameters}) -> ({returns})", 0, by_definition, by_definition)
     if backward_on:
         _define_backward(kernel._replace(back_ends=backward_on), parameters, tensors, by_definition)

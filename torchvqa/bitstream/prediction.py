@@ -13,8 +13,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-import torchvqa.kernels as kernels
-from torchvqa.ops.motion.inheritance import CELL, SAMPLES
+from torchvqa.ops.motion.inheritance import CELL, SAMPLES, inherit
 
 _FARTHER_COST = 1.1  # a farther reference must match this much better, for each step
 _UNUSED_COST = 3.0  # a direction that matches this much worse than the other was not used
@@ -67,7 +66,7 @@ def predict(
             continue
         moves = torch.from_numpy(np.where(np.isnan(exported[direction]), 0, exported[direction]))
         for rank, reference in enumerate(sorted(side, key=lambda each: abs(place - each.place))):
-            found = kernels.inherit(luma, reference.luma, moves, torch.from_numpy(reference.damage))
+            found = inherit(luma, reference.luma, moves, torch.from_numpy(reference.damage))
             cost = (found[0].numpy() + len(SAMPLES) ** 2) * _FARTHER_COST**rank
             better = used & (cost < costs[direction])
             costs[direction] = np.where(better, cost, costs[direction])

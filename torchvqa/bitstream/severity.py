@@ -9,8 +9,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.bitstream.prediction import Floats, Reference
+from torchvqa.ops.distortion.similarity import block_ssim
 from torchvqa.ops.motion.inheritance import CELL
 
 _K1, _K2 = 0.01, 0.03  # SSIM's
@@ -23,7 +23,7 @@ def change(luma: Tensor, before: Reference | None, peak: int, grid: tuple[int, i
     margins = 0, grid[1] * CELL - luma.shape[1], 0, grid[0] * CELL - len(luma)
     x, y = (F.pad(each.float()[None], margins, "replicate") for each in (luma, before.luma))
     still = torch.zeros(1, *grid, 2, dtype=torch.int64, device="cpu")
-    ssim = kernels.block_ssim(x, y, still, (CELL, CELL), (_K1 * peak) ** 2, (_K2 * peak) ** 2)
+    ssim = block_ssim(x, y, still, (CELL, CELL), (_K1 * peak) ** 2, (_K2 * peak) ** 2)
     return (1 - ssim[0].numpy()).clip(0, 1)
 
 

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops.pixel_formulas import MIXTURE
 from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.resample import resized
+from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 T = TypeVar("T")
 Frames = Tensor | Video
@@ -175,18 +176,16 @@ class Clip:
         def compute() -> Tensor:
             if isinstance(self.source, Tensor):
                 check_colours(self.source)
-                return kernels.resized(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
+                return resized(self._tensor(self.source), size).expand(-1, -1, 3, -1, -1)
             planes, scale = self.samples("ycbcr")
             signals = [
-                kernels.resized(plane.squeeze(2), size, scale=self.signal_scale(scale, index > 0))
+                resized(plane.squeeze(2), size, scale=self.signal_scale(scale, index > 0))
                 for index, plane in enumerate(planes)
             ]
             if len(signals) == 1:
                 return signals[0].unsqueeze(2).expand(-1, -1, 3, -1, -1)
             y, cb, cr = signals
-            return kernels.pixel_formula(
-                y, cb, cr, UNSCALED, UNSCALED, MIXTURE, colour.to_rgb_rows(self.matrix)
-            )
+            return pixel_formula(y, cb, cr, UNSCALED, UNSCALED, MIXTURE, colour.to_rgb_rows(self.matrix))
 
         return self.shared(("rgb", size), compute)
 
@@ -198,7 +197,7 @@ class Clip:
         size, of_chroma = (self.height, self.width), self.signal_scale(scale, chroma=True)
         planes = [
             luma.squeeze(2),
-            *[kernels.resized(each.squeeze(2), size, scale=of_chroma) for each in chroma],
+            *[resized(each.squeeze(2), size, scale=of_chroma) for each in chroma],
         ]
         return planes, self.signal_scale(scale, chroma=False)
 

@@ -7,7 +7,6 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
@@ -15,7 +14,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
-from torchvqa.ops.distortion.histograms import histogram_quality, pyramid_levels
+from torchvqa.ops.distortion.histograms import histogram_matches, histogram_quality, pyramid_levels
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pixels.cells import cell_peaks
 from torchvqa.stages.features import Features
@@ -96,7 +95,7 @@ class CNNIQM(Metric):
                 other.flatten(0, 1),
                 pyramid_levels(min(own.shape[-2:]), self.smallest_cell),
             )
-            matches = kernels.histogram_matches(x, y, weights(distorted, x), weights(reference, y), levels)
+            matches = histogram_matches(x, y, weights(distorted, x), weights(reference, y), levels)
             scores.append(histogram_quality(matches))
         return torch.stack(scores, dim=-1).unflatten(0, (distorted.batch, distorted.frames))
 

@@ -5,13 +5,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Taps, scale_codes
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.video import Video
 from torchvqa.metrics.ms_ssim import SCALE_WEIGHTS
+from torchvqa.ops.distortion.similarity import ssim_means
 from torchvqa.ops.maths import plane_mean, weighted_sum
 from torchvqa.ops.windows.filters import blur
 from torchvqa.ops.windows.strips import windowed
@@ -51,9 +51,7 @@ class LibvmafSSIM(Metric):
     def _compare(self, x: Tensor, y: Tensor) -> Tensor:
         if (factor := int(min(x.shape[-2:]) / _VIEWED_SIDE + 0.5)) > 1:
             x, y = (_shrunk(each, (1 / factor,) * factor, factor) for each in (x, y))
-        return kernels.ssim_means(x, y, UNSCALED, UNSCALED, self.window.taps, self.window.c1, self.window.c2)[
-            0
-        ]
+        return ssim_means(x, y, UNSCALED, UNSCALED, self.window.taps, self.window.c1, self.window.c2)[0]
 
 
 class LibvmafMSSSIM(LibvmafSSIM):

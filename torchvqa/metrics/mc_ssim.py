@@ -6,7 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
@@ -16,6 +15,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
+from torchvqa.ops.distortion.similarity import block_ssim
 from torchvqa.ops.maths import soft_floor
 from torchvqa.ops.pooling.weighting import fit_mask
 from torchvqa.stages.motion import BlockMotion
@@ -141,7 +141,7 @@ class MCSSIM(Metric):
             vectors = torch.stack([vectors.select(-1, 0) // across, vectors.select(-1, 1) // down], dim=-1)
         c1, c2 = self.similarity.c1, self.similarity.c2
         maps = [
-            kernels.block_ssim(own.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
+            block_ssim(own.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
             for own, other, moves in zip(x, y, vectors.split([piece.shape[1] for piece in x], 1), strict=True)
         ]
         return (torch.cat(maps) if len(maps) > 1 else maps[0]).unflatten(0, vectors.shape[:2])

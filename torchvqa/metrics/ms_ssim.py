@@ -7,7 +7,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scales
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip
@@ -19,6 +18,7 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.maths import constant, safe_power, soft_floor
+from torchvqa.ops.pixels.resample import halve
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
@@ -107,7 +107,7 @@ class MSSSIM(Metric):
         terms = []
         for remaining in range(len(self.exponents) - 1, 0, -1):
             # pytorch-msssim puts a zero before an odd side; so do we, to give its values.
-            x, y = kernels.halve(x, scales[0], True), kernels.halve(y, scales[1], True)
+            x, y = halve(x, scales[0], True), halve(y, scales[1], True)
             scales = UNSCALED, UNSCALED
             terms.append(self.similarity.means(x, y, scales, mask)[STRUCTURE if remaining > 1 else WHOLE])
         return terms

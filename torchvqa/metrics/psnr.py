@@ -7,7 +7,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import Scales, scaled_pair
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
@@ -19,6 +18,7 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
+from torchvqa.ops.distortion.similarity import squared_error
 from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.stages.ssim import channel_mean
 
@@ -117,6 +117,6 @@ class PSNR(Metric):
 
 def _mean_error(x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> Tensor:
     if mask is None:
-        return kernels.squared_error(x, y, *scales)
+        return squared_error(x, y, *scales)
     x, y = scaled_pair(x, y, scales)
     return masked_mean((x - y).square(), mask)

@@ -6,7 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
@@ -16,8 +15,10 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
+from torchvqa.ops.distortion.similarity import brightness_weights
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pooling.weighting import fit_mask, ratio
+from torchvqa.ops.pixels.resample import halve, resized
+from torchvqa.ops.pooling.weighting import fit_mask, ratio, weighted_means
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean
 from torchvqa.stages.ssim import K1, K2, SSIMMap
@@ -85,7 +86,7 @@ class VSSIM(Metric):
         maps = [ssim.squeeze(2) for ssim in self.similarity.maps(distorted, reference, "ycbcr")]
         by_size = {plane.shape: self._window_weights(reference, plane) for plane in maps[:2]}
         weights = [by_size[plane.shape] for plane in maps]
-        means = [kernels.weighted_means(*pair) for pair in zip(maps, weights, strict=True)]
+        means = [weighted_means(*pair) for pair in zip(maps, weights, strict=True)]
         planes = ratio(*[torch.stack(each, dim=-1) for each in zip(*means, strict=True)])
         lengths = torch.hypot(*self.motion(reference).to(planes.dtype).unbind(-1))
         speed = plane_mean(lengths) * (
@@ -118,7 +119,7 @@ class VSSIM(Metric):
         size = like.shape[-2] + border, like.shape[-1] + border
         weights = reference.shared(
             ("brightness", size, border, black, grey),
-            lambda: kernels.brightness_weights(
+            lambda: brightness_weights(
                 *_luma_at(reference, size), self.similarity.taps, black / 255, grey / 255
             ),
         )
@@ -135,5 +136,5 @@ def _luma_at(clip: Clip, size: tuple[int, int]) -> tuple[Tensor, Scale]:
     if size == (clip.height, clip.width):
         return luma, scale
     if (2 * size[0], 2 * size[1]) == (clip.height, clip.width):
-        return kernels.halve(luma, scale, False), UNSCALED
-    return kernels.resized(luma, size, "bilinear", scale), UNSCALED
+        return halve(luma, scale, False), UNSCALED
+    return resized(luma, size, "bilinear", scale), UNSCALED

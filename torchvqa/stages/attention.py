@@ -6,7 +6,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
@@ -15,7 +14,9 @@ from torchvqa.ops.motion.residual import GROWING_ROUNDS, grown_from_borders
 from torchvqa.ops.pixel_formulas import CONTRASTS, SOBEL
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.cells import cell_means
+from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.ops.pixels.tables import run_means
+from torchvqa.ops.windows.neighbourhoods import pixel_formula
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 from torchvqa.stages.wqa import pixels_per_degree
@@ -34,7 +35,7 @@ def block_means(maps: Tensor, size: int, frame: tuple[int, int]) -> Tensor:
     """Maps (N, T, h, w) that cover the frame, on its grid of blocks. Blocks cut by the edge count."""
     (height, width), rows, columns = frame, -(-frame[0] // size), -(-frame[1] // size)
     if maps.shape[-2:] == frame and not maps.requires_grad:
-        return kernels.mix_planes(maps, run_means, (size, size, rows), (size, size, columns))
+        return mix_planes(maps, run_means, (size, size, rows), (size, size, columns))
     for cell in range(1, size + 1):
         if size % cell == 0 and maps.shape[-2:] == (-(-height // cell), -(-width // cell)):
             return F.avg_pool2d(maps, size // cell, ceil_mode=True)
@@ -61,7 +62,7 @@ class GradientWeight(Stage):
         def compute() -> tuple[Tensor, Tensor]:
             planes, scale = clip.samples("luma")
             luma = planes[0].squeeze(2)
-            norm = kernels.pixel_formula(luma, luma, luma, scale, scale, SOBEL, ()).squeeze(2)
+            norm = pixel_formula(luma, luma, luma, scale, scale, SOBEL, ()).squeeze(2)
             return norm, norm.amax((2, 3), keepdim=True).clamp(min=_GREY)
 
         return clip.shared("sobel", compute)
@@ -92,7 +93,7 @@ class ColourSaliency(Stage):
         (first, second, third), scale = clip.full_size_planes()
         is_ycbcr = clip.is_video and clip.resolve("ycbcr") == "ycbcr"
         rows = colour.to_rgb_rows(clip.matrix) if is_ycbcr else colour.UNMIXED
-        total = kernels.pixel_formula(
+        total = pixel_formula(
             first, second, third, scale, UNSCALED, CONTRASTS, rows + self.constants
         ).squeeze(2)
         peak = total.amax((2, 3), keepdim=True)

@@ -5,15 +5,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import banding
+from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.pixels.resample import sum_of_levels
+from torchvqa.ops.pixels.resample import mix_planes, sum_of_levels
+from torchvqa.ops.pooling.ranks import extreme_mean
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import luma_codes
 
@@ -126,18 +127,16 @@ class Banding(Stage):
     def _measure(self, clip: Clip, size: Size, depth: int, halved: bool) -> tuple[Tensor, Tensor | None]:
         (samples, scale, bits), settings = luma_codes(clip), self.settings
         samples, scale = _picked(samples.detach().flatten(0, 1), scale, size)
-        marked = kernels.marked_codes(
-            samples, scale, 2.0 ** (10 - bits), depth < 10, banding.flat_bound(*size)
-        )
+        marked = marked_codes(samples, scale, 2.0 ** (10 - bits), depth < 10, banding.flat_bound(*size))
         window = banding.window_for(*size, settings["window_size"], halved)
         visibility = settings["tvi_threshold"], settings["vis_lum_threshold"], settings["eotf"]
         steps = remembered(banding.visible_steps, 2 ** settings["max_log_contrast"], *visibility)
         means, maps = [], []
         for level, weight in enumerate(_SCALE_WEIGHTS):
-            marked = kernels.modes(marked, level > 0 or halved)
-            found = kernels.banding_map(marked, window, steps)
+            marked = modes(marked, level > 0 or halved)
+            found = banding_map(marked, window, steps)
             count = max(int(settings["topk"] * (found.shape[1] * found.shape[2])), 1)
-            means.append(kernels.extreme_mean(found.flatten(1), count, True) * (weight / window**2))
+            means.append(extreme_mean(found.flatten(1), count, True) * (weight / window**2))
             maps += [found * (weight / window**2)] if clip.wants_maps else []
         frames = clip.batch, clip.frames
         return sum(means[1:], means[0]).view(frames), sum_of_levels(maps).unflatten(
@@ -169,4 +168,4 @@ def check_long_side(name: str, clip: Clip) -> None:
 def _picked(samples: Tensor, scale: Scale, size: Size) -> tuple[Tensor, Scale]:
     if samples.shape[1:] == size:
         return samples, scale
-    return kernels.mix_planes(samples, banding.picking, size[:1], size[1:], scale), UNSCALED
+    return mix_planes(samples, banding.picking, size[:1], size[1:], scale), UNSCALED

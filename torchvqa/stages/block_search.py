@@ -5,10 +5,10 @@ The vectors are (N · T, rows, columns, 2).
 
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.motion import arps
-from torchvqa.ops.motion.matching import zero_vectors
+from torchvqa.ops.motion.matching import best_nearby, best_of_neighbours, best_of_typical, zero_vectors
+from torchvqa.ops.pixels.resample import halve
 from torchvqa.ops.pooling.ranks import upper_median
 
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
@@ -17,7 +17,7 @@ COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
 def exhaustive_search(frames: Tensor, size: int, radius: int) -> Tensor:
     """The best vector within ±radius and the frame."""
     current, previous = _pairs(frames)
-    return kernels.best_nearby(current, previous, zero_vectors(current, size), size, radius, True, False)
+    return best_nearby(current, previous, zero_vectors(current, size), size, radius, True, False)
 
 
 def arps_search(frames: Tensor, size: int, radius: int) -> Tensor:
@@ -29,19 +29,19 @@ def hierarchical_search(frames: Tensor, size: int, radius: int) -> Tensor:
     """Search ±radius on the coarsest level of a pyramid, then ±1 on each finer one."""
     pyramid = [_pairs(frames)]
     while min(frames.shape[2:]) // 2 >= max(COARSEST_SIDE, size):
-        frames = kernels.halve(frames, UNSCALED, False).round_()
+        frames = halve(frames, UNSCALED, False).round_()
         pyramid.append(_pairs(frames))
 
     vectors, doubles = zero_vectors(pyramid[-1][0], size), False
     for level in pyramid[:0:-1]:
         # Coarse blocks may leave the frame, or those at its edge would mislead all their descendants.
-        vectors = kernels.best_nearby(*level, vectors, size, radius, False, doubles)
+        vectors = best_nearby(*level, vectors, size, radius, False, doubles)
         # A neighbour's vector mends the errors of the level above.
-        vectors, radius, doubles = kernels.best_of_neighbours(*level, vectors, size), 1, True
+        vectors, radius, doubles = best_of_neighbours(*level, vectors, size), 1, True
 
-    vectors = kernels.best_nearby(*pyramid[0], vectors, size, radius, True, doubles)
+    vectors = best_nearby(*pyramid[0], vectors, size, radius, True, doubles)
     # Along a straight edge the coarse levels drift, so the frame's typical vector competes, and so does zero.
-    return kernels.best_of_typical(*pyramid[0], vectors, upper_median(vectors.flatten(1, 2), 1), size)
+    return best_of_typical(*pyramid[0], vectors, upper_median(vectors.flatten(1, 2), 1), size)
 
 
 def _pairs(frames: Tensor) -> tuple[Tensor, Tensor]:

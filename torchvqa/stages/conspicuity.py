@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Taps
 from torchvqa.ops.maths import unit_range
+from torchvqa.ops.pixels.resample import mix
 from torchvqa.ops.pixels.tables import filtering, table
 from torchvqa.ops.saliency import volumes
-from torchvqa.ops.saliency.volumes import DIMS
+from torchvqa.ops.saliency.volumes import DIMS, descend
 
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 _LEAST_ENERGY = 1e-7  # below it, motion is rounding error
@@ -41,7 +41,7 @@ def regularise(
         for volume in now[:-1]:
             finer.append(_every_second(finer[-1]) + _every_second(volume))
         for at in range(scales - 1, -1, -1):
-            now[at], velocities[at], coarser = kernels.descend(
+            now[at], velocities[at], coarser = descend(
                 now[at], pyramid[at], velocities[at], finer[at], coarser, *settings
             )
     return now[0].clamp(min=0)
@@ -64,8 +64,8 @@ def _motion_energy(grey: Tensor, sigma: float) -> Tensor:
 def _filter(volume: Tensor, taps: Taps, dim: int, step: int = 1) -> Tensor:
     weights = table(volume, filtering, volume.shape[dim], taps, step)
     if dim == 1:
-        return kernels.mix(volume.flatten(2), *weights, UNSCALED, False).unflatten(2, volume.shape[2:])
-    return kernels.mix(volume, *weights, UNSCALED, dim == 3)
+        return mix(volume.flatten(2), *weights, UNSCALED, False).unflatten(2, volume.shape[2:])
+    return mix(volume, *weights, UNSCALED, dim == 3)
 
 
 def _blurred(volume: Tensor, taps: Taps, step: int = 1) -> Tensor:

@@ -5,12 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.distortion.flicker import error_change
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion
 
@@ -62,7 +62,7 @@ class ErrorChange(Stage):
             calls: list[list[Any]] = [
                 [*[each.flatten(0, 1) for each in piece], *settings] for piece in pieces
             ]
-            changes = [kernels.error_change(*arguments) for arguments in calls]
+            changes = [error_change(*arguments) for arguments in calls]
             return (torch.cat(changes) if len(changes) > 1 else changes[0]).unflatten(0, x.shape[:2])
 
 

@@ -7,15 +7,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import full_precision
 from torchvqa.ops.maths import unit_range, weighted_sum
 from torchvqa.ops.memo import remembered
+from torchvqa.ops.pixels.resample import mix_planes, resized
 from torchvqa.ops.pixels.tables import filtering
 from torchvqa.ops.saliency import gbvs, markov
+from torchvqa.ops.saliency.markov import total_weights
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage
 from torchvqa.stages.gbvs_features import change_maps, still_maps
@@ -108,16 +109,14 @@ class GBVS(Stage):
                 )
             sigma = self.settings["blur"] * self.settings["map_size"]
             blur = (gaussian_taps(2 * math.ceil(3 * sigma) + 1, sigma),)
-            total = kernels.mix_planes(
-                unit_range(gbvs.fade(total, self.fade), (-2, -1)), filtering, blur, blur
-            )
-            return unit_range(kernels.resized(total, size), (-2, -1)).unflatten(0, (clip.batch, clip.frames))
+            total = mix_planes(unit_range(gbvs.fade(total, self.fade), (-2, -1)), filtering, blur, blur)
+            return unit_range(resized(total, size), (-2, -1)).unflatten(0, (clip.batch, clip.frames))
 
     def _activation(self, clip: Clip, channels: list[list[Tensor]], weights: Sequence[float]) -> Tensor:
         """The weighted sum of each map's sharpened equilibrium."""
         scale = self.settings["map_size"] / max(clip.height, clip.width)
         grid = max(1, int(clip.height * scale + 0.5)), max(1, int(clip.width * scale + 0.5))
-        small = torch.cat([kernels.resized(each, grid) for channel in channels for each in channel], dim=1)
+        small = torch.cat([resized(each, grid) for channel in channels for each in channel], dim=1)
         sharpened = equilibrium(small, self.settings["spread"]) ** self.settings["exponent"]
         parts = sharpened.split([sum([each.shape[1] for each in channel]) for channel in channels], dim=1)
         return weighted_sum([part.sum(1) for part in parts], weights)
@@ -129,6 +128,6 @@ def equilibrium(maps: Tensor, spread: float) -> Tensor:
     The weights are symmetric, so it is proportional to each node's total weight.
     """
     near = remembered(markov.closeness, *maps.shape[-2:], spread, maps.device, maps.dtype)
-    totals = kernels.total_weights(unit_range(maps, (-2, -1)).reshape(-1, len(near)), near)
+    totals = total_weights(unit_range(maps, (-2, -1)).reshape(-1, len(near)), near)
     totals = totals + (totals.sum(1, keepdim=True) == 0)
     return (totals / totals.sum(1, keepdim=True)).view(maps.shape)

@@ -3,13 +3,14 @@
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
 from torchvqa.ops.pixel_formulas import BRIGHTEST, IN_LINEAR_LIGHT, MIXTURE, MOVEMENT
 from torchvqa.ops.pixels import colour
+from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.ops.pixels.tables import halvings
 from torchvqa.ops.saliency import gbvs
+from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 
 def still_maps(clip: Clip, levels: int, gabor: gbvs.Gabor) -> list[list[Tensor]]:
@@ -62,10 +63,10 @@ def _quarter(clip: Clip) -> Tensor:
 
 
 def _halved(planes: Tensor, down: int, across: int, scale: Scale = UNSCALED) -> Tensor:
-    return kernels.mix_planes(planes, halvings, (gbvs.BINOMIAL, down), (gbvs.BINOMIAL, across), scale)
+    return mix_planes(planes, halvings, (gbvs.BINOMIAL, down), (gbvs.BINOMIAL, across), scale)
 
 
 def _formula(
     name: str, planes: tuple[Tensor, ...], constants: tuple[float, ...] = (), scale: Scale = UNSCALED
 ) -> Tensor:
-    return kernels.pixel_formula(planes[0], planes[1], planes[2], scale, scale, name, constants)
+    return pixel_formula(planes[0], planes[1], planes[2], scale, scale, name, constants)

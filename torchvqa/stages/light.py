@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
@@ -14,6 +13,7 @@ from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import HDR_NAMES, Video
 from torchvqa.ops import light, pixel_formulas
 from torchvqa.ops.pixels import colour
+from torchvqa.ops.windows.neighbourhoods import pixel_formula
 from torchvqa.stages.base import Stage
 
 _PEAKS = {"sdr": 100.0, "hlg": 1000.0, "pq": light.PQ_PEAK, "linear": 100.0}
@@ -108,6 +108,4 @@ class PU21(Stage):
             rows = colour.to_rgb_rows(display.matrix) if display.matrix else colour.UNMIXED
             hlg_gamma = max(1.2 + 0.42 * math.log10(display.peak / 1000), 0.5)  # ITU-R BT.2100
             constants = *rows, *light.PRIMARIES[display.primaries], display.peak, hlg_gamma
-            return kernels.pixel_formula(
-                a, b, c, scale, UNSCALED, pixel_formulas.PU21[display.transfer], constants
-            )
+            return pixel_formula(a, b, c, scale, UNSCALED, pixel_formulas.PU21[display.transfer], constants)

@@ -3,14 +3,14 @@
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.tensors import to_unit
 from torchvqa.ops.motion import blocks
-from torchvqa.ops.motion.matching import GREY_LEVELS
+from torchvqa.ops.motion.affine import dominant_motion
+from torchvqa.ops.motion.matching import GREY_LEVELS, whole_numbers
 from torchvqa.stages.base import Stage
 from torchvqa.stages.block_search import arps_search, exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale
@@ -100,7 +100,7 @@ class BlockMotion(Stage):
         planes, scale = (second_scale(clip), UNSCALED) if self.half_size else clip.samples("luma")
         frames = clip.with_history(("motion", self.half_size), planes[0].detach().flatten(2, -2), 1)
         search = _SEARCHES[self.search][0]
-        vectors = search(kernels.whole_numbers(frames, scale, GREY_LEVELS), self.block_size, self.radius)
+        vectors = search(whole_numbers(frames, scale, GREY_LEVELS), self.block_size, self.radius)
         return vectors.unflatten(0, (clip.batch, clip.frames))
 
 
@@ -131,7 +131,7 @@ class DominantMotion(Stage):
         if vectors.dim() < 3 or vectors.shape[-1] != 2:
             raise InputError(f"vectors must be (..., rows, columns, 2), got {tuple(vectors.shape)}")
         flat = to_unit(vectors.detach().reshape(-1, *vectors.shape[-3:]), 1)
-        field, inliers = kernels.dominant_motion(flat, self.iterations, self.tolerance)
+        field, inliers = dominant_motion(flat, self.iterations, self.tolerance)
         return field.reshape(vectors.shape), inliers.reshape(vectors.shape[:-1])
 
 

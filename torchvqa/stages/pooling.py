@@ -8,10 +8,10 @@ import math
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.maths import safe_power, soft_floor
+from torchvqa.ops.pooling.ranks import extreme_mean
 from torchvqa.ops.pooling.weighting import weighted_mean
 from torchvqa.stages.base import Stage
 
@@ -94,7 +94,7 @@ class WorstPercentile(Stage):
     def forward(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
         if weights is None:
             count = max(1, math.ceil(values.shape[-1] * self.percent / 100))
-            return kernels.extreme_mean(values, count, not self.higher_is_better)
+            return extreme_mean(values, count, not self.higher_is_better)
         sign = -1 if self.higher_is_better else 1  # sorting takes NaN as the largest value
         ranked, order = torch.sort(sign * values, descending=True)
         weights = (weights + (weights.sum(-1, keepdim=True) == 0)).expand_as(values).gather(-1, order)

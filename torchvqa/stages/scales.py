@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core.clip import Clip
+from torchvqa.ops.pixels.resample import halve
 
 
 def second_scale(clip: Clip) -> list[Tensor]:
@@ -12,7 +12,7 @@ def second_scale(clip: Clip) -> list[Tensor]:
 
     def compute() -> list[Tensor]:
         planes, scale = clip.samples("ycbcr")
-        return [kernels.halve(plane.squeeze(2), scale, False) for plane in planes]
+        return [halve(plane.squeeze(2), scale, False) for plane in planes]
 
     return clip.shared("second scale", compute)
 
@@ -21,5 +21,5 @@ def pyramid(planes: Tensor, levels: int) -> list[Tensor]:
     """`planes`, and the 2×2 average of each level before."""
     found = [planes]
     for _ in range(levels - 1):
-        found.append(kernels.halve(found[-1], UNSCALED, False))
+        found.append(halve(found[-1], UNSCALED, False))
     return found

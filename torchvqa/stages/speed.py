@@ -6,13 +6,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import speed
+from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.stages.base import Stage
 
 _LEAST_SIDE = speed.STEP * speed.BLOCK
@@ -57,9 +57,7 @@ class ChromaSpEED(Stage):
 
     def _blocks(self, clip: Clip) -> speed.Blocks:
         (planes, scale), factor = _chroma(clip), (self.settings["prescale"],)
-        small = [
-            kernels.mix_planes(each.flatten(0, 1), speed.shrinking, factor, factor, scale) for each in planes
-        ]
+        small = [mix_planes(each.flatten(0, 1), speed.shrinking, factor, factor, scale) for each in planes]
         if (
             math.prod([side // speed.BLOCK * speed.BLOCK - speed.BLOCK + 1 for side in small[0].shape[1:]])
             <= speed.BLOCK**2

@@ -7,13 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scales
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.distortion.similarity import ssim_map, ssim_maps, ssim_means
 from torchvqa.ops.pooling.weighting import masked_mean
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage
@@ -68,23 +68,21 @@ class SSIMMap(Stage):
 
     def compare(self, distorted: Tensor, reference: Tensor) -> tuple[Tensor, ...]:
         """The SSIM and contrast-structure maps of float planes (..., H, W)."""
-        return self._run(kernels.ssim_maps, distorted, reference, (UNSCALED, UNSCALED))
+        return self._run(ssim_maps, distorted, reference, (UNSCALED, UNSCALED))
 
     def ssim(self, distorted: Tensor, reference: Tensor) -> Tensor:
         """The first of `compare`'s maps alone."""
-        return self._run(kernels.ssim_map, distorted, reference, (UNSCALED, UNSCALED))
+        return self._run(ssim_map, distorted, reference, (UNSCALED, UNSCALED))
 
     def of_planes(self, distorted: Clip, reference: Clip, channels: str) -> list[tuple[Tensor, ...]]:
         """`compare` for each of `Clip.planes(channels)`, shared with every stage of equal settings."""
-        return self._shared(
-            "ssim maps", partial(self._run, kernels.ssim_maps), distorted, reference, channels
-        )
+        return self._shared("ssim maps", partial(self._run, ssim_maps), distorted, reference, channels)
 
     def maps(self, distorted: Clip, reference: Clip, channels: str) -> list[Tensor]:
         """The first map of each of `of_planes`."""
         if distorted.wants_maps or distorted.mask is not None:  # then `means_of_planes` makes both
             return [pair[WHOLE] for pair in self.of_planes(distorted, reference, channels)]
-        return self._shared("ssim map", partial(self._run, kernels.ssim_map), distorted, reference, channels)
+        return self._shared("ssim map", partial(self._run, ssim_map), distorted, reference, channels)
 
     def maps_if_wanted(self, distorted: Clip, reference: Clip, channels: str) -> dict[str, Tensor]:
         """The first plane's SSIM map, for `Measures.maps`."""
@@ -95,17 +93,15 @@ class SSIMMap(Stage):
     def means(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
         """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""
         if mask is None:
-            return list(self._run(kernels.ssim_means, x, y, scales))
-        return [masked_mean(each, mask, self.border) for each in self._run(kernels.ssim_maps, x, y, scales)]
+            return list(self._run(ssim_means, x, y, scales))
+        return [masked_mean(each, mask, self.border) for each in self._run(ssim_maps, x, y, scales)]
 
     def means_of_planes(self, distorted: Clip, reference: Clip, channels: str, factor: int) -> list[Tensor]:
         """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
         if distorted.wants_maps or distorted.mask is not None:
             maps = self.of_planes(distorted, reference, channels)
             return [masked_mean(pair[factor], distorted.mask, self.border) for pair in maps]
-        means = self._shared(
-            "ssim means", partial(self._run, kernels.ssim_means), distorted, reference, channels
-        )
+        means = self._shared("ssim means", partial(self._run, ssim_means), distorted, reference, channels)
         return [pair[factor] for pair in means]
 
     def _run(self, operation: Callable[..., Any], x: Tensor, y: Tensor, scales: Scales) -> Any:

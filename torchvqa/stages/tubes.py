@@ -7,11 +7,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, after_history, as_clip
 from torchvqa.core.errors import InputError
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.motion.tubes import follow_tubes
+from torchvqa.ops.pixels.resample import mix_planes, resize
 from torchvqa.ops.pixels.tables import run_means
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
@@ -92,7 +92,7 @@ class Tubes(Stage):
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
         side, grid = size // 2 if half_size else size, (clip.height // size, clip.width // size)
         down, across = ((side, 1, each - side + 1) for each in maps.shape[-2:])
-        boxes = kernels.mix_planes(maps.detach() if clip.for_loss else maps, run_means, down, across)
+        boxes = mix_planes(maps.detach() if clip.for_loss else maps, run_means, down, across)
         boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
         vectors, dominant = clip.shared(
@@ -100,7 +100,7 @@ class Tubes(Stage):
         )
         extent = (clip.height, clip.width), size, length, max(length - 1 - clip.start, 0), half_size
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
-        found = kernels.follow_tubes(boxes, vectors, dominant, *extent, *gains, settings["threshold"])
+        found = follow_tubes(boxes, vectors, dominant, *extent, *gains, settings["threshold"])
         filtered, step, changes, is_open = (each.unflatten(2, grid) for each in found)
         variation = settings["strength"] * step * self._annoyance(changes, is_open)  # equations 3 and 5
         if not clip.for_loss:

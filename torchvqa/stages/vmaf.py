@@ -5,7 +5,6 @@ import math
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
@@ -14,8 +13,11 @@ from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import adm
-from torchvqa.ops.distortion.vif import WINDOWS
+from torchvqa.ops.distortion.adm import adm_level
+from torchvqa.ops.distortion.change import mean_change
+from torchvqa.ops.distortion.vif import WINDOWS, vif_means
 from torchvqa.ops.pixels import colour
+from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.stages.base import Stage
 
 GAIN_LIMIT = 100.0
@@ -56,7 +58,7 @@ def detail_cubes(
         (x, own), (y, theirs) = _samples(distorted), _samples(reference)
         x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
         for straight, diagonal in sensitivities:
-            level, *lows = kernels.adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
+            level, *lows = adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
             # To autograd all of a kernel's results depend on both pictures.
             x, y = (
                 low if each.requires_grad else low.detach() for low, each in zip(lows, (x, y), strict=True)
@@ -95,9 +97,9 @@ class VIF(_Feature):
         least_gain = -math.inf if distorted.for_loss else 0.0
         for level, taps in enumerate(WINDOWS):
             if level:
-                x, y = kernels.low_pass(x, own, taps), kernels.low_pass(y, theirs, taps)
+                x, y = low_pass(x, own, taps), low_pass(y, theirs, taps)
                 own = theirs = UNSCALED
-            kept, offered = kernels.vif_means(x, y, own, theirs, taps, least_gain, self.gain_limit)
+            kept, offered = vif_means(x, y, own, theirs, taps, least_gain, self.gain_limit)
             shares.append(kept / offered)
         return torch.stack(shares, -1)
 
@@ -131,7 +133,7 @@ class FrameChange(Stage):
             else:
                 before = [clip.with_history("vmaf luma", now, self.gap).narrow(1, 0, clip.frames)]
             pairs = zip(now.split([piece.shape[1] for piece in before], 1), before, strict=True)
-            changes = [kernels.mean_change(x.flatten(0, 1), y.flatten(0, 1), scale) for x, y in pairs]
+            changes = [mean_change(x.flatten(0, 1), y.flatten(0, 1), scale) for x, y in pairs]
             return torch.cat(changes).view(clip.batch, clip.frames)
 
         with full_precision(clip.device):

@@ -6,13 +6,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-import torchvqa.kernels as kernels
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.given import as_map
 from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.ops.pixels.tables import gathering, table
-from torchvqa.ops.pooling.weighting import fit_weights, ratio
+from torchvqa.ops.pooling.weighting import fit_weights, ratio, weighted_means
 from torchvqa.stages.base import Stage
 
 Weights = Callable[..., Tensor] | Tensor
@@ -54,9 +54,9 @@ def mean_under(maps: Tensor, weights: Tensor, border: int) -> Tensor:
     """The weighted mean of maps (N, T, h, w) that lost a `border`, under weights that cover the frame."""
     (height, width), (few, narrow) = maps.shape[-2:], weights.shape[-2:]
     if maps.requires_grad or 2 * few > height or 2 * narrow > width:
-        return ratio(*kernels.weighted_means(maps, fit_weights(weights, maps, border)))
+        return ratio(*weighted_means(maps, fit_weights(weights, maps, border)))
     # Each weight takes what it would be spread over, so that nothing else has the maps' size.
-    sums = kernels.mix_planes(maps, gathering, (few, border, False), (narrow, border, False))
+    sums = mix_planes(maps, gathering, (few, border, False), (narrow, border, False))
     down, across = (
         table(maps, gathering, *sides, border, False)[1].sum(1) for sides in ((height, few), (width, narrow))
     )

@@ -6,13 +6,13 @@ from functools import partial
 import torch
 from torch import Tensor
 
-import torchvqa.kernels as kernels
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
 from torchvqa.ops.distortion import vision
+from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 
@@ -90,7 +90,7 @@ class WQAMap(Stage):
         gains, levels = self._gains(distorted.height), []
         for level, (low, straight, diagonal) in enumerate(gains, 1):
             low = low if level == len(gains) else 0.0
-            x, y, errors = kernels.wavelet_errors(
+            x, y, errors = wavelet_errors(
                 x, y, x_slopes, y_slopes, x_scale, y_scale, level, low, straight, diagonal, distorted.for_loss
             )
             levels.append(errors)
@@ -115,6 +115,6 @@ class WQAMap(Stage):
     def _slopes(self, clip: Clip) -> Tensor:
         """Of each block's masking."""
         (planes, scale), settings = clip.samples("luma"), self.settings
-        entropy = kernels.block_entropy(planes[0].detach().flatten(0, 2), scale)
+        entropy = block_entropy(planes[0].detach().flatten(0, 2), scale)
         activity = torch.sigmoid(2 * (entropy - settings["entropy_midpoint"]))
         return settings["slope"] + settings["slope_gain"] * activity

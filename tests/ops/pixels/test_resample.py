@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.dispatch import Recorder
-from torchvqa import kernels
 from torchvqa.ops.pixels import cells, resample, tables
+from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.ops.pooling.weighting import fit_weights
 
 sizes = st.tuples(st.integers(1, 40), st.integers(1, 40))
@@ -58,7 +58,7 @@ def test_a_gpu_is_not_asked_for_a_reduction_that_it_refuses(size, in_torch):
 def test_gathering_is_the_adjoint_of_fitting_weights(few, size, border):
     weights, values = (torch.rand(2, *each, dtype=torch.float64) for each in (few, size))
     shrinks = any(ours > theirs + border for ours, theirs in zip(few, size, strict=True))
-    gathered = kernels.mix_planes(values, tables.gathering, *[(side, border, shrinks) for side in few])
+    gathered = mix_planes(values, tables.gathering, *[(side, border, shrinks) for side in few])
     torch.testing.assert_close(
         (gathered * weights).sum(), (fit_weights(weights, values, border) * values).sum()
     )
@@ -67,7 +67,5 @@ def test_gathering_is_the_adjoint_of_fitting_weights(few, size, border):
 @given(sizes, st.integers(1, 9))
 def test_run_means_are_torchs_pooling(size, block):
     planes = torch.rand(2, *size, dtype=torch.float64)
-    found = kernels.mix_planes(
-        planes, tables.run_means, *[(block, block, -(-side // block)) for side in size]
-    )
+    found = mix_planes(planes, tables.run_means, *[(block, block, -(-side // block)) for side in size])
     torch.testing.assert_close(found, F.avg_pool2d(planes, block, ceil_mode=True))

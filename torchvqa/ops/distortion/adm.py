@@ -1,8 +1,12 @@
 """The detail loss metric ADM, as libvmaf computes it, on luma (B, H, W) at a scale of 255."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import ABOUT_GREY, Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.formulas import MASKING_SHARE, restored_details
 from torchvqa.ops.maths import constant, plane_mean, safe_power
@@ -28,6 +32,11 @@ def border_of(side: int) -> int:
     return int(_BORDER * side - 0.5)
 
 
+def _example(draw: Draw, with_added: bool = False) -> tuple[Any, ...]:
+    return *draw.pair(), ABOUT_GREY, ABOUT_GREY, *SENSITIVITIES[0], 100.0, with_added
+
+
+@with_kernels(_example, samples=2, backward_on=("cpu",))
 def adm_level(
     x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, straight: float, diagonal: float, gain_limit: float,
     with_added: bool,

@@ -11,6 +11,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
 from torchvqa.ops.formulas import code_of, commonest
 from torchvqa.ops.light import bt1886_luminance, pq_luminance
@@ -24,6 +26,18 @@ _DISPLAY = 300.0, 0.01  # cd/m² of white and of black
 _LAST_STEP_OF_WEIGHT = (1, 2, 3, 5, 7, 11, 15, 22, 32)  # for the weights 1 to 9
 
 
+def _bands(draw: Draw) -> Tensor:
+    """An example: runs of a few codes, with some specks."""
+    count, height, width = draw.shape
+    runs = draw.integers(0, 3, count, height // 8 + 1, width // 8 + 1).repeat_interleave(8, 1)
+    return 40 + runs.repeat_interleave(8, 2)[:, :height, :width] + draw.integers(0, 9, *draw.shape) // 8
+
+
+def _marked_bands(draw: Draw) -> Tensor:
+    return torch.where(draw.shares(*draw.shape) < 0.8, _bands(draw), -1).float()
+
+
+@with_kernels(lambda draw: (_bands(draw), UNSCALED, 4.0, True, 16), samples=1)
 def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: bool, bound: int) -> Tensor:
     """A sample is marked flat if more than `bound` of those around equal their right and lower neighbours."""
     codes = (
@@ -47,6 +61,7 @@ def _neighbours(codes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return padded[:, :-1, 1:], padded[:, 1:, :-1], padded[:, 1:, 1:]
 
 
+@with_kernels(lambda draw: (_marked_bands(draw), True), samples=1)
 def modes(marked: Tensor, halves: bool) -> Tensor:
     """The commonest of three codes, across and then down. The marks stay, as do the top and the bottom row.
 
@@ -63,6 +78,7 @@ def modes(marked: Tensor, halves: bool) -> Tensor:
     )
 
 
+@with_kernels(lambda draw: (_marked_bands(draw), 5, (1.0, 0.0, 41.0, 2.0, 41.0, 500.0)), samples=1)
 def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     """For each flat sample, the largest weight · p₀ · p / (p₀ + p) over the steps that are visible there.
 

@@ -2,6 +2,8 @@
 
 from torch import Tensor
 
+from torchvqa.backends.examples import ABOUT_GREY
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.windows.filters import blur, gaussian_taps
@@ -11,6 +13,7 @@ from torchvqa.ops.windows.strips import windowed
 CHANGE_TAPS = gaussian_taps(5, 1.0)
 
 
+@with_kernels(lambda draw: (*draw.pair(), ABOUT_GREY), samples=2)
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     """The mean absolute difference of samples (B, H, W) after a blur."""
     size = len(CHANGE_TAPS)

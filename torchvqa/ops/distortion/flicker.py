@@ -1,12 +1,22 @@
 """How an error changes along block motion."""
 
+from typing import Any
+
 from torch import Tensor
 
+from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scaled_pair
 from torchvqa.ops.formulas import weighted_change
 from torchvqa.ops.motion.blocks import compensate
 
 
+def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
+    x, y = draw.pair(2 * size)
+    return x, y, x.flip(1), y.flip(1), draw.vectors(size, size), TO_UNIT, TO_UNIT, size, 100.0
+
+
+@with_kernels(_example, samples=4)
 def error_change(
     x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
     size: int, tolerance: float,

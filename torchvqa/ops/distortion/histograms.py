@@ -1,8 +1,12 @@
 """Pyramid histograms of feature maps (Amirshahi, Pedersen and Yu 2016)."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.maths import safe_sqrt, weighted_sum
 from torchvqa.ops.pixels.cells import cell_means
 
@@ -15,6 +19,12 @@ def pyramid_levels(side: int, smallest_cell: int) -> int:
     return levels
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    maps = draw.shares(2, *draw.grid(8, 8), 60).movedim(-1, 2) - 0.5
+    return *maps, *draw.shares(2, *draw.grid(8, 8)), 2
+
+
+@with_kernels(_example, samples=2)
 def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor, levels: int) -> Tensor:
     """m_l, the mean intersection of the cells' histograms on each level: (B, levels).
 

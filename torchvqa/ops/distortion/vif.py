@@ -1,7 +1,12 @@
 """Visual information fidelity in the pixel domain, as libvmaf computes it."""
 
+from typing import Any
+
 from torch import Tensor
 
+from torchvqa.backends.back_ends import EVERY_BACK_END
+from torchvqa.backends.examples import ABOUT_GREY, Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scaled_pair
 from torchvqa.ops.formulas import vif_moments, vif_signals, vif_terms
 from torchvqa.ops.maths import plane_mean
@@ -12,6 +17,11 @@ from torchvqa.ops.windows.strips import windowed
 WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))  # fine to coarse
 
 
+def _example(draw: Draw, taps: Taps = WINDOWS[0]) -> tuple[Any, ...]:
+    return *draw.pair(len(taps)), ABOUT_GREY, ABOUT_GREY, taps, 0.0, 100.0
+
+
+@with_kernels(_example, samples=2, backward_on=EVERY_BACK_END)
 def vif_means(
     x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, least_gain: float, most_gain: float
 ) -> tuple[Tensor, Tensor]:

@@ -8,6 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.formulas import masked_error
 from torchvqa.ops.maths import safe_sqrt
@@ -45,6 +47,7 @@ def band_gains(highest: float, luminance: float, area: float, distance: float) -
     return low, straight, diagonal
 
 
+@with_kernels(lambda draw: (draw.pair()[0], TO_UNIT), samples=1)
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
     count, size = len(samples), ENTROPY_BLOCK
@@ -68,6 +71,12 @@ def _log_counts(codes: Tensor, dtype: torch.dtype) -> Tensor:
     return torch.log2(histogram.gather(-1, bins).to(dtype))
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    slopes = 0.6 + draw.shares(2, *draw.grid(ENTROPY_BLOCK, ENTROPY_BLOCK)) / 4
+    return *draw.pair(), *slopes, TO_UNIT, TO_UNIT, 1, 50.0, 200.0, 100.0, False
+
+
+@with_kernels(_example, samples=2)
 def wavelet_errors(
     x: Tensor, y: Tensor, x_slopes: Tensor, y_slopes: Tensor, x_scale: Scale, y_scale: Scale, level: int,
     low_gain: float, straight: float, diagonal: float, holds_masking: bool,

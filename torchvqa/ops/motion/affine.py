@@ -1,8 +1,12 @@
 """The robust affine fit of a field of vectors."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.formulas import plane_slopes, tukey_weight
 from torchvqa.ops.pooling.ranks import upper_median
 
@@ -20,6 +24,12 @@ def _median(values: Tensor) -> Tensor:
     return upper_median(values[..., ::stride] if stride > 1 else values, -1).unsqueeze(-1)
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    wrong = draw.integers(0, 9, *draw.grid(4, 4), 2) // 8 * 20
+    return 3 + draw.shares(*wrong.shape) + wrong, 3, 1.5
+
+
+@with_kernels(_example, samples=1)
 def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple[Tensor, Tensor]:
     """Float vectors (B, rows, columns, 2) to the fitted field and the inlier weights (B, rows, columns)."""
     count, rows, columns, _ = vectors.shape

@@ -1,8 +1,12 @@
 """What the 8×8 cells of a coded frame take from a reference, along vectors that may have fractions."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, scale_codes
 from torchvqa.ops.motion.blocks import block_corners
 
@@ -10,6 +14,12 @@ CELL = 8  # the smallest block that FFmpeg exports a vector for
 SAMPLES = (0, 2, 5, 7)  # of a cell's rows and columns, for comparing it
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    grid = [side // CELL + 1 for side in draw.shape[1:]]
+    return *draw.integers(0, 256, 2, *draw.shape[1:]), 16 * draw.shares(*grid, 2) - 8, draw.shares(2, *grid)
+
+
+@with_kernels(_example, samples=2)
 def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) -> tuple[Tensor, Tensor]:
     """Each cell's cost against the place (rows, columns, 2) that it points to, and the `maps` there.
 

@@ -5,9 +5,13 @@ and kernel picks the same vectors. Ties go to the shorter, then the upper, then 
 See `blocks` for the layouts.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.maths import constant
 from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
@@ -18,11 +22,17 @@ VECTOR_BITS = 14  # hold any vector's x or y
 NEARBY, NEIGHBOURS, TYPICAL = range(3)  # the candidates of each search, as kernels know them
 
 
+@with_kernels(lambda draw: (draw.pair()[0], TO_UNIT, GREY_LEVELS), samples=1)
 def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
     """Scaled samples times `factor`, rounded. What is not finite becomes zero."""
     return (scale_codes(samples, scale) * factor).round_().nan_to_num_(0.0, 0.0, 0.0)
 
 
+def _nearby_example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
+    return *draw.pair(2 * size), draw.vectors(size, size), size, 1, False, False
+
+
+@with_kernels(_nearby_example, samples=2)
 def best_nearby(
     current: Tensor, previous: Tensor, centres: Tensor, size: int, radius: int, inside: bool, doubles: bool
 ) -> Tensor:
@@ -36,6 +46,13 @@ def best_nearby(
     return _best(BlockCosts(current, previous, size).around(centres, radius, inside))
 
 
+def _moving_example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
+    """The picture moves, or zero would win everywhere."""
+    previous, wrong = draw.pair(2 * size)[1].float(), draw.integers(0, 3, *draw.grid(size, size), 2) // 2
+    return previous.roll((1, -2), (1, 2)), previous, wrong.new_tensor([2, -1]) + wrong, size
+
+
+@with_kernels(_moving_example, samples=2)
 def best_of_neighbours(current: Tensor, previous: Tensor, vectors: Tensor, size: int) -> Tensor:
     """The best of each block's vector, zero, and those of its four neighbours. The grid wraps around."""
     beside = [vectors.roll(step, dim) for dim in (1, 2) for step in (1, -1)]
@@ -43,6 +60,12 @@ def best_of_neighbours(current: Tensor, previous: Tensor, vectors: Tensor, size:
     return _best(BlockCosts(current, previous, size).of(fields))
 
 
+def _typical_example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
+    current, previous, vectors, _ = _moving_example(draw, size)
+    return current, previous, vectors, vectors.amin((1, 2)), size
+
+
+@with_kernels(_typical_example, samples=2)
 def best_of_typical(current: Tensor, previous: Tensor, vectors: Tensor, typical: Tensor, size: int) -> Tensor:
     """The best of each block's vector, zero, and the frame's `typical` one (B, 2) kept within the frame."""
     common = typical.view(-1, 1, 1, 2).clamp(*vector_limits(vectors, current, size))

@@ -3,13 +3,25 @@
 Time runs over a history and then the chunk. Tubes are (N, T, length, blocks), the newest frame first.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.formulas import Several, tube_step
 from torchvqa.ops.motion.blocks import block_corners
 
 
+def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
+    (height, width), length = (max(side, 2 * size) for side in draw.shape[1:]), 5
+    vectors = draw.integers(-9, 10, 1, draw.shape[0] + length - 1, height // size, width // size, 2)
+    boxes = draw.shares(*vectors.shape[:2], height - size + 1, width - size + 1)
+    return boxes, vectors, vectors.float(), (height, width), size, length, 1, False, 0.2, 0.1, 0.1
+
+
+@with_kernels(_example, samples=1)
 def follow_tubes(
     boxes: Tensor, vectors: Tensor, dominant: Tensor, frame: tuple[int, int], size: int, length: int,
     first: int, half_size: bool, fast: float, slow: float, threshold: float,

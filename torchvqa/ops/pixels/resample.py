@@ -1,20 +1,26 @@
 """Changes of resolution on (..., H, W)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.backends import choice
+from torchvqa.backends.back_ends import EVERY_BACK_END
+from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.gradients import under_torch_func
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, scale_codes
-from torchvqa.ops.pixels.tables import interpolation, table
+from torchvqa.ops.pixels.tables import Arrays, interpolation, table
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
 _MOST_GPU_REDUCTION = 32  # past about 47, the antialiasing weights overflow CUDA's shared memory
 _MOST_GATHERS = 8  # for one way; each takes no more than the input's memory
 
 
+@with_kernels(lambda draw: (draw.pair()[0], TO_UNIT, True), samples=1, backward_on=EVERY_BACK_END)
 def halve(samples: Tensor, scale: Scale, padded: bool) -> Tensor:
     """The mean of each 2×2 block. An odd side loses its last sample, or if `padded` gets a zero before it."""
     planes, padding = scale_codes(samples, scale), (samples.shape[-1] % 2, 0, samples.shape[-2] % 2, 0)
@@ -33,8 +39,18 @@ def sum_of_levels(levels: list[Tensor]) -> Tensor:
     return total
 
 
+def _example(draw: Draw, across: bool = False) -> tuple[Any, ...]:
+    side = draw.shape[2 if across else 1]
+    return draw.pair()[0], draw.integers(0, side, side // 2, 5), draw.shares(side // 2, 5), TO_UNIT, across
+
+
+@with_kernels(_example, samples=1)
 def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
     """New rows, or if `across` new columns, each a weighted sum of old ones. See `tables`."""
+    return _mix(samples, index, weights, scale, across)
+
+
+def _mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
     planes = scale_codes(samples, scale)
     return _mix_rows(planes.mT, index, weights).mT if across else _mix_rows(planes, index, weights)
 
@@ -47,14 +63,14 @@ def resize(planes: Tensor, size: tuple[int, int], mode: str = "bicubic") -> Tens
     is_too_steep = max(height / size[0], width / size[1]) > _MOST_GPU_REDUCTION and not planes.is_cpu
     is_quicker = _is_plain(planes) and max(height, width, *size) >= _LEAST_TABLE_SIDE
     if is_too_steep or is_quicker or needs_ordered_gradient(planes):
-        return resize_by_mixing(planes, UNSCALED, size, mode).contiguous()
+        return resize_by_mixing(planes, UNSCALED, size, mode, _mix).contiguous()
     shrinks = size[0] < height or size[1] < width
     resized = F.interpolate(planes.reshape(-1, 1, height, width), size, mode=mode, antialias=shrinks)
     return resized.reshape(*planes.shape[:-2], *size)
 
 
 def resize_by_mixing(
-    samples: Tensor, scale: Scale, size: tuple[int, int], mode: str, mixer: Callable[..., Tensor] = mix
+    samples: Tensor, scale: Scale, size: tuple[int, int], mode: str, mixer: Callable[..., Tensor]
 ) -> Tensor:
     """As `resize`, by any factor and with a deterministic gradient. The size must change."""
     old = samples.shape[-2:]
@@ -97,3 +113,24 @@ def _is_plain(values: Tensor) -> bool:
     """Whether these are float32 on a CPU, and are neither traced nor followed by a gradient."""
     eager_cpu = not (torch.compiler.is_compiling() or under_torch_func()) and values.device.type == "cpu"
     return eager_cpu and values.dtype == torch.float32 and not values.requires_grad
+
+
+def resized(samples: Tensor, size: tuple[int, int], mode: str = "bicubic", scale: Scale = UNSCALED) -> Tensor:
+    """`resize` of the scaled samples."""
+    if samples.shape[-2:] == size or not choice.runs_kernel([samples], 1):
+        return resize(scale_codes(samples, scale), size, mode)
+    if samples.stride(-1) > samples.stride(-2) == 1:  # it lies on its side
+        return resize_by_mixing(samples.mT, scale, (size[1], size[0]), mode, mix).mT
+    return resize_by_mixing(samples, scale, size, mode, mix)
+
+
+def mix_planes(
+    samples: Tensor,
+    make: Callable[..., Arrays],
+    down: tuple[Hashable, ...],
+    across: tuple[Hashable, ...],
+    scale: Scale = UNSCALED,
+) -> Tensor:
+    """Through the tables `make(height, *down)` and `make(width, *across)`."""
+    rows = mix(samples, *table(samples, make, samples.shape[-2], *down), scale, False)
+    return mix(rows, *table(rows, make, rows.shape[-1], *across), UNSCALED, True)

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.resample import resize
 
@@ -34,6 +35,7 @@ def fit_mask(mask: Tensor, like: Tensor, border: int = 0) -> Tensor:
     return torch.where(inner.amax((-2, -1), keepdim=True) == 0, nearest, inner)
 
 
+@with_kernels(lambda draw: draw.pair(), samples=2)
 def weighted_means(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Over each plane of (..., H, W): the means of x · y, of the weights y, and of x."""
     return plane_mean(x * y), plane_mean(y), plane_mean(x)
@@ -45,7 +47,7 @@ def masked_mean(maps: Tensor, mask: Tensor | None, border: int = 0) -> Tensor:
         return plane_mean(maps)
     weights = fit_mask(mask, maps, border)
     weights = weights.unsqueeze(2) if maps.dim() == 5 else weights
-    return ratio(*weighted_means(maps, weights))
+    return ratio(plane_mean(maps * weights), plane_mean(weights), plane_mean(maps))
 
 
 def ratio(total: Tensor, weight: Tensor, fallback: Tensor) -> Tensor:

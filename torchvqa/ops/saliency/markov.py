@@ -6,6 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
+
 _CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
 
 
@@ -17,6 +20,12 @@ def closeness(height: int, width: int, spread: float, device: torch.device, dtyp
     return (down.view(height, 1, height, 1) * across.view(1, width, 1, width)).view(height * width, -1)
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    count = min(draw.shape[2], 576)
+    return draw.shares(draw.shape[0] * 13, count), draw.shares(count, count)
+
+
+@with_kernels(_example, samples=1)
 def total_weights(nodes: Tensor, near: Tensor) -> Tensor:
     """Σⱼ |Aᵢ − Aⱼ| · near, for each node i of each map A: (maps, nodes)."""
     return _TotalWeight.apply(nodes, near)

@@ -1,10 +1,13 @@
 """Saliency of volumes (N, T, H, W), after Rapantzikos, Avrithis and Kollias 2009. Their edges repeat."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import Draw
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Taps
 from torchvqa.ops.formulas import next_velocity
 from torchvqa.ops.windows.filters import filter_along
@@ -33,6 +36,13 @@ def steerable_taps(sigma: float) -> tuple[Taps, Taps, Taps, Taps, Taps]:
     return bell, odd, square, curve, hilbert
 
 
+def _example(draw: Draw) -> tuple[Any, ...]:
+    count, height, width = draw.grid(4, 4)
+    coarser = draw.shares(count, 3, (height + 1) // 2, (width + 1) // 2)
+    return *draw.shares(4, count, 5, height, width), coarser, 1.0, 0.7, 2.0, 0.05, 0.5
+
+
+@with_kernels(_example, samples=4)
 def descend(
     volume: Tensor, start: Tensor, velocity: Tensor, finer: Tensor, coarser: Tensor,
     data: float, smoothness: float, other_scales: float, step_size: float, momentum: float,

@@ -1,12 +1,14 @@
 """Formulas of a pixel in up to three planes, and of its neighbours. One kernel runs them all."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.formulas import Several
+from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scale_codes
 from torchvqa.ops.windows.filters import with_border
 
@@ -37,6 +39,11 @@ def declared(formula: PixelFormula) -> str:
     return formula.name
 
 
+def _example(draw: Draw, formula: str = "sobel", constants: Taps = ()) -> tuple[Any, ...]:
+    return *draw.pair(), draw.pair()[1], TO_UNIT, TO_UNIT, formula, constants
+
+
+@with_kernels(_example, samples=3)
 def pixel_formula(
     x: Tensor, y: Tensor, z: Tensor, x_scale: Scale, y_scale: Scale, formula: str, constants: Taps
 ) -> Tensor:
