@@ -13,13 +13,13 @@ from torchvqa.backends.check import upstream_for
 from torchvqa.backends.examples import example, selection
 from torchvqa.backends.operation import KERNELS
 from torchvqa.backends.samples import SAMPLE_TYPES
-from torchvqa.ops.distortion import vif
+from torchvqa.ops.vif.definition import WINDOWS
 from torchvqa.ops.windows.filters import gaussian_taps
 
 triton = pytest.importorskip("triton")
 CPU = torch.device("cpu")
 # What the metrics use by default, and then the largest options that a kernel takes.
-USUAL = {"vif_means": [{"taps": taps} for taps in vif.WINDOWS], "block_ssim": [{}, {"block": (4, 4)}]}
+USUAL = {"vif_means": [{"taps": taps} for taps in WINDOWS], "block_ssim": [{}, {"block": (4, 4)}]}
 USUAL["adm_level"] = [{}, {"with_added": True}]
 USUAL["low_pass"] = USUAL["vif_means"][1:]
 USUAL["pixel_formula"] = [{"formula": name, "constants": each} for name, each in FORMULA_CONSTANTS.items()]

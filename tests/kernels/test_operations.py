@@ -10,21 +10,14 @@ from hypothesis import strategies as st
 
 from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
 from torchvqa.backends.choice import using_kernels
-from torchvqa.ops.distortion import adm, vif
+from torchvqa.ops.brightness.definition import brightness_weights
+from torchvqa.ops.change.definition import mean_change
+from torchvqa.ops.distortion import adm
 from torchvqa.ops.distortion.adm import adm_level
 from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
-from torchvqa.ops.distortion.change import mean_change
 from torchvqa.ops.distortion.flicker import error_change
 from torchvqa.ops.distortion.histograms import histogram_matches
-from torchvqa.ops.distortion.similarity import (
-    block_ssim,
-    brightness_weights,
-    squared_error,
-    ssim_map,
-    ssim_maps,
-    ssim_means,
-)
-from torchvqa.ops.distortion.vif import vif_means
+from torchvqa.ops.distortion.similarity import block_ssim, squared_error
 from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
 from torchvqa.ops.motion.affine import dominant_motion
 from torchvqa.ops.motion.inheritance import inherit
@@ -35,6 +28,8 @@ from torchvqa.ops.pooling.ranks import extreme_mean
 from torchvqa.ops.pooling.weighting import weighted_means
 from torchvqa.ops.saliency.markov import total_weights
 from torchvqa.ops.saliency.volumes import descend
+from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
+from torchvqa.ops.vif.definition import WINDOWS, vif_means
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.ops.windows.neighbourhoods import pixel_formula
@@ -99,7 +94,7 @@ def test_ssim(operation, tolerance, data, taps):
 
 
 @examples
-@given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS), st.sampled_from([(0, 100), (-math.inf, 1.1)]))
+@given(frame_pairs(least=2), st.sampled_from(WINDOWS), st.sampled_from([(0, 100), (-math.inf, 1.1)]))
 def test_vif(pair, taps, gains):
     compare(vif_means, [pair.x, pair.y], [*pair.code_scales, taps, *gains], 2e-4, 5e-3)
 
@@ -156,7 +151,7 @@ def test_halve(pair, padded):
 
 
 @examples
-@given(frame_pairs(least=2), st.sampled_from(vif.WINDOWS))
+@given(frame_pairs(least=2), st.sampled_from(WINDOWS))
 def test_low_pass(pair, taps):
     compare(low_pass, [pair.x], [pair.code_scales[0], taps], 2e-5, 1e-6)
 

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import pkgutil
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -29,7 +30,8 @@ class Kernel(NamedTuple):
 
     def function(self, device: torch.device) -> Callable[..., Any]:
         """Raises `KernelUnavailableError`."""
-        return _function(BACK_ENDS[device.type], self.name)
+        folder = self.definition.__module__.rpartition(".")[0]
+        return _function(f"{folder}.{BACK_ENDS[device.type]}", self.name)
 
     def trusted_for(self, arguments: Sequence[Any]) -> Callable[..., Any]:
         """The function for the operation's arguments. Raises `KernelUnavailableError` or `NoKernelError`."""
@@ -69,9 +71,14 @@ def as_declared(argument: Any) -> Any:
 
 
 @functools.cache
-def _function(back_end: str, name: str) -> Callable[..., Any]:
+def _function(module: str, name: str) -> Callable[..., Any]:
+    if not importlib.util.find_spec(module):  # it has not moved to its subject's folder yet
+        old = importlib.import_module(f"torchvqa.kernels.{module.rpartition('.')[2]}")
+        parts = [
+            importlib.import_module(f"{old.__name__}.{m.name}") for m in pkgutil.iter_modules(old.__path__)
+        ]
+        return next(getattr(part, name) for part in parts if hasattr(part, name))
     try:
-        modules = importlib.import_module(f"torchvqa.kernels.{back_end}").MODULES
+        return getattr(importlib.import_module(module), name)
     except (ImportError, OSError, ValueError) as error:  # the last is Triton's, if it finds no source
         raise KernelUnavailableError(f"kernels are not available: {error}") from error
-    return next(getattr(module, name) for module in modules if hasattr(module, name))

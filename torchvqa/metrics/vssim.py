@@ -15,7 +15,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
-from torchvqa.ops.distortion.similarity import brightness_weights
+from torchvqa.ops.brightness.definition import brightness_weights
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.resample import halve, resized
 from torchvqa.ops.pooling.weighting import fit_mask, ratio, weighted_means

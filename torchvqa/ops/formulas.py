@@ -1,4 +1,4 @@
-"""Per-pixel formulas."""
+"""Formulas."""
 
 from torchvqa.backends.formulas import (
     LOG2_E,
@@ -14,149 +14,13 @@ from torchvqa.backends.formulas import (
     square,
     where,
 )
-from torchvqa.ops.window.definition import WindowFormula
 
-EYE_NOISE = 2.0  # VIF's variance of the eye's own noise
-LEAST_NOISE = 1e-10  # libvmaf's
-FLAT_PENALTY = EYE_NOISE**2 / 255**2  # for each unit of variance that a flat region gains
 ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
 MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
 LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
 RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
 CODES = 255.0  # of 8 bits
-
-
-def ssim_signals(x: Values, y: Values) -> Several:
-    """The sum about mid grey and the difference, so that rounding scales with the distortion."""
-    return x + y - 1, x - y
-
-
-def ssim_moments(total: Values, difference: Values) -> Several:
-    return total, difference, square(total), square(difference)
-
-
-def similarity(common: Values, differing: Values) -> Values:
-    """(2xy + C) / (x² + y² + C), from (x + y)² + 2C and (x − y)². It is exactly 1 for x = y, on a GPU too."""
-    return 1 - 2 * differing / (common + differing)
-
-
-def ssim_parts(means: Several, c1: float, c2: float) -> Several:
-    """What `similarity` takes for the luminance, and for the contrast-structure factor."""
-    total, difference, total_squared, difference_squared = means
-    bias = square(difference)
-    return square(total + 1) + 2 * c1, bias, total_squared - square(total) + 2 * c2, difference_squared - bias
-
-
-def ssim_terms(means: Several, c1: float, c2: float) -> Several:
-    """SSIM and its contrast-structure factor (Wang, Bovik, Sheikh and Simoncelli 2004, equation 13)."""
-    brightness, bias, contrast, error = ssim_parts(means, c1, c2)
-    structure = similarity(contrast, error)
-    return similarity(brightness, bias) * structure, structure
-
-
-def ssim_slopes(means: Several, by_ssim: Values, by_structure: Values, c1: float, c2: float) -> Several:
-    brightness, bias, contrast, error = ssim_parts(means, c1, c2)
-    per_light, per_variance = 1 / (brightness + bias), 1 / (contrast + error)
-    of_light = by_ssim * (contrast - error) * per_variance * per_light * per_light * 2
-    of_variance = (by_ssim * (brightness - bias) * per_light + by_structure) * per_variance * per_variance * 2
-    by_contrast, by_error = of_variance * error, -of_variance * contrast
-    by_total = (of_light * bias * (means[0] + 1) - by_contrast * means[0]) * 2
-    by_difference = (of_light * brightness + by_error) * means[1] * -2
-    return by_total, by_difference, by_contrast, 0.0, by_error
-
-
-def vif_signals(x: Values, y: Values) -> Several:
-    """The reference and the error, so that rounding scales with the distortion."""
-    return y, x - y
-
-
-def vif_moments(signal: Values, error: Values) -> Several:
-    return signal, error, square(signal), signal * error, square(error)
-
-
-def vif_parts(means: Several) -> Several:
-    """The reference's variance, the gain g less 1, the noise that g leaves, and the output's variance."""
-    signal, error, signal_squared, product, error_squared = means
-    variance = signal_squared - square(signal)
-    shared, error_variance = product - signal * error, error_squared - square(error)
-    excess = shared / at_least(variance, EYE_NOISE)
-    return variance, excess, error_variance - excess * shared, variance + error_variance + 2 * shared
-
-
-def vif_ratios(means: Several, least_gain: float, most_gain: float) -> Several:
-    """The two ratios under the logarithms, and what a flat reference keeps instead by libvmaf's rule.
-
-    A `least_gain` below zero gives a loss a slope where the output is unrelated or inverted.
-    """
-    variance, excess, noise, output_variance = vif_parts(means)
-    gain, floored = at_most(at_least(excess + 1, least_gain), most_gain), at_least(variance, EYE_NOISE)
-    masking, is_flat = at_least(noise, LEAST_NOISE) + EYE_NOISE, variance < EYE_NOISE
-    power = where(is_flat, 0.0, square(gain) * floored) + masking
-    flat = where(is_flat, 1 - at_least(output_variance, 0) * FLAT_PENALTY, 0.0)
-    is_inverted = gain < 0
-    return (
-        where(is_inverted, masking, power) / where(is_inverted, power, masking),
-        (floored + EYE_NOISE) * (1 / EYE_NOISE),
-        flat,
-    )
-
-
-def vif_terms(means: Several, least_gain: float, most_gain: float) -> Several:
-    """The information that is kept and that is offered."""
-    kept, offered, flat = vif_ratios(means, least_gain, most_gain)
-    return log2(kept) + flat, log2(offered)
-
-
-def vif_slopes(
-    means: Several, by_kept: Values, by_offered: Values, least_gain: float, most_gain: float
-) -> Several:
-    variance, excess, noise, output_variance = vif_parts(means)
-    gain, floored = at_most(at_least(excess + 1, least_gain), most_gain), at_least(variance, EYE_NOISE)
-    masking, power = at_least(noise, LEAST_NOISE) + EYE_NOISE, square(gain) * floored
-    by_power = where(gain < 0, -by_kept, by_kept) * LOG2_E / (power + masking)
-    by_noise = where(noise < LEAST_NOISE, 0, -by_power * power / masking)
-    by_gain = where(gain == excess + 1, by_power * gain * 2, 0)  # times the variance
-    by_variance = by_power * square(gain) + (by_noise * excess - by_gain) * excess
-
-    is_flat, by_flat = variance < EYE_NOISE, where(output_variance < 0, 0, by_kept * -FLAT_PENALTY)
-    by_variance = where(is_flat, by_flat, by_variance + by_offered * LOG2_E / (floored + EYE_NOISE))
-    by_shared = where(is_flat, by_flat * 2, by_gain - by_noise * excess * 2)
-    by_error = where(is_flat, by_flat, by_noise)
-    signal, error = means[0], means[1]
-    return (
-        by_variance * signal * -2 - by_shared * error,
-        by_error * error * -2 - by_shared * signal,
-        by_variance,
-        by_shared,
-        by_error,
-    )
-
-
-def change_signals(x: Values, y: Values) -> Several:
-    return (x - y,)
-
-
-def change_moments(difference: Values) -> Several:
-    return (difference,)
-
-
-def change_terms(means: Several, _p: float, _q: float) -> Several:
-    """The size of the blurred difference, and that difference."""
-    return abs(means[0]), means[0]
-
-
-def light_signals(x: Values, y: Values) -> Several:
-    return (x,)
-
-
-def light_moments(luma: Values) -> Several:
-    return (luma,)
-
-
-def light_terms(means: Several, black: float, grey: float) -> Several:
-    """A weight that is 0 up to a mean luma of `black` and rises to 1 at `grey`; and that mean."""
-    return at_most(at_least((means[0] - black) / (grey - black), 0.0), 1.0), means[0]
 
 
 def detail_gain(distorted: Several, reference: Several, gain_limit: float) -> Values:
@@ -266,15 +130,3 @@ def commonest(a: Values, b: Values, c: Values) -> Values:
 def code_of(marked: Values) -> Values:
     """Of CAMBI's marked codes."""
     return maximum(marked, -1 - marked)
-
-
-SSIM = WindowFormula("ssim", False, ssim_signals, ssim_moments, 4, ssim_terms, ssim_slopes)
-
-
-VIF = WindowFormula("vif", True, vif_signals, vif_moments, 5, vif_terms, vif_slopes, ratios=vif_ratios)
-
-
-CHANGE = WindowFormula("change", True, change_signals, change_moments, 1, change_terms)
-
-
-LIGHT = WindowFormula("light", False, light_signals, light_moments, 1, light_terms, reads_both=False)

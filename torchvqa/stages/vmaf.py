@@ -12,11 +12,11 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import Video
+from torchvqa.ops.change.definition import mean_change
 from torchvqa.ops.distortion import adm
 from torchvqa.ops.distortion.adm import adm_level
-from torchvqa.ops.distortion.change import mean_change
-from torchvqa.ops.distortion.vif import WINDOWS, vif_means
 from torchvqa.ops.pixels import colour
+from torchvqa.ops.vif.definition import WINDOWS, vif_means
 from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.stages.base import Stage
 

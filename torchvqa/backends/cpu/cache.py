@@ -118,7 +118,7 @@ def _layout(key: Key) -> struct.Struct:
 
 
 def _symbol(key: Key) -> str:
-    return "torchvqa_" + "_".join(map(str, [*key[0].split("."), *key[1]]))
+    return "_".join(map(str, [*key[0].split("."), *key[1]]))
 
 
 def _place(key: Key) -> tuple[Path, bytes]:

@@ -4,7 +4,9 @@ Each thread takes the next task that is left, so none waits for one that a decod
 """
 
 import ctypes
+import functools
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,17 +35,28 @@ class _Scratch(threading.local):
 _scratch = _Scratch()
 
 
+class Loops:
+    """A module of Numba's source, which is imported only to build. Each attribute launches that function."""
+
+    def __init__(self, package: str | None, module: str = "loops") -> None:
+        self._module = f"{package}.{module}"
+
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        return vars(self).setdefault(name, functools.partial(launch, f"{self._module}.{name}"))
+
+
 def launch(kernel: str, tasks: int, *arguments: Any, variant: tuple[Any, ...] = ()) -> None:
-    """Call `loops.<kernel>(task, *arguments)` for each task. Every `variant` is a build of its own."""
+    """Call `kernel(task, *arguments)` for each task: a piece of the work that no other task touches.
+
+    With a `variant`, that function makes the kernel from it. Each is a build of its own.
+    """
     table, threads = Table(arguments), max(min(host.thread_count(), tasks), 1)
     function, layout, _ = native_function((kernel, variant, table.kinds))
     header = Header(tasks, _scratch.address(threads * table.scratch), table.scratch)
     words = (ctypes.c_int64 * (len(header) + len(table.words)))()
     layout.pack_into(words, 0, *header, *table.words)
 
-    def work(
-        _alive: Any = (arguments, _scratch.floats),
-    ) -> None:  # a helper may outlive an interrupted caller
+    def work(_alive: Any = (arguments, _scratch.floats)) -> None:  # a helper may outlive its caller
         function(words)
 
     if not (threads > 1 and host.follows_torch() and run_on_openmp(function, words, threads)):

@@ -10,8 +10,8 @@ from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
 from torchvqa.backends.cpu.loops.memory import load_first
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.formulas import similarity
 from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, VECTOR_BITS
+from torchvqa.ops.ssim.definition import similarity
 
 _similarity = for_lanes(similarity)
 _SPAN, _MIDDLE, _UNTRIED = 1 << VECTOR_BITS, 1 << VECTOR_BITS - 1, 1 << 62

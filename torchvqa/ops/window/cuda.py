@@ -25,8 +25,6 @@ from torchvqa.backends.cuda.strips import (
 )
 from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.distortion.change import CHANGE_TAPS
-from torchvqa.ops.formulas import CHANGE, LIGHT, SSIM, VIF
 from torchvqa.ops.window.definition import WindowFormula
 
 
@@ -221,43 +219,3 @@ class Window(NamedTuple):
         window = checked_taps(self.taps), MIRROR if self.formula.is_mirrored else IGNORED
         moments = for_lanes(self.formula.signals), for_lanes(self.formula.moments), self.formula.moment_count
         return float(self.p), float(self.q), *window, *moments, for_lanes(last_part)
-
-
-def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return Window(SSIM, *arguments).means()
-
-
-def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, upstream, of_means=True)
-
-
-def ssim_map(*arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).maps(1)[0]
-
-
-def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, [upstream[0], None])
-
-
-def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
-    return Window(SSIM, *arguments).maps(2)
-
-
-def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, upstream)
-
-
-def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return Window(VIF, *arguments).means()
-
-
-def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return Window(VIF, *arguments).gradient(side, upstream, of_means=True)
-
-
-def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
-    return Window(CHANGE, now, before, scale, scale, CHANGE_TAPS).means()[0]
-
-
-def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
-    return Window(LIGHT, samples, samples, scale, scale, *options).maps(1)[0]

@@ -9,7 +9,6 @@ from typing import Any
 
 from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
 from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
-from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
 from torchvqa.backends.cpu.loops.lanes import first_lanes, log2, splat, total, where
 from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
@@ -17,6 +16,7 @@ from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
 from torchvqa.backends.formulas import Several
 from torchvqa.ops.window.definition import WindowFormula
+from torchvqa.ops.window.filter_loops import filter_across, filter_down
 
 Kernel = Callable[..., Any]
 

@@ -1,19 +1,18 @@
-"""Formulas under a sliding window: SSIM, VIF, VMAF's motion and VSSIM's weights."""
+"""Runs a `WindowFormula` on a CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import MIRROR, ZEROS, Scratch, floats, new_floats, planes_of, vectors_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.sums import plane_sums, tile_sums
-from torchvqa.backends.cpu.tiles import GROUP, Tiling, line_for, ring_groups, tiling, widened
+from torchvqa.backends.cpu.tiles import GROUP, Tiling, line_for, ring_groups, tiling
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.distortion.change import CHANGE_TAPS
-from torchvqa.ops.formulas import CHANGE, LIGHT, SSIM, VIF
 from torchvqa.ops.window.definition import WindowFormula
 
+_loops, _gradient_loops = Loops(__package__), Loops(__package__, "gradient_loops")
 # Tall, since tiles overlap by a window; and narrow, so that the filter's ring stays in the cache.
 _TILE_ROWS, _TILE_COLUMNS, _COLUMNS_FOR_ONE_MOMENT = 272, 256, 1024
 
@@ -53,7 +52,7 @@ class Window(NamedTuple):
         tiles, gradient = tiling(self.x.shape[-2:], _TILE_ROWS, self._columns), new_floats(*self.x.shape)
         groups = ring_groups(len(self.taps))
         blocks = 2 * (groups + 1), groups * moments, moments, 2, 3, 3 * groups, 1
-        self._launch("window_gradients.backward", tiles, [*by_maps, *rates, gradient], blocks)
+        self._launch(_gradient_loops.backward, tiles, [*by_maps, *rates, gradient], blocks)
         return gradient
 
     @property
@@ -79,58 +78,15 @@ class Window(NamedTuple):
         )
         return *plane_sums(sums, batch, 1 / (tiles.height * tiles.width)), *maps[:map_count]
 
-    def _launch(self, kernel: str, tiles: Tiling, rest: Sequence[Any], blocks: Sequence[int]) -> None:
+    def _launch(
+        self, loop: Callable[..., None], tiles: Tiling, rest: Sequence[Any], blocks: Sequence[int]
+    ) -> None:
         x, y = planes_of(self.x, self.x_scale, self._edge), planes_of(self.y, self.y_scale, self._edge)
         taps = vectors_of(tuple(self.taps))
         line = line_for(self._columns + 2 * (len(self.taps) - 1))
-        launch(
-            kernel,
+        loop(
             x.planes * tiles.down * tiles.across,
             *(x, y, tiles, taps, float(self.p), float(self.q), *rest),
             *[Scratch(count * GROUP * line) for count in blocks],
             variant=(self.formula, len(self.taps), line),
         )
-
-
-def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return Window(SSIM, *arguments).means()
-
-
-def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, upstream, of_means=True)
-
-
-def ssim_map(*arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).maps(1)[0]
-
-
-def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, [upstream[0], None])
-
-
-def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
-    return Window(SSIM, *arguments).maps(2)
-
-
-def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return Window(SSIM, *arguments).gradient(side, upstream)
-
-
-def _vif(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, *gains: float) -> Window:
-    return Window(VIF, x, y, x_scale, y_scale, widened(taps), *gains)
-
-
-def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
-    return _vif(*arguments).means()
-
-
-def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
-    return _vif(*arguments).gradient(side, upstream, of_means=True)
-
-
-def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
-    return Window(CHANGE, now, before, scale, scale, CHANGE_TAPS).means()[0]
-
-
-def brightness_weights(samples: Tensor, scale: Scale, *options: Any) -> Tensor:
-    return Window(LIGHT, samples, samples, scale, scale, *options).maps(1)[0]

@@ -8,14 +8,14 @@ from typing import Any
 
 from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
 from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
-from torchvqa.backends.cpu.loops.filters import filter_across, filter_down
 from torchvqa.backends.cpu.loops.lanes import splat
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import GROUP, Tiling, ring_groups
-from torchvqa.kernels.cpu.loops.windows import Kernel, averaging
 from torchvqa.ops.window.definition import WindowFormula
+from torchvqa.ops.window.filter_loops import filter_across, filter_down
+from torchvqa.ops.window.loops import Kernel, averaging
 
 
 @inlined

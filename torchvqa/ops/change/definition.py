@@ -3,12 +3,33 @@
 from torch import Tensor
 
 from torchvqa.backends.examples import ABOUT_GREY
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.maths import plane_mean
+from torchvqa.ops.window.definition import WindowFormula, windowed
 from torchvqa.ops.windows.filters import blur, gaussian_taps
 from torchvqa.ops.windows.mirror import mirror_pad
-from torchvqa.ops.windows.strips import windowed
+
+
+def change_signals(x: Values, y: Values) -> Several:
+    return (x - y,)
+
+
+def change_moments(difference: Values) -> Several:
+    return (difference,)
+
+
+def change_terms(means: Several, _p: float, _q: float) -> Several:
+    """The size of the blurred difference, and that difference."""
+    return abs(means[0]), means[0]
+
+
+CHANGE = WindowFormula("change", True, change_signals, change_moments, 1, change_terms)
+
 
 CHANGE_TAPS = gaussian_taps(5, 1.0)
 

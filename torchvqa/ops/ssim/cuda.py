@@ -1,0 +1,33 @@
+"""SSIM on a GPU."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor
+
+from torchvqa.ops.ssim.definition import SSIM
+from torchvqa.ops.window.cuda import Window
+
+
+def ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return Window(SSIM, *arguments).means()
+
+
+def ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return Window(SSIM, *arguments).gradient(side, upstream, of_means=True)
+
+
+def ssim_map(*arguments: Any) -> Tensor:
+    return Window(SSIM, *arguments).maps(1)[0]
+
+
+def ssim_map_backward(side: int, upstream: Sequence[Tensor], *arguments: Any) -> Tensor:
+    return Window(SSIM, *arguments).gradient(side, [upstream[0], None])
+
+
+def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
+    return Window(SSIM, *arguments).maps(2)
+
+
+def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return Window(SSIM, *arguments).gradient(side, upstream)

@@ -1,0 +1,17 @@
+"""VIF on a GPU."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor
+
+from torchvqa.ops.vif.definition import VIF
+from torchvqa.ops.window.cuda import Window
+
+
+def vif_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return Window(VIF, *arguments).means()
+
+
+def vif_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return Window(VIF, *arguments).gradient(side, upstream, of_means=True)
