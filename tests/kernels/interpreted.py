@@ -13,9 +13,9 @@ from tests.metrics import needs_weights
 from torchvqa.backends import back_ends, errors, operation
 from torchvqa.backends.cuda import strips
 from torchvqa.backends.samples import UNSCALED
-from torchvqa.kernels.cuda import blocks
-from torchvqa.ops.distortion.similarity import block_ssim, squared_error
-from torchvqa.ops.motion.matching import whole_numbers
+from torchvqa.ops.block_search.definition import whole_numbers
+from torchvqa.ops.block_ssim.definition import block_ssim
+from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_map, ssim_means
 from torchvqa.ops.windows.filters import gaussian_taps
 

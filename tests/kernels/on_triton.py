@@ -14,7 +14,6 @@ from torch.utils._pytree import tree_map_only
 from tests.kernels import inputs
 from torchvqa.backends import back_ends
 from torchvqa.backends.cuda import strips
-from torchvqa.kernels.cuda import blocks
 
 IS_INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 

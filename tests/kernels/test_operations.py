@@ -10,6 +10,13 @@ from hypothesis import strategies as st
 
 from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
 from torchvqa.backends.choice import using_kernels
+from torchvqa.ops.block_search.definition import (
+    best_nearby,
+    best_of_neighbours,
+    best_of_typical,
+    whole_numbers,
+)
+from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.brightness.definition import brightness_weights
 from torchvqa.ops.change.definition import mean_change
 from torchvqa.ops.distortion import adm
@@ -17,19 +24,18 @@ from torchvqa.ops.distortion.adm import adm_level
 from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
 from torchvqa.ops.distortion.flicker import error_change
 from torchvqa.ops.distortion.histograms import histogram_matches
-from torchvqa.ops.distortion.similarity import block_ssim, squared_error
 from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
 from torchvqa.ops.motion.affine import dominant_motion
 from torchvqa.ops.motion.inheritance import inherit
-from torchvqa.ops.motion.matching import best_nearby, best_of_neighbours, best_of_typical, whole_numbers
 from torchvqa.ops.motion.tubes import follow_tubes
 from torchvqa.ops.pixels.resample import halve, mix
 from torchvqa.ops.pooling.ranks import extreme_mean
-from torchvqa.ops.pooling.weighting import weighted_means
 from torchvqa.ops.saliency.markov import total_weights
 from torchvqa.ops.saliency.volumes import descend
+from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
 from torchvqa.ops.vif.definition import WINDOWS, vif_means
+from torchvqa.ops.weighting.definition import weighted_means
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.ops.windows.neighbourhoods import pixel_formula

@@ -13,7 +13,7 @@ import torchvqa
 from tests.dispatch import count_operations
 from tests.footage import crop, footage
 from torchvqa import stages
-from torchvqa.ops.motion.residual import grown_from_borders
+from torchvqa.ops.residual import grown_from_borders
 
 
 def inputs(batch=2, frames=4):

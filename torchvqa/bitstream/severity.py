@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.bitstream.prediction import Floats, Reference
-from torchvqa.ops.distortion.similarity import block_ssim
+from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.motion.inheritance import CELL
 
 _K1, _K2 = 0.01, 0.03  # SSIM's

@@ -22,7 +22,7 @@ from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import PathLike, Picture, Source
 from torchvqa.media.truncation import is_cut_short
-from torchvqa.ops.motion.residual import filled
+from torchvqa.ops.residual import filled
 
 _NEEDED = "lost macroblocks and motion vectors (for wmber, or a bitstream search) come from an H.264 stream"
 

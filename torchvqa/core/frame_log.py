@@ -8,7 +8,7 @@ from torch import Tensor
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.pooling.weighting import weighted_mean
+from torchvqa.ops.weighting.definition import weighted_mean
 
 
 class FrameLog:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.errors import InputError
-from torchvqa.ops.motion.residual import fill_intra
+from torchvqa.ops.residual import fill_intra
 
 
 def check_given(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from torchvqa.ops.motion.residual import FILL_REACH
+from torchvqa.ops.residual import FILL_REACH
 
 
 class Tracking(NamedTuple):

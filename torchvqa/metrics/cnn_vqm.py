@@ -14,7 +14,7 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.cnn_iqm import CNNIQM, over_layers
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.maths import widest_float
-from torchvqa.ops.pooling.weighting import weighted_mean
+from torchvqa.ops.weighting.definition import weighted_mean
 from torchvqa.stages.gbvs import GBVS
 
 

@@ -10,7 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video, code_planes
-from torchvqa.ops.pooling.weighting import fit_mask
+from torchvqa.ops.weighting.definition import fit_mask
 
 _STUDIO_LUMA = "studio-luma"
 _VIEWED_SIDE = 256  # Wang's ssim.m downsamples to about this

@@ -15,7 +15,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
-from torchvqa.ops.pooling.weighting import masked_mean
+from torchvqa.ops.weighting.definition import masked_mean
 from torchvqa.stages.flicker import ErrorChange
 from torchvqa.stages.scales import pyramid
 

@@ -16,7 +16,7 @@ from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
-from torchvqa.ops.pooling.weighting import fit_mask, fit_weights
+from torchvqa.ops.weighting.definition import fit_mask, fit_weights
 from torchvqa.stages.base import Stage
 from torchvqa.stages.pooling import Mean, WeightedMean, WorstPercentile
 from torchvqa.stages.ssim import channel_mean

@@ -15,9 +15,9 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
-from torchvqa.ops.distortion.similarity import block_ssim
+from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.maths import soft_floor
-from torchvqa.ops.pooling.weighting import fit_mask
+from torchvqa.ops.weighting.definition import fit_mask
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WorstPercentile
 from torchvqa.stages.scales import second_scale

@@ -18,8 +18,8 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
-from torchvqa.ops.distortion.similarity import squared_error
-from torchvqa.ops.pooling.weighting import masked_mean
+from torchvqa.ops.squared_error.definition import squared_error
+from torchvqa.ops.weighting.definition import masked_mean
 from torchvqa.stages.ssim import channel_mean
 
 

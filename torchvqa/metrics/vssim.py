@@ -18,7 +18,7 @@ from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_fo
 from torchvqa.ops.brightness.definition import brightness_weights
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.resample import halve, resized
-from torchvqa.ops.pooling.weighting import fit_mask, ratio, weighted_means
+from torchvqa.ops.weighting.definition import fit_mask, ratio, weighted_means
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean
 from torchvqa.stages.ssim import K1, K2, SSIMMap

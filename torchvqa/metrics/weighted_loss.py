@@ -18,7 +18,7 @@ from torchvqa.metrics.foreign_terms import foreign_loss
 from torchvqa.metrics.planes import mix_planes, sample_counts
 from torchvqa.metrics.recipes import RECIPES
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.ops.pooling.weighting import masked_mean
+from torchvqa.ops.weighting.definition import masked_mean
 
 Term = str | nn.Module
 

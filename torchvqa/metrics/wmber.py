@@ -14,7 +14,7 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.core.tracking import Tracking
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.graph import describe
-from torchvqa.ops.pooling.weighting import weighted_mean
+from torchvqa.ops.weighting.definition import weighted_mean
 from torchvqa.stages.attention import (
     ColourSaliency,
     FusedSaliency,

@@ -6,8 +6,13 @@ The vectors are (N · T, rows, columns, 2).
 from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED
-from torchvqa.ops.motion import arps
-from torchvqa.ops.motion.matching import best_nearby, best_of_neighbours, best_of_typical, zero_vectors
+from torchvqa.ops.block_search import arps
+from torchvqa.ops.block_search.definition import (
+    best_nearby,
+    best_of_neighbours,
+    best_of_typical,
+    zero_vectors,
+)
 from torchvqa.ops.pixels.resample import halve
 from torchvqa.ops.pooling.ranks import upper_median
 

@@ -12,7 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.maths import safe_power, soft_floor
 from torchvqa.ops.pooling.ranks import extreme_mean
-from torchvqa.ops.pooling.weighting import weighted_mean
+from torchvqa.ops.weighting.definition import weighted_mean
 from torchvqa.stages.base import Stage
 
 

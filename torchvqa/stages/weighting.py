@@ -12,7 +12,7 @@ from torchvqa.core.given import as_map
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.pixels.resample import mix_planes
 from torchvqa.ops.pixels.tables import gathering, table
-from torchvqa.ops.pooling.weighting import fit_weights, ratio, weighted_means
+from torchvqa.ops.weighting.definition import fit_weights, ratio, weighted_means
 from torchvqa.stages.base import Stage
 
 Weights = Callable[..., Tensor] | Tensor

@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 
-from torchvqa.ops.motion.residual import fill_intra, filled
+from torchvqa.ops.residual import fill_intra, filled
 
 _ = float("nan")
 # Three blocks in five frames, and what fills the holes.

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.dispatch import Recorder
 from torchvqa.ops.pixels import cells, resample, tables
 from torchvqa.ops.pixels.resample import mix_planes
-from torchvqa.ops.pooling.weighting import fit_weights
+from torchvqa.ops.weighting.definition import fit_weights
 
 sizes = st.tuples(st.integers(1, 40), st.integers(1, 40))
 

@@ -7,8 +7,8 @@ from torch import Tensor
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scaled_pair
+from torchvqa.ops.blocks import compensate
 from torchvqa.ops.formulas import weighted_change
-from torchvqa.ops.motion.blocks import compensate
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from torch import Tensor
 from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, scale_codes
-from torchvqa.ops.motion.blocks import block_corners
+from torchvqa.ops.blocks import block_corners
 
 CELL = 8  # the smallest block that FFmpeg exports a vector for
 SAMPLES = (0, 2, 5, 7)  # of a cell's rows and columns, for comparing it

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
+from torchvqa.ops.blocks import block_corners
 from torchvqa.ops.formulas import Several, tube_step
-from torchvqa.ops.motion.blocks import block_corners
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Block search, and the SSIM of displaced blocks. A program takes a few blocks, and a lane one pixel."""
+"""Block search. A program takes a few blocks, and a lane one pixel."""
 
 from typing import Any
 
@@ -7,10 +7,19 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
-from torchvqa.backends.cuda.strips import place_of
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats, rounded
+from torchvqa.backends.cuda.strips import (
+    IGNORED,
+    Strips,
+    columns_from,
+    place_of,
+    planes_of,
+    read_row,
+    strip_of,
+)
 from torchvqa.backends.errors import NoKernelError
-from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL, VECTOR_BITS
+from torchvqa.backends.samples import Scale
+from torchvqa.ops.block_search.definition import NEARBY, NEIGHBOURS, TYPICAL, VECTOR_BITS
 
 LANES = 256  # in a program, unless one block has more pixels; no result depends on it
 _MOST_PIXELS = 1024
@@ -19,7 +28,7 @@ _NEARBY, _NEIGHBOURS, _TYPICAL = map(tl.constexpr, (NEARBY, NEIGHBOURS, TYPICAL)
 
 
 @inlined
-def _blocks_of(
+def blocks_of(
     count: int, rows: int, columns: int, TALL: tl.constexpr, WIDE: tl.constexpr,
     BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
 ) -> Lanes:  # fmt: skip
@@ -39,7 +48,7 @@ def _blocks_of(
 
 
 @inlined
-def _read(
+def read_block(
     frames: Pointer, frame: Lanes, row: Lanes, column: Lanes, height: int, width: int, live: Lanes
 ) -> Lanes:
     """The frame's edge repeats."""
@@ -54,9 +63,9 @@ def _search(
     kind: int, radius: int, inside: int, doubles: int,
     TALL: tl.constexpr, WIDE: tl.constexpr, BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
 ) -> None:  # fmt: skip
-    frame, number, corner, pixel, exists, live = _blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
+    frame, number, corner, pixel, exists, live = blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
     row, column = corner[0] + pixel[0], corner[1] + pixel[1]
-    own, side = _read(current, frame, row, column, height, width, live), 2 * radius + 1
+    own, side = read_block(current, frame, row, column, height, width, live), 2 * radius + 1
     least, winner = tl.full((BLOCKS, 1), float("inf"), tl.float32), tl.full((BLOCKS, 1), 1 << 62, tl.int64)
     for field in range(tl.where(kind == _NEARBY, 1, tl.where(kind == _NEIGHBOURS, 6, 3))):
         # The block's own vector, zero, and then the typical one or those of its neighbours.
@@ -77,7 +86,7 @@ def _search(
             top = tl.minimum(tl.maximum(top, -corner[0]), height - TALL - corner[0])
         for step in range(side * side):
             x, y = left + step % side - radius, top + step // side - radius
-            other = _read(previous, frame, row + y, column + x, height, width, live)
+            other = read_block(previous, frame, row + y, column + x, height, width, live)
             cost = tl.sum(tl.abs(other - own), 1, keep_dims=True)
             fits = (corner[1] + x >= 0) & (corner[1] + x <= width - WIDE)
             fits = fits & (corner[0] + y >= 0) & (corner[0] + y <= height - TALL)
@@ -89,28 +98,6 @@ def _search(
     out = vectors + 2 * (frame * rows * columns + number)
     tl.store(out, winner % _SPAN - _MIDDLE, exists)
     tl.store(out + 1, winner // _SPAN % _SPAN - _MIDDLE, exists)
-
-
-@kernel
-def _block_ssim(
-    count: int, height: int, width: int, rows: int, columns: int, x: Pointer, y: Pointer,
-    vectors: Pointer, c1: float, c2: float, out: Pointer,
-    TALL: tl.constexpr, WIDE: tl.constexpr, BLOCKS: tl.constexpr, PIXELS: tl.constexpr,
-) -> None:  # fmt: skip
-    frame, number, corner, pixel, exists, live = _blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
-    block, share = frame * rows * columns + number, 1 / (TALL * WIDE)
-    row = corner[0] + pixel[0] + tl.load(vectors + 2 * block + 1, exists, 0).to(tl.int32)
-    column = corner[1] + pixel[1] + tl.load(vectors + 2 * block, exists, 0).to(tl.int32)
-    a, b = (
-        _read(x, frame, row, column, height, width, live),
-        _read(y, frame, row, column, height, width, live),
-    )
-    mean_a, mean_b = tl.sum(a, 1, keep_dims=True) * share, tl.sum(b, 1, keep_dims=True) * share
-    a, b = tl.where(live, a - mean_a, 0.0), tl.where(live, b - mean_b, 0.0)
-    contrast = tl.sum(a * a + b * b, 1, keep_dims=True) * share + c2
-    structure = 1 - tl.sum((a - b) * (a - b), 1, keep_dims=True) * share / contrast
-    luminance = 1 - (mean_a - mean_b) * (mean_a - mean_b) / (mean_a * mean_a + mean_b * mean_b + c1)
-    tl.store(out + block, luminance * structure, exists)
 
 
 def best_nearby(
@@ -134,19 +121,13 @@ def _best(
     count, height, width = current.shape
     vectors = centres.new_empty(count, height // size, width // size, 2, dtype=torch.int64)
     given = centres.long().contiguous(), *centres.shape[1:3], typical.long().contiguous()
-    _on_blocks(
+    on_blocks(
         _search, current, previous, vectors, (size, size), *given, kind, radius, int(inside), int(doubles)
     )
     return vectors
 
 
-def block_ssim(x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float) -> Tensor:
-    out = new_floats(x, *vectors.shape[:-1])
-    _on_blocks(_block_ssim, x, y, vectors, block, float(c1), float(c2), out)
-    return out
-
-
-def _on_blocks(
+def on_blocks(
     function: Any, x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], *own: Any
 ) -> None:
     pixels, (rows, columns) = triton.next_power_of_2(block[0] * block[1]), vectors.shape[-3:-1]
@@ -156,3 +137,29 @@ def _on_blocks(
     tensors = x.float().contiguous(), y.float().contiguous(), vectors.long().contiguous()
     programs = -(-len(x) * rows * columns // blocks)
     launch(function, programs, *x.shape, rows, columns, *tensors, *own, *block, blocks, pixels)
+
+
+@kernel
+def _whole_numbers(
+    count: int, height: int, width: int, rows: int,
+    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    factor: float, out: Pointer, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    source = x, x_plane, x_row, x_gain, x_offset
+    plane, top, column, live = strip_of(count, height, width, rows, LANES)
+    columns = columns_from(column, width, 1, IGNORED)
+    for step in range(rows):
+        whole = rounded(read_row(source, plane, top + step, height, columns, live, IGNORED)[0] * factor)
+        whole = tl.where(tl.abs(whole) < float("inf"), whole, 0.0)
+        tl.store(
+            out + place_of(plane, top + step, column, height, width), whole, live & (top + step < height)
+        )
+
+
+def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
+    out, strips = (
+        new_floats(samples, *samples.shape),
+        Strips.of(samples.shape[:-2].numel(), *samples.shape[-2:]),
+    )
+    strips.launch(_whole_numbers, *planes_of(samples, scale), float(factor), out)
+    return out

@@ -1,22 +1,13 @@
-"""Squared error and structural similarity of planes in 0–1."""
+"""The SSIM of blocks that motion has displaced."""
 
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
-from torchvqa.backends.samples import Scale, scaled_pair
-from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.motion.blocks import displaced_blocks
-
-
-@with_kernels(lambda draw: (*draw.pair(), TO_UNIT, TO_UNIT), samples=2)
-def squared_error(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale) -> Tensor:
-    """Its mean over each plane of (..., H, W)."""
-    x, y = scaled_pair(x, y, (x_scale, y_scale))
-    return plane_mean((x - y).square())
+from torchvqa.ops.blocks import displaced_blocks
 
 
 def _block_example(draw: Draw, block: tuple[int, int] = (8, 8)) -> tuple[Any, ...]:

@@ -1,11 +1,24 @@
-"""Block search, and the SSIM of displaced blocks."""
+"""Block search on a CPU."""
 
 import torch
 from torch import Tensor
 
-from torchvqa.backends.cpu.arguments import Grid, Scratch, new_floats
-from torchvqa.backends.cpu.launch import launch
-from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, TYPICAL
+from torchvqa.backends.cpu.arguments import Grid, Scratch, new_floats, planes_of
+from torchvqa.backends.cpu.launch import Loops
+from torchvqa.backends.cpu.tiles import tiling
+from torchvqa.backends.samples import Scale
+from torchvqa.ops.block_search.definition import NEARBY, NEIGHBOURS, TYPICAL
+
+_loops = Loops(__package__)
+_TILE_ROWS, _TILE_COLUMNS = 128, 2048
+
+
+def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
+    source, out = planes_of(samples, scale), new_floats(*samples.shape)
+    tiles = tiling(samples.shape[-2:], _TILE_ROWS, _TILE_COLUMNS)
+    tasks = source.planes * tiles.down * tiles.across
+    _loops.whole_numbers(tasks, source, tiles, float(factor), out, Scratch(tiles.columns))
+    return out
 
 
 def best_nearby(
@@ -29,10 +42,9 @@ def _best(
     count, height, width = current.shape
     grid = Grid(height, width, height // size, width // size)
     vectors = torch.empty(count, grid.rows, grid.columns, 2, dtype=torch.int64, device="cpu")
-    launch(
-        "blocks.search",
+    _loops.search(
         count * grid.rows,
-        *(_dense(current), _dense(previous), grid, centres.long().contiguous(), *centres.shape[1:3]),
+        *(dense(current), dense(previous), grid, centres.long().contiguous(), *centres.shape[1:3]),
         *(
             typical.long().contiguous(),
             kind,
@@ -47,25 +59,5 @@ def _best(
     return vectors
 
 
-def block_ssim(x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float) -> Tensor:
-    count, rows, columns, _ = vectors.shape
-    out, spare = new_floats(count, rows, columns), Scratch(block[0] * block[1])
-    launch(
-        "blocks.block_ssim",
-        count * rows,
-        _dense(x),
-        _dense(y),
-        Grid(x.shape[1], x.shape[2], rows, columns),
-        vectors.long().contiguous(),
-        float(c1),
-        float(c2),
-        out,
-        spare,
-        spare,
-        variant=tuple(block),
-    )
-    return out
-
-
-def _dense(frames: Tensor) -> Tensor:
+def dense(frames: Tensor) -> Tensor:
     return frames.float().contiguous()

@@ -1,19 +1,19 @@
-"""Block search, and the SSIM of displaced blocks, on dense float frames. A task is a row of blocks."""
+"""Block search on dense float frames, where a task is a row of blocks; and those frames."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from torchvqa.backends.cpu.arguments import Array, Grid
-from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
-from torchvqa.backends.cpu.loops.lanes import first_lane, first_lanes, splat, total, where
-from torchvqa.backends.cpu.loops.memory import load_first
+from torchvqa.backends.cpu.arguments import Array, Grid, Planes
+from torchvqa.backends.cpu.loops.build import compiled, inlined
+from torchvqa.backends.cpu.loops.lanes import rounded, splat, total, where
+from torchvqa.backends.cpu.loops.memory import load, load_first, store_first
+from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.motion.matching import NEARBY, NEIGHBOURS, VECTOR_BITS
-from torchvqa.ops.ssim.definition import similarity
+from torchvqa.backends.cpu.tiles import Tiling
+from torchvqa.ops.block_search.definition import NEARBY, NEIGHBOURS, VECTOR_BITS
 
-_similarity = for_lanes(similarity)
 _SPAN, _MIDDLE, _UNTRIED = 1 << VECTOR_BITS, 1 << VECTOR_BITS - 1, 1 << 62
 
 
@@ -24,7 +24,7 @@ def _rank(x: int, y: int) -> int:
 
 
 @inlined
-def _patch(
+def patch_at(
     frames: Array, grid: Grid, frame: int, top: int, left: int, rows: int, columns: int, spare: Array
 ) -> Any:
     """(array, start, stride) of a rectangle. One that leaves the frame is copied, with the edge repeated."""
@@ -93,7 +93,7 @@ def search(size: int) -> Callable[..., None]:
                     winner = _rank(x, y)
                     break
                 least_x, most_x, least_y, most_y = x - radius, x + radius, y - radius, y + radius
-                patch, start, stride = _patch(
+                patch, start, stride = patch_at(
                     previous, grid, frame, top + least_y, left + least_x, side, side, spare
                 )
                 start -= least_y * stride + least_x
@@ -113,37 +113,12 @@ def search(size: int) -> Callable[..., None]:
     return kernel
 
 
-def block_ssim(rows: int, columns: int) -> Callable[..., None]:
-    """Means come first, so that the variances are sums of squares and nothing cancels."""
-
-    @compiled
-    def kernel(
-        task: int, x: Array, y: Array, grid: Grid, vectors: Array, c1: float, c2: float,
-        out: Array, x_spare: Array, y_spare: Array,
-    ) -> None:  # fmt: skip
-        frame, share = task // grid.rows, splat(1 / (rows * columns))
-        for index in range(task * grid.columns, (task + 1) * grid.columns):
-            top = task % grid.rows * rows + vectors[2 * index + 1]
-            left = (index - task * grid.columns) * columns + vectors[2 * index]
-            own, start, stride = _patch(x, grid, frame, top, left, rows, columns, x_spare)
-            other = _patch(y, grid, frame, top, left, rows, columns, y_spare)[0]
-            sums = differences = contrasts = errors = splat(0)
-            for column in range(0, columns, LANES):
-                for row in range(rows):
-                    at = start + row * stride + column
-                    a, b = load_first(own, at, columns - column), load_first(other, at, columns - column)
-                    sums += a + b
-                    differences += a - b
-            level, bias = share * total(sums), share * total(differences)
-            for column in range(0, columns, LANES):
-                used = first_lanes(columns - column)
-                for row in range(rows):
-                    at = start + row * stride + column
-                    a, b = load_first(own, at, columns - column), load_first(other, at, columns - column)
-                    contrast, error = where(used, a + b - level, 0), where(used, a - b - bias, 0)
-                    contrasts += contrast * contrast
-                    errors += error * error
-            structure = _similarity(share * total(contrasts) + 2 * c2, share * total(errors))
-            out[index] = first_lane(_similarity(level * level + 2 * c1, bias * bias) * structure)
-
-    return kernel
+@compiled
+def whole_numbers(task: int, source: Planes, tiles: Tiling, factor: float, out: Array, row: Array) -> None:
+    plane, top, left, rows, columns = tile_of(task, tiles)
+    for number in range(top, top + rows):
+        read_tile(source, plane, number, left, 1, columns, row, 0, 0)
+        start = (plane * tiles.height + number) * tiles.width + left
+        for column in range(0, columns, LANES):
+            value = rounded(load(row, column) * factor)
+            store_first(out, start + column, columns - column, where(abs(value) < np.inf, value, 0))

@@ -8,8 +8,8 @@ That gives ARPS's vectors exactly, at more than the cost of an exhaustive search
 import torch
 from torch import Tensor
 
-from torchvqa.ops.motion.block_costs import BlockCosts
-from torchvqa.ops.motion.matching import zero_vectors
+from torchvqa.ops.block_search.costs import BlockCosts
+from torchvqa.ops.block_search.definition import zero_vectors
 
 FIRST_COLUMN_ARM = 2
 _ROOD = ((0, -1), (-1, 0), (1, 0), (0, 1))  # (x, y): up, left, right, down

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchvqa.ops.motion.blocks import block_corners, gather_patches, split_blocks
+from torchvqa.ops.blocks import block_corners, gather_patches, split_blocks
 
 
 class Candidates(NamedTuple):

@@ -13,9 +13,9 @@ from torch import Tensor
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
+from torchvqa.ops.block_search.costs import BlockCosts, Candidates
+from torchvqa.ops.blocks import block_corners, spread
 from torchvqa.ops.maths import constant
-from torchvqa.ops.motion.block_costs import BlockCosts, Candidates
-from torchvqa.ops.motion.blocks import block_corners, spread
 
 GREY_LEVELS = 1020  # holds 8-bit codes and their 2×2 means exactly
 VECTOR_BITS = 14  # hold any vector's x or y
