@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from torchvqa.ops.motion.inheritance import CELL, SAMPLES, inherit
+from torchvqa.ops.inheritance.definition import CELL, SAMPLES, inherit
 
 _FARTHER_COST = 1.1  # a farther reference must match this much better, for each step
 _UNUSED_COST = 3.0  # a direction that matches this much worse than the other was not used

@@ -14,7 +14,7 @@ from torchvqa.bitstream.prediction import Floats, Reference
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.core.tracking import Tracking
 from torchvqa.media.pixels import plane_rows
-from torchvqa.ops.motion.inheritance import CELL
+from torchvqa.ops.inheritance.definition import CELL
 
 MOST_REFERENCES = 16
 

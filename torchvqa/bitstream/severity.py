@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchvqa.bitstream.prediction import Floats, Reference
 from torchvqa.ops.block_ssim.definition import block_ssim
-from torchvqa.ops.motion.inheritance import CELL
+from torchvqa.ops.inheritance.definition import CELL
 
 _K1, _K2 = 0.01, 0.03  # SSIM's
 

@@ -1,7 +1,6 @@
 """Formulas."""
 
 from torchvqa.backends.formulas import (
-    LOG2_E,
     Several,
     Values,
     at_least,
@@ -19,8 +18,6 @@ ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
 MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
 LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
-RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
-CODES = 255.0  # of 8 bits
 
 
 def detail_gain(distorted: Several, reference: Several, gain_limit: float) -> Values:
@@ -56,11 +53,6 @@ def held_slopes(value: Values, limit: Values) -> Several:
     )
 
 
-def weighted_change(change: Values, missed: Values, tolerance: float) -> Values:
-    """In 8-bit codes, times exp(−(missed / tolerance)²). The first two are in 0–1, and the last in codes."""
-    return change * CODES * exp2(square(missed * CODES / tolerance) * -LOG2_E)
-
-
 def wavelet_bands(v: Several, taps: Several) -> Several:
     """The 9/7 wavelet's low-pass value at the middle of nine samples, and its detail at the next."""
     low = v[4] * taps[0] + (v[3] + v[5]) * taps[1] + (v[2] + v[6]) * taps[2] + (v[1] + v[7]) * taps[3]
@@ -79,39 +71,6 @@ def masked_error(
     second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
     elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
     return square(error * gain) / root(elevation)
-
-
-def tukey_weight(squared: Values, cutoff: Values) -> Values:
-    """Of a squared residual."""
-    return square(at_least(1 - squared / cutoff, 0.0))
-
-
-def plane_slopes(moments: Several, along_x: Values, along_y: Values) -> Several:
-    """Least squares about the centre, from the means of x², xy and y², and of the values times x and y."""
-    xx, xy, yy = moments[0] + RIDGE, moments[1], moments[2] + RIDGE
-    determinant = at_least(xx * yy - xy * xy, RIDGE * RIDGE)
-    return (yy * along_x - xy * along_y) / determinant, (xx * along_y - xy * along_x) / determinant
-
-
-def tube_step(
-    tube: Several, newer: Values, older: Values, exists: Values, fast: float, slow: float, threshold: float
-) -> Several:
-    """Takes the sample `newer` into a tube that is walked back in time. Its oldest sample is its own `older`.
-
-    The filter y += gain · (x − y) gives a sample its gain, times what the newer ones left. A tube holds the
-    weighted sum, the sum of the weights, the largest step, the sign changes, and the last sign.
-    """
-    total, mass, largest, changes, sign = tube
-    step = newer - older
-    direction = where(threshold < step, 1.0, 0.0) - where(step < -threshold, 1.0, 0.0)
-    weight = where(direction == 0, exists * slow, exists * fast) * (1 - mass)
-    return (
-        total + weight * newer,
-        mass + weight,
-        maximum(largest, step * direction),
-        changes + where(direction * sign < 0, 1.0, 0.0),
-        where(direction == 0, sign, direction),
-    )
 
 
 def next_velocity(volume: Values, velocity: Values, pulls: Several, settings: Several) -> Values:

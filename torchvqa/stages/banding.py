@@ -14,7 +14,7 @@ from torchvqa.ops.distortion import banding
 from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.pixels.resample import mix_planes, sum_of_levels
-from torchvqa.ops.pooling.ranks import extreme_mean
+from torchvqa.ops.ranks.definition import extreme_mean
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import luma_codes
 

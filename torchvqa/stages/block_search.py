@@ -14,7 +14,7 @@ from torchvqa.ops.block_search.definition import (
     zero_vectors,
 )
 from torchvqa.ops.pixels.resample import halve
-from torchvqa.ops.pooling.ranks import upper_median
+from torchvqa.ops.ranks.definition import upper_median
 
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this
 

@@ -10,7 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops.distortion.flicker import error_change
+from torchvqa.ops.flicker.definition import error_change
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion
 

@@ -9,8 +9,8 @@ from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.tensors import to_unit
 from torchvqa.ops import blocks
+from torchvqa.ops.affine.definition import dominant_motion
 from torchvqa.ops.block_search.definition import GREY_LEVELS, whole_numbers
-from torchvqa.ops.motion.affine import dominant_motion
 from torchvqa.stages.base import Stage
 from torchvqa.stages.block_search import arps_search, exhaustive_search, hierarchical_search
 from torchvqa.stages.scales import second_scale

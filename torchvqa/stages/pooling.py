@@ -11,7 +11,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.ops.maths import safe_power, soft_floor
-from torchvqa.ops.pooling.ranks import extreme_mean
+from torchvqa.ops.ranks.definition import extreme_mean
 from torchvqa.ops.weighting.definition import weighted_mean
 from torchvqa.stages.base import Stage
 

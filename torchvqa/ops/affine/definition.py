@@ -6,9 +6,29 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+    at_least,
+    square,
+)
 from torchvqa.backends.operation import with_kernels
-from torchvqa.ops.formulas import plane_slopes, tukey_weight
-from torchvqa.ops.pooling.ranks import upper_median
+from torchvqa.ops.ranks.definition import upper_median
+
+RIDGE = 1e-6  # keeps a fit defined when its points lie on a line
+
+
+def tukey_weight(squared: Values, cutoff: Values) -> Values:
+    """Of a squared residual."""
+    return square(at_least(1 - squared / cutoff, 0.0))
+
+
+def plane_slopes(moments: Several, along_x: Values, along_y: Values) -> Several:
+    """Least squares about the centre, from the means of x², xy and y², and of the values times x and y."""
+    xx, xy, yy = moments[0] + RIDGE, moments[1], moments[2] + RIDGE
+    determinant = at_least(xx * yy - xy * xy, RIDGE * RIDGE)
+    return (yy * along_x - xy * along_y) / determinant, (xx * along_y - xy * along_x) / determinant
+
 
 CUTOFF = 2.5  # Tukey's, in median residuals: about 4 deviations when a third of the vectors are wrong
 MOST_SAMPLES = 2048  # for a median

@@ -14,7 +14,7 @@ from torchvqa.backends.cpu.loops.lanes import (
 )
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_first
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.formulas import plane_slopes, tukey_weight
+from torchvqa.ops.affine.definition import plane_slopes, tukey_weight
 
 _plane_slopes, _tukey_weight = for_lanes(plane_slopes), for_lanes(tukey_weight)
 

@@ -14,7 +14,7 @@ from torchvqa.backends.cuda.strips import (
     strip_of,
 )
 from torchvqa.backends.samples import Scale
-from torchvqa.ops.formulas import weighted_change
+from torchvqa.ops.flicker.definition import weighted_change
 
 _weighted_change = for_lanes(weighted_change)
 

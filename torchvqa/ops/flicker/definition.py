@@ -5,10 +5,22 @@ from typing import Any
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.formulas import (
+    LOG2_E,
+    Values,
+    exp2,
+    square,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scaled_pair
 from torchvqa.ops.blocks import compensate
-from torchvqa.ops.formulas import weighted_change
+
+CODES = 255.0  # of 8 bits
+
+
+def weighted_change(change: Values, missed: Values, tolerance: float) -> Values:
+    """In 8-bit codes, times exp(−(missed / tolerance)²). The first two are in 0–1, and the last in codes."""
+    return change * CODES * exp2(square(missed * CODES / tolerance) * -LOG2_E)
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:

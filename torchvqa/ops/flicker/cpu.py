@@ -3,10 +3,11 @@
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import REPEAT, Grid, Scratch, new_floats, planes_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import Tiling, line_for
 from torchvqa.backends.samples import Scale
 
+_loops = Loops(__package__)
 _TILE_ROWS, _TILE_COLUMNS, _MARGIN = 96, 256, 8
 
 
@@ -21,8 +22,7 @@ def error_change(
         line_for(columns + 2 * _MARGIN),
     )
     scales = x_scale, y_scale, x_scale, y_scale
-    launch(
-        "flicker.error_change",
+    _loops.error_change(
         count * tiles.down * tiles.across,
         *[
             planes_of(each, scale, REPEAT)

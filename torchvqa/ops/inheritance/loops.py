@@ -8,7 +8,7 @@ from torchvqa.backends.cpu.arguments import Array, Planes
 from torchvqa.backends.cpu.loops.build import compiled, inlined
 from torchvqa.backends.cpu.loops.memory import load_one_as
 from torchvqa.backends.cpu.loops.rows import NUMPY_TYPES
-from torchvqa.ops.motion.inheritance import CELL, SAMPLES
+from torchvqa.ops.inheritance.definition import CELL, SAMPLES
 
 
 def inherit(own_type: int, other_type: int) -> Callable[..., None]:

@@ -6,7 +6,7 @@ from torchvqa.backends.cpu.loops.memory import load, store, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.formulas import weighted_change
+from torchvqa.ops.flicker.definition import weighted_change
 
 _weighted_change = for_lanes(weighted_change)
 

@@ -9,7 +9,7 @@ from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import splat, where
 from torchvqa.backends.cpu.loops.memory import load, store_first
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.formulas import tube_step
+from torchvqa.ops.tubes.definition import tube_step
 
 _tube_step = for_lanes(tube_step)
 

@@ -9,9 +9,38 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+    maximum,
+    where,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.blocks import block_corners
-from torchvqa.ops.formulas import Several, tube_step
+from torchvqa.ops.formulas import (
+    Several,
+)
+
+
+def tube_step(
+    tube: Several, newer: Values, older: Values, exists: Values, fast: float, slow: float, threshold: float
+) -> Several:
+    """Takes the sample `newer` into a tube that is walked back in time. Its oldest sample is its own `older`.
+
+    The filter y += gain · (x − y) gives a sample its gain, times what the newer ones left. A tube holds the
+    weighted sum, the sum of the weights, the largest step, the sign changes, and the last sign.
+    """
+    total, mass, largest, changes, sign = tube
+    step = newer - older
+    direction = where(threshold < step, 1.0, 0.0) - where(step < -threshold, 1.0, 0.0)
+    weight = where(direction == 0, exists * slow, exists * fast) * (1 - mass)
+    return (
+        total + weight * newer,
+        mass + weight,
+        maximum(largest, step * direction),
+        changes + where(direction * sign < 0, 1.0, 0.0),
+        where(direction == 0, sign, direction),
+    )
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:

@@ -1,0 +1,21 @@
+"""What cells inherit, on a CPU."""
+
+from torch import Tensor
+
+from torchvqa.backends.cpu.arguments import new_floats, planes_of
+from torchvqa.backends.cpu.launch import Loops
+
+_loops = Loops(__package__)
+
+
+def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) -> tuple[Tensor, Tensor]:
+    frames, out = (
+        (planes_of(current), planes_of(previous)),
+        (new_floats(*maps.shape[1:]), new_floats(*maps.shape)),
+    )
+    dense, types = (
+        [each.float().contiguous() for each in (vectors, maps)],
+        tuple(each.sample_type for each in frames),
+    )
+    _loops.inherit(len(vectors), *frames, *dense, *maps.shape[1:], *out, variant=types)
+    return out
