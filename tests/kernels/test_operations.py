@@ -23,18 +23,19 @@ from torchvqa.ops.change.definition import mean_change
 from torchvqa.ops.distortion import adm
 from torchvqa.ops.distortion.adm import adm_level
 from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
-from torchvqa.ops.distortion.histograms import histogram_matches
-from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
+from torchvqa.ops.entropy.definition import block_entropy
 from torchvqa.ops.flicker.definition import error_change
+from torchvqa.ops.histograms.definition import histogram_matches
 from torchvqa.ops.inheritance.definition import inherit
+from torchvqa.ops.markov.definition import total_weights
 from torchvqa.ops.pixels.resample import halve, mix
 from torchvqa.ops.ranks.definition import extreme_mean
-from torchvqa.ops.saliency.markov import total_weights
-from torchvqa.ops.saliency.volumes import descend
 from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
 from torchvqa.ops.tubes.definition import follow_tubes
 from torchvqa.ops.vif.definition import WINDOWS, vif_means
+from torchvqa.ops.vision.definition import wavelet_errors
+from torchvqa.ops.volumes.definition import descend
 from torchvqa.ops.weighting.definition import weighted_means
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.ops.windows.mirror import low_pass

@@ -9,7 +9,7 @@ import torchvqa
 from tests.footage import compressed, crop, footage
 from tests.oracles import tubes as oracle
 from torchvqa import stages
-from torchvqa.ops.distortion.vision import sensitivity
+from torchvqa.ops.vision.definition import sensitivity
 
 
 def pan(frames, height=45, width=62, step=3, picture=None):

@@ -5,19 +5,13 @@ from torchvqa.backends.formulas import (
     Values,
     at_least,
     at_most,
-    exp2,
-    log2,
     maximum,
     minimum,
-    root,
-    square,
     where,
 )
 
 ONE_DEGREE = 0.017455064928217585  # its tangent
 MASKING_SHARE = 1 / 30  # of the detail added around a sample, in which the sample counts twice
-MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
-LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
 
 
 def detail_gain(distorted: Several, reference: Several, gain_limit: float) -> Values:
@@ -51,34 +45,6 @@ def held_slopes(value: Values, limit: Values) -> Several:
     return is_above * is_below, where(limit <= 0, is_below - is_above * is_below, 0.0) + where(
         limit < 0, 0.0, 1 - is_below
     )
-
-
-def wavelet_bands(v: Several, taps: Several) -> Several:
-    """The 9/7 wavelet's low-pass value at the middle of nine samples, and its detail at the next."""
-    low = v[4] * taps[0] + (v[3] + v[5]) * taps[1] + (v[2] + v[6]) * taps[2] + (v[1] + v[7]) * taps[3]
-    high = v[5] * taps[5] + (v[4] + v[6]) * taps[6] + (v[3] + v[7]) * taps[7] + (v[2] + v[8]) * taps[8]
-    return low + (v[0] + v[8]) * taps[4], high
-
-
-def masked_error(
-    error: Values, x: Values, y: Values, x_slope: Values, y_slope: Values, gain: float
-) -> Values:
-    """The square of a band's error times its `gain`, over the larger threshold elevation of x and y.
-
-    That is (1 + (k1 · (k2 · |c|)^slope)⁴)^¼. It rises with the exponent, so one exponential serves both.
-    """
-    first = x_slope * log2(abs(x) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
-    second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
-    elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
-    return square(error * gain) / root(elevation)
-
-
-def next_velocity(volume: Values, velocity: Values, pulls: Several, settings: Several) -> Values:
-    """A saliency volume is pulled by its start, its 3×3×3 sum and the other scales' sum."""
-    start, box, scales = pulls
-    data, smoothness, share, size, momentum = settings
-    others = (box - volume) * (1 / 26) + scales * share
-    return velocity * momentum - ((volume - start) * data + (volume * 2 - others) * smoothness) * (size * 2)
 
 
 def commonest(a: Values, b: Values, c: Values) -> Values:

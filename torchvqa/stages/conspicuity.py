@@ -7,8 +7,7 @@ from torchvqa.backends.samples import UNSCALED, Taps
 from torchvqa.ops.maths import unit_range
 from torchvqa.ops.pixels.resample import mix
 from torchvqa.ops.pixels.tables import filtering, table
-from torchvqa.ops.saliency import volumes
-from torchvqa.ops.saliency.volumes import DIMS, descend
+from torchvqa.ops.volumes.definition import DIMS, NEIGHBOURS, colour_opponency, descend, steerable_taps
 
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 _LEAST_ENERGY = 1e-7  # below it, motion is rounding error
@@ -17,8 +16,8 @@ _LEAST_ENERGY = 1e-7  # below it, motion is rounding error
 def conspicuity(rgb: Tensor, sigma: float) -> Tensor:
     """The mean of the intensity, colour and motion volumes of (N, T, 3, H, W), each scaled to 0–1."""
     grey = rgb.mean(2)
-    intensity = (grey - _blurred(grey, (1 / 3,) * 3)).abs() * (1 + 1 / volumes.NEIGHBOURS)
-    colour, motion = volumes.colour_opponency(rgb), _motion_energy(grey, sigma)
+    intensity = (grey - _blurred(grey, (1 / 3,) * 3)).abs() * (1 + 1 / NEIGHBOURS)
+    colour, motion = colour_opponency(rgb), _motion_energy(grey, sigma)
     return (
         unit_range(intensity, DIMS) + unit_range(colour, DIMS) + unit_range(motion, DIMS, _LEAST_ENERGY)
     ) / 3
@@ -49,7 +48,7 @@ def regularise(
 
 def _motion_energy(grey: Tensor, sigma: float) -> Tensor:
     """Σ over x and y of |E₊ − E₋|, the energies of G2 and H2 tilted ±45° into time. Still edges cancel."""
-    (bell, odd, square, curve, hilbert), energies = volumes.steerable_taps(sigma), []
+    (bell, odd, square, curve, hilbert), energies = steerable_taps(sigma), []
     for along, other in ((3, 2), (2, 3)):
         smooth = _filter(grey, bell, other)
         t0, t1, t2, t3 = (_filter(smooth, taps, 1) for taps in (bell, odd, curve, hilbert))

@@ -11,12 +11,12 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.markov.definition import closeness, total_weights
 from torchvqa.ops.maths import unit_range, weighted_sum
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.pixels.resample import mix_planes, resized
 from torchvqa.ops.pixels.tables import filtering
-from torchvqa.ops.saliency import gbvs, markov
-from torchvqa.ops.saliency.markov import total_weights
+from torchvqa.ops.saliency import gbvs
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage
 from torchvqa.stages.gbvs_features import change_maps, still_maps
@@ -127,7 +127,7 @@ def equilibrium(maps: Tensor, spread: float) -> Tensor:
 
     The weights are symmetric, so it is proportional to each node's total weight.
     """
-    near = remembered(markov.closeness, *maps.shape[-2:], spread, maps.device, maps.dtype)
+    near = remembered(closeness, *maps.shape[-2:], spread, maps.device, maps.dtype)
     totals = total_weights(unit_range(maps, (-2, -1)).reshape(-1, len(near)), near)
     totals = totals + (totals.sum(1, keepdim=True) == 0)
     return (totals / totals.sum(1, keepdim=True)).view(maps.shape)

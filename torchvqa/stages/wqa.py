@@ -11,9 +11,9 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
-from torchvqa.ops.distortion import vision
-from torchvqa.ops.distortion.vision import block_entropy, wavelet_errors
+from torchvqa.ops.entropy.definition import ENTROPY_BLOCK, block_entropy
 from torchvqa.ops.memo import remembered
+from torchvqa.ops.vision.definition import Gains, band_gains, visible_error, wavelet_errors
 from torchvqa.stages.base import Stage
 
 VIEWING_DISTANCE = 4.0  # picture heights
@@ -41,7 +41,7 @@ class WQAMap(Stage):
     torch.Size([1, 2, 16, 24])
     """
 
-    min_size = vision.ENTROPY_BLOCK
+    min_size = ENTROPY_BLOCK
 
     def __init__(
         self,
@@ -95,14 +95,14 @@ class WQAMap(Stage):
             )
             levels.append(errors)
             x_scale = y_scale = UNSCALED
-        return vision.visible_error(levels).unflatten(0, (distorted.batch, distorted.frames))
+        return visible_error(levels).unflatten(0, (distorted.batch, distorted.frames))
 
     def _contrast(self, clip: Clip) -> tuple[Tensor, Scale]:
         """The luma's samples, and the scale that makes them luma / mean − 1."""
         (planes, (divisor, offset)), mean = clip.samples("luma"), self.settings["mean_luma"]
         return planes[0].flatten(0, 2), (divisor * mean, offset / mean - 1)
 
-    def _gains(self, height: int) -> list[vision.Gains]:
+    def _gains(self, height: int) -> list[Gains]:
         """The eye's sensitivity to each level."""
         settings = self.settings
         density = settings["pixels_per_degree"] or pixels_per_degree(height, settings["viewing_distance"])
@@ -110,7 +110,7 @@ class WQAMap(Stage):
         while nyquist > _LOWEST_FREQUENCY * 2 ** (levels + 0.5):
             levels += 1
         viewing = settings["luminance"], settings["area"], settings["metres"]
-        return [remembered(vision.band_gains, nyquist / 2**level, *viewing) for level in range(levels)]
+        return [remembered(band_gains, nyquist / 2**level, *viewing) for level in range(levels)]
 
     def _slopes(self, clip: Clip) -> Tensor:
         """Of each block's masking."""

@@ -9,7 +9,6 @@ from torchvqa.backends.cpu.processor import LANES
 CACHE_LINE = 16  # floats
 _LEAST_CENTRED_TAPS = 9
 GROUP = 4  # rows that a window's filter makes at once
-WAVELET_ROWS = 10  # kept for the 9/7 wavelet: its nine, in pairs
 
 
 class Tiling(NamedTuple):

@@ -5,7 +5,7 @@ from torchvqa.backends.cpu.loops.build import compiled, for_lanes
 from torchvqa.backends.cpu.loops.lanes import interleaved, splat
 from torchvqa.backends.cpu.loops.memory import load, load_each, load_first, store, store_each, store_first
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.formulas import next_velocity
+from torchvqa.ops.volumes.definition import next_velocity
 
 _next_velocity = for_lanes(next_velocity)
 

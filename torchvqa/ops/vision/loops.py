@@ -11,9 +11,10 @@ from torchvqa.backends.cpu.loops.lanes import Lanes, evens_and_odds
 from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_each, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.backends.cpu.tiles import WAVELET_ROWS, Tiling
-from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
-from torchvqa.ops.formulas import masked_error, wavelet_bands
+from torchvqa.backends.cpu.tiles import Tiling
+from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
+from torchvqa.ops.vision.cpu import WAVELET_ROWS
+from torchvqa.ops.vision.definition import masked_error, wavelet_bands
 
 _bands, _masked_error = for_lanes(wavelet_bands), for_lanes(masked_error)
 

@@ -7,9 +7,12 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Taps
-from torchvqa.ops.formulas import next_velocity
 from torchvqa.ops.windows.filters import filter_along
 
 DIMS = (1, 2, 3)
@@ -63,3 +66,11 @@ def descend(
     settings = data, smoothness, 1 / other_scales, step_size, momentum
     velocity = next_velocity(volume, velocity, (start, box, finer + coarser), settings)
     return volume + velocity, velocity, volume + coarser
+
+
+def next_velocity(volume: Values, velocity: Values, pulls: Several, settings: Several) -> Values:
+    """A saliency volume is pulled by its start, its 3×3×3 sum and the other scales' sum."""
+    start, box, scales = pulls
+    data, smoothness, share, size, momentum = settings
+    others = (box - volume) * (1 / 26) + scales * share
+    return velocity * momentum - ((volume - start) * data + (volume * 2 - others) * smoothness) * (size * 2)

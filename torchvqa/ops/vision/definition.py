@@ -1,6 +1,5 @@
 """Contrast sensitivity, masking and error pooling in the wavelet domain, on (B, H, W)."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,22 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+    exp2,
+    log2,
+    maximum,
+    root,
+    square,
+)
 from torchvqa.backends.operation import with_kernels
-from torchvqa.backends.samples import Scale, scale_codes
-from torchvqa.ops.formulas import masked_error
+from torchvqa.backends.samples import Scale
+from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.pixels.resample import sum_of_levels
 from torchvqa.ops.windows.wavelets import CDF97, split
 
-ENTROPY_BLOCK = 8
 _PEAK, _EPSILON = 250.0, 0.9  # Daly 1993: the peak sensitivity, and the frequency scaling
 _SAMPLES = 16  # each way, for a band's mean sensitivity
 
@@ -45,30 +52,6 @@ def band_gains(highest: float, luminance: float, area: float, distance: float) -
     gains = sensitivity(np.hypot(down, across), np.arctan2(down, across), luminance, area, distance)
     low, straight, _, diagonal = gains.reshape(2, _SAMPLES, 2, _SAMPLES).mean((1, 3)).ravel().tolist()
     return low, straight, diagonal
-
-
-@with_kernels(lambda draw: (draw.pair()[0], TO_UNIT), samples=1)
-def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
-    """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
-    count, size = len(samples), ENTROPY_BLOCK
-    rows, columns = samples.shape[1] // size, samples.shape[2] // size
-    codes, dtype = samples.detach(), samples.dtype if samples.is_floating_point() else torch.float32
-    if (samples.dtype, scale) != (torch.uint8, (255, 0)):
-        codes = (scale_codes(codes, scale) * 255).round_().nan_to_num_(0.0).clamp(0, 255).to(torch.uint8)
-    grid = (
-        codes.narrow(1, 0, rows * size).narrow(2, 0, columns * size).reshape(count, rows, size, columns, size)
-    )
-    logs = _log_counts(grid.transpose(2, 3).flatten(3), dtype)
-    return math.log2(size * size) - logs.sum(-1).to(dtype) / (size * size)
-
-
-def _log_counts(codes: Tensor, dtype: torch.dtype) -> Tensor:
-    """For each of 8-bit `codes`, the logarithm of how many along the last dimension equal it."""
-    bins = codes.long()
-    histogram = codes.new_zeros(*codes.shape[:-1], 256).scatter_add_(
-        -1, bins, codes.new_ones(()).expand_as(bins)
-    )
-    return torch.log2(histogram.gather(-1, bins).to(dtype))
 
 
 def _example(draw: Draw) -> tuple[Any, ...]:
@@ -108,3 +91,27 @@ def _on_band(blocks: Tensor, band: Tensor, level: int) -> Tensor:
         index = torch.arange(band.shape[dim], device=band.device) * 2**level // ENTROPY_BLOCK
         blocks = blocks.index_select(dim, index.clamp(max=blocks.shape[dim] - 1))
     return blocks
+
+
+MASKING_K1, MASKING_K2 = 0.0153, 392.5  # Daly 1993
+LEAST_COEFFICIENT = 1e-12  # keeps a logarithm finite
+
+
+def wavelet_bands(v: Several, taps: Several) -> Several:
+    """The 9/7 wavelet's low-pass value at the middle of nine samples, and its detail at the next."""
+    low = v[4] * taps[0] + (v[3] + v[5]) * taps[1] + (v[2] + v[6]) * taps[2] + (v[1] + v[7]) * taps[3]
+    high = v[5] * taps[5] + (v[4] + v[6]) * taps[6] + (v[3] + v[7]) * taps[7] + (v[2] + v[8]) * taps[8]
+    return low + (v[0] + v[8]) * taps[4], high
+
+
+def masked_error(
+    error: Values, x: Values, y: Values, x_slope: Values, y_slope: Values, gain: float
+) -> Values:
+    """The square of a band's error times its `gain`, over the larger threshold elevation of x and y.
+
+    That is (1 + (k1 · (k2 · |c|)^slope)⁴)^¼. It rises with the exponent, so one exponential serves both.
+    """
+    first = x_slope * log2(abs(x) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
+    second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
+    elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
+    return square(error * gain) / root(elevation)

@@ -13,7 +13,7 @@ from torchvqa.backends.cpu.loops.lanes import at_most, intrinsic, lanes, log2, r
 from torchvqa.backends.cpu.loops.memory import address_of, load, store
 from torchvqa.backends.cpu.loops.rows import read_tile
 from torchvqa.backends.cpu.processor import LANES
-from torchvqa.ops.distortion.vision import ENTROPY_BLOCK
+from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 
 _PIXELS = ENTROPY_BLOCK**2
 _MOST_BITS = math.log2(_PIXELS)

@@ -1,0 +1,34 @@
+"""GBVS's chains on a GPU."""
+
+import triton.language as tl
+from torch import Tensor
+
+from torchvqa.backends.cuda.build import (
+    Pointer,
+    kernel,
+    launch,
+    new_floats,
+)
+
+_NODES = 64  # that a program takes at once
+
+
+@kernel
+def _total_weights(nodes: Pointer, near: Pointer, count: int, out: Pointer, NODES: tl.constexpr) -> None:
+    groups = (count + NODES - 1) // NODES
+    start, own = (
+        (tl.program_id(0) // groups).to(tl.int64) * count,
+        tl.program_id(0) % groups * NODES + tl.arange(0, NODES),
+    )
+    values, total = tl.load(nodes + start + own, own < count, 0.0), tl.full((NODES, NODES), 0, tl.float32)
+    for done in range(0, count, NODES):
+        other = done + tl.arange(0, NODES)[None, :]
+        weights = tl.load(near + own[:, None] * count + other, (own[:, None] < count) & (other < count), 0.0)
+        total += tl.abs(values[:, None] - tl.load(nodes + start + other, other < count, 0.0)) * weights
+    tl.store(out + start + own, tl.sum(total, 1), own < count)
+
+
+def total_weights(nodes: Tensor, near: Tensor) -> Tensor:
+    out, dense = new_floats(nodes, *nodes.shape), [each.float().contiguous() for each in (nodes, near)]
+    launch(_total_weights, len(nodes) * -(-len(near) // _NODES), *dense, len(near), out, _NODES, warps=8)
+    return out
