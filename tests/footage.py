@@ -9,7 +9,7 @@ import torch
 
 from torchvqa import Video, read_video
 from torchvqa.media.writer import write_video
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 
 def clip_path(name):

@@ -7,7 +7,7 @@ from torch.autograd import forward_ad
 import torchvqa
 from tests.footage import compressed, footage, scaled
 from tests.metrics import needs_weights
-from torchvqa.ops.pixels.resample import halve
+from torchvqa.ops.decimation.definition import halve
 from torchvqa.scoring.job import Job
 
 ON_KERNELS = {

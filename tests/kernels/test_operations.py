@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 from tests.kernels.inputs import EXAMPLES, FORMULA_CONSTANTS, LARGE, frame_pairs, seeds, textured
 from torchvqa.backends.choice import using_kernels
+from torchvqa.ops.adm.definition import SENSITIVITIES, adm_level
 from torchvqa.ops.affine.definition import dominant_motion
+from torchvqa.ops.banding.definition import banding_map, marked_codes, modes
 from torchvqa.ops.block_search.definition import (
     best_nearby,
     best_of_neighbours,
@@ -20,16 +22,14 @@ from torchvqa.ops.block_search.definition import (
 from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.brightness.definition import brightness_weights
 from torchvqa.ops.change.definition import mean_change
-from torchvqa.ops.distortion import adm
-from torchvqa.ops.distortion.adm import adm_level
-from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
+from torchvqa.ops.decimation.definition import halve, low_pass
 from torchvqa.ops.entropy.definition import block_entropy
 from torchvqa.ops.flicker.definition import error_change
 from torchvqa.ops.histograms.definition import histogram_matches
 from torchvqa.ops.inheritance.definition import inherit
 from torchvqa.ops.markov.definition import total_weights
-from torchvqa.ops.pixels.resample import halve, mix
 from torchvqa.ops.ranks.definition import extreme_mean
+from torchvqa.ops.resampling.definition import mix
 from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
 from torchvqa.ops.tubes.definition import follow_tubes
@@ -38,7 +38,6 @@ from torchvqa.ops.vision.definition import wavelet_errors
 from torchvqa.ops.volumes.definition import descend
 from torchvqa.ops.weighting.definition import weighted_means
 from torchvqa.ops.windows.filters import gaussian_taps
-from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 examples = settings(max_examples=EXAMPLES)
@@ -107,7 +106,7 @@ def test_vif(pair, taps, gains):
 
 
 @examples
-@given(frame_pairs(least=3), st.sampled_from(adm.SENSITIVITIES), st.sampled_from([1, 100]), st.booleans())
+@given(frame_pairs(least=3), st.sampled_from(SENSITIVITIES), st.sampled_from([1, 100]), st.booleans())
 def test_adm(pair, sensitivities, gain_limit, with_added):
     planes = [each.flatten(0, -3) for each in (pair.x, pair.y)]
     compare(adm_level, planes, [*pair.code_scales, *sensitivities, gain_limit, with_added], 2e-5)

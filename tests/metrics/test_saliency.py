@@ -10,7 +10,7 @@ from tests.footage import crop, footage
 from tests.metrics import needs_weights
 from tests.oracles import saliency as oracle
 from torchvqa import stages
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 from torchvqa.stages.gbvs import equilibrium
 from torchvqa.stages.stacks import plain_stack
 

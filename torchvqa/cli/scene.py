@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.video import Video
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 _WIDTH, _HEIGHT, _FRAMES = 480, 272, 30
 _PAN, _BALL_SPEED, _BALL_RADIUS = 2, 9, 48  # pixels a frame, and pixels

@@ -15,7 +15,7 @@ from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_fram
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops.pixel_formulas import MIXTURE
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.resample import resized
+from torchvqa.ops.resampling.definition import resized
 from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 T = TypeVar("T")

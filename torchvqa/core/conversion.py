@@ -6,7 +6,7 @@ import torch
 
 from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 RANGE_NAMES = {True: "full", False: "limited"}
 

@@ -14,7 +14,7 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
 from torchvqa.ops import light
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 # Luma samples for each chroma sample, down and across.
 SUBSAMPLINGS = {"444": (1, 1), "422": (1, 2), "440": (2, 1), "420": (2, 2)}

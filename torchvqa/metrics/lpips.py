@@ -16,7 +16,7 @@ from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.distortion.deep import direction_distance
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 from torchvqa.stages.calibrated import BLOCKS, CalibratedFeatures
 
 _AUTHORS_NAMES = {"alex": "alexnet", "vgg": "vgg16"}

@@ -17,8 +17,8 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
+from torchvqa.ops.decimation.definition import halve
 from torchvqa.ops.maths import constant, safe_power, soft_floor
-from torchvqa.ops.pixels.resample import halve
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
 
 SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse

@@ -16,8 +16,9 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, mix_planes, size_for_chroma
 from torchvqa.ops.brightness.definition import brightness_weights
+from torchvqa.ops.decimation.definition import halve
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.resample import halve, resized
+from torchvqa.ops.resampling.definition import resized
 from torchvqa.ops.weighting.definition import fit_mask, ratio, weighted_means
 from torchvqa.stages.motion import BlockMotion
 from torchvqa.stages.pooling import WeightedMean

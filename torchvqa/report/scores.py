@@ -15,7 +15,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.video import Video
 from torchvqa.media.pipes import is_pipe
 from torchvqa.ops.pixels.heat import heat_map
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 from torchvqa.report import page
 from torchvqa.report.charts import chart, curve
 from torchvqa.scoring.converting import to_common_format

@@ -13,8 +13,8 @@ from torchvqa.ops.blocks import spread
 from torchvqa.ops.pixel_formulas import CONTRASTS, SOBEL
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.pixels.cells import cell_means
-from torchvqa.ops.pixels.resample import mix_planes
-from torchvqa.ops.pixels.tables import run_means
+from torchvqa.ops.resampling.definition import mix_planes
+from torchvqa.ops.resampling.tables import run_means
 from torchvqa.ops.residual import GROWING_ROUNDS, grown_from_borders
 from torchvqa.ops.windows.neighbourhoods import pixel_formula
 from torchvqa.stages.base import Stage

@@ -10,11 +10,18 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.video import Video
-from torchvqa.ops.distortion import banding
-from torchvqa.ops.distortion.banding import banding_map, marked_codes, modes
+from torchvqa.ops.banding.definition import (
+    banding_map,
+    flat_bound,
+    marked_codes,
+    modes,
+    picking,
+    visible_steps,
+    window_for,
+)
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.pixels.resample import mix_planes, sum_of_levels
 from torchvqa.ops.ranks.definition import extreme_mean
+from torchvqa.ops.resampling.definition import mix_planes, sum_of_levels
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import luma_codes
 
@@ -127,10 +134,10 @@ class Banding(Stage):
     def _measure(self, clip: Clip, size: Size, depth: int, halved: bool) -> tuple[Tensor, Tensor | None]:
         (samples, scale, bits), settings = luma_codes(clip), self.settings
         samples, scale = _picked(samples.detach().flatten(0, 1), scale, size)
-        marked = marked_codes(samples, scale, 2.0 ** (10 - bits), depth < 10, banding.flat_bound(*size))
-        window = banding.window_for(*size, settings["window_size"], halved)
+        marked = marked_codes(samples, scale, 2.0 ** (10 - bits), depth < 10, flat_bound(*size))
+        window = window_for(*size, settings["window_size"], halved)
         visibility = settings["tvi_threshold"], settings["vis_lum_threshold"], settings["eotf"]
-        steps = remembered(banding.visible_steps, 2 ** settings["max_log_contrast"], *visibility)
+        steps = remembered(visible_steps, 2 ** settings["max_log_contrast"], *visibility)
         means, maps = [], []
         for level, weight in enumerate(_SCALE_WEIGHTS):
             marked = modes(marked, level > 0 or halved)
@@ -168,4 +175,4 @@ def check_long_side(name: str, clip: Clip) -> None:
 def _picked(samples: Tensor, scale: Scale, size: Size) -> tuple[Tensor, Scale]:
     if samples.shape[1:] == size:
         return samples, scale
-    return mix_planes(samples, banding.picking, size[:1], size[1:], scale), UNSCALED
+    return mix_planes(samples, picking, size[:1], size[1:], scale), UNSCALED

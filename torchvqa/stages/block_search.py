@@ -13,7 +13,7 @@ from torchvqa.ops.block_search.definition import (
     best_of_typical,
     zero_vectors,
 )
-from torchvqa.ops.pixels.resample import halve
+from torchvqa.ops.decimation.definition import halve
 from torchvqa.ops.ranks.definition import upper_median
 
 COARSEST_SIDE = 48  # the pyramid stops before its shorter side falls below this

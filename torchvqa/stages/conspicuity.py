@@ -5,8 +5,8 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED, Taps
 from torchvqa.ops.maths import unit_range
-from torchvqa.ops.pixels.resample import mix
-from torchvqa.ops.pixels.tables import filtering, table
+from torchvqa.ops.resampling.definition import mix
+from torchvqa.ops.resampling.tables import filtering, table
 from torchvqa.ops.volumes.definition import DIMS, NEIGHBOURS, colour_opponency, descend, steerable_taps
 
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)

@@ -6,7 +6,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import to_unit
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 
 def wooding_map(

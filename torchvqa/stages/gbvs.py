@@ -14,8 +14,8 @@ from torchvqa.core.tensors import full_precision
 from torchvqa.ops.markov.definition import closeness, total_weights
 from torchvqa.ops.maths import unit_range, weighted_sum
 from torchvqa.ops.memo import remembered
-from torchvqa.ops.pixels.resample import mix_planes, resized
-from torchvqa.ops.pixels.tables import filtering
+from torchvqa.ops.resampling.definition import mix_planes, resized
+from torchvqa.ops.resampling.tables import filtering
 from torchvqa.ops.saliency import gbvs
 from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage

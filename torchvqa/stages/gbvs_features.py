@@ -7,8 +7,8 @@ from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
 from torchvqa.ops.pixel_formulas import BRIGHTEST, IN_LINEAR_LIGHT, MIXTURE, MOVEMENT
 from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.resample import mix_planes
-from torchvqa.ops.pixels.tables import halvings
+from torchvqa.ops.resampling.definition import mix_planes
+from torchvqa.ops.resampling.tables import halvings
 from torchvqa.ops.saliency import gbvs
 from torchvqa.ops.windows.neighbourhoods import pixel_formula
 

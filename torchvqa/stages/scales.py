@@ -4,7 +4,7 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core.clip import Clip
-from torchvqa.ops.pixels.resample import halve
+from torchvqa.ops.decimation.definition import halve
 
 
 def second_scale(clip: Clip) -> list[Tensor]:

@@ -12,7 +12,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.ops.distortion import speed
-from torchvqa.ops.pixels.resample import mix_planes
+from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.stages.base import Stage
 
 _LEAST_SIDE = speed.STEP * speed.BLOCK

@@ -10,8 +10,8 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, after_history, as_clip
 from torchvqa.core.errors import InputError
-from torchvqa.ops.pixels.resample import mix_planes, resize
-from torchvqa.ops.pixels.tables import run_means
+from torchvqa.ops.resampling.definition import mix_planes, resize
+from torchvqa.ops.resampling.tables import run_means
 from torchvqa.ops.tubes.definition import follow_tubes
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion

@@ -12,12 +12,11 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import Video
+from torchvqa.ops.adm.definition import SENSITIVITIES, adm_level, detail_kept
 from torchvqa.ops.change.definition import mean_change
-from torchvqa.ops.distortion import adm
-from torchvqa.ops.distortion.adm import adm_level
+from torchvqa.ops.decimation.definition import low_pass
 from torchvqa.ops.pixels import colour
 from torchvqa.ops.vif.definition import WINDOWS, vif_means
-from torchvqa.ops.windows.mirror import low_pass
 from torchvqa.stages.base import Stage
 
 GAIN_LIMIT = 100.0
@@ -108,8 +107,8 @@ class ADM(_Feature):
     """The share of detail that is kept, (N, T, 5): adm2, then each level's. `gain_limit` is as in `VIF`."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        cubes = detail_cubes(distorted, reference, adm.SENSITIVITIES, self.gain_limit, False)
-        return adm.detail_kept(cubes, distorted.height, distorted.width)
+        cubes = detail_cubes(distorted, reference, SENSITIVITIES, self.gain_limit, False)
+        return detail_kept(cubes, distorted.height, distorted.width)
 
 
 class FrameChange(Stage):

@@ -10,7 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
 from torchvqa.core.errors import InputError, OptionError
-from torchvqa.ops.distortion import adm
+from torchvqa.ops.adm.definition import BY_VIEWING, NOISE_WEIGHT, kept_and_added
 from torchvqa.stages.banding import Banding, check_long_side
 from torchvqa.stages.speed import ChromaSpEED, least_luma_side
 from torchvqa.stages.vmaf import GAIN_LIMIT, SMALLEST_SIDE, FrameChange, detail_cubes
@@ -22,7 +22,7 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
     "adm_dlm_weight": (0.5, "dlmw"),
     "adm_enhn_gain_limit": (GAIN_LIMIT, "egl"),
     "adm_min_val": (0.0, "min"),
-    "adm_noise_weight": (adm.NOISE_WEIGHT, "nw"),
+    "adm_noise_weight": (NOISE_WEIGHT, "nw"),
     "adm_norm_view_dist": (3.0, "nvd"),
     "adm_ref_display_height": (1080, "rdh"),
     "cambi_high_res_speedup": (0, "hrs"),
@@ -64,13 +64,11 @@ class V1Features:
         for name, value in needed.items():
             if chosen[name] != value:
                 raise OptionError(f"has {name} = {chosen[name]!r}; only {value!r} is supported there")
-        if (
-            viewing := (chosen["adm_norm_view_dist"], chosen["adm_ref_display_height"])
-        ) not in adm.BY_VIEWING:
+        if (viewing := (chosen["adm_norm_view_dist"], chosen["adm_ref_display_height"])) not in BY_VIEWING:
             raise OptionError(
-                f"has an ADM distance and height of {viewing}, and not one of {list(adm.BY_VIEWING)}"
+                f"has an ADM distance and height of {viewing}, and not one of {list(BY_VIEWING)}"
             )
-        self.sensitivities, self.gap = adm.BY_VIEWING[viewing], 2 if chosen["motion_five_frame_window"] else 1
+        self.sensitivities, self.gap = BY_VIEWING[viewing], 2 if chosen["motion_five_frame_window"] else 1
         self.context = Context(4, 2) if self.gap == 2 else Context(1, 1)
         self.of_banding = {
             name: chosen[f"cambi_{name}"] for name in ("high_res_speedup", "vis_lum_threshold")
@@ -97,7 +95,7 @@ class V1Features:
         cubes = detail_cubes(
             distorted, reference, self.sensitivities, max(self.options["adm_enhn_gain_limit"], 1), True
         )
-        kept, added = adm.kept_and_added(
+        kept, added = kept_and_added(
             cubes, distorted.height, distorted.width, self.options["adm_noise_weight"]
         )
         return {

@@ -10,8 +10,8 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.given import as_map
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.resample import mix_planes
-from torchvqa.ops.pixels.tables import gathering, table
+from torchvqa.ops.resampling.definition import mix_planes
+from torchvqa.ops.resampling.tables import gathering, table
 from torchvqa.ops.weighting.definition import fit_weights, ratio, weighted_means
 from torchvqa.stages.base import Stage
 

@@ -14,7 +14,7 @@ from torchvqa.core.given import as_map, check_vectors
 from torchvqa.core.misreads import check_range
 from torchvqa.core.tensors import DataRange, as_frames, checked_range, range_ends, unit_frames
 from torchvqa.core.video import Video
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 from torchvqa.training.jitter import Colours
 
 

@@ -18,7 +18,7 @@ from torchvqa.core.result import Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.pixels.heat import heat_map
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 
 _PICTURE_SIDE = 384

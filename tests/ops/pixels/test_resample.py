@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.dispatch import Recorder
-from torchvqa.ops.pixels import cells, resample, tables
-from torchvqa.ops.pixels.resample import mix_planes
+from torchvqa.ops.pixels import cells
+from torchvqa.ops.resampling import tables
+from torchvqa.ops.resampling.definition import mix_planes, resize, resize_by_mixing
 from torchvqa.ops.weighting.definition import fit_weights
 
 sizes = st.tuples(st.integers(1, 40), st.integers(1, 40))
@@ -27,7 +28,7 @@ def assert_same_with_gradient(own, torchs, size):
 def test_mixing_is_torchs_interpolation(old, new, mode):
     shrinks = new[0] < old[0] or new[1] < old[1]
     assert_same_with_gradient(
-        lambda planes: resample.resize_by_mixing(planes, (1, 0), new, mode),
+        lambda planes: resize_by_mixing(planes, (1, 0), new, mode),
         lambda planes: F.interpolate(planes, new, mode=mode, antialias=shrinks),
         old,
     )
@@ -48,9 +49,9 @@ def test_cells_are_torchs_adaptive_pooling(own, torchs, old, new):
 )
 def test_a_gpu_is_not_asked_for_a_reduction_that_it_refuses(size, in_torch):
     planes = torch.empty(1, *size, device="meta")
-    assert resample.resize(planes, (72, 128)).shape == (1, 72, 128)  # and its tables are made
+    assert resize(planes, (72, 128)).shape == (1, 72, 128)  # and its tables are made
     with Recorder() as ran:
-        resample.resize(planes, (72, 128))
+        resize(planes, (72, 128))
     assert ("_upsample_bicubic2d_aa" in ran.names) == in_torch
 
 

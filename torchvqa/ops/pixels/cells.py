@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.backends.gradients import under_torch_func
-from torchvqa.ops.pixels.resample import gather_rows, needs_ordered_gradient
+from torchvqa.ops.resampling.definition import gather_rows, needs_ordered_gradient
 
 
 def cell_means(planes: Tensor, size: tuple[int, int]) -> Tensor:

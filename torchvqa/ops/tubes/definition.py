@@ -16,10 +16,8 @@ from torchvqa.backends.formulas import (
     where,
 )
 from torchvqa.backends.operation import with_kernels
+from torchvqa.ops.banding.definition import Several
 from torchvqa.ops.blocks import block_corners
-from torchvqa.ops.formulas import (
-    Several,
-)
 
 
 def tube_step(

@@ -21,7 +21,7 @@ from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 from torchvqa.ops.maths import safe_sqrt
-from torchvqa.ops.pixels.resample import sum_of_levels
+from torchvqa.ops.resampling.definition import sum_of_levels
 from torchvqa.ops.windows.wavelets import CDF97, split
 
 _PEAK, _EPSILON = 250.0, 0.9  # Daly 1993: the peak sensitivity, and the frequency scaling

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.maths import plane_mean
-from torchvqa.ops.pixels.resample import resize
+from torchvqa.ops.resampling.definition import resize
 
 
 def weighted_mean(values: Tensor, weights: Tensor | None, dim: int = -1) -> Tensor:

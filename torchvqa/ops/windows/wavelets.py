@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.ops.maths import weighted_sum
-from torchvqa.ops.windows.mirror import Filter, decimate, mirrored
+from torchvqa.ops.mirror import Filter, decimate, mirrored
 
 Bank = tuple[Filter, Filter]
 

@@ -18,8 +18,7 @@ from torchvqa.backends.cuda.strips import (
 )
 from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
 from torchvqa.backends.samples import Scale
-from torchvqa.ops.distortion.adm import border_of
-from torchvqa.ops.formulas import MASKING_SHARE, restored_details
+from torchvqa.ops.adm.definition import MASKING_SHARE, border_of, restored_details
 from torchvqa.ops.windows.wavelets import DB2
 
 _restored_details, _MASKING_SHARE = for_lanes(restored_details), tl.constexpr(MASKING_SHARE)

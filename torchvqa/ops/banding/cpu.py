@@ -4,12 +4,13 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import REPEAT, Scratch, floats, new_floats, planes_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import in_vectors, line_for, tiling
 from torchvqa.backends.samples import UNSCALED, Scale, Taps
-from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
+from torchvqa.ops.banding.definition import FLAT_WINDOW, LARGEST_CODE
 
+_loops = Loops(__package__)
 _FLAT_TILE, _COUNT_TILE, _MODE_ROWS = (136, 640), (270, 192), 68
 
 
@@ -22,9 +23,7 @@ def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: b
         (float(to_ten_bits), undithers, bound),
         [Scratch(count * line) for count in (2, 8, 8, 2)],
     )
-    launch(
-        "banding.marked_codes", tasks, planes_of(samples, scale, REPEAT), tiles, *settings, out, line, *spare
-    )
+    _loops.marked_codes(tasks, planes_of(samples, scale, REPEAT), tiles, *settings, out, line, *spare)
     return out
 
 
@@ -35,15 +34,14 @@ def modes(marked: Tensor, halves: bool) -> Tensor:
         tiling(size, _MODE_ROWS, size[1]),
         (Scratch(2 * line), Scratch(4 * line), Scratch(4 * line)),
     )
-    launch("banding.modes", len(out) * tiles.down, planes_of(marked), tiles, halves, out, line, *spare)
+    _loops.modes(len(out) * tiles.down, planes_of(marked), tiles, halves, out, line, *spare)
     return out
 
 
 def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     tiles, out = tiling(marked.shape[1:], *_COUNT_TILE), new_floats(*marked.shape)
     line, margin = line_for(tiles.columns + window), in_vectors(len(steps) // 3 + 1)
-    launch(
-        "banding.banding_map",
+    _loops.banding_map(
         len(out) * tiles.down * tiles.across,
         *(
             planes_of(marked, (1, 1)),

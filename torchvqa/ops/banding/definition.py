@@ -12,11 +12,16 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
+from torchvqa.backends.formulas import (
+    Values,
+    maximum,
+    minimum,
+    where,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
-from torchvqa.ops.formulas import code_of, commonest
 from torchvqa.ops.light import bt1886_luminance, pq_luminance
-from torchvqa.ops.pixels.tables import Arrays
+from torchvqa.ops.resampling.tables import Arrays
 from torchvqa.ops.windows.filters import edge_padded
 
 FLAT_WINDOW = 7
@@ -141,3 +146,13 @@ def picking(size: int, new_size: int) -> Arrays:
     ratio = np.float32(size) / np.float32(new_size)
     places = np.cumsum([ratio / 2 - np.float32(0.5), *[ratio] * (new_size - 1)], dtype=np.float32)
     return np.floor(places.astype(float) + 0.5).astype(int).clip(0, size - 1)[:, None], np.ones((new_size, 1))
+
+
+def commonest(a: Values, b: Values, c: Values) -> Values:
+    """The value that repeats, or else the least."""
+    return where(b == c, b, where(a == b, a, where(a == c, a, minimum(a, minimum(b, c)))))
+
+
+def code_of(marked: Values) -> Values:
+    """Of CAMBI's marked codes."""
+    return maximum(marked, -1 - marked)

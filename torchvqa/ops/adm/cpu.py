@@ -7,15 +7,16 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import MIRROR_REPEATING_END, Scratch, planes_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.sums import plane_sums, tile_sums
 from torchvqa.backends.cpu.tiles import line_for, tiling
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale
-from torchvqa.kernels.cpu.decimation import Decimation
-from torchvqa.ops.distortion.adm import border_of
+from torchvqa.ops.adm.definition import border_of
+from torchvqa.ops.decimation.cpu import Decimation
 from torchvqa.ops.windows.wavelets import DB2
 
+_loops, _gradient_loops = Loops(__package__), Loops(__package__, "gradient_loops")
 _TILE_ROWS, _TILE_COLUMNS = 64, 160
 _SCRATCH_LINES = (8, 8, 4, 4, 21, 12)  # see the kernel
 _GRADIENT_TILE, _GRADIENT_PLANES = (28, 112), (9, 2, 2, 2)
@@ -32,8 +33,7 @@ def adm_level(
         tile_sums(len(x) * tiles.down * tiles.across, 9 if with_added else 6),
         line_for(tiles.columns + 3),
     )
-    launch(
-        "adm.cubes",
+    _loops.cubes(
         len(sums),
         planes_of(x, x_scale, MIRROR_REPEATING_END),
         planes_of(y, y_scale, MIRROR_REPEATING_END),
@@ -73,8 +73,7 @@ def adm_level_backward(
         tiles = tiling((height - 2 * above + 2, width - 2 * beside + 2), *_GRADIENT_TILE)
         line = line_for(tiles.columns + 5)
         area = (tiles.rows + 4) * line
-        launch(
-            "adm_gradients.details",
+        _gradient_loops.details(
             len(x) * tiles.down * tiles.across,
             *(planes_of(x, x_scale, MIRROR_REPEATING_END), planes_of(y, y_scale, MIRROR_REPEATING_END)),
             *(tiles, above, beside, float(straight), float(diagonal), float(gain_limit), side),

@@ -17,7 +17,7 @@ from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_eac
 from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.formulas import MASKING_SHARE, restored_details
+from torchvqa.ops.adm.definition import MASKING_SHARE, restored_details
 from torchvqa.ops.windows.wavelets import DB2
 
 (_LOW, _OFFSET), (_HIGH, _) = DB2

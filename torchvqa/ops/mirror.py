@@ -1,14 +1,10 @@
 """Filters that read past a plane's edge in its mirror image, along dimension −2 or −1."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
 
-from torchvqa.backends.back_ends import EVERY_BACK_END
-from torchvqa.backends.examples import ABOUT_GREY, Draw
-from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
 from torchvqa.ops.maths import weighted_sum
 
@@ -41,17 +37,6 @@ def mirror_pad(planes: Tensor, reach: int, repeat_end: bool = False) -> Tensor:
     for dim in (-2, -1):
         planes = mirrored(planes, dim, -reach, planes.shape[dim] + 2 * reach, 1, repeat_end)
     return planes
-
-
-def _example(draw: Draw, taps: Taps = (1 / 9,) * 9) -> tuple[Any, ...]:
-    return draw.pair(len(taps))[0], ABOUT_GREY, taps
-
-
-@with_kernels(_example, samples=1, backward_on=EVERY_BACK_END)
-def low_pass(samples: Tensor, scale: Scale, taps: Taps) -> Tensor:
-    """An odd number of `taps` about every second sample: half the size, rounded down."""
-    size = samples.shape[-2] // 2, samples.shape[-1] // 2
-    return decimate(samples, [(taps, -(len(taps) // 2))], size, scale=scale)[0]
 
 
 def decimate(

@@ -25,8 +25,7 @@ from torchvqa.backends.cpu.loops.memory import load, load_each, store, store_eac
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
-from torchvqa.ops.formulas import code_of, commonest
+from torchvqa.ops.banding.definition import FLAT_WINDOW, LARGEST_CODE, code_of, commonest
 
 _code_of, _commonest = for_lanes(code_of), for_lanes(commonest)
 _REACH = FLAT_WINDOW // 2

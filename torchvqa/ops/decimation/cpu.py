@@ -6,10 +6,11 @@ from typing import NamedTuple
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import MIRROR, ZEROS, Scratch, floats, new_floats, planes_of, vectors_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import in_vectors, line_for, tiling, widened
 from torchvqa.backends.samples import Scale, Taps
 
+_loops = Loops(__package__)
 _TILE_ROWS = 64
 _RING_FLOATS = 5000  # the rows under the filter stay in the first-level cache
 
@@ -26,8 +27,7 @@ class Decimation(NamedTuple):
         source, out = planes_of(samples, scale, self.edge), new_floats(*samples.shape[:-2], *self.size)
         taps, columns = len(self.taps), in_vectors(_RING_FLOATS // (2 * len(self.taps)))
         tiles, line = tiling(self.size, _TILE_ROWS, columns), line_for(2 * columns + taps)
-        launch(
-            "decimation.forward",
+        _loops.forward(
             source.planes * tiles.down * tiles.across,
             *(source, tiles, vectors_of(tuple(self.taps)), *self.offsets, out),
             *(Scratch(taps * line), Scratch(2 * line)),
@@ -39,8 +39,7 @@ class Decimation(NamedTuple):
         """With a `high` filter too, `upstream` has a wavelet's four bands for each plane."""
         gradient, (height, width) = new_floats(*samples.shape), samples.shape[-2:]
         tiles, line = tiling((height, width), _TILE_ROWS, width), line_for(self.size[1] + 2 * len(self.taps))
-        launch(
-            "decimation.backward",
+        _loops.backward(
             samples.shape[:-2].numel() * tiles.down,
             upstream.contiguous(),
             *self.size,

@@ -15,8 +15,8 @@ from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_firs
 from torchvqa.backends.cpu.loops.rows import tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.kernels.cpu.loops.adm import details_at, split_row
-from torchvqa.ops.formulas import MASKING_SHARE, detail_gain, held_slopes, restored_details
+from torchvqa.ops.adm.definition import MASKING_SHARE, detail_gain, held_slopes, restored_details
+from torchvqa.ops.adm.loops import details_at, split_row
 
 _restored_details, _detail_gain = for_lanes(restored_details), for_lanes(detail_gain)
 _held_slopes = for_lanes(held_slopes)

@@ -3,11 +3,12 @@
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import Scratch, new_floats, planes_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import in_vectors, line_for, tiling
 from torchvqa.backends.samples import Scale
 
+_loops = Loops(__package__)
 _TILE_ROWS, _TILE_COLUMNS = 32, 4096
 
 
@@ -22,9 +23,9 @@ def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: b
         tiles, line = tiling(size, _TILE_ROWS, size[1]), line_for(max(source.width, size[1]))
         tiles = tiles._replace(rows=_TILE_ROWS, down=-(-size[0] // _TILE_ROWS))  # whole vectors of rows
         spare = Scratch(LANES * line), Scratch(LANES * in_vectors(source.width)), Scratch(LANES * LANES)
-        launch("mixing.across", source.planes * tiles.down, source, tiles, *table, out, line, *spare)
+        _loops.across(source.planes * tiles.down, source, tiles, *table, out, line, *spare)
     else:
         tiles = tiling(size, _TILE_ROWS, _TILE_COLUMNS)
         tasks = source.planes * tiles.down * tiles.across
-        launch("mixing.down", tasks, source, tiles, *table, out, variant=(source.sample_type,))
+        _loops.down(tasks, source, tiles, *table, out, variant=(source.sample_type,))
     return out

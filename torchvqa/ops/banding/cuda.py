@@ -15,8 +15,7 @@ from torchvqa.backends.cuda.strips import (
 )
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.distortion.banding import FLAT_WINDOW, LARGEST_CODE
-from torchvqa.ops.formulas import code_of, commonest
+from torchvqa.ops.banding.definition import FLAT_WINDOW, LARGEST_CODE, code_of, commonest
 from torchvqa.ops.maths import constant
 
 _code_of, _commonest = for_lanes(code_of), for_lanes(commonest)

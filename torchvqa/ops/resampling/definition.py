@@ -8,26 +8,15 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.backends import choice
-from torchvqa.backends.back_ends import EVERY_BACK_END
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.gradients import under_torch_func
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, scale_codes
-from torchvqa.ops.pixels.tables import Arrays, interpolation, table
+from torchvqa.ops.resampling.tables import Arrays, interpolation, table
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
 _MOST_GPU_REDUCTION = 32  # past about 47, the antialiasing weights overflow CUDA's shared memory
 _MOST_GATHERS = 8  # for one way; each takes no more than the input's memory
-
-
-@with_kernels(lambda draw: (draw.pair()[0], TO_UNIT, True), samples=1, backward_on=EVERY_BACK_END)
-def halve(samples: Tensor, scale: Scale, padded: bool) -> Tensor:
-    """The mean of each 2×2 block. An odd side loses its last sample, or if `padded` gets a zero before it."""
-    planes, padding = scale_codes(samples, scale), (samples.shape[-1] % 2, 0, samples.shape[-2] % 2, 0)
-    planes = F.pad(planes, padding) if padded and any(padding) else planes
-    height, width = planes.shape[-2] // 2 * 2, planes.shape[-1] // 2 * 2
-    rows = planes[..., 0:height:2, :width] + planes[..., 1:height:2, :width]  # faster than `avg_pool2d`
-    return (rows[..., 0::2] + rows[..., 1::2]) * 0.25
 
 
 def sum_of_levels(levels: list[Tensor]) -> Tensor:
