@@ -15,9 +15,9 @@ from torchvqa.backends.cuda import strips
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.block_search.definition import whole_numbers
 from torchvqa.ops.block_ssim.definition import block_ssim
+from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_map, ssim_means
-from torchvqa.ops.windows.filters import gaussian_taps
 
 
 @pytest.fixture(autouse=True)

@@ -13,8 +13,8 @@ from torchvqa.backends.check import upstream_for
 from torchvqa.backends.examples import example, selection
 from torchvqa.backends.operation import KERNELS
 from torchvqa.backends.samples import SAMPLE_TYPES
+from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.vif.definition import WINDOWS
-from torchvqa.ops.windows.filters import gaussian_taps
 
 triton = pytest.importorskip("triton")
 CPU = torch.device("cpu")

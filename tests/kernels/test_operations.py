@@ -24,10 +24,12 @@ from torchvqa.ops.brightness.definition import brightness_weights
 from torchvqa.ops.change.definition import mean_change
 from torchvqa.ops.decimation.definition import halve, low_pass
 from torchvqa.ops.entropy.definition import block_entropy
+from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.flicker.definition import error_change
 from torchvqa.ops.histograms.definition import histogram_matches
 from torchvqa.ops.inheritance.definition import inherit
 from torchvqa.ops.markov.definition import total_weights
+from torchvqa.ops.neighbourhoods.definition import pixel_formula
 from torchvqa.ops.ranks.definition import extreme_mean
 from torchvqa.ops.resampling.definition import mix
 from torchvqa.ops.squared_error.definition import squared_error
@@ -37,8 +39,6 @@ from torchvqa.ops.vif.definition import WINDOWS, vif_means
 from torchvqa.ops.vision.definition import wavelet_errors
 from torchvqa.ops.volumes.definition import descend
 from torchvqa.ops.weighting.definition import weighted_means
-from torchvqa.ops.windows.filters import gaussian_taps
-from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 examples = settings(max_examples=EXAMPLES)
 C1, C2 = 1e-4, 9e-4

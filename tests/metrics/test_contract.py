@@ -14,7 +14,7 @@ from tests.footage import compressed, footage, scaled, ten_bit
 from tests.metrics import FOR_HDR, FULL_REFERENCE, WITH_CAMBI, needs_weights
 from torchvqa import stages
 from torchvqa.ops import memo
-from torchvqa.ops.windows.filters import blur, gaussian_taps
+from torchvqa.ops.filters import blur, gaussian_taps
 
 # Options for 64×64 frames.
 SMALL = {

@@ -16,7 +16,7 @@ from tests.footage import codes, footage, scaled
 from tests.scoring.files import psnr, save, tagged
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
-from torchvqa.ops.pixels.colour import MATRICES
+from torchvqa.ops.colour import MATRICES
 
 
 def test_a_lost_frame_is_one_drop_and_all_the_damage_is_scored(data):

@@ -13,10 +13,10 @@ from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
-from torchvqa.ops.pixel_formulas import MIXTURE
-from torchvqa.ops.pixels import colour
+from torchvqa.ops import colour
+from torchvqa.ops.colour import MIXTURE
+from torchvqa.ops.neighbourhoods.definition import pixel_formula
 from torchvqa.ops.resampling.definition import resized
-from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 T = TypeVar("T")
 Frames = Tensor | Video

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 
 from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
-from torchvqa.ops.pixels import colour
+from torchvqa.ops import colour
 from torchvqa.ops.resampling.definition import resize
 
 RANGE_NAMES = {True: "full", False: "limited"}

@@ -12,8 +12,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import as_frames, to_unit, unit_frames
-from torchvqa.ops import light
-from torchvqa.ops.pixels import colour
+from torchvqa.ops import colour, light
 from torchvqa.ops.resampling.definition import resize
 
 # Luma samples for each chroma sample, down and across.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.media.pixels import PixelLayout
-from torchvqa.ops.pixels.colour import MATRICES
+from torchvqa.ops.colour import MATRICES
 
 Thumbnails = NDArray[np.float32]  # (frames, cells), in codes of eight bits
 

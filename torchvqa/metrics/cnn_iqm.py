@@ -14,9 +14,9 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
+from torchvqa.ops.cells import cell_peaks
 from torchvqa.ops.histograms.definition import histogram_matches, histogram_quality, pyramid_levels
 from torchvqa.ops.maths import soft_floor
-from torchvqa.ops.pixels.cells import cell_peaks
 from torchvqa.stages.features import Features
 
 

@@ -12,7 +12,7 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
-from torchvqa.ops.distortion.deep import texture_and_structure
+from torchvqa.ops.deep import texture_and_structure
 from torchvqa.stages.calibrated import CalibratedFeatures
 
 

@@ -14,7 +14,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
-from torchvqa.ops.distortion.deep import direction_distance
+from torchvqa.ops.deep import direction_distance
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.stages.calibrated import BLOCKS, CalibratedFeatures

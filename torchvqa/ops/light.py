@@ -9,11 +9,6 @@ PQ_M1, PQ_M2 = 2610 / 16384, 2523 / 32
 PQ_C1, PQ_C2, PQ_C3 = 3424 / 4096, 2413 / 128, 2392 / 128
 PQ_PEAK = 10000.0
 GAMMA = 2.4  # ITU-R BT.1886
-HLG_A, HLG_B, HLG_C = 0.17883277, 0.28466892, 0.55991073  # ITU-R BT.2100
-# PU21's "banding + glare" variant: p₁ to p₇, the cd/m² that it covers, and its value at about 100.
-PU_1, PU_2, PU_3, PU_4 = 0.353487901, 0.3734658629, 8.277049286e-5, 0.9062562627
-PU_5, PU_6, PU_7 = 0.09150303166, 0.9099517204, 596.3148142
-PU_DARKEST, PU_BRIGHTEST, PU_RANGE = 0.005, 10000.0, 256.0
 
 TRANSFERS = ("sdr", "pq", "hlg", "linear")
 # The shares of red, green and blue in the luminance.

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.ops.pixels.heat import heat_map
+from torchvqa.ops.heat import heat_map
 
 _LEAST_WIDTH = 256  # maps of blocks are enlarged to about this
 

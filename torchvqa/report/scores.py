@@ -14,7 +14,7 @@ from torch import Tensor
 from torchvqa.core.clip import Clip
 from torchvqa.core.video import Video
 from torchvqa.media.pipes import is_pipe
-from torchvqa.ops.pixels.heat import heat_map
+from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.report import page
 from torchvqa.report.charts import chart, curve

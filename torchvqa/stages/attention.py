@@ -9,14 +9,14 @@ from torch import Tensor
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
+from torchvqa.ops import colour
 from torchvqa.ops.blocks import spread
-from torchvqa.ops.pixel_formulas import CONTRASTS, SOBEL
-from torchvqa.ops.pixels import colour
-from torchvqa.ops.pixels.cells import cell_means
+from torchvqa.ops.cells import cell_means
+from torchvqa.ops.contrasts import CONTRASTS
+from torchvqa.ops.neighbourhoods.definition import SOBEL, pixel_formula
 from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.ops.resampling.tables import run_means
 from torchvqa.ops.residual import GROWING_ROUNDS, grown_from_borders
-from torchvqa.ops.windows.neighbourhoods import pixel_formula
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 from torchvqa.stages.wqa import pixels_per_degree

@@ -5,12 +5,12 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
-from torchvqa.ops.pixel_formulas import BRIGHTEST, IN_LINEAR_LIGHT, MIXTURE, MOVEMENT
-from torchvqa.ops.pixels import colour
+from torchvqa.ops import colour, gbvs
+from torchvqa.ops.colour import MIXTURE
+from torchvqa.ops.gbvs import BRIGHTEST, IN_LINEAR_LIGHT, MOVEMENT
+from torchvqa.ops.neighbourhoods.definition import pixel_formula
 from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.ops.resampling.tables import halvings
-from torchvqa.ops.saliency import gbvs
-from torchvqa.ops.windows.neighbourhoods import pixel_formula
 
 
 def still_maps(clip: Clip, levels: int, gabor: gbvs.Gabor) -> list[list[Tensor]]:

@@ -11,7 +11,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
-from torchvqa.ops.distortion import speed
+from torchvqa.ops import speed
 from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.stages.base import Stage
 

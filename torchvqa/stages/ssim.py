@@ -13,9 +13,9 @@ from torchvqa.core.clip import CHANNELS, Clip, Frames
 from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
+from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
 from torchvqa.ops.weighting.definition import masked_mean
-from torchvqa.ops.windows.filters import gaussian_taps
 from torchvqa.stages.base import Stage
 
 WHOLE, STRUCTURE = 0, 1  # the two maps of `SSIMMap.compare`

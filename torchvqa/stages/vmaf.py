@@ -12,10 +12,10 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import Video
+from torchvqa.ops import colour
 from torchvqa.ops.adm.definition import SENSITIVITIES, adm_level, detail_kept
 from torchvqa.ops.change.definition import mean_change
 from torchvqa.ops.decimation.definition import low_pass
-from torchvqa.ops.pixels import colour
 from torchvqa.ops.vif.definition import WINDOWS, vif_means
 from torchvqa.stages.base import Stage
 

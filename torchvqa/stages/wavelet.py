@@ -8,7 +8,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import to_unit
-from torchvqa.ops.windows.wavelets import CDF97, merge, split
+from torchvqa.ops.wavelets import CDF97, merge, split
 from torchvqa.stages.base import Stage
 
 

@@ -17,7 +17,7 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.result import Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.ops.pixels.heat import heat_map
+from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
 

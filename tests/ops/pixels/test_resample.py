@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.dispatch import Recorder
-from torchvqa.ops.pixels import cells
+from torchvqa.ops import cells
 from torchvqa.ops.resampling import tables
 from torchvqa.ops.resampling.definition import mix_planes, resize, resize_by_mixing
 from torchvqa.ops.weighting.definition import fit_weights

@@ -2,7 +2,7 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
 
-from torchvqa.ops.windows.filters import blur, gaussian_taps
+from torchvqa.ops.filters import blur, gaussian_taps
 
 
 def test_a_gpu_never_filters_in_tf32():

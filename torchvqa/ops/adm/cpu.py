@@ -14,7 +14,7 @@ from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.adm.definition import border_of
 from torchvqa.ops.decimation.cpu import Decimation
-from torchvqa.ops.windows.wavelets import DB2
+from torchvqa.ops.wavelets import DB2
 
 _loops, _gradient_loops = Loops(__package__), Loops(__package__, "gradient_loops")
 _TILE_ROWS, _TILE_COLUMNS = 64, 160

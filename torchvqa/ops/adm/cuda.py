@@ -19,7 +19,7 @@ from torchvqa.backends.cuda.strips import (
 from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.adm.definition import MASKING_SHARE, border_of, restored_details
-from torchvqa.ops.windows.wavelets import DB2
+from torchvqa.ops.wavelets import DB2
 
 _restored_details, _MASKING_SHARE = for_lanes(restored_details), tl.constexpr(MASKING_SHARE)
 _OFFSET = tl.constexpr(DB2[0][1])

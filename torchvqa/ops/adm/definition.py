@@ -19,7 +19,7 @@ from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.maths import constant, plane_mean, safe_power
 from torchvqa.ops.mirror import mirror_pad
-from torchvqa.ops.windows.wavelets import DB2, split
+from torchvqa.ops.wavelets import DB2, split
 
 # Of the horizontal and vertical bands, and of the diagonal one, from fine to coarse.
 SENSITIVITIES = ((0.017382, 0.005891), (0.031985, 0.014299), (0.043373, 0.024397), (0.045673, 0.031313))

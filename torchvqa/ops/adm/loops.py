@@ -18,7 +18,7 @@ from torchvqa.backends.cpu.loops.rows import inside, read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
 from torchvqa.ops.adm.definition import MASKING_SHARE, restored_details
-from torchvqa.ops.windows.wavelets import DB2
+from torchvqa.ops.wavelets import DB2
 
 (_LOW, _OFFSET), (_HIGH, _) = DB2
 _restored_details = for_lanes(restored_details)

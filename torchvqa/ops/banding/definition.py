@@ -20,9 +20,9 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
+from torchvqa.ops.filters import edge_padded
 from torchvqa.ops.light import bt1886_luminance, pq_luminance
 from torchvqa.ops.resampling.tables import Arrays
-from torchvqa.ops.windows.filters import edge_padded
 
 FLAT_WINDOW = 7
 LARGEST_CODE = 1024  # rounding from more bits reaches it

@@ -13,8 +13,8 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scale_codes
+from torchvqa.ops.filters import blur
 from torchvqa.ops.window.definition import WindowFormula, windowed
-from torchvqa.ops.windows.filters import blur
 
 
 def light_signals(x: Values, y: Values) -> Several:

@@ -9,10 +9,10 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
+from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.window.definition import WindowFormula, windowed
-from torchvqa.ops.windows.filters import blur, gaussian_taps
 
 
 def change_signals(x: Values, y: Values) -> Several:

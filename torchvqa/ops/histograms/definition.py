@@ -7,8 +7,8 @@ from torch import Tensor
 
 from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
+from torchvqa.ops.cells import cell_means
 from torchvqa.ops.maths import safe_sqrt, weighted_sum
-from torchvqa.ops.pixels.cells import cell_means
 
 
 def pyramid_levels(side: int, smallest_cell: int) -> int:

@@ -13,9 +13,9 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Scales, Taps, scaled_pair
+from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.window.definition import WindowFormula, windowed
-from torchvqa.ops.windows.filters import blur, gaussian_taps
 
 
 def ssim_signals(x: Values, y: Values) -> Several:

@@ -18,10 +18,10 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scaled_pair
+from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.window.definition import WindowFormula, windowed
-from torchvqa.ops.windows.filters import blur, gaussian_taps
 
 EYE_NOISE = 2.0  # VIF's variance of the eye's own noise
 LEAST_NOISE = 1e-10  # libvmaf's

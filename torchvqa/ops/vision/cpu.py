@@ -6,7 +6,7 @@ from torchvqa.backends.cpu.arguments import MIRROR, Grid, Scratch, new_floats, p
 from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import line_for, tiling
 from torchvqa.backends.samples import Scale
-from torchvqa.ops.windows.wavelets import CDF97_HALVES
+from torchvqa.ops.wavelets import CDF97_HALVES
 
 _loops = Loops(__package__)
 WAVELET_ROWS = 10  # kept for the 9/7 wavelet: its nine, in pairs

@@ -16,7 +16,7 @@ from torchvqa.backends.cuda.strips import (
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 from torchvqa.ops.vision.definition import masked_error, wavelet_bands
-from torchvqa.ops.windows.wavelets import CDF97_HALVES
+from torchvqa.ops.wavelets import CDF97_HALVES
 
 _BLOCK = tl.constexpr(ENTROPY_BLOCK)
 _TAPS = tl.constexpr(CDF97_HALVES)

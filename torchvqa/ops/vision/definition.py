@@ -22,7 +22,7 @@ from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.resampling.definition import sum_of_levels
-from torchvqa.ops.windows.wavelets import CDF97, split
+from torchvqa.ops.wavelets import CDF97, split
 
 _PEAK, _EPSILON = 250.0, 0.9  # Daly 1993: the peak sensitivity, and the frequency scaling
 _SAMPLES = 16  # each way, for a band's mean sensitivity

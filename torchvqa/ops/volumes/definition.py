@@ -13,7 +13,7 @@ from torchvqa.backends.formulas import (
 )
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Taps
-from torchvqa.ops.windows.filters import filter_along
+from torchvqa.ops.filters import filter_along
 
 DIMS = (1, 2, 3)
 NEIGHBOURS = 26

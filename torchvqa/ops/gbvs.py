@@ -7,7 +7,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+    maximum,
+)
+from torchvqa.ops.colour import mixture_signals, rise
 from torchvqa.ops.memo import remembered
+from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared
 
 BINOMIAL = tuple(tap / 32 for tap in (1, 5, 10, 10, 5, 1))  # halves a level
 _CODES = (0, 32, 64, 96, 128, 160, 192, 224, 255)
@@ -85,3 +92,50 @@ def _ramps(height: int, width: int, border: int, device: torch.device, dtype: to
         for side in (height, width)
     ]
     return torch.outer(*[ramp * ramp.flip(0) for ramp in rising])
+
+
+KNOT, LAST_KNOT = 32 / 255, 224 / 255  # of the curves to linear light
+
+
+def brightest_signals(cb: Values, cr: Values, unused: Values, k: Several) -> Several:
+    """How far the largest of R, G and B lies above the luma. `k` is as for `mixture`."""
+    return (maximum(maximum(cr * k[2], cb * k[5] + cr * k[6]), cb * k[9]),)
+
+
+def opponents_signals(red: Values, green: Values, blue: Values, k: Several) -> Several:
+    """`mixture` in linear light. After its matrix come eight slopes for each channel."""
+    return mixture_signals(linear_light(red, k, 12), linear_light(green, k, 20), linear_light(blue, k, 28), k)
+
+
+def linear_light(value: Values, k: Several, at: int) -> Values:
+    return (
+        rise(value, 0.0, KNOT) * k[at]
+        + rise(value, KNOT, KNOT) * k[at + 1]
+        + rise(value, 2 * KNOT, KNOT) * k[at + 2]
+        + rise(value, 3 * KNOT, KNOT) * k[at + 3]
+        + rise(value, 4 * KNOT, KNOT) * k[at + 4]
+        + rise(value, 5 * KNOT, KNOT) * k[at + 5]
+        + rise(value, 6 * KNOT, KNOT) * k[at + 6]
+        + rise(value, LAST_KNOT, 1 - LAST_KNOT) * k[at + 7]
+    )
+
+
+def movement_signals(now: Values, before: Values, unused: Values, k: Several) -> Several:
+    return now, before
+
+
+def movement_terms(near: Several, k: Several) -> Several:
+    """Flicker, and Reichardt's motion at 0°, 45°, 90° and 135°."""
+    now, before = near[4]
+    return (
+        abs(now - before),
+        abs(now * near[5][1] - before * near[5][0]),
+        abs(now * near[2][1] - before * near[2][0]),
+        abs(now * near[1][1] - before * near[1][0]),
+        abs(now * near[0][1] - before * near[0][0]),
+    )
+
+
+BRIGHTEST = declared(PixelFormula("brightest", 2, brightest_signals, 1))
+IN_LINEAR_LIGHT = declared(PixelFormula("opponents", 3, opponents_signals, 3))
+MOVEMENT = declared(PixelFormula("movement", 2, movement_signals, 2, movement_terms, 5))

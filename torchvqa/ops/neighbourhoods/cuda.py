@@ -14,7 +14,7 @@ from torchvqa.backends.cuda.strips import (
     strip_of,
 )
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.windows.neighbourhoods import FORMULAS
+from torchvqa.ops.neighbourhoods.definition import FORMULAS
 
 
 @inlined

@@ -8,7 +8,14 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+    at_least,
+    at_most,
+)
 from torchvqa.ops.maths import weighted_sum
+from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared
 
 # (Kr, Kb) of ITU-R BT.601, BT.709 and BT.2020, and of two old ones in ITU-T H.273.
 MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
@@ -50,3 +57,19 @@ def code_levels(bit_depth: int, full_range: bool, chroma: bool) -> tuple[float, 
     if chroma:
         return 128 * step / peak, 1.0 if full_range else 224 * step / peak
     return (0.0, 1.0) if full_range else (16 * step / peak, 219 * step / peak)
+
+
+def mixture_signals(a: Values, b: Values, c: Values, k: Several) -> Several:
+    """By a matrix of three rows, each with an offset at its end."""
+    return (
+        a * k[0] + b * k[1] + c * k[2] + k[3],
+        a * k[4] + b * k[5] + c * k[6] + k[7],
+        a * k[8] + b * k[9] + c * k[10] + k[11],
+    )
+
+
+def rise(value: Values, start: float, span: float) -> Values:
+    return at_most(at_least(value - start, 0.0), span)
+
+
+MIXTURE = declared(PixelFormula("mixture", 3, mixture_signals, 3))

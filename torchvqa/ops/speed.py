@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.maths import widest_float
 from torchvqa.ops.mirror import mirror_pad
 from torchvqa.ops.resampling.tables import Arrays, composed, interpolation
-from torchvqa.ops.windows.filters import gaussian_taps
 
 STEP, BLOCK = 16, 5
 _COARSE_TAPS, _LOCAL_TAPS = gaussian_taps(9, 3.6), gaussian_taps(3, 0.6)

@@ -9,7 +9,7 @@ from torchvqa.backends.cpu.loops.memory import load, load_each, store_each, stor
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.windows.neighbourhoods import PixelFormula
+from torchvqa.ops.neighbourhoods.definition import PixelFormula
 
 
 def _first_signals(near: Lanes, _: Lanes) -> Lanes:

@@ -7,10 +7,14 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import Several
+from torchvqa.backends.formulas import (
+    Several,
+    Values,
+)
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scale_codes
-from torchvqa.ops.windows.filters import with_border
+from torchvqa.ops.filters import with_border
+from torchvqa.ops.maths import safe_sqrt as root
 
 
 class PixelFormula(NamedTuple):
@@ -63,3 +67,18 @@ def pixel_formula(
         ]
         results = parts.terms(near, constants)
     return torch.stack(results, -3) if len(results) > 1 else results[0].unsqueeze(-3)
+
+
+def sobel_signals(luma: Values, unused: Values, also_unused: Values, k: Several) -> Several:
+    return (luma,)
+
+
+def sobel_terms(near: Several, k: Several) -> Several:
+    """The norm of the gradient."""
+    falling, rising = near[8][0] - near[0][0], near[2][0] - near[6][0]
+    across = falling + rising + (near[5][0] - near[3][0]) * 2
+    down = falling - rising + (near[7][0] - near[1][0]) * 2
+    return (root(across * across + down * down),)
+
+
+SOBEL = declared(PixelFormula("sobel", 1, sobel_signals, 1, sobel_terms, 1))

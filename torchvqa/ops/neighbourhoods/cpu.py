@@ -3,11 +3,12 @@
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import REPEAT, Scratch, new_floats, planes_of, vectors_of
-from torchvqa.backends.cpu.launch import launch
+from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import line_for, tiling
 from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.windows.neighbourhoods import FORMULAS
+from torchvqa.ops.neighbourhoods.definition import FORMULAS
 
+_loops = Loops(__package__)
 _TILE_ROWS, _TILE_COLUMNS = 64, 1024
 
 
@@ -18,8 +19,7 @@ def pixel_formula(
     sources = [planes_of(*each, REPEAT) for each in ((x, x_scale), (y, y_scale), (z, y_scale))]
     tiles = tiling(x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS)
     out = new_floats(*x.shape[:-2], parts.term_count or parts.signal_count, *x.shape[-2:])
-    launch(
-        "neighbourhoods.pixel_formula",
+    _loops.pixel_formula(
         sources[0].planes * tiles.down * tiles.across,
         *(*sources, tiles, vectors_of(constants), out),
         *(Scratch(3 * line), Scratch(3 * parts.signal_count * line)),
