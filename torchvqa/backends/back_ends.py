@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import pkgutil
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -72,12 +71,6 @@ def as_declared(argument: Any) -> Any:
 
 @functools.cache
 def _function(module: str, name: str) -> Callable[..., Any]:
-    if not importlib.util.find_spec(module):  # it has not moved to its subject's folder yet
-        old = importlib.import_module(f"torchvqa.kernels.{module.rpartition('.')[2]}")
-        parts = [
-            importlib.import_module(f"{old.__name__}.{m.name}") for m in pkgutil.iter_modules(old.__path__)
-        ]
-        return next(getattr(part, name) for part in parts if hasattr(part, name))
     try:
         return getattr(importlib.import_module(module), name)
     except (ImportError, OSError, ValueError) as error:  # the last is Triton's, if it finds no source

@@ -23,7 +23,7 @@ def doctor(device: arguments.Device = "auto") -> None:
     start_torch()
     from torchvqa.backends.back_ends import BACK_ENDS
     from torchvqa.backends.diagnosis import TIMED_SHAPES, diagnose
-    from torchvqa.backends.operation import KERNELS
+    from torchvqa.ops.discovery import every_kernel
     from torchvqa.scoring.devices import choose_device
     from torchvqa.scoring.job import kernel_mode
 
@@ -38,7 +38,7 @@ def doctor(device: arguments.Device = "auto") -> None:
 
     found = {
         kernel.name: diagnose(kernel, chosen)
-        for kernel in KERNELS
+        for kernel in every_kernel()
         if BACK_ENDS[chosen.type] in kernel.back_ends
     }
     header = ["kernel", "check", "error", "ms", "torch, ms", "speed-up"]

@@ -8,12 +8,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    at_least,
-    at_most,
-)
+from torchvqa.backends.formulas import Several, Values, at_least, at_most
 from torchvqa.ops.maths import weighted_sum
 from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared
 

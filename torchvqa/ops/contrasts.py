@@ -1,13 +1,6 @@
 """The contrasts of hue, saturation and intensity in WMBER's saliency, as a `PixelFormula`."""
 
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    at_least,
-    maximum,
-    minimum,
-    where,
-)
+from torchvqa.backends.formulas import Several, Values, at_least, maximum, minimum, where
 from torchvqa.ops.colour import mixture_signals, rise
 from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared
 

@@ -7,11 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    maximum,
-)
+from torchvqa.backends.formulas import Several, Values, maximum
 from torchvqa.ops.colour import mixture_signals, rise
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared

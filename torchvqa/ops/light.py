@@ -1,4 +1,4 @@
-"""Constants of light, and displays' curves for tables. `pixel_formulas` has the curves for frames."""
+"""Constants of light, and displays' curves for tables. `pu21` has the curves for frames."""
 
 from typing import Any
 

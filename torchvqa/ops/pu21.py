@@ -1,33 +1,8 @@
 """From a signal to light, and on to PU21 (Mantiuk and Azimi 2021), as a `PixelFormula` for each transfer."""
 
-from torchvqa.backends.formulas import (
-    LOG2_E,
-    Several,
-    Values,
-    at_least,
-    at_most,
-    exp2,
-    log2,
-    where,
-)
+from torchvqa.backends.formulas import LOG2_E, Several, Values, at_least, at_most, exp2, log2, where
 from torchvqa.ops.colour import mixture_signals, rise
-from torchvqa.ops.light import (
-    GAMMA,
-    HLG_B,
-    HLG_C,
-    PQ_C1,
-    PQ_C2,
-    PQ_C3,
-    PQ_M1,
-    PQ_M2,
-    PU_2,
-    PU_3,
-    PU_4,
-    PU_6,
-    PU_7,
-    PU_BRIGHTEST,
-    PU_RANGE,
-)
+from torchvqa.ops.light import GAMMA, PQ_C1, PQ_C2, PQ_C3, PQ_M1, PQ_M2
 from torchvqa.ops.neighbourhoods.definition import PixelFormula, declared
 
 HLG_A, HLG_B, HLG_C = 0.17883277, 0.28466892, 0.55991073  # ITU-R BT.2100
@@ -95,4 +70,4 @@ def power(base: Values, exponent: Values) -> Values:
 
 
 _CURVES = {"sdr": sdr_signals, "pq": pq_signals, "hlg": hlg_signals, "linear": linear_signals}
-PU21 = {transfer: declared(PixelFormula(transfer, 3, curve, 1)) for transfer, curve in _CURVES.items()}
+OF_TRANSFER = {transfer: declared(PixelFormula(transfer, 3, curve, 1)) for transfer, curve in _CURVES.items()}

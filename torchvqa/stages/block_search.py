@@ -1,4 +1,4 @@
-"""Block search between consecutive frames (N, 1 + T, H, W) of whole numbers. See `ops.motion.matching`.
+"""Block search between consecutive frames (N, 1 + T, H, W) of whole numbers. See `ops.block_search`.
 
 The vectors are (N · T, rows, columns, 2).
 """

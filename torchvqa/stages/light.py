@@ -13,7 +13,7 @@ from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import HDR_NAMES, Video
 from torchvqa.ops import colour, light
 from torchvqa.ops.neighbourhoods.definition import pixel_formula
-from torchvqa.ops.pu21 import PU21, perceptual_units
+from torchvqa.ops.pu21 import OF_TRANSFER, PU_RANGE, perceptual_units
 from torchvqa.stages.base import Stage
 
 _PEAKS = {"sdr": 100.0, "hlg": 1000.0, "pq": light.PQ_PEAK, "linear": 100.0}
@@ -66,7 +66,7 @@ class PU21(Stage):
     @staticmethod
     def encode(luminance: Tensor) -> Tensor:
         """PU21's own values, of luminance in cd/m²."""
-        return perceptual_units(luminance) * light.PU_RANGE
+        return perceptual_units(luminance) * PU_RANGE
 
     def display(self, clip: Clip, other: Clip) -> Display:
         """By the options and the clip's tags; failing those, by the tags of the `other` of a pair."""
@@ -108,4 +108,4 @@ class PU21(Stage):
             rows = colour.to_rgb_rows(display.matrix) if display.matrix else colour.UNMIXED
             hlg_gamma = max(1.2 + 0.42 * math.log10(display.peak / 1000), 0.5)  # ITU-R BT.2100
             constants = *rows, *light.PRIMARIES[display.primaries], display.peak, hlg_gamma
-            return pixel_formula(a, b, c, scale, UNSCALED, PU21[display.transfer], constants)
+            return pixel_formula(a, b, c, scale, UNSCALED, OF_TRANSFER[display.transfer], constants)

@@ -1,0 +1,1 @@
+"""The CPU back end: cuts work into tasks, builds and caches machine code, and runs it on threads."""

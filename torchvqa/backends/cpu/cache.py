@@ -162,7 +162,7 @@ def _build(key: Key) -> bytes:
 @functools.cache
 def _surroundings() -> tuple[Any, ...]:
     """All else that a kernel's code depends on."""
-    folders = [Path(__file__).parents[2] / name for name in ("backends", "kernels", "ops")]
+    folders = [Path(__file__).parents[2] / name for name in ("backends", "ops")]
     sources = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES

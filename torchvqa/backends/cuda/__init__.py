@@ -1,0 +1,1 @@
+"""What kernels in Triton are written with, and launched by."""

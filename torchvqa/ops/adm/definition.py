@@ -6,15 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import ABOUT_GREY, Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    at_least,
-    at_most,
-    maximum,
-    minimum,
-    where,
-)
+from torchvqa.backends.formulas import Several, Values, at_least, at_most, maximum, minimum, where
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.maths import constant, plane_mean, safe_power

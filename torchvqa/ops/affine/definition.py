@@ -6,12 +6,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    at_least,
-    square,
-)
+from torchvqa.backends.formulas import Several, Values, at_least, square
 from torchvqa.backends.operation import with_kernels
 from torchvqa.ops.ranks.definition import upper_median
 

@@ -12,12 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
-from torchvqa.backends.formulas import (
-    Values,
-    maximum,
-    minimum,
-    where,
-)
+from torchvqa.backends.formulas import Values, maximum, minimum, where
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes
 from torchvqa.ops.filters import edge_padded

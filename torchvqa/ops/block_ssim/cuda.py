@@ -4,11 +4,7 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
-from torchvqa.ops.block_search.cuda import (
-    blocks_of,
-    on_blocks,
-    read_block,
-)
+from torchvqa.ops.block_search.cuda import blocks_of, on_blocks, read_block
 
 
 @kernel

@@ -5,12 +5,7 @@ from typing import Any
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    at_least,
-    at_most,
-)
+from torchvqa.backends.formulas import Several, Values, at_least, at_most
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scale_codes
 from torchvqa.ops.filters import blur

@@ -3,10 +3,7 @@
 from torch import Tensor
 
 from torchvqa.backends.examples import ABOUT_GREY
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-)
+from torchvqa.backends.formulas import Several, Values
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scale_codes
 from torchvqa.ops.filters import blur, gaussian_taps

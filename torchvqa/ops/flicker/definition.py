@@ -5,12 +5,7 @@ from typing import Any
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import (
-    LOG2_E,
-    Values,
-    exp2,
-    square,
-)
+from torchvqa.backends.formulas import LOG2_E, Values, exp2, square
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, scaled_pair
 from torchvqa.ops.blocks import compensate

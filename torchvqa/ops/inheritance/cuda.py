@@ -3,13 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import (
-    Lanes,
-    Pointer,
-    inlined,
-    kernel,
-    new_floats,
-)
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats
 from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, strip_of
 from torchvqa.ops.inheritance.definition import CELL, SAMPLES
 

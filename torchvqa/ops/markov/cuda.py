@@ -3,12 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import (
-    Pointer,
-    kernel,
-    launch,
-    new_floats,
-)
+from torchvqa.backends.cuda.build import Pointer, kernel, launch, new_floats
 
 _NODES = 64  # that a program takes at once
 

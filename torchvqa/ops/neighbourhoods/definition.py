@@ -7,10 +7,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-)
+from torchvqa.backends.formulas import Several, Values
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scale_codes
 from torchvqa.ops.filters import with_border

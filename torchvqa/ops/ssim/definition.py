@@ -6,11 +6,7 @@ from torch import Tensor
 
 from torchvqa.backends.back_ends import EVERY_BACK_END
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    square,
-)
+from torchvqa.backends.formulas import Several, Values, square
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Scales, Taps, scaled_pair
 from torchvqa.ops.filters import blur, gaussian_taps

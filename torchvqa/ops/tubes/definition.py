@@ -9,14 +9,8 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    maximum,
-    where,
-)
+from torchvqa.backends.formulas import Several, Values, maximum, where
 from torchvqa.backends.operation import with_kernels
-from torchvqa.ops.banding.definition import Several
 from torchvqa.ops.blocks import block_corners
 
 

@@ -6,16 +6,7 @@ from torch import Tensor
 
 from torchvqa.backends.back_ends import EVERY_BACK_END
 from torchvqa.backends.examples import ABOUT_GREY, Draw
-from torchvqa.backends.formulas import (
-    LOG2_E,
-    Several,
-    Values,
-    at_least,
-    at_most,
-    log2,
-    square,
-    where,
-)
+from torchvqa.backends.formulas import LOG2_E, Several, Values, at_least, at_most, log2, square, where
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale, Taps, scaled_pair
 from torchvqa.ops.filters import blur, gaussian_taps

@@ -8,15 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-    exp2,
-    log2,
-    maximum,
-    root,
-    square,
-)
+from torchvqa.backends.formulas import Several, Values, exp2, log2, maximum, root, square
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK

@@ -3,12 +3,7 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import (
-    Pointer,
-    for_lanes,
-    kernel,
-    new_floats,
-)
+from torchvqa.backends.cuda.build import Pointer, for_lanes, kernel, new_floats
 from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, place_of, strip_of
 from torchvqa.ops.volumes.definition import next_velocity
 

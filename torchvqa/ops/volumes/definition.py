@@ -7,10 +7,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
-from torchvqa.backends.formulas import (
-    Several,
-    Values,
-)
+from torchvqa.backends.formulas import Several, Values
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Taps
 from torchvqa.ops.filters import filter_along

@@ -74,7 +74,7 @@ class Window(NamedTuple):
         sums, moments = tile_sums(batch.numel() * tiles.down * tiles.across, 2), self.formula.moment_count
         maps = [new_floats(*batch, *self._size) if index < map_count else new_floats(0) for index in (0, 1)]
         self._launch(
-            "windows.forward", tiles, [sums, *maps], (2, ring_groups(len(self.taps)) * moments, moments)
+            _loops.forward, tiles, [sums, *maps], (2, ring_groups(len(self.taps)) * moments, moments)
         )
         return *plane_sums(sums, batch, 1 / (tiles.height * tiles.width)), *maps[:map_count]
 

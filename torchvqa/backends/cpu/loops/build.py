@@ -34,9 +34,7 @@ for_lanes = formulas.compiler({name: _FUNCTIONS[name] for name in formulas.__all
 def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], symbol: str) -> bytes:
     """An object file with the function `symbol`; see `_entry`. The first three are as in `launch`."""
     module, _, name = kernel.rpartition(".")
-    function = getattr(
-        importlib.import_module(module if "." in module else f"torchvqa.kernels.cpu.loops.{module}"), name
-    )
+    function = getattr(importlib.import_module(module), name)
     function, signature = function(*variant) if variant else function, (types.int64, *map(_numba_type, kinds))
     function.compile(signature)
     code = llvm.parse_assembly(function.inspect_llvm(signature))

@@ -1,1 +1,0 @@
-"""How two pictures differ: the measures behind the metrics."""

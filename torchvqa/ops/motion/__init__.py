@@ -1,1 +1,0 @@
-"""Blocks, their vectors, and the paths that they follow."""

@@ -1,1 +1,0 @@
-"""Samples, colours and sizes."""

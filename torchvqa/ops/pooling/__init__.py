@@ -1,1 +1,0 @@
-"""From many values to one: weighted means and ranks."""

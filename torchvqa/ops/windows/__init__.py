@@ -1,1 +1,0 @@
-"""Sliding windows: filters, wavelets and the edges of planes."""
