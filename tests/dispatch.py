@@ -1,5 +1,6 @@
 """Watches what a GPU would have to launch and move, with no GPU."""
 
+import importlib
 import re
 from contextlib import ExitStack
 from unittest import mock
@@ -79,12 +80,17 @@ def count_operations(function):
 
 def chunk_cost(metric):
     """(launches, bytes moved a luma pixel) of a metric on eight 4:2:0 frames of 1080p, on fake CUDA."""
+
+    modules = {
+        importlib.import_module(kernel.function(torch.device("cuda")).__module__)
+        for kernel in KERNELS
+        if "cuda" in kernel.back_ends
+    }
     from torchvqa.backends.cuda import strips, sums
-    from torchvqa.kernels.cuda import MODULES
 
     sizes, counter = [(1080, 1920), (540, 960), (540, 960)], _Counter()
     with ExitStack() as stack:
-        for module in [each for each in (strips, sums, *MODULES) if hasattr(each, "launch")]:
+        for module in [each for each in (strips, sums, *modules) if hasattr(each, "launch")]:
             stack.enter_context(mock.patch.object(module, "launch", counter.count))
         # What is made once is kept, though it is fake, and dropped afterwards.
         stack.enter_context(mock.patch.dict(memo._kept, clear=True))

@@ -11,15 +11,15 @@ from torchvqa.ops.decimation.definition import halve
 from torchvqa.scoring.job import Job
 
 ON_KERNELS = {
-    "psnr": {"pixels.squared_error"},
-    "ssim": {"windows.forward"},
-    "ms-ssim": {"windows.forward", "decimation.forward"},
+    "psnr": {"squared_error.squared_error"},
+    "ssim": {"window.forward"},
+    "ms-ssim": {"window.forward", "decimation.forward"},
     "mc-ssim": {
-        "windows.forward",
+        "window.forward",
         "decimation.forward",
-        "pixels.whole_numbers",
-        "blocks.search",
-        "blocks.block_ssim",
+        "block_search.whole_numbers",
+        "block_search.search",
+        "block_ssim.block_ssim",
         "ranks.extreme_mean",
     },
 }
@@ -130,7 +130,7 @@ def test_autograd_gives_what_float64_does(monkeypatch, launched, stage, use):
     inputs = pair(33)
     expected = use(stage, *[each.double() for each in inputs])
     assert (use(stage, *inputs) - expected).norm() < 1e-3 * expected.norm()
-    assert "windows.forward" in launched
+    assert "window.forward" in launched
 
 
 def test_torchs_default_type_and_device_do_not_matter(monkeypatch):

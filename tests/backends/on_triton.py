@@ -11,9 +11,10 @@ import pytest
 import torch
 from torch.utils._pytree import tree_map_only
 
-from tests.kernels import inputs
+from tests.ops import inputs
 from torchvqa.backends import back_ends
 from torchvqa.backends.cuda import strips
+from torchvqa.ops.block_search import cuda as blocks
 
 IS_INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 

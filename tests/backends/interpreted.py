@@ -8,15 +8,17 @@ from triton.runtime.interpreter import InterpretedFunction
 
 import torchvqa
 from tests.footage import banded, compressed, footage
-from tests.kernels.inputs import textured
 from tests.metrics import needs_weights
+from tests.ops.inputs import textured
 from torchvqa.backends import back_ends, errors, operation
 from torchvqa.backends.cuda import strips
 from torchvqa.backends.samples import UNSCALED
+from torchvqa.ops.block_search import cuda as blocks
 from torchvqa.ops.block_search.definition import whole_numbers
 from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.squared_error.definition import squared_error
+from torchvqa.ops.ssim import cuda as ssim_kernels
 from torchvqa.ops.ssim.definition import ssim_map, ssim_means
 
 
@@ -146,13 +148,13 @@ def test_a_build_is_checked_once(launched, warnings):
 @pytest.mark.parametrize("name", ["ssim_means", "ssim_means_backward"])
 @pytest.mark.parametrize("factor", [1.001, torch.nan])
 def test_a_wrong_kernel_ends_in_the_right_score_and_one_warning(monkeypatch, warnings, name, factor):
-    sound = getattr(windows, name)
+    sound = getattr(ssim_kernels, name)
 
     def wrong(*arguments):
         results = sound(*arguments)
         return results * factor if name.endswith("backward") else (results[0], results[1] * factor)
 
-    monkeypatch.setattr(windows, name, wrong)
+    monkeypatch.setattr(ssim_kernels, name, wrong)
     for _ in range(2):
         assert_as_in_float64(torchvqa.MSSSIM(scales=2, window_size=3))
     assert warnings() == [
@@ -179,7 +181,7 @@ def test_a_failed_build_ends_in_the_right_score_and_one_warning(monkeypatch, war
 
 
 def test_without_triton_too(monkeypatch, warnings):
-    for name in [name for name in sys.modules if name.startswith("torchvqa.kernels.cuda")]:
+    for name in [name for name in sys.modules if name.startswith("torchvqa.") and ".cuda" in name]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "triton", None)
     assert_as_in_float64(torchvqa.MSSSIM(scales=2))

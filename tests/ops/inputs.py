@@ -5,6 +5,9 @@ from typing import NamedTuple
 import torch
 from hypothesis import strategies as st
 
+from torchvqa.ops import colour, contrasts, gbvs, pu21
+from torchvqa.ops.neighbourhoods.definition import SOBEL
+
 LARGE, EXAMPLES = True, 60  # `on_triton` lowers them for the interpreter
 seeds = st.integers(0, 2**31)
 DEPTHS = [(torch.float32, 1)] * 4 + [
@@ -35,13 +38,13 @@ LAYOUTS = [
 ]
 _MATRIX = (1.0, 0.1, 1.4, 0.2, 0.9, -0.3, -0.7, -0.1, 1.1, 1.8, 0.3, 0.05)
 FORMULA_CONSTANTS = {
-    "mixture": _MATRIX,
-    "brightest": _MATRIX,
-    "opponents": (*_MATRIX, *[step / 16 for step in range(24)]),
-    "sobel": (),
-    "movement": (),
-    **dict.fromkeys(("linear", "sdr", "pq", "hlg"), (*_MATRIX, 0.26, 0.68, 0.06, 1000.0, 1.2)),
-    "contrasts": (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.125, 0.5, 0.21),
+    colour.MIXTURE: _MATRIX,
+    gbvs.BRIGHTEST: _MATRIX,
+    gbvs.IN_LINEAR_LIGHT: (*_MATRIX, *[step / 16 for step in range(24)]),
+    SOBEL: (),
+    gbvs.MOVEMENT: (),
+    **dict.fromkeys(pu21.OF_TRANSFER.values(), (*_MATRIX, 0.26, 0.68, 0.06, 1000.0, 1.2)),
+    contrasts.CONTRASTS: (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.125, 0.5, 0.21),
 }
 
 
@@ -89,3 +92,15 @@ def frame_pairs(draw, least, mixed=True):
 
 def _codes(planes, dtype, peak):
     return (planes.clamp(0, 1) * peak).round().to(dtype)
+
+
+@st.composite
+def block_scenes(draw, height, width):
+    """Two frames of few levels, so that costs tie, and vectors of which some leave the frame."""
+    generator = torch.Generator().manual_seed(draw(seeds))
+    shape = (2, draw(st.integers(height, 70)), draw(st.integers(width, 90)))
+    frames = torch.randint(draw(st.sampled_from([1, 2, 1020])), (2, *shape), generator=generator).float()
+    frames = frames.mT.contiguous().mT if draw(st.booleans()) else frames
+    reach = draw(st.sampled_from([1, 5, 200]))
+    grid = (2, 4, shape[1] // height, shape[2] // width, 2)
+    return *frames, torch.randint(-reach, reach + 1, grid, generator=generator)

@@ -7,17 +7,16 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from tests.kernels.inputs import FORMULA_CONSTANTS
+from tests.ops.inputs import FORMULA_CONSTANTS
 from torchvqa.backends.back_ends import BACK_ENDS
 from torchvqa.backends.check import upstream_for
-from torchvqa.backends.examples import example, selection
-from torchvqa.backends.operation import KERNELS
 from torchvqa.backends.samples import SAMPLE_TYPES
+from torchvqa.ops.discovery import every_kernel
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.vif.definition import WINDOWS
 
 triton = pytest.importorskip("triton")
-CPU = torch.device("cpu")
+CPU, KERNELS = torch.device("cpu"), every_kernel()
 # What the metrics use by default, and then the largest options that a kernel takes.
 USUAL = {"vif_means": [{"taps": taps} for taps in WINDOWS], "block_ssim": [{}, {"block": (4, 4)}]}
 USUAL["adm_level"] = [{}, {"with_added": True}]
@@ -48,12 +47,8 @@ def build(monkeypatch, tmp_path):
             get_current_target=lambda: GPUTarget("cuda", capability, 32),
         )
         monkeypatch.setattr(triton.runtime.driver, "_active", driver)
-        names, usual = kernel.definition.__code__.co_varnames, example(kernel.definition, CPU)
-        selected = [
-            options.get(*pair) for pair in zip(names, selection(kernel.definition, usual), strict=False)
-        ]
-        selected[: kernel.samples] = [dtype] * kernel.samples
-        arguments = example(kernel.definition, CPU, shape, selected)
+        taken = {name: options[name] for name, _ in kernel.selecting if name in options}
+        arguments = kernel.arguments(CPU, [dtype] * kernel.samples, shape, **taken)
         first = [0, upstream_for(kernel.definition(*arguments))] if "backward" in kernel.name else []
         built.clear()
         kernel.function(CPU)(*first, *arguments)

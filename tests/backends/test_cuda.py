@@ -18,7 +18,7 @@ def run_on_triton(*arguments, interpret):
             "pytest",
             "-qx",
             "-pno:cacheprovider",
-            "-ptests.kernels.on_triton",
+            "-ptests.backends.on_triton",
             *arguments,
         ],
         cwd=Path(__file__).parents[2],
@@ -32,14 +32,14 @@ def run_on_triton(*arguments, interpret):
 
 def test_the_kernels_have_the_cpus_properties_in_the_interpreter(request):
     more = ["--slow"] * request.config.getoption("--slow")
-    run_on_triton("tests/kernels/test_operations.py", *more, interpret=True)
+    run_on_triton("tests/ops", "-mkernel", *more, interpret=True)
 
 
 def test_metrics_and_fallbacks_in_the_interpreter(request):
     more = ["--slow"] * request.config.getoption("--slow")
-    run_on_triton("tests/kernels/interpreted.py", *more, interpret=True)
+    run_on_triton("tests/backends/interpreted.py", *more, interpret=True)
 
 
 @pytest.mark.cuda
 def test_the_kernels_have_the_cpus_properties_on_a_gpu():
-    run_on_triton("tests/kernels/test_operations.py", interpret=False)
+    run_on_triton("tests/ops", "-mkernel", interpret=False)

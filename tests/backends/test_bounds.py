@@ -21,10 +21,10 @@ from torchvqa.backends.cpu.arguments import Grid, Scratch
 from torchvqa.backends.cpu.launch import launch
 short, vectors, spare = torch.zeros(63), torch.zeros(2, dtype=torch.int64), Scratch(64)
 with pytest.raises(IndexError):  # the checks are on
-    launch("blocks.block_ssim", 1, short, short, Grid(8, 8, 1, 1), vectors, 1.0, 1.0, short, spare, spare,
-           variant=(8, 8))
+    launch("torchvqa.ops.block_ssim.loops.block_ssim", 1, short, short, Grid(8, 8, 1, 1), vectors, 1.0, 1.0,
+           short, spare, spare, variant=(8, 8))
 flags = ["-qx", "-pno:cacheprovider", "-Wignore::pytest.PytestWarning"]
-sys.exit(pytest.main([*flags, "tests/kernels/test_operations.py"]))
+sys.exit(pytest.main([*flags, "tests/ops", "-mkernel"]))
 """
 
 

@@ -1,5 +1,3 @@
-"""What stands in for torch's resampling where CUDA refuses that."""
-
 import pytest
 import torch
 import torch.nn.functional as F
@@ -7,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.dispatch import Recorder
+from tests.ops.harness import compare, examples
+from tests.ops.inputs import frame_pairs, seeds, textured
 from torchvqa.ops import cells
 from torchvqa.ops.resampling import tables
-from torchvqa.ops.resampling.definition import mix_planes, resize, resize_by_mixing
+from torchvqa.ops.resampling.definition import mix, mix_planes, resize, resize_by_mixing
 from torchvqa.ops.weighting.definition import fit_weights
 
 sizes = st.tuples(st.integers(1, 40), st.integers(1, 40))
@@ -70,3 +70,12 @@ def test_run_means_are_torchs_pooling(size, block):
     planes = torch.rand(2, *size, dtype=torch.float64)
     found = mix_planes(planes, tables.run_means, *[(block, block, -(-side // block)) for side in size])
     torch.testing.assert_close(found, F.avg_pool2d(planes, block, ceil_mode=True))
+
+
+@pytest.mark.kernel
+@examples
+@given(frame_pairs(least=1), st.booleans(), st.integers(1, 70), st.integers(1, 9), seeds)
+def test_mix(pair, across, outputs, taps, seed):
+    index = (textured(seed, (outputs, taps)) * pair.x.shape[-1 if across else -2]).long()
+    weights = textured(seed + 1, (outputs, taps)) - 0.3
+    compare(mix, [pair.x], [index, weights, (pair.scales[0][0], -0.5), across], 1e-6)

@@ -1,0 +1,17 @@
+import pytest
+import torch
+from hypothesis import given
+
+from tests.ops.harness import examples, on_kernel
+from tests.ops.inputs import frame_pairs
+from torchvqa.ops.squared_error.definition import squared_error
+
+
+@pytest.mark.kernel
+@examples
+@given(frame_pairs(least=1))
+def test_squared_error(pair):
+    with on_kernel(squared_error):
+        found = squared_error(pair.x, pair.y, *pair.scales)
+    expected = (pair.x.double() / pair.scales[0][0] - pair.y.double() / pair.scales[1][0]).square()
+    torch.testing.assert_close(found.double(), expected.mean((-2, -1)), atol=1e-14, rtol=2e-5)

@@ -1,0 +1,22 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.ops.harness import C1, C2, compare, examples
+from tests.ops.inputs import frame_pairs
+from torchvqa.ops.filters import gaussian_taps
+from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
+
+windows = st.sampled_from([gaussian_taps(11, 1.5), (1 / 11,) * 11, (0.5, 0.5), gaussian_taps(20, 4)])
+
+
+@pytest.mark.parametrize(
+    ("operation", "tolerance"),
+    [(ssim_means, 2e-5), (ssim_map, 3e-4), (ssim_maps, 3e-4)],
+)
+@pytest.mark.kernel
+@examples
+@given(data=st.data(), taps=windows)
+def test_ssim(operation, tolerance, data, taps):
+    pair = data.draw(frame_pairs(least=len(taps)))
+    compare(operation, [pair.x, pair.y], [*pair.scales, taps, C1, C2], tolerance, 5e-4)
