@@ -13,7 +13,7 @@ import torchvqa
 from benchmarks.measure import header, megabytes, milliseconds, row, seconds
 from benchmarks.media import pair
 from tests.footage import footage, scaled
-from torchvqa.media.watching import Watch
+from torchvqa.alignment.watching import Watch
 from torchvqa.media.writer import write_video
 from torchvqa.scoring import course, decode_queue
 

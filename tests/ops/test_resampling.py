@@ -28,7 +28,7 @@ def assert_same_with_gradient(own, torchs, size):
 def test_mixing_is_torchs_interpolation(old, new, mode):
     shrinks = new[0] < old[0] or new[1] < old[1]
     assert_same_with_gradient(
-        lambda planes: resize_by_mixing(planes, (1, 0), new, mode),
+        lambda planes: resize_by_mixing(planes, (1, 0), new, mode, mix),
         lambda planes: F.interpolate(planes, new, mode=mode, antialias=shrinks),
         old,
     )

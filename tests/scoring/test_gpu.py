@@ -11,7 +11,8 @@ import torch
 import torchvqa
 from tests.footage import crop, footage, scaled, ten_bit
 from tests.scoring.files import save
-from torchvqa.media import surfaces, thumbnails
+from torchvqa.alignment import thumbnails
+from torchvqa.media import surfaces
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.source import Picture
 from torchvqa.scoring.uploads import Uploads

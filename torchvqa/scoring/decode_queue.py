@@ -9,12 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchvqa.alignment.thumbnails import Thumbnails, thumbnails
 from torchvqa.core.video import Video, with_fitting_planes
 from torchvqa.media.chunks import RawChunk, read_chunks, select
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.prefetch import Prefetcher
 from torchvqa.media.source import Picture, Source
-from torchvqa.media.thumbnails import Thumbnails, thumbnails
 from torchvqa.media.uncompressed import can_read_directly, read_directly
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from torchvqa.media.matching import rate_ratios
+from torchvqa.alignment.matching import rate_ratios
+from torchvqa.alignment.thumbnails import Thumbnails
+from torchvqa.alignment.watching import Watch
 from torchvqa.media.pixels import RGB_NOTE
 from torchvqa.media.source import Source
-from torchvqa.media.thumbnails import Thumbnails
-from torchvqa.media.watching import Watch
 from torchvqa.scoring import notes
 from torchvqa.scoring.course import Course
 from torchvqa.scoring.passes import Encode

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from torchvqa.alignment.watching import Watch
 from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.core.video import HDR_ADVICE, HDR_NAMES
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.source import Source
-from torchvqa.media.watching import Watch
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.planning import Plan
 

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
 
-import torchvqa.media.alignment as alignment
+from torchvqa.alignment.framing import Shown, choose_framing, relation_in
+from torchvqa.alignment.matching import rate_ratios
+from torchvqa.alignment.pairing import Pairing, by_content, by_offset, by_time
+from torchvqa.alignment.ranges import Ranges, choose_ranges
+from torchvqa.alignment.searching import Match, on_disk, search
+from torchvqa.alignment.shapes import Framing, likely_framings
+from torchvqa.alignment.thumbnails import Thumbnails, thumbnails
 from torchvqa.core.errors import InputError
-from torchvqa.media.alignment import Pairing
 from torchvqa.media.chunks import read_chunks
-from torchvqa.media.framing import Shown, choose_framing, relation_in
 from torchvqa.media.geometry import Geometry
-from torchvqa.media.matching import rate_ratios
 from torchvqa.media.pipes import is_pipe
-from torchvqa.media.ranges import Ranges, choose_ranges
-from torchvqa.media.searching import Match, on_disk, search
-from torchvqa.media.shapes import Framing, likely_framings
 from torchvqa.media.source import Source
-from torchvqa.media.thumbnails import Thumbnails, thumbnails
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.opening import open_distorted, open_reference
 from torchvqa.scoring.selection import Selection
@@ -40,7 +39,7 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
         own = Geometry.of(source)
         if job.crop and not (own := own._replace(region=job.crop.within(own.size))).region:
             raise source.error("is {}x{}; --crop {}x{} does not fit in it".format(*own.size, *job.crop))
-        pairing, is_full = alignment.by_offset(job.offset), source.layout.full_range
+        pairing, is_full = by_offset(job.offset), source.layout.full_range
         source.move_to(pairing.distorted[selection.first])
         is_full = is_full if job.own.full_range is None or source.layout.is_rgb else job.own.full_range
         return Plan(pairing, Framing(own, own), Ranges(is_full, is_full))
@@ -51,10 +50,10 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
         found = _by_content(source, reference, job)
         _pair_at(source, reference, found.pairing, selection.first)
         return found
-    pairing = alignment.by_offset(job.offset)
+    pairing = by_offset(job.offset)
     if job.align == "timestamps":
         with _opened_again(source, reference, job) as again:
-            pairing = alignment.by_time(*again)
+            pairing = by_time(*again)
     # The first pair that is read is at hand. Any other costs a second decoder.
     first = selection.first
     if (pair := _pair_at(source, reference, pairing, first)) is None:
@@ -88,7 +87,7 @@ def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Pla
 def _by_content(source: Source, reference: Source, job: Job) -> Plan:
     """Frames are matched under a framing, which is found from frames that match; so the two take turns."""
     tried = likely_framings(source, reference, job.crop, job.stretch)
-    if pair := _detailed_pair(source, reference, alignment.by_offset(0), job, [0, *_LATER_PAIRS]):
+    if pair := _detailed_pair(source, reference, by_offset(0), job, [0, *_LATER_PAIRS]):
         with suppress(InputError):
             tried.insert(0, choose_framing(*pair, job.crop, job.stretch))
     small: dict[tuple[int, Geometry], Thumbnails] = {}
@@ -110,7 +109,7 @@ def _by_content(source: Source, reference: Source, job: Job) -> Plan:
         match, length = match_under(framing)
         if match is None:
             continue
-        pairing = alignment.by_content(match, length)
+        pairing = by_content(match, length)
         # Not the first pair, which may match only because the framing was fitted to it.
         middle = min(match.paired(length) // 2, _LATER_PAIRS[2])
         pair = _detailed_pair(

@@ -13,15 +13,15 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset, default_collate
 
+from torchvqa.alignment.framing import Shown, choose_framing, relation_in
+from torchvqa.alignment.ranges import choose_ranges
 from torchvqa.core import options
 from torchvqa.core.conversion import common_format, convert
 from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.media.chunks import read_chunks
 from torchvqa.media.file_source import FileSource
-from torchvqa.media.framing import Shown, choose_framing, relation_in
 from torchvqa.media.geometry import Geometry
-from torchvqa.media.ranges import choose_ranges
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.source import PathLike

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from torchvqa.media.thumbnails import Thumbnails
+from torchvqa.alignment.thumbnails import Thumbnails
 
 Numbers = NDArray[np.int64]
 Costs = NDArray[np.float32]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchvqa.media.matching import (
+from torchvqa.alignment.matching import (
     CHANGE,
     FITTING,
     SAME_RATE,
@@ -23,8 +23,8 @@ from torchvqa.media.matching import (
     related_error,
     squared_errors,
 )
-from torchvqa.media.ranges import relate
-from torchvqa.media.thumbnails import Thumbnails
+from torchvqa.alignment.ranges import relate
+from torchvqa.alignment.thumbnails import Thumbnails
 
 _WINDOW, _LOOK_AHEAD = 400, 100  # frames that are settled at once, and those after them that have a say
 _REACH, _MOST_STATES = 300, 3000  # the longest run of dropped frames

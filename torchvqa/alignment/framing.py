@@ -5,14 +5,22 @@ from collections.abc import Iterator
 import av
 import numpy as np
 
-import torchvqa.media.registration as registration
+from torchvqa.alignment import registration
+from torchvqa.alignment.ranges import relation_of
+from torchvqa.alignment.registration import Luma
+from torchvqa.alignment.shapes import (
+    Framing,
+    are_alike,
+    by_sizes,
+    is_rounded,
+    shape_error,
+    size_of,
+    with_crop,
+)
+from torchvqa.alignment.thumbnails import luma_shares
 from torchvqa.media.geometry import Crop, Geometry, Region
 from torchvqa.media.pixels import Scaler
-from torchvqa.media.ranges import relation_of
-from torchvqa.media.registration import Luma
-from torchvqa.media.shapes import Framing, are_alike, by_sizes, is_rounded, shape_error, size_of, with_crop
 from torchvqa.media.source import Source
-from torchvqa.media.thumbnails import luma_shares
 
 _CLEARLY = 0.6  # of the mismatch under the framing that the sizes suggest
 _TOLERANCE = 0.8  # pixels of the smaller picture; scalers differ by half a one

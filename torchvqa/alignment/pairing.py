@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from torchvqa.alignment.matching import Numbers
+from torchvqa.alignment.searching import Match
 from torchvqa.core.clip import DEFAULT_FPS
-from torchvqa.media.matching import Numbers
-from torchvqa.media.searching import Match
 from torchvqa.media.seeking import REORDERING
 from torchvqa.media.source import Source
 

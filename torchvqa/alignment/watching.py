@@ -5,9 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from torchvqa.core.clip import DEFAULT_FPS
-from torchvqa.media.alignment import describe
-from torchvqa.media.matching import (
+from torchvqa.alignment.matching import (
     CHANGE,
     FITTING,
     SAME_RATE,
@@ -19,8 +17,10 @@ from torchvqa.media.matching import (
     related_error,
     squared_errors,
 )
-from torchvqa.media.ranges import relate, relation_of
-from torchvqa.media.thumbnails import Thumbnails, coarser
+from torchvqa.alignment.pairing import describe
+from torchvqa.alignment.ranges import relate, relation_of
+from torchvqa.alignment.thumbnails import Thumbnails, coarser
+from torchvqa.core.clip import DEFAULT_FPS
 
 _REACH_SECONDS, _MOST_REACH = 2.2, 300
 _WINDOW, _OVERLAP = 400, 8  # frames that are matched at once, and those that the next window sees again

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from torchvqa.alignment.registration import mismatch
 from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.media.pixels import PixelLayout
 from torchvqa.media.reading import Reading
-from torchvqa.media.registration import mismatch
 
 ROLES = ("distorted video", "reference")
 _BLACK, _SPAN = 16, 219
