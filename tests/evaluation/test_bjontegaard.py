@@ -4,8 +4,7 @@ import bjontegaard
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import torchvqa
 from torchvqa.evaluation import bd_quality, bd_rate

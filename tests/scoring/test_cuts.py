@@ -3,8 +3,7 @@
 import itertools
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from torchvqa.media.source import Entries
 from torchvqa.scoring.cuts import MOST_FRAMES, Cutter, Track

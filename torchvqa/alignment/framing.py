@@ -18,6 +18,7 @@ from torchvqa.alignment.shapes import (
     with_crop,
 )
 from torchvqa.alignment.thumbnails import luma_shares
+from torchvqa.core.notes import remark, warning
 from torchvqa.media.geometry import Crop, Geometry, Region
 from torchvqa.media.pixels import Scaler
 from torchvqa.media.source import Source
@@ -88,10 +89,18 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
     if is_lost:
         cause = _seen_at(place, chosen) or "one may be cropped; see --crop"
         return chosen._replace(
-            doubt=f"warning: the pictures do not line up, so the scores are too poor: {cause}"
+            doubt=warning(
+                "pictures-misaligned", f"the pictures do not line up, so the scores are too poor: {cause}"
+            )
         )
     if chosen is plain and own != target and not crop and not stretch:
-        return chosen._replace(notes=("the pictures show that the distorted video was scaled, not cropped",))
+        return chosen._replace(
+            notes=(
+                remark(
+                    "framing-guessed", "the pictures show that the distorted video was scaled, not cropped"
+                ),
+            )
+        )
     return chosen
 
 
@@ -104,10 +113,16 @@ def relation_in(distorted: Shown, reference: Shown, framing: Framing) -> int | N
 def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
     own, target = (x.shape[1], x.shape[0]), (y.shape[1], y.shape[0])
     if own[0] <= target[0] and own[1] <= target[1]:
-        note = "the pictures show that the distorted video is a crop of the reference, not scaled"
+        note = remark(
+            "framing-guessed",
+            "the pictures show that the distorted video is a crop of the reference, not scaled",
+        )
         yield Framing(Geometry(own), Geometry(own, cut=(*registration.find_crop(x, y), *own)), (note,))
     if own[0] >= target[0] and own[1] >= target[1]:
-        note = "the pictures show that the distorted video has added borders, and is not scaled"
+        note = remark(
+            "framing-guessed",
+            "the pictures show that the distorted video has added borders, and is not scaled",
+        )
         yield Framing(
             Geometry(target, cut=(*registration.find_crop(y, x), *target)), Geometry(target), (note,)
         )
@@ -115,7 +130,10 @@ def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
 
 def _on_chroma_samples(distorted: Source, reference: Source) -> list[Framing]:
     """FFmpeg's command moves a container's crop to an even corner, and other encoders do not."""
-    note = "moved the container's crop to an even corner, as FFmpeg's command does and the pictures show"
+    note = remark(
+        "framing-guessed",
+        "moved the container's crop to an even corner, as FFmpeg's command does and the pictures show",
+    )
     moved = [
         Geometry(size, cut=(-left, -top, *size)) if left or top else Geometry(size)
         for source in (distorted, reference)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from torchvqa.alignment.matching import Numbers
 from torchvqa.alignment.searching import Match
 from torchvqa.core.clip import DEFAULT_FPS
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.seeking import REORDERING
 from torchvqa.media.source import Source
 
@@ -24,13 +25,17 @@ class Pairing(NamedTuple):
 
     distorted: Sequence[int]
     reference: Sequence[int]
-    notes: list[str]
+    notes: list[Note]
 
 
 def by_offset(offset: int) -> Pairing:
     """Skip `offset` frames of the distorted video, or −`offset` of the reference."""
     role = "distorted video" if offset > 0 else "reference"
-    notes = [f"skipped the first {abs(offset)} frame(s) of the {role}"] if offset else []
+    notes = (
+        [remark("frames-selected", f"skipped the first {abs(offset)} frame(s) of the {role}")]
+        if offset
+        else []
+    )
     return Pairing(range(max(offset, 0), _ENDLESS), range(max(-offset, 0), _ENDLESS), notes)
 
 
@@ -40,18 +45,26 @@ def by_content(match: Match, length: int) -> Pairing:
     if len(match.strangers) >= _MANY_STRANGERS:
         span = f"{len(match.strangers)} frames from {match.strangers[0]} to {match.strangers[-1]}"
         notes.append(
-            f"warning: {span} resemble none of the reference nearby; they were scored where they stand"
+            warning(
+                "frames-unmatched",
+                f"{span} resemble none of the reference nearby; they were scored where they stand",
+            )
         )
     if not match.is_certain:
         notes.append(
-            "warning: neighbouring frames are too alike to be sure of the offset or the rate's pattern"
+            warning(
+                "offset-unsure",
+                "neighbouring frames are too alike to be sure of the offset or the rate's pattern",
+            )
         )
     if not (changes := describe(numbers, match.ratio, length, 0)):
         return by_offset(0)._replace(notes=notes)
     kept = np.flatnonzero(
         (numbers >= 0) & (numbers < length) & (np.diff(numbers, prepend=numbers[0] - 1) > 0)
     )
-    said = f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
+    said = remark(
+        "frames-aligned", f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
+    )
     return Pairing(kept.tolist(), numbers[kept].tolist(), [said, *notes])
 
 
@@ -62,7 +75,10 @@ def by_time(distorted: Source, reference: Source) -> Pairing:
     wanted = wanted[wanted + slack < shown[-1] + _step(shown)]
     numbers = np.searchsorted(shown, wanted + slack, "right") - 1
     repeated, unused = len(numbers) - len(set(numbers)), len(shown) - len(set(numbers))
-    said = f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out"
+    said = remark(
+        "frames-aligned",
+        f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out",
+    )
     return Pairing(numbers.tolist(), range(len(numbers)), [said])
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from torchvqa.alignment.registration import mismatch
 from torchvqa.core.conversion import RANGE_NAMES
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.pixels import PixelLayout
 from torchvqa.media.reading import Reading
 
@@ -25,8 +26,8 @@ class Ranges(NamedTuple):
 
     distorted: bool
     reference: bool
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()  # warnings, unless later pictures bear the guess out
+    notes: tuple[Note, ...] = ()
+    doubts: tuple[Note, ...] = ()  # warnings, unless later pictures bear the guess out
 
 
 def relate(codes: NDArray[np.float32], relation: int) -> NDArray[np.float32]:
@@ -60,7 +61,10 @@ def choose_ranges(
     """An option overrides a tag. Where there is neither, the relation `seen` decides."""
     sides = list(zip(ROLES, layouts, readings, strict=True))
     notes = [
-        f"took the {role} as {RANGE_NAMES[reading.full_range]} range, as {reading.flag}range says"
+        remark(
+            "range-given",
+            f"took the {role} as {RANGE_NAMES[reading.full_range]} range, as {reading.flag}range says",
+        )
         for role, layout, reading in sides
         if reading.full_range is not None and not layout.is_rgb
     ]
@@ -78,13 +82,21 @@ def choose_ranges(
     for (role, _, reading), full, free in zip(sides, chosen, is_open, strict=True):
         if free and not is_usual:
             found = f"{'the pictures show' if fitting else 'assumed'} {RANGE_NAMES[full]} range"
-            notes.append(f"the {role} has no range tag; {found}")
+            notes.append(remark("range-guessed", f"the {role} has no range tag; {found}"))
             if not fitting and chosen[0] != chosen[1]:
                 doubts.append(
-                    f"warning: the pictures do not show the {role}'s range; see {reading.flag}range"
+                    warning(
+                        "range-unsure",
+                        f"the pictures do not show the {role}'s range; see {reading.flag}range",
+                    )
                 )
     if layouts[1].is_rgb and not layouts[0].is_rgb and layouts[0].plane_count > 1 and not chosen[0]:
         if readings[1].full_range is False:
             return Ranges(False, False, tuple(notes), tuple(doubts))
-        notes.append("--reference-range limited would score in the encode's own codes, as libvmaf's users do")
+        notes.append(
+            remark(
+                "rgb-reference",
+                "--reference-range limited would score in the encode's own codes, as libvmaf's users do",
+            )
+        )
     return Ranges(chosen[0], chosen[1], tuple(notes), tuple(doubts))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, warning
 from torchvqa.media.geometry import Crop, Geometry, Size
 from torchvqa.media.source import Source
 
@@ -15,8 +16,8 @@ class Framing(NamedTuple):
 
     distorted: Geometry
     reference: Geometry
-    notes: tuple[str, ...] = ()
-    doubt: str | None = None
+    notes: tuple[Note, ...] = ()
+    doubt: Note | None = None
 
 
 def likely_framings(distorted: Source, reference: Source, crop: Crop | None, stretch: bool) -> list[Framing]:
@@ -70,7 +71,9 @@ def by_sizes(
     if (not is_asked and is_near) or (
         is_asked and has_others and own != target and expected.distorted.size != own
     ):
-        guess = "warning: the pictures are too flat to tell a scaling from a crop; took it as scaled"
+        guess = warning(
+            "framing-unsure", "the pictures are too flat to tell a scaling from a crop; took it as scaled"
+        )
         return expected._replace(notes=(guess,))
     return expected
 

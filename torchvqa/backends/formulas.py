@@ -8,10 +8,17 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from torch import clamp_max as at_most
-from torch import clamp_min as at_least
-from torch import exp2, log2, maximum, minimum, square, where
-from torch import sqrt as root
+from torch import (
+    clamp_max as at_most,
+    clamp_min as at_least,
+    exp2,
+    log2,
+    maximum,
+    minimum,
+    sqrt as root,
+    square,
+    where,
+)
 
 __all__ = ["at_least", "at_most", "exp2", "log2", "maximum", "minimum", "root", "square", "where"]
 

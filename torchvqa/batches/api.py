@@ -14,6 +14,7 @@ from torchvqa.batches.resume import Task, make_tasks, remaining
 from torchvqa.batches.team import cluster
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
+from torchvqa.core.notes import Note
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
@@ -37,7 +38,7 @@ class BatchSummary:
     scored: int = 0
     skipped: int = 0
     errors: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     is_main: bool = True
 
     def results(self) -> Iterator[dict[str, Any]]:

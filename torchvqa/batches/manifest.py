@@ -9,6 +9,7 @@ from pathlib import Path
 
 from torchvqa.batches.paths import relative_path
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.notes import Note, remark
 from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
 from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
 from torchvqa.tables.numbers import width_and_height
@@ -88,7 +89,11 @@ def _drop_footers(table: Table, first: str, second: str | None, folder: Path) ->
         ):
             return
         table.rows.pop()
-        table.notes.append(f"{table.path}, line {table.lines.pop()}: names no file, and was left out")
+        table.notes.append(
+            remark(
+                "footer-left-out", f"{table.path}, line {table.lines.pop()}: names no file, and was left out"
+            )
+        )
 
 
 def _exists(path: str | Path) -> bool:
@@ -125,7 +130,7 @@ def _raw(table: Table, index: int, *names: str | None) -> RawOptions:
         raise table.error(index, str(error)) from None
 
 
-def match_folders(distorted: Path, reference: Path | None) -> tuple[list[Pair], list[str]]:
+def match_folders(distorted: Path, reference: Path | None) -> tuple[list[Pair], list[Note]]:
     """Each file under `distorted` with the reference of its name, whatever the suffix; and notes.
 
     Failing that, `clip_crf30.mp4` takes `clip.y4m`. A file with no single match has no reference.
@@ -143,7 +148,9 @@ def match_folders(distorted: Path, reference: Path | None) -> tuple[list[Pair], 
         match = str(reference / found[0]) if reference and len(found) == 1 else None
         unused -= set(found)
         pairs.append(Pair(str(distorted / file), match, (str(distorted / file), match)))
-    return pairs, [f"{len(unused)} reference(s) match no distorted file, as {min(unused)}"] if unused else []
+    return pairs, [
+        remark("references-unused", f"{len(unused)} reference(s) match no distorted file, as {min(unused)}")
+    ] if unused else []
 
 
 def _media_files(folder: Path) -> list[Path]:

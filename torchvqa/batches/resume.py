@@ -13,6 +13,7 @@ from torchvqa.batches.manifest import Pair
 from torchvqa.batches.paths import relative_path
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
@@ -52,7 +53,7 @@ def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
     return tasks
 
 
-def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> tuple[list[Task], list[str]]:
+def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> tuple[list[Task], list[Note]]:
     """The tasks with no sound line, and notes. Lines that failed, are cut or are out of date are removed."""
     wanted = {task.resume["pair"]: task.resume for task in tasks}
     kept: dict[str, int] = {}
@@ -77,17 +78,22 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
             changed += 1
     if len(kept) < total:
         results.rewrite(kept.values())
-    notes = [f"{changed} pair(s) changed since they were scored, and are scored again"] * bool(changed)
-    notes += [f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay"] * bool(
-        foreign
-    )
+    notes = [
+        remark("inputs-changed", f"{changed} pair(s) changed since they were scored, and are scored again")
+    ] * bool(changed)
+    notes += [
+        remark(
+            "other-pairs-kept",
+            f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay",
+        )
+    ] * bool(foreign)
     if older:
         kept_from = f"kept {older} line(s) from another version of torchvqa"
         doubt = "whose scores may since have been corrected"
         if corrected:
             names = " and ".join(sorted(corrected))
             doubt = f"from before {names} gave corrected scores, which cannot be compared with theirs"
-        notes.append(f"warning: {kept_from}, {doubt}; --overwrite scores them again")
+        notes.append(warning("older-results", f"{kept_from}, {doubt}; --overwrite scores them again"))
     return [task for task in tasks if task.resume["pair"] not in kept], notes
 
 

@@ -15,6 +15,7 @@ from torchvqa.bitstream.concealment import borrowed_log
 from torchvqa.bitstream.propagation import StreamFrame
 from torchvqa.bitstream.syntax import coded_pictures
 from torchvqa.bitstream.units import file_units
+from torchvqa.core.notes import remark, warning
 from torchvqa.core.tracking import AS_SHOWN, Tracking
 from torchvqa.media.bit_rate import read_bit_rate
 from torchvqa.media.container import choose_stream, open_container
@@ -42,7 +43,7 @@ class H264Source(Source):
                 (self.height, self.width) if self.layout.quarter_turns % 2 else (self.width, self.height)
             )
             self.layout = replace(self.layout, quarter_turns=0, mirrored=False)
-            self.note("scored as coded, without that rotation")
+            self.note(remark("rotated", "scored as coded, without that rotation"))
 
     def close(self) -> None:
         self.frames.close()
@@ -95,7 +96,7 @@ def stream_frames(
                     kinds["concealed"] += frame.kind != "lost" and bool(frame.lost.any())
                     yield frame
             except av.FFmpegError as error:
-                source.notes.append(f"decoding stopped early: {error.strerror}")
+                source.notes.append(remark("stream-damaged", f"decoding stopped early: {error.strerror}"))
             if kinds:
                 cut = is_cut_short(path, stream)
                 break
@@ -107,13 +108,26 @@ def stream_frames(
     counted = analysis.undecodable if tracking.counts_undecodable else 0
     skipped, kinds["lost"] = analysis.skipped + analysis.undecodable - counted, kinds["lost"] - counted
     notes = {
-        f"warning: the first {counted} picture(s) cannot be decoded, and count as lost; if the recording "
-        f"only began between key frames, pass --start {counted}": counted,
-        f"skipped {skipped} picture(s) before the first that decodes": skipped,
-        "the stream has no picture to start from, so all that it predicts counts as damaged": show_all,
-        f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before": kinds["lost"],
-        f"the decoder concealed damage in {kinds['concealed']} frame(s)": kinds["concealed"],
-        f"{analysis.unlocated} frame(s) with unlocated damage count as all damaged": analysis.unlocated,
-        "the stream is cut short, or its last frame is damaged": cut or last.lost[-1, -1],
+        warning(
+            "start-undecodable",
+            f"the first {counted} picture(s) cannot be decoded, and count as lost; if the recording "
+            f"only began between key frames, pass --start {counted}",
+        ): counted,
+        remark("frames-selected", f"skipped {skipped} picture(s) before the first that decodes"): skipped,
+        remark(
+            "stream-damaged",
+            "the stream has no picture to start from, so all that it predicts counts as damaged",
+        ): show_all,
+        remark(
+            "stream-damaged", f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before"
+        ): kinds["lost"],
+        remark("stream-damaged", f"the decoder concealed damage in {kinds['concealed']} frame(s)"): kinds[
+            "concealed"
+        ],
+        remark(
+            "stream-damaged", f"{analysis.unlocated} frame(s) with unlocated damage count as all damaged"
+        ): analysis.unlocated,
+        remark("stream-damaged", "the stream is cut short, or its last frame is damaged"): cut
+        or last.lost[-1, -1],
     }
     source.notes += [note for note, holds in notes.items() if holds]

@@ -13,6 +13,7 @@ from torchvqa.cli.output import check_outputs, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import from_json, warnings_first
 
 if TYPE_CHECKING:
     from torchvqa.batches.api import BatchSummary
@@ -94,11 +95,11 @@ def report_batch(summary: BatchSummary) -> None:
     counts: Counter[str] = Counter()
     first: dict[str, str] = {}
     for line in summary.results():
-        counts.update(line.get("notes", []))
-        first |= {note: line["distorted"] for note in line.get("notes", []) if note not in first}
+        counts.update(notes := from_json(line))
+        first |= {note: line["distorted"] for note in notes if note not in first}
     for note in summary.notes:
         complain_of(note)
-    for note in sorted(counts, key=lambda note: "warning: " not in note)[:_MOST_LISTED]:
+    for note in warnings_first(counts)[:_MOST_LISTED]:
         complain_of(note, first[note] + (f" and {counts[note] - 1} more" if counts[note] > 1 else ""))
     errors = list(dict.fromkeys(summary.errors))
     for error in errors[:_MOST_LISTED]:

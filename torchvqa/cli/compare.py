@@ -11,6 +11,7 @@ from torchvqa.cli.formats import csv_text
 from torchvqa.cli.output import check_outputs, write_output
 from torchvqa.cli.terminal import Exit, complain, complain_of
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import warnings_first
 
 _PANEL, _MOST_LISTED = "Columns", 20
 
@@ -63,7 +64,7 @@ def compare(
     result = compare_encoders(
         read_encodes(results, Columns(metrics, rate, encoder, source, encoder_pattern)), anchor
     )
-    notes = sorted([*curves.warnings_of(result), *result.notes], key=lambda note: "warning: " not in note)
+    notes = warnings_first([*curves.warnings_of(result), *result.notes])
     for note in notes[:_MOST_LISTED]:
         complain_of(note)
     if len(notes) > _MOST_LISTED:

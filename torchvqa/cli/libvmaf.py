@@ -8,6 +8,7 @@ import statistics
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from torchvqa.core.notes import for_json
 from torchvqa.version import __version__
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: f
         "frames": frames,
         "pooled_metrics": {name: _pooled(values) for name, values in series.items()},
         "aggregate_metrics": {},
-        "notes": report.notes,
+        **for_json(report.notes),
     }
     return json.dumps(document, allow_nan=False) + "\n"
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from rich.cells import cell_len
 
+from torchvqa.core.notes import about, as_note
 from torchvqa.core.text import printable
 
 
@@ -27,8 +28,8 @@ def complain(kind: str, message: str) -> None:
 
 def complain_of(note: str, subject: str = "") -> None:
     """A result's note, as a warning if it is one."""
-    kind = "warning" if "warning: " in note else "note"
-    complain(kind, (f"{subject}: " if subject else "") + note.replace("warning: ", "", 1))
+    whole = about(subject, note) if subject else as_note(note)
+    complain(whole.level, whole.subject + whole.text)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:

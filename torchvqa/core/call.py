@@ -14,6 +14,7 @@ from torchvqa.core.frame_log import FrameLog
 from torchvqa.core.given import check_given
 from torchvqa.core.masking import has_floats, without_holes
 from torchvqa.core.misreads import misreads
+from torchvqa.core.notes import Note, warning
 from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
 from torchvqa.core.tensors import DataRange
@@ -30,7 +31,7 @@ def measure_call(
     chunk_size: int | None = None,
     may_wait: bool = False,
     **flags: bool,
-) -> tuple[list[FrameLog], list[str]]:
+) -> tuple[list[FrameLog], list[Note]]:
     """A full log for each metric, and the notes. `chunk_size` and the flags are those of `ChunkLoop`.
 
     Unless the caller `may_wait`, no call but the first reads a value back from a GPU.
@@ -60,7 +61,11 @@ def measure_call(
             log.record(measures)
             log.counted_clips = clips
         if may_wait and type(mask) is Tensor and not mask.is_meta and not clips.all():
-            notes.append("warning: the mask leaves nothing of a clip, so that clip's score ignores the mask")
+            notes.append(
+                warning(
+                    "mask-empty", "the mask leaves nothing of a clip, so that clip's score ignores the mask"
+                )
+            )
     blind = [log for log in comparison.logs if isinstance(first, Video) or not log.metric.reads_every_pixel]
     checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
     for log in blind:

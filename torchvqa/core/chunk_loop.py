@@ -13,6 +13,7 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.frame_log import FrameLog
+from torchvqa.core.notes import Note
 from torchvqa.core.result import Measures
 from torchvqa.core.tensors import DataRange, full_precision
 
@@ -33,7 +34,7 @@ class Comparison:
         self.carried = Carried(None, None, [{} for _ in self.logs])
         self.error: TorchVQAError | None = None
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         """What the stages noted."""
         return [note for clip in self.carried[:2] if clip is not None for note in clip.notes]
 

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, as_note, remark
 from torchvqa.core.tensors import DataRange, as_frames, check_colours, unit_frames
 from torchvqa.core.video import SUBSAMPLINGS, Video
 from torchvqa.ops import colour
@@ -60,7 +61,7 @@ class Clip:
         self.is_last, self.for_loss, self.wants_maps = is_last, for_loss, wants_maps
         self.given = given or {}
         self.start: int = 0 if after is None else after.start + after.frames
-        self.notes: list[str] = [] if after is None else after.notes
+        self.notes: list[Note] = [] if after is None else after.notes
         self._inherited: dict[Hashable, Any] = {} if after is None else after._bequest
         self._bequest: dict[Hashable, Any] = {}
         self._shared: dict[Hashable, Any] = {}
@@ -115,9 +116,9 @@ class Clip:
         return joined
 
     def note(self, text: str) -> None:
-        """Say once, in the result, what was assumed."""
+        """Say once, in the result, what was assumed. Give a `Note` to choose its code and level."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(as_note(text))
 
     def release(self) -> None:
         """Free the shared work once every metric has seen the chunk."""
@@ -142,7 +143,7 @@ class Clip:
         """The rate that the caller chose, else the frames' own, else 25 with a note."""
         rate = chosen or self.fps
         if rate is None and (self.start or self.frames > 1):
-            self.note(f"no frame rate is known; assumed {DEFAULT_FPS:g} a second")
+            self.note(remark("rate-assumed", f"no frame rate is known; assumed {DEFAULT_FPS:g} a second"))
         return rate or DEFAULT_FPS
 
     @property
@@ -207,7 +208,11 @@ class Clip:
         if not isinstance(self.source, Video):
             return TENSOR_MATRIX
         if self.source.matrix is None and self.source.cb is not None:
-            self.note(f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB")
+            self.note(
+                remark(
+                    "matrix-assumed", f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB"
+                )
+            )
         return self.source.assumed_matrix
 
     def signal_scale(self, scale: Scale, chroma: bool) -> Scale:

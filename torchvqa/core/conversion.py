@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from torchvqa.core.notes import Note, remark
 from torchvqa.core.video import Video, chroma_size, code_planes, signal_planes
 from torchvqa.ops import colour
 from torchvqa.ops.resampling.definition import resize
@@ -53,20 +54,36 @@ def convert(video: Video, target: Format) -> Video:
     return replace(tags, full_range=target.full_range, matrix=target.matrix).with_planes(y, *chroma)
 
 
-def describe_conversion(video: Video, target: Format, role: str) -> list[str]:
+def describe_conversion(video: Video, target: Format, role: str) -> list[Note]:
     """What `convert` does and assumes, as notes."""
     notes = []
     if video.bit_depth != target.bit_depth:
-        notes.append(f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits")
+        notes.append(
+            remark(
+                "depth-converted", f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits"
+            )
+        )
     if video.full_range != target.full_range:
         before, after = RANGE_NAMES[video.full_range], RANGE_NAMES[target.full_range]
-        notes.append(f"converted the {role} from {before} to {after} range")
+        notes.append(remark("range-converted", f"converted the {role} from {before} to {after} range"))
     if _needs_rematrix(video, target):
-        notes.append(f"converted the {role} from {video.matrix} to {target.matrix}")
+        notes.append(
+            remark("matrix-converted", f"converted the {role} from {video.matrix} to {target.matrix}")
+        )
     elif video.matrix != target.matrix and "grey" not in (video.subsampling, target.subsampling):
-        notes.append(f"the {role} has no colour matrix tag; assumed {target.matrix}, like the other video")
+        notes.append(
+            remark(
+                "matrix-assumed",
+                f"the {role} has no colour matrix tag; assumed {target.matrix}, like the other video",
+            )
+        )
     if video.subsampling != target.subsampling:
-        notes.append(f"converted the {role}'s chroma from {video.subsampling} to {target.subsampling}")
+        notes.append(
+            remark(
+                "chroma-converted",
+                f"converted the {role}'s chroma from {video.subsampling} to {target.subsampling}",
+            )
+        )
     return notes
 
 

@@ -8,9 +8,11 @@ from torch import Tensor, nn
 
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tracking import Tracking
-from torchvqa.core.video import HDR_ADVICE
+
+_OF_HDR = ("hdr-uncalibrated", "transfers-differ")
 
 
 class Context(NamedTuple):
@@ -95,7 +97,9 @@ class MetricDefinition(nn.Module):
             )
 
 
-def relevant(notes: Iterable[str], metrics: Iterable[MetricDefinition]) -> list[str]:
+def relevant(notes: Iterable[Note], metrics: Iterable[MetricDefinition]) -> list[Note]:
     """Each note once, and no warning of HDR if all the metrics are made for it."""
     is_expected = all(metric.is_for_hdr for metric in metrics)
-    return [note for note in dict.fromkeys(notes) if not (is_expected and note.endswith(HDR_ADVICE))]
+    return [
+        note for note in dict.fromkeys(notes) if not (is_expected and getattr(note, "code", "") in _OF_HDR)
+    ]

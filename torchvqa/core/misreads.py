@@ -10,6 +10,7 @@ from torch import Tensor
 from torchvqa.backends.gradients import under_torch_func
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.notes import Note, warning
 from torchvqa.core.tensors import DataRange, range_ends
 from torchvqa.core.video import Video, planes_of
 
@@ -29,7 +30,7 @@ def misreads(
     pair: tuple[Frames, Frames | None],
     data_range: DataRange | None,
     may_wait: bool,
-) -> list[str]:
+) -> list[Note]:
     """Each doubt as a note, and as a warning the first time that these metrics meet it.
 
     Values on a GPU are looked at in the metrics' first call alone, unless the caller `may_wait`.
@@ -53,7 +54,7 @@ def misreads(
         if doubt not in said:
             said.add(doubt)
             warnings.warn(doubt, stacklevel=4)
-    return [f"warning: {doubt}" for doubt in doubts]
+    return [warning("tensor-misread", f"{doubt}") for doubt in doubts]
 
 
 def check_range(frames: Frames, data_range: DataRange | None) -> None:

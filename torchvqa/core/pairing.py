@@ -5,11 +5,12 @@ from torch import Tensor
 from torchvqa.core.clip import TENSOR_MATRIX, Clip, Frames
 from torchvqa.core.conversion import common_format, convert, describe_conversion
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, about, remark
 from torchvqa.core.tensors import as_frames, check_colours, unit_frames
 from torchvqa.core.video import Video
 
 
-def pair_frames(distorted: Frames, reference: Frames) -> tuple[Frames, Frames, list[str]]:
+def pair_frames(distorted: Frames, reference: Frames) -> tuple[Frames, Frames, list[Note]]:
     """The pair in one format, with notes on what was converted or assumed.
 
     Raises:
@@ -26,8 +27,8 @@ def pair_frames(distorted: Frames, reference: Frames) -> tuple[Frames, Frames, l
     _check_match(distorted_video.y, reference_video.y, "(N, T, H, W)")
     target = common_format(distorted_video, reference_video)
     notes = [
-        *[f"distorted: {note}" for note in distorted_video.notes],
-        *[f"reference: {note}" for note in reference_video.notes],
+        *[about("distorted", note) for note in distorted_video.notes],
+        *[about("reference", note) for note in reference_video.notes],
         *describe_conversion(distorted_video, target, "distorted video"),
         *describe_conversion(reference_video, target, "reference"),
     ]
@@ -53,9 +54,12 @@ def _as_video(frames: Frames, other: Video, role: str) -> Video:
         video = Video.from_rgb(
             tensor, matrix=other.matrix or TENSOR_MATRIX, bit_depth=other.bit_depth, fps=other.fps
         )
-        note = f"converted the RGB tensor to YCbCr ({video.matrix})"
+        note = remark("rgb-converted", f"converted the RGB tensor to YCbCr ({video.matrix})")
     else:
-        video, note = other, "took the one-channel tensor as a Y plane in the Video's range"
+        video, note = (
+            other,
+            remark("tensor-as-luma", "took the one-channel tensor as a Y plane in the Video's range"),
+        )
     planes = video.planes if tensor.shape[2] == 3 else [tensor.squeeze(2)]
     return Video(
         *planes,

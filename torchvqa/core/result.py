@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from torch import Tensor
 
+from torchvqa.core.notes import Note
+
 
 @dataclass
 class Measures:
@@ -34,4 +36,4 @@ class Result:
     per_frame: Tensor
     details: dict[str, Tensor] = field(default_factory=dict)
     maps: dict[str, Tensor] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)

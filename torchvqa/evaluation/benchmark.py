@@ -10,6 +10,7 @@ from torchvqa.backends.folder import cache_folder
 from torchvqa.batches.api import score_pairs
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
+from torchvqa.core.notes import extended, from_json, warning, warnings_first
 from torchvqa.evaluation.databases import Database
 from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
@@ -63,7 +64,10 @@ def benchmark(
         )
     if missing:
         notes.append(
-            f"warning: left out {len(database) - len(items)} of {len(database)} items for missing files"
+            warning(
+                "items-left-out",
+                f"left out {len(database) - len(items)} of {len(database)} items for missing files",
+            )
         )
     if len(items) < least_items(mapping):
         raise InputError(
@@ -83,7 +87,7 @@ def benchmark(
         for label, column in scores.items():
             score = line.get("metrics", {}).get(label, {}).get("score")
             column.append(math.nan if score is None else score)
-        said.update(line.get("notes", []))
+        said.update(from_json(line))
     if len(summary.errors) > len(items) - least_items(mapping):
         raise InputError(
             f"{len(summary.errors)} of {len(items)} items could not be scored, as {summary.errors[0]}"
@@ -110,8 +114,8 @@ def benchmark(
     result.published = {
         label: each for label, each in PUBLISHED.get(database.name, {}).items() if label in result.statistics
     }
-    common = sorted(said, key=lambda note: "warning: " not in note)[:_MOST_LISTED]
-    result.notes[:0] = [*notes, *summary.notes, *[f"{note} ({said[note]} items)" for note in common]]
+    common = [extended(note, f" ({said[note]} items)") for note in warnings_first(said)[:_MOST_LISTED]]
+    result.notes[:0] = [*notes, *summary.notes, *common]
     result.errors[:0] = dict.fromkeys(summary.errors)
     return result
 

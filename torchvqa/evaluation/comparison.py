@@ -11,6 +11,7 @@ import numpy as np
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, for_json, remark, warning
 from torchvqa.evaluation.bjontegaard import Curve, Floats, curve_of, difference, rises_with_rate
 from torchvqa.evaluation.encodes import Encode, Encodes
 from torchvqa.metrics.registry import direction_of
@@ -45,7 +46,7 @@ class EncoderComparison:
     encoders: list[str]
     rate_name: str
     is_in_bits: bool
-    notes: list[str]
+    notes: list[Note]
     higher_is_better: dict[str, bool] = field(default_factory=dict)
     encodes: dict[Place, list[Encode]] = field(default_factory=dict)
     curves: dict[Place, Curve] = field(default_factory=dict)
@@ -70,7 +71,7 @@ class EncoderComparison:
             "overall": [each._asdict() for each in self.differences if each.source is None],
             "by_source": [each._asdict() for each in self.differences if each.source is not None],
             "curves": curves,
-            "notes": self.notes,
+            **for_json(self.notes),
         }
 
     def _point(self, place: Place, encode: Encode) -> dict[str, Any]:
@@ -97,7 +98,9 @@ def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderCompar
             found = [_against_anchor(result, Place(metric, source, encoder)) for source in sources]
             result.differences += [*found, _overall(found)]
     if any(map(has_resolutions, result.encodes.values())):
-        result.notes.append("where an encoder has several resolutions, its curve is their convex hull")
+        result.notes.append(
+            remark("convex-hull", "where an encoder has several resolutions, its curve is their convex hull")
+        )
     return result
 
 
@@ -107,11 +110,17 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
         if math.isfinite(encode.scores.get(metric, math.nan)):
             groups[Place(metric, encode.source, encode.encoder)].append(encode)
     if missing := len(encodes) - sum(map(len, groups.values())):
-        result.notes.append(f"warning: {missing} encode(s) have no {metric}, and were left out of its curves")
+        result.notes.append(
+            warning(
+                "items-left-out", f"{missing} encode(s) have no {metric}, and were left out of its curves"
+            )
+        )
     known = direction_of(metric)
     rises = rises_with_rate([_points(each, metric) for each in groups.values()]) if known is None else known
     if known is None and not rises:
-        result.notes.append(f"took a lower {metric} as better, since it falls as the rate rises")
+        result.notes.append(
+            remark("direction-assumed", f"took a lower {metric} as better, since it falls as the rate rises")
+        )
     result.higher_is_better[metric] = rises
     result.encodes |= groups
     for place, group in groups.items():

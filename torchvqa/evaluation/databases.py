@@ -10,6 +10,7 @@ from torch.utils.data import Dataset
 from torchvqa.batches.manifest import read_manifest
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.core.video import Video
 from torchvqa.evaluation import layouts, score_table
 from torchvqa.evaluation.dataset_file import is_dataset_file, read_dataset_file
@@ -59,7 +60,7 @@ class Database(Dataset[tuple[Video, Video | None, float]]):
     opinion: str
     higher_is_better: bool
     items: list[Item] = field(repr=False)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.items)
@@ -105,7 +106,9 @@ def load_database(name: PathLike, root: PathLike | None = None) -> Database:
     if not rated:
         raise InputError(f"{root or name}: has no rated item")
     if len(rated) < len(database):
-        database.notes.append(f"warning: left out {len(database) - len(rated)} item(s) with no opinion score")
+        database.notes.append(
+            warning("items-left-out", f"left out {len(database) - len(rated)} item(s) with no opinion score")
+        )
     database.items = rated
     return database
 
@@ -140,5 +143,5 @@ def _from_manifest(path: Path, root: Path | None) -> Database:
         Item(pair.distorted, pair.reference, *cells, pair.raw.size, pair.raw.pix_fmt, pair.raw.fps)
         for pair, cells in zip(pairs, columns, strict=True)
     ]
-    assumed = ["took a higher dmos to mean worse quality"] * (opinion == "dmos")
+    assumed = [remark("direction-assumed", "took a higher dmos to mean worse quality")] * (opinion == "dmos")
     return Database(path.name, opinion, opinion == "mos", items, table.notes + assumed)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.evaluation.results_table import results_table
 from torchvqa.evaluation.score_table import drop_summaries
 from torchvqa.tables.numbers import is_number, read_numbers, width_and_height
@@ -60,7 +61,7 @@ class Encodes:
     is_in_bits: bool = False  # a second; otherwise the rates' unit is not known
     metrics: list[str] = field(default_factory=list)
     encodes: list[Encode] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
@@ -91,7 +92,9 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
         name = table.find(*_NAMES)
         for at, (row, value) in enumerate(zip(table.rows, _rates(table, rate), strict=True)):
             if math.isnan(value):
-                table.notes.append(f"warning: {path}, line {table.lines[at]}: has no rate, and was left out")
+                table.notes.append(
+                    warning("rows-left-out", f"{path}, line {table.lines[at]}: has no rate, and was left out")
+                )
                 continue
             if not encoders[at] or (source and not row[source] and any(each[source] for each in table.rows)):
                 raise table.error(
@@ -128,7 +131,11 @@ def _rate_column(table: Table, named: str | None) -> str:
             "with --overwrite. For raw video and stills, give the manifest a column named bitrate"
         )
     if named is None and len(filled) > 1:
-        table.notes.append(f"took {table.labels[column]} as the rate; choose another column with --rate")
+        table.notes.append(
+            remark(
+                "column-chosen", f"took {table.labels[column]} as the rate; choose another column with --rate"
+            )
+        )
     return column
 
 
@@ -153,7 +160,11 @@ def _metrics(table: Table, named: Sequence[str], ours: list[str] | None, taken: 
     if unused := [
         table.labels[key] for key in others if key not in chosen and any(row[key] for row in table.rows)
     ]:
-        table.notes.append(f"did not take {', '.join(unused)} as scores; name columns with --metric")
+        table.notes.append(
+            remark(
+                "column-left-out", f"did not take {', '.join(unused)} as scores; name columns with --metric"
+            )
+        )
     return chosen
 
 
@@ -184,7 +195,10 @@ def _encoders(table: Table, columns: Columns, of_file: str | None) -> list[str]:
     if any(names):
         kind = "folder" if by_folder else "codec"
         table.notes.append(
-            f"took each {kind} as an encoder; --encoder or --encoder-pattern names them otherwise"
+            remark(
+                "encoders-guessed",
+                f"took each {kind} as an encoder; --encoder or --encoder-pattern names them otherwise",
+            )
         )
     return folders if by_folder else codecs if any(codecs) else ["encoder"] * len(names)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
+from torchvqa.core.notes import remark, warning
 from torchvqa.evaluation.mapping import OpinionMapping
 from torchvqa.metrics.registry import create
 from torchvqa.scoring.report import Report
@@ -53,9 +54,23 @@ class Predictor:
             metrics[label] = replace(
                 metrics[label], details=metrics[label].details | {"predicted_opinion": mapping.predict(score)}
             )
-            notes.append(f"predicted {mapping.opinion} from {label} with a {mapping.kind} mapping")
+            notes.append(
+                remark(
+                    "opinion-predicted",
+                    f"predicted {mapping.opinion} from {label} with a {mapping.kind} mapping",
+                )
+            )
             if mapping.settings is None:
-                notes.append(f"the mapping does not say which settings of {label} it was fitted for")
+                notes.append(
+                    remark(
+                        "mapping-settings-unknown",
+                        f"the mapping does not say which settings of {label} it was fitted for",
+                    )
+                )
             if not mapping.span[0] <= score <= mapping.span[1]:
-                notes.append(f"warning: {label} is outside the scores that its mapping was fitted on")
+                notes.append(
+                    warning(
+                        "mapping-exceeded", f"{label} is outside the scores that its mapping was fitted on"
+                    )
+                )
         return replace(report, metrics=metrics, notes=notes)

@@ -7,6 +7,7 @@ from typing import Any
 
 from torchvqa.batches.results_file import FORMAT
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, about, from_json, warning
 from torchvqa.scoring.report import CODING
 from torchvqa.tables.reader import Table, column_keys, read_bytes, unicode_text
 
@@ -16,28 +17,27 @@ def results_table(path: Path) -> tuple[Table, list[str]] | None:
     text = unicode_text(read_bytes(path)) or ""
     if not re.match(r'\s*\{\s*"format"\s*:\s*\d', text):
         return None
-    table, metrics, warned = Table(path, {}, [], []), dict[str, None](), dict[str, list[str]]()
+    table, metrics, warned = Table(path, {}, [], []), dict[str, None](), dict[Note, list[str]]()
     for number, line in enumerate([text] if isinstance(_decoded(text), dict) else text.split("\n"), 1):
         record = _decoded(line)
         if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
             raise InputError(f"{path}: has format {record['format']}, from a newer torchvqa; upgrade")
         try:
             for result in record.get("results", [record]) if line.strip() else ():
-                notes = (
-                    ["warning: was not scored, and was left out"] if "error" in result else result["notes"]
-                )
-                for note in notes:
+                unscored = warning("rows-left-out", "was not scored, and was left out")
+                for note in [unscored] if "error" in result else from_json(result):
                     warned.setdefault(note, []).append(result["distorted"])
                 if "error" not in result:
                     metrics |= _add_row(table, result, number)
         except (AttributeError, KeyError, TypeError, RecursionError):
-            table.notes.append(f"warning: {path}, line {number}: is damaged, and was left out")
+            table.notes.append(
+                warning("rows-left-out", f"{path}, line {number}: is damaged, and was left out")
+            )
     if not table.rows:
         raise InputError(f"{path}: holds no scores")
     for note, (first, *others) in warned.items():
-        table.notes += [f"{first}{f' and {len(others)} more' * bool(others)}: {note}"] * (
-            "warning: " in str(note)
-        )
+        if note.level == "warning":
+            table.notes.append(about(first + f" and {len(others)} more" * bool(others), note))
     table.rows = [dict.fromkeys(table.labels, "") | row for row in table.rows]
     return table, list(metrics)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import remark
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.tables.numbers import is_number, is_wrapped, read_numbers
 from torchvqa.tables.reader import Table, column_key, read_table
@@ -30,7 +31,12 @@ def drop_summaries(table: Table, opinion: str) -> None:
         filled = [cell for cell in row.values() if cell]
         is_remark = index == len(table.rows) - 1 and len(filled) == 1 and not is_number(row[opinion])
         if is_remark or not filled or _SUMMARY.fullmatch(filled[0]):
-            table.notes.append(f"{table.path}, line {table.lines.pop(index)}: is no item, and was left out")
+            table.notes.append(
+                remark(
+                    "footer-left-out",
+                    f"{table.path}, line {table.lines.pop(index)}: is no item, and was left out",
+                )
+            )
             del table.rows[index]
 
 
@@ -53,12 +59,17 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
         raise InputError(f"{path}: several columns could be the opinion score; name one with --opinion")
     drop_summaries(table, column)
     if opinion is None and all(name in table.labels for name in OPINIONS):
-        table.notes.append("took mos as the opinion score; choose dmos with --opinion")
+        table.notes.append(
+            remark("column-chosen", "took mos as the opinion score; choose dmos with --opinion")
+        )
 
     chosen = [table.named(name) for name in metrics] or _score_columns(table, column)
     if wrapped := [key for key in chosen if any(is_wrapped(row[key]) for row in table.rows)]:
         table.notes.append(
-            f"read {_listed(table, wrapped)} without the unit or the brackets around each number"
+            remark(
+                "units-dropped",
+                f"read {_listed(table, wrapped)} without the unit or the brackets around each number",
+            )
         )
     deviation = table.find(f"{column}_std", *DEVIATIONS)
     scores = {table.labels[key].lower(): read_numbers(table, key) for key in chosen}
@@ -84,10 +95,15 @@ def _score_columns(table: Table, opinion: str) -> list[str]:
     chosen = [key for key in numeric if key not in _NOT_SCORES]
     if described := [key for key in numeric if key not in chosen]:
         table.notes.append(
-            f"took {_listed(table, described)} for no score; name it with --metric if it is one"
+            remark(
+                "column-left-out",
+                f"took {_listed(table, described)} for no score; name it with --metric if it is one",
+            )
         )
     if unread := [key for key in others if key not in numeric]:
-        table.notes.append(f"left out {_listed(table, unread)}, where most cells are not numbers")
+        table.notes.append(
+            remark("column-left-out", f"left out {_listed(table, unread)}, where most cells are not numbers")
+        )
     if not chosen:
         cause = f"; {table.notes[-1]}" if others else ""
         raise InputError(f"{table.path}: has no column of scores beside {table.labels[opinion]!r}{cause}")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, for_json, remark, warning
 from torchvqa.evaluation.arrays import Array, as_labels, as_numbers
 from torchvqa.evaluation.fitting import fit_mapping, least_items
 from torchvqa.evaluation.mapping import OpinionMapping
@@ -39,13 +40,18 @@ class Evaluation:
     mappings: dict[str, OpinionMapping] = field(default_factory=dict)
     significance: dict[str, dict[str, float | None]] = field(default_factory=dict)
     published: dict[str, dict[str, Any]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON output."""
-        names = ("title", "opinion", "statistics", "significance", "published", "notes", "errors")
-        return {"format": FORMAT, **{name: getattr(self, name) for name in names}}
+        names = ("title", "opinion", "statistics", "significance", "published")
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in names},
+            **for_json(self.notes),
+            "errors": self.errors,
+        }
 
 
 def f_test(rmse: float, other_rmse: float, count: int) -> float:
@@ -105,14 +111,22 @@ def evaluate(
     if contents is None or len(set(contents)) < _LEAST_CONTENTS:
         groups = np.arange(len(y))
         result.notes.append(
-            "fewer than three contents are named, so items count as independent in resampling"
+            remark(
+                "contents-unknown",
+                "fewer than three contents are named, so items count as independent in resampling",
+            )
         )
     if spread is None or not np.isfinite(spread[np.isfinite(y)]).all():
         spread = None
-        result.notes.append("the outlier ratio needs each opinion's standard deviation")
+        result.notes.append(
+            remark("figure-left-out", "the outlier ratio needs each opinion's standard deviation")
+        )
     if mapping == "none":
         result.notes.append(
-            "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale"
+            remark(
+                "no-mapping",
+                "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale",
+            )
         )
 
     residuals = {}
@@ -120,7 +134,10 @@ def evaluate(
         kept = np.isfinite(x) & np.isfinite(y)
         if not kept.all():
             result.notes.append(
-                f"warning: {name}: left out {(~kept).sum()} item(s) with no finite score or opinion"
+                warning(
+                    "items-left-out",
+                    f"{name}: left out {(~kept).sum()} item(s) with no finite score or opinion",
+                )
             )
         try:
             fitted = fit_mapping(x[kept], y[kept], mapping, groups[kept].tolist())
@@ -144,9 +161,16 @@ def evaluate(
         if any(
             None in [each[key] for key in _MEASURES] for each in (figures, *figures["by_distortion"].values())
         ):
-            result.notes.append(f"{name}: a figure is left out where items are fewer than three, or constant")
+            result.notes.append(
+                remark(
+                    "figure-left-out",
+                    f"{name}: a figure is left out where items are fewer than three, or constant",
+                )
+            )
         if figures["cross_validated"] is None:
-            result.notes.append(f"{name}: too few items remain in a fold to cross-validate")
+            result.notes.append(
+                remark("figure-left-out", f"{name}: too few items remain in a fold to cross-validate")
+            )
     if not result.statistics:
         raise InputError("; ".join(result.errors) or "there are no scores to judge")
     result.significance = {

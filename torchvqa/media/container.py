@@ -9,6 +9,7 @@ from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 
 from torchvqa.core.errors import MediaError
+from torchvqa.core.notes import Note, remark
 from torchvqa.media.reading import AS_TAGGED, Reading
 
 LARGEST_SIDE = 16384
@@ -72,7 +73,7 @@ def check_frame_size(name: str, width: int, height: int) -> None:
 
 
 def choose_stream(
-    container: InputContainer, name: str, notes: list[str], reading: Reading = AS_TAGGED
+    container: InputContainer, name: str, notes: list[Note], reading: Reading = AS_TAGGED
 ) -> av.VideoStream:
     """The video stream that was asked for, or the best that is not cover art."""
     streams = list(container.streams.video)
@@ -90,9 +91,8 @@ def choose_stream(
     check_frame_size(name, width, height)
     if len(wanted) > 1 or reading.stream:
         advice = f"; {reading.flag}stream chooses another" * (reading.stream is None)
-        notes.append(
-            f"read video stream {streams.index(stream)} of 0 to {len(streams) - 1}, {width}x{height}{advice}"
-        )
+        chosen = f"{streams.index(stream)} of 0 to {len(streams) - 1}, {width}x{height}"
+        notes.append(remark("stream-chosen", f"read video stream {chosen}{advice}"))
     return stream
 
 

@@ -8,6 +8,7 @@ import av
 from av.video.frame import PictureType
 
 from torchvqa.core.errors import MediaError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.source import Picture
 
 
@@ -40,7 +41,7 @@ class Decoder:
 
     def __init__(self, is_alone: bool) -> None:
         self._is_alone, self._tally = is_alone, _Tally()
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
 
     def frames_of(self, packet: Any) -> list[av.VideoFrame]:
         """Raises `DamageError`, or `av.MemoryError`."""
@@ -49,15 +50,15 @@ class Decoder:
         except av.MemoryError:
             raise
         except av.FFmpegError:
-            self._met("warning: skipped packets that could not be decoded")
+            self._met(warning("packets-skipped", "skipped packets that could not be decoded"))
             return []
         if not self._is_alone and not self._tally.add(packet, frames):
             raise DamageError
         if any(frame.is_corrupt for frame in frames):
-            self._met("the decoder concealed damage")
+            self._met(remark("stream-damaged", "the decoder concealed damage"))
         return frames
 
-    def _met(self, note: str) -> None:
+    def _met(self, note: Note) -> None:
         if not self._is_alone:
             raise DamageError
         self.notes += [note] * (note not in self.notes)

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 import av
 import numpy as np
 
+from torchvqa.core.notes import Note, warning
+
 FRAMES_FOR_AN_ORDER = 6
 _CLEARLY = 0.8
 
 
-def interlacing_warning(frames: Sequence[av.VideoFrame]) -> str:
+def interlacing_warning(frames: Sequence[av.VideoFrame]) -> Note:
     """It names the order of the fields if the first frames show it, since the tag is often wrong."""
     order = _field_order(frames)
     yadif, match = (
         (f"yadif=parity={order}", f"fieldmatch=order={order}") if order else ("yadif", "fieldmatch")
     )
-    return (
-        "warning: the video is interlaced, and both fields were scored as one picture; give --filter or "
-        f"--reference-filter the chain {yadif}, or {match},decimate for telecined film"
+    return warning(
+        "interlaced",
+        "the video is interlaced, and both fields were scored as one picture; give --filter or "
+        f"--reference-filter the chain {yadif}, or {match},decimate for telecined film",
     )
 
 

@@ -13,6 +13,7 @@ from av.container import InputContainer
 
 import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
+from torchvqa.core.notes import remark
 from torchvqa.media.ahead import index_found
 from torchvqa.media.aperture import container_margins
 from torchvqa.media.bit_rate import PacketCount, read_bit_rate
@@ -59,12 +60,17 @@ class FileSource(Source):
             else:
                 self._read_timing(raw)
             if self.codec == "av1" and not reading.film_grain:
-                self.note("decoded without its film grain")
+                self.note(remark("film-grain-off", "decoded without its film grain"))
             if self._pipe:  # it could not be read again after damage
                 self._threads = 1
             self._chain = (self._raw.chain if self._raw else ()) + reading.filters
             if reading.filters:
-                self.note("filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters))
+                self.note(
+                    remark(
+                        "filtered",
+                        "filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters),
+                    )
+                )
             self._count, self._coded_fps = PacketCount(), None if self._is_still else self.fps
             packets = self._count.passing(container.demux(self._prepared(self._stream)))
             pictures = self._steady(self._decode(packets), 0)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import Note, remark
 from torchvqa.media.filters import NO_MARGINS
 from torchvqa.media.pixels import Scaler
 from torchvqa.media.source import Source
@@ -98,15 +99,15 @@ class Geometry(NamedTuple):
             for plane, (down, across) in zip(planes, steps, strict=True)
         ]
 
-    def describe(self, source: Source, role: str) -> list[str]:
+    def describe(self, source: Source, role: str) -> list[Note]:
         """As notes."""
         notes, before = [], self._kept_size(source)
         if self.cut and min(self.cut) >= 0:
-            notes.append("cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.cut))
+            notes.append(remark("cropped", "cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.cut)))
         if self.size != before:
-            notes.append("scaled {}x{} to {}x{} (bicubic)".format(*before, *self.size))
+            notes.append(remark("scaled", "scaled {}x{} to {}x{} (bicubic)".format(*before, *self.size)))
         if self.region:
-            notes.append("cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.region))
+            notes.append(remark("cropped", "cropped the {0} to {3}x{4}+{1}+{2}".format(role, *self.region)))
         return notes
 
     def _kept_size(self, source: Source) -> Size:

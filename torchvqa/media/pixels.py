@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.core.conversion import Format
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.core.tensors import to_unit
 from torchvqa.core.video import HDR_ADVICE, HDR_NAMES, Video
 from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
@@ -45,7 +46,6 @@ PRIMARIES_TAGS = {
     12: "p3",
 }
 _BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
-RGB_NOTE = "converted RGB to full-range bt601 YCbCr"
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
 
 
@@ -85,7 +85,7 @@ class PixelLayout:
     margins: Margins  # that the container hides, before the turns
     quarter_turns: int
     mirrored: bool  # left to right, before the turns
-    format_notes: tuple[str, ...]
+    format_notes: tuple[Note, ...]
 
     @staticmethod
     def of(frame: av.VideoFrame, margins: Margins = NO_MARGINS) -> "PixelLayout":
@@ -109,26 +109,37 @@ class PixelLayout:
             steps = (16 // source.chroma_height(16), 16 // source.chroma_width(16))
             name = f"yuv{ {(2, 2): 420, (1, 2): 422}.get(steps, 444) }p{suffix}"
             if max(steps) > 2:
-                notes.append(f"upsampled the chroma of {source.name} to 444")
+                notes.append(remark("chroma-converted", f"upsampled the chroma of {source.name} to 444"))
         if bits > depth:
-            notes.append(f"reduced {source.name} to {depth} bits")
+            notes.append(remark("depth-converted", f"reduced {source.name} to {depth} bits"))
         if is_rgb:
-            notes.append(RGB_NOTE)
+            notes.append(remark("rgb-converted", "converted RGB to full-range bt601 YCbCr"))
         if len(colours) < len(source.components):
-            notes.append("ignored the alpha channel")
+            notes.append(remark("alpha-ignored", "ignored the alpha channel"))
         if sum(margins[:2]) >= frame.width or sum(margins[2:]) >= frame.height:
-            notes.append("warning: ignored the container's crop, which leaves no picture")
+            notes.append(warning("crop-ignored", "ignored the container's crop, which leaves no picture"))
             margins = NO_MARGINS
         transfer, primaries = TRANSFER_TAGS.get(frame.color_trc), PRIMARIES_TAGS.get(frame.color_primaries)
         if transfer in HDR_NAMES:
-            notes.append(f"warning: the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}")
+            notes.append(
+                warning(
+                    "hdr-uncalibrated", f"the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}"
+                )
+            )
         if re.search(r"f(16|32)[lb]e$", source.name):
-            notes.append("warning: its samples are floats, and any beyond 0 to 1 were clipped")
+            notes.append(
+                warning("floats-clipped", "its samples are floats, and any beyond 0 to 1 were clipped")
+            )
 
         matrix = None if grey else MATRIX_TAGS.get(frame.colorspace)
         foreign = None if grey or is_rgb else _FOREIGN_MATRICES.get(frame.colorspace)
         if foreign:
-            notes.append(f"warning: its planes are {foreign}, and were scored as if they were Y, Cb and Cr")
+            notes.append(
+                warning(
+                    "foreign-planes",
+                    f"its planes are {foreign}, and were scored as if they were Y, Cb and Cr",
+                )
+            )
         is_tagged = (
             is_rgb
             or source.name.startswith("yuvj")
@@ -140,14 +151,20 @@ class PixelLayout:
         )
 
     @property
-    def placing_notes(self) -> list[str]:
+    def placing_notes(self) -> list[Note]:
         """On the crop and the turns."""
         notes = [
-            "cut off {}, {}, {} and {} pixels (left, right, top, bottom), as its container says".format(
-                *self.margins
+            remark(
+                "cropped",
+                "cut off {}, {}, {} and {} pixels (left, right, top, bottom), as its container says".format(
+                    *self.margins
+                ),
             )
         ] * any(self.margins)
-        turned = f"{'mirrored and ' * self.mirrored}rotated by {90 * self.quarter_turns} degrees, as tagged"
+        turned = remark(
+            "rotated",
+            f"{'mirrored and ' * self.mirrored}rotated by {90 * self.quarter_turns} degrees, as tagged",
+        )
         return notes + [turned] * bool(self.quarter_turns or self.mirrored)
 
     def shown_size(self, frame: av.VideoFrame) -> tuple[int, int]:

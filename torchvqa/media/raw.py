@@ -11,6 +11,7 @@ import av
 
 from torchvqa.core import options
 from torchvqa.core.errors import MediaError, OptionError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.container import LARGEST_SIDE, check_frame_size
 from torchvqa.media.filters import Chain
 from torchvqa.media.raw_check import Read, contradiction, depth_of
@@ -51,7 +52,7 @@ class RawLayout(NamedTuple):
     pix_fmt: str
     fps: float | None
     frame_bytes: int
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def demuxer_options(self) -> dict[str, str]:
@@ -74,17 +75,17 @@ def raw_layout(path: Path, given: RawOptions, read: Read, length: int | None) ->
         )
     if given.size is None:
         check_frame_size(str(path), *size)
-        notes.append(f"took the size {size[0]}x{size[1]} from the file's name")
+        notes.append(remark("raw-layout", f"took the size {size[0]}x{size[1]} from the file's name"))
     named, is_whole = (given.pix_fmt, True) if given.pix_fmt else pixel_format_in(name)
     pix_fmt = named or DEFAULT_PIXEL_FORMAT
     fps = given.fps or rate_in(name)
     if fps and not given.fps:
-        notes.append(f"took {fps:g} frames a second from the file's name")
+        notes.append(remark("raw-layout", f"took {fps:g} frames a second from the file's name"))
 
     # The middle of a file is seldom a black frame. This is a whole number of frames in the usual formats.
     stride = 8 * _frame_bytes(path, size, DEFAULT_PIXEL_FORMAT)
     start = (length or 0) // 2 // stride * stride
-    doubts = []
+    doubts, is_contradicted = [], False
     if planar := _PLANAR.fullmatch(pix_fmt):
         area = size[0] * size[1]
         depth = depth_of(read(start + area // 8 * 2, min(area // 2, _CHECKED_BYTES)))
@@ -101,9 +102,10 @@ def raw_layout(path: Path, given: RawOptions, read: Read, length: int | None) ->
                 pix_fmt = seen
             else:
                 doubts.append(f"read as {pix_fmt}, but {looks}; try --pix-fmt {seen}")
+                is_contradicted = True
     frame_bytes = _frame_bytes(path, size, pix_fmt)
     needed = contradiction(read, start // frame_bytes * frame_bytes, length, size, _stored_as(pix_fmt))
-    if needed and not any("but its" in each for each in doubts):
+    if needed and not is_contradicted:
         doubts.append(f"read as {size[0]}x{size[1]} {pix_fmt}, but its bytes seem to need {needed}")
     if length and length % frame_bytes:
         raise MediaError(
@@ -111,8 +113,12 @@ def raw_layout(path: Path, given: RawOptions, read: Read, length: int | None) ->
             + "; ".join(["the file is truncated, or --size or --pix-fmt is wrong", *doubts])
         )
     if not given.pix_fmt and not doubts:
-        notes.append(f"took {pix_fmt} from the file's name" if named else f"assumed {pix_fmt}")
-    return RawLayout(size, pix_fmt, fps, frame_bytes, notes + [f"warning: {each}" for each in doubts])
+        notes.append(
+            remark("raw-layout", f"took {pix_fmt} from the file's name" if named else f"assumed {pix_fmt}")
+        )
+    return RawLayout(
+        size, pix_fmt, fps, frame_bytes, notes + [warning("raw-layout-doubtful", doubt) for doubt in doubts]
+    )
 
 
 def _contradicts(seen: str, assumed: str) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from torchvqa.core.notes import remark
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
@@ -66,10 +67,15 @@ class SequenceSource(Source):
                 "is a folder with no images" if Path(path).is_dir() else "no such file, and none matches"
             )
         self.fps, self.expected_frames = raw.fps, len(files)
-        self.note(f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}")
+        self.note(
+            remark(
+                "stills-as-frames",
+                f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}",
+            )
+        )
         numbers = [int(found[-1]) for file in files if (found := re.findall(r"\d+", file.stem))]
         if len(numbers) == len(files) and numbers[-1] - numbers[0] != len(files) - 1:
-            self.note("the stills' numbers have gaps or repeats")
+            self.note(remark("stills-numbering", "the stills' numbers have gaps or repeats"))
         self._files, self._is_filtered = files, bool(reading.filters)
         self._begin(self._decode(files), chain=reading.filters)
 

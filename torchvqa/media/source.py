@@ -13,6 +13,7 @@ import torch
 from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
+from torchvqa.core.notes import Note, remark
 from torchvqa.media.container import check_frame_size
 from torchvqa.media.fields import FRAMES_FOR_AN_ORDER, interlacing_warning
 from torchvqa.media.filters import NO_MARGINS, Chain, Filters, Margins, cropping, turning
@@ -23,7 +24,6 @@ from torchvqa.media.surfaces import NotOnGPUError
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 _FRAMES_FOR_A_RATE = 9
-_CHANGES = "changes from "
 
 
 class Picture(NamedTuple):
@@ -76,7 +76,7 @@ class Source:
 
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path)
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.fps: float | None = None
         self.expected_frames: int | None = None
         self.pixel_aspect, self.position = 1.0, 0
@@ -111,16 +111,10 @@ class Source:
         """An error that names the file."""
         return MediaError(f"{self.name}: {cause}")
 
-    def note(self, text: str) -> None:
-        """Say something once."""
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def take_notes(self, notes: list[str]) -> None:
-        """Those of another reader, of later frames. Only the first change of format is named."""
-        for note in notes:
-            if not (note.startswith(_CHANGES) and any(each.startswith(_CHANGES) for each in self.notes)):
-                self.note(note)
+    def note(self, note: Note) -> None:
+        """Say something once. Only the first change of format is named."""
+        if not any(said == note or said.code == note.code == "format-changes" for said in self.notes):
+            self.notes.append(note)
 
     def _jump_towards(self, number: int) -> None:
         """Raise `position` without decoding, if that can be done."""
@@ -181,15 +175,11 @@ class Source:
         return (Picture(frame, frame.time) for frame in itertools.chain(_used_up(ahead), frames))
 
     def _watched(self, pictures: Iterator[Picture], first: str) -> Iterator[Picture]:
-        changed = False
         for number, picture in enumerate(pictures, self.position):
             if (shape := shape_of(picture.frame)) != first:
                 check_frame_size(self.name, picture.frame.width, picture.frame.height)
-                if not changed:
-                    self.note(
-                        f"{_CHANGES}{first} to {shape} at frame {number}; scaled to one format (bicubic)"
-                    )
-                changed = True
+                change = f"changes from {first} to {shape} at frame {number}"
+                self.note(remark("format-changes", f"{change}; scaled to one format (bicubic)"))
             yield picture
 
 

@@ -30,7 +30,7 @@ def agreement_page(result: Evaluation) -> str:
         overall,
         f'<h2>Scores and fitted curves</h2>{page.key(names)}<div class="grid">{"".join(plots)}</div>',
         *reversed(others),
-        page.bullets("Notes", [*(f"error: {error}" for error in result.errors), *result.notes]),
+        page.bullets("Notes", result.notes, result.errors),
         page.bullets("Settings", settings),
     ]
     return page.page(

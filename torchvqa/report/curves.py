@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from torchvqa.core.notes import Note, warning
 from torchvqa.evaluation.bjontegaard import interpolated
 from torchvqa.evaluation.comparison import Difference, EncoderComparison, Place, has_resolutions
 from torchvqa.report import page
@@ -54,18 +55,20 @@ def hull_sheets(result: EncoderComparison) -> list[Sheet]:
     return sheets
 
 
-def warnings_of(result: EncoderComparison) -> list[str]:
+def warnings_of(result: EncoderComparison) -> list[Note]:
     """Each with the figure that it is about."""
     lines = []
     for each in _shown(result):
         names = each.metric, each.encoder, _ALL if each.source is None else each.source
-        lines += [f"warning: {', '.join(filter(None, names))}: {warning}" for warning in each.warnings]
+        lines += [
+            warning("curve-doubtful", f"{', '.join(filter(None, names))}: {doubt}") for doubt in each.warnings
+        ]
     return lines
 
 
 def curves_page(result: EncoderComparison) -> str:
     """For each metric its table, and a chart for each source."""
-    doubts = [*warnings_of(result), *[note for note in result.notes if "warning: " in note]]
+    doubts = [*warnings_of(result), *[note for note in result.notes if note.level == "warning"]]
     parts = []
     for metric, sheet in zip(result.higher_is_better, difference_sheets(result), strict=True):
         sources = dict.fromkeys(each.source for each in result.differences if each.source is not None)

@@ -3,6 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
+from torchvqa.core.notes import Note
 from torchvqa.core.text import printable
 from torchvqa.version import __version__
 
@@ -65,12 +66,12 @@ def sheet(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], te
     return f"<h2>{text(caption)}</h2>{table(header, rows, text_columns)}"
 
 
-def bullets(heading: str, lines: Iterable[str]) -> str:
-    """A section, or nothing if there are no lines."""
+def bullets(heading: str, lines: Iterable[str], errors: Iterable[str] = ()) -> str:
+    """A section, or nothing if it would be empty. Errors and warnings stand out."""
+    marked = [(f"error: {error}", True) for error in errors]
+    marked += [(line, isinstance(line, Note) and line.level == "warning") for line in lines]
     starts = {True: '<li class="warning">', False: "<li>"}
-    items = "".join(
-        f"{starts['warning: ' in line or line.startswith('error: ')]}{text(line)}</li>" for line in lines
-    )
+    items = "".join(f"{starts[stands_out]}{text(line)}</li>" for line, stands_out in marked)
     return f"<h2>{text(heading)}</h2><ul>{items}</ul>" if items else ""
 
 

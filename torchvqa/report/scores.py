@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.core.clip import Clip
+from torchvqa.core.notes import about
 from torchvqa.core.video import Video
 from torchvqa.media.pipes import is_pipe
 from torchvqa.ops.heat import heat_map
@@ -47,20 +48,19 @@ def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
         for label, metric in job.metrics.items()
         if reports
     ]
-    notes = [f"error: {each.error}" for each in outcomes if isinstance(each, Failure)]
-    notes += [f"{each.distorted}: {note}" for each in reports for note in each.notes]
-    notes += [f"worst frames are shown for the first {_MOST_FILES} files"] * (len(reports) > _MOST_FILES)
-    warnings = [note for note in notes if "warning: " in note or note.startswith("error: ")]
+    errors = [str(outcome.error) for outcome in outcomes if isinstance(outcome, Failure)]
+    notes = [about(report.distorted, note) for report in reports for note in report.notes]
+    limit = [f"worst frames are shown for the first {_MOST_FILES} files"] * (len(reports) > _MOST_FILES)
     settings = [f"{label}: {metric.extra_repr()}" for label, metric in job.metrics.items()]
     parts = [
         page.table(["distorted", "frames", *labels], rows),
-        page.bullets("Warnings", warnings),
+        page.bullets("Warnings", [note for note in notes if note.level == "warning"], errors),
         f"<h2>Each frame</h2>{page.key([each.distorted for each in reports])}",
         f'<div class="grid">{"".join(charts)}</div>',
         f"<h2>Worst frames by {page.text(labels[0])}</h2>",
         '<p class="soft">Brighter is more distorted, or more salient.</p>',
         *[_worst_frames(each, job) for each in reports[:_MOST_FILES]],
-        page.bullets("Notes", [note for note in notes if note not in warnings]),
+        page.bullets("Notes", [*[note for note in notes if note.level != "warning"], *limit]),
         page.bullets("Settings", settings),
     ]
     reference = outcomes[0].reference if outcomes else None

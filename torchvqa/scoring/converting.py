@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 
 from torchvqa.core.conversion import Format, common_format, describe_conversion
+from torchvqa.core.notes import Note, remark
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.passes import Chunk
 
@@ -34,5 +35,8 @@ def to_common_format(chunk: Chunk) -> Chunk:
     return chunk._replace(pairs=pairs)
 
 
-def _coded(target: Format) -> str:
-    return f"made the reference limited-range {target.matrix} {target.subsampling}, rounded as for an encoder"
+def _coded(target: Format) -> Note:
+    return remark(
+        "rgb-converted",
+        f"made the reference limited-range {target.matrix} {target.subsampling}, rounded as for an encoder",
+    )

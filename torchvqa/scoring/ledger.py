@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from torchvqa.alignment.matching import rate_ratios
 from torchvqa.alignment.thumbnails import Thumbnails
 from torchvqa.alignment.watching import Watch
-from torchvqa.media.pixels import RGB_NOTE
+from torchvqa.core.notes import about
 from torchvqa.media.source import Source
 from torchvqa.scoring import notes
 from torchvqa.scoring.course import Course
@@ -76,10 +76,10 @@ class Ledger:
             encode.closing_notes += notes.on_pictures(self._plan, self._watch, job)
         encode.closing_notes += notes.on_unused_options(sources, job)
         encode.notes[:0] = [
-            f"{role}: {note}"
+            about(role, note)
             for role, each in sources.items()
             for note in list(each.notes)
-            if note != RGB_NOTE or role == "distorted" or self._plan.ranges.reference
+            if note.code != "rgb-converted" or role == "distorted" or self._plan.ranges.reference
         ]
 
     def _coding(self, source: Source, is_complete: bool) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from torchvqa.backends.host import hosting
 from torchvqa.core.chunk_loop import ChunkLoop, Outputs
 from torchvqa.core.clip import Frames
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
+from torchvqa.core.notes import Note, remark
 from torchvqa.core.result import Measures
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job, Progress
@@ -25,7 +26,7 @@ class Measured(NamedTuple):
 
     encodes: list[Encode]
     whole: Encode
-    notes: list[str]
+    notes: list[Note]
 
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
@@ -114,6 +115,10 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
             error if isinstance(error, WeightsError) else type(error)(f"{comparison.name}: {error}")
         )
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         frames = self.chunk_size
-        return [f"ran out of memory, and went on with {frames} frame(s) at a time"] if frames else []
+        return (
+            [remark("out-of-memory", f"ran out of memory, and went on with {frames} frame(s) at a time")]
+            if frames
+            else []
+        )

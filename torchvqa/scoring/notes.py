@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from torchvqa.alignment.watching import Watch
 from torchvqa.core.conversion import RANGE_NAMES
+from torchvqa.core.notes import Note, extended, remark, warning
 from torchvqa.core.video import HDR_ADVICE, HDR_NAMES
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.source import Source
@@ -11,30 +12,36 @@ from torchvqa.scoring.job import Job
 from torchvqa.scoring.planning import Plan
 
 
-def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> Iterator[str]:
+def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> Iterator[Note]:
     yield from plan.framing.notes
     yield from plan.framing.distorted.describe(source, "distorted video")
     yield from plan.pairing.notes
     yield from plan.framing.reference.describe(reference, "reference") if reference else ()
     yield from plan.ranges.notes
     if reference and reference.layout.is_rgb and job.theirs.full_range is False and plan.ranges.reference:
-        yield "--reference-range was not used: an RGB master is made limited only for a limited-range encode"
+        yield remark(
+            "option-unused",
+            "--reference-range was not used: an RGB master is made limited only for a limited-range encode",
+        )
     own, theirs = (
         HDR_NAMES.get(each.layout.transfer or "", "SDR, or untagged")
         for each in (source, reference or source)
     )
     if own != theirs:
         kinds = f"the distorted video is {own} and the reference {theirs}"
-        yield f"warning: {kinds}; the scores mean little, as {HDR_ADVICE}"
+        yield warning("transfers-differ", f"{kinds}; the scores mean little, as {HDR_ADVICE}")
     if job.start or job.frames:
-        yield f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}"
+        yield remark(
+            "frames-selected",
+            f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}",
+        )
     if job.every > 1:
-        yield f"scored one frame in every {job.every}"
+        yield remark("frames-selected", f"scored one frame in every {job.every}")
 
 
 def on_timing(
     source: Source, reference: Source, watch: Watch | None, longer: str | None, frames: int, job: Job
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """`longer` is the video that goes on after the other's last frame. Only what can help is advised."""
     can_search = job.align != "auto" and not is_pipe(source.name) and not is_pipe(reference.name)
     search = "--align auto" + " in place of --offset" * bool(job.offset)
@@ -47,33 +54,38 @@ def on_timing(
         is_in_step &= not longer  # a change of speed alone keeps every frame
         advice = "use --align auto for the frames that both have, or --align timestamps for what is on screen"
         yield (
-            f"{paired}; the pictures are in step"
+            remark("rates-differ", f"{paired}; the pictures are in step")
             if is_in_step
-            else f"warning: {paired}" + f"; {advice}" * can_search
+            else warning("rates-out-of-step", f"{paired}" + f"; {advice}" * can_search)
         )
     if longer:
         length = (reference if longer == "reference" else source).expected_frames or 0
         which = f"the {longer} video is longer" + f" ({length} frames)" * (length > frames)
         advice = f"; if one starts later, use {search}" * (can_search and not is_in_step)
-        yield f"warning: the lengths differ: {which}; scored the {frames} frames in common{advice}"
+        yield warning(
+            "lengths-differ", f"the lengths differ: {which}; scored the {frames} frames in common{advice}"
+        )
     if watch and watch.changes:
         by_hand = f"; use --offset {job.offset + watch.offset}" if watch.offset else ""
-        yield f"warning: frames seem out of step, so the scores are too poor: {watch.changes}" + (
-            f"; use {search}" if can_search else by_hand
+        yield warning(
+            "out-of-step",
+            f"frames seem out of step, so the scores are too poor: {watch.changes}"
+            + (f"; use {search}" if can_search else by_hand),
         )
     if watch and watch.is_lost:
         advice = f", or look for the place with {search}" * can_search
-        yield f"warning: the videos do not show the same content at the same time; check the pair{advice}"
+        yield warning(
+            "content-differs",
+            f"the videos do not show the same content at the same time; check the pair{advice}",
+        )
 
 
-def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[str]:
+def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
     """Frames that are out of step look shifted too."""
     if plan.framing.doubt and not (watch and watch.changes):
         is_filtered = bool(job.own.filters or job.theirs.filters)
-        yield (
-            plan.framing.doubt
-            + "; or the filter keeps the wrong field, which its options can set" * is_filtered
-        )
+        cause = "; or the filter keeps the wrong field, which its options can set"
+        yield extended(plan.framing.doubt, cause * is_filtered)
     if not (watch and (watch.bears_range_out or watch.relation is not None)):
         yield from plan.ranges.doubts
     if watch and watch.relation is not None:
@@ -84,17 +96,19 @@ def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[str]:
             )
         )
         advice = f"try --range {own} --reference-range {theirs}"
-        yield f"warning: a range seems wrong, so the scores are too poor; {advice}"
+        yield warning("range-wrong", f"a range seems wrong, so the scores are too poor; {advice}")
 
 
-def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[str]:
+def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[Note]:
     if "reference" not in sources and job.align != "index":
-        yield "--align was not used: there is no reference"
+        yield remark("option-unused", "--align was not used: there is no reference")
     if (job.raw.size or job.raw.pix_fmt) and not any(source.is_raw for source in sources.values()):
-        yield "the size and pixel format given were not used: they are for .yuv and .raw files"
+        yield remark(
+            "option-unused", "the size and pixel format given were not used: they are for .yuv and .raw files"
+        )
     if job.raw.fps and job.raw.fps not in [source.fps for source in sources.values()]:
-        yield "the frame rate given was not used: the files state their own"
+        yield remark("option-unused", "the frame rate given was not used: the files state their own")
     if not job.own.film_grain and "av1" not in [source.codec for source in sources.values()]:
-        yield "--no-film-grain was not used: it is for AV1"
+        yield remark("option-unused", "--no-film-grain was not used: it is for AV1")
     if job.own.full_range is not None and sources["distorted"].layout.is_rgb:
-        yield "--range was not used: the distorted video is RGB"
+        yield remark("option-unused", "--range was not used: the distorted video is RGB")

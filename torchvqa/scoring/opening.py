@@ -8,6 +8,7 @@ from dataclasses import replace
 import torch
 
 from torchvqa.core.errors import InputError, MediaError
+from torchvqa.core.notes import remark
 from torchvqa.core.tracking import Tracking
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.reader import open_source
@@ -102,6 +103,6 @@ def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> N
         if geometry.cut or geometry.size != (source.width, source.height):
             raise NotOnGPUError(f"it is {'cropped' if geometry.cut else 'scaled'} there")
         source.decode_on(device)
-        source.note("decoded on the GPU")
+        source.note(remark("decoder", "decoded on the GPU"))
     except NotOnGPUError as reason:
-        source.note(f"decoded on the CPU, since {reason}")
+        source.note(remark("decoder", f"decoded on the CPU, since {reason}"))

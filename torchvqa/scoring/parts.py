@@ -9,6 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from torchvqa.core.errors import TorchVQAError
+from torchvqa.core.notes import Note
 from torchvqa.media.decoding import DamageError
 from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.course import Course
@@ -39,10 +40,10 @@ class Part:
     first: Fingerprint | None = None
     following: Fingerprint | None = None
     values: list[dict[str, Tensor]] | None = None
-    source_notes: list[list[str]] = field(default_factory=list)
-    stage_notes: list[list[str]] = field(default_factory=list)
-    pair_notes: list[str] = field(default_factory=list)
-    loop_notes: list[str] = field(default_factory=list)
+    source_notes: list[list[Note]] = field(default_factory=list)
+    stage_notes: list[list[Note]] = field(default_factory=list)
+    pair_notes: list[Note] = field(default_factory=list)
+    loop_notes: list[Note] = field(default_factory=list)
     bit_depth: int = 8
     error: TorchVQAError | None = None
     pairs_read: int = 0
@@ -102,7 +103,7 @@ def rehearse(files: OpenPass, course: Course) -> None:
         list(_ended(iter([chunk._replace(pairs=pairs)]), files.job))
 
 
-def _ended(chunks: Iterator[Chunk], job: Job) -> Iterator[tuple[Encode, Encode, list[str]]]:
+def _ended(chunks: Iterator[Chunk], job: Job) -> Iterator[tuple[Encode, Encode, list[Note]]]:
     return ((each.encodes[0], each.whole, each.notes) for each in measure(map(to_common_format, chunks), job))
 
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from torchvqa.core.chunk_loop import Comparison, Segment
+from torchvqa.core.notes import Note
 from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job
@@ -33,8 +34,8 @@ class Encode(Comparison):
         self.bit_depth = 8  # at which it is compared
         self.coding: dict[str, Any] = {}  # the fields of `Report` that say how it was coded
         self.scored: list[bool] = []  # for each frame that was read; the others are context
-        self.notes: list[str] = []
-        self.closing_notes: list[str] = []  # they follow the others
+        self.notes: list[Note] = []
+        self.closing_notes: list[Note] = []  # they follow the others
 
 
 FramePair = Segment[Encode, FileFrames]

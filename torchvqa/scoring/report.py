@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from torchvqa.core.errors import TorchVQAError
+from torchvqa.core.notes import Note, for_json
 from torchvqa.core.result import Result
 
 CODING = ("bit_rate", "codec", "width", "height")
@@ -43,7 +44,7 @@ class Report(Mapping[str, MetricReport]):
     distorted: str
     reference: str | None
     frames: int
-    notes: list[str]
+    notes: list[Note]
     metrics: dict[str, MetricReport]
     bit_depth: int = 8
     bit_rate: float | None = None
@@ -63,7 +64,8 @@ class Report(Mapping[str, MetricReport]):
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`. Numbers that are not finite become None."""
         return _strict(
-            {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING, "notes")}
+            {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING)}
+            | for_json(self.notes)
             | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
         )
 

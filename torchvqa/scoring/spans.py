@@ -10,6 +10,7 @@ from contextlib import closing
 
 import torch
 
+from torchvqa.core.notes import Note
 from torchvqa.core.result import Measures
 from torchvqa.parallel.workers import Died, Done, Link, share_out
 from torchvqa.scoring.course import Course, lay_out
@@ -67,8 +68,8 @@ class _Joint:
         self.encode, self.next_pair, self.has_ended = encode, 0, False
         self._ledger = Ledger(encode, files.sources[encode], files.reference, course)
         self.expected: Fingerprint | None = None
-        self._stage_notes: list[list[str]] = [[], []]
-        self._loop_notes: list[str] = []
+        self._stage_notes: list[list[Note]] = [[], []]
+        self._loop_notes: list[Note] = []
 
     def take(self, part: Part | None, span: Span) -> bool:
         """False if it does not go on from the last one, or is of no use."""
@@ -81,7 +82,8 @@ class _Joint:
         if not span.start:
             encode.notes, encode.bit_depth = encode.notes + part.pair_notes, part.bit_depth
         for source, notes in zip(self._ledger.sources.values(), part.source_notes, strict=True):
-            source.take_notes(notes)
+            for note in notes:
+                source.note(note)
         for kept, notes in zip(self._stage_notes, part.stage_notes, strict=False):
             kept += notes
         self._loop_notes = self._loop_notes or part.loop_notes

@@ -9,6 +9,7 @@ from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.notes import remark, warning
 from torchvqa.core.video import Video
 from torchvqa.ops.banding.definition import (
     banding_map,
@@ -108,18 +109,34 @@ class Banding(Stage):
         depth = self.settings["enc_bitdepth"] or (video and video.coded_depth) or own_depth
         if size[0] > whole[0] or size[1] > whole[1]:
             clip.note(
-                f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is above the frames'"
+                remark(
+                    "encode-format",
+                    f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is above the frames'",
+                )
             )
             size = whole
         if max(size) < LEAST_LONG_SIDE:
             clip.note(
-                f"warning: CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is too small"
+                warning(
+                    "encode-too-small",
+                    f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is too small",
+                )
             )
             size = whole
         if (size, depth) != (whole, own_depth):
-            clip.note(f"told CAMBI that the video was encoded at {size[1]}x{size[0]} and {depth} bits")
+            clip.note(
+                remark(
+                    "encode-format",
+                    f"told CAMBI that the video was encoded at {size[1]}x{size[0]} and {depth} bits",
+                )
+            )
         if isinstance(clip.source, Video) and clip.source.transfer == "pq" and self.settings["eotf"] != "pq":
-            clip.note("CAMBI took the PQ codes as BT.1886, as libvmaf does; the metric cambi takes eotf=pq")
+            clip.note(
+                remark(
+                    "pq-as-sdr",
+                    "CAMBI took the PQ codes as BT.1886, as libvmaf does; the metric cambi takes eotf=pq",
+                )
+            )
         return size, depth
 
     def _is_halved(self, size: Size) -> bool:

@@ -9,6 +9,7 @@ from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import remark, warning
 from torchvqa.core.tensors import full_precision
 from torchvqa.core.video import HDR_NAMES, Video
 from torchvqa.ops import colour, light
@@ -76,28 +77,44 @@ class PU21(Stage):
         )
         if transfer is None:
             clip.note(
-                "warning: no transfer is tagged; PU21 assumed SDR. For HDR, set transfer to pq, hlg or linear"
+                warning(
+                    "transfer-assumed",
+                    "no transfer is tagged; PU21 assumed SDR. For HDR, set transfer to pq, hlg or linear",
+                )
             )
         elif not self.settings["transfer"] and videos[0].transfer is None:
-            clip.note(f"warning: one video has no transfer tag; PU21 assumed {transfer}, like the other")
+            clip.note(
+                warning(
+                    "transfer-assumed",
+                    f"one video has no transfer tag; PU21 assumed {transfer}, like the other",
+                )
+            )
         transfer = transfer or "sdr"
         tagged = next((each.primaries for each in videos if each.primaries), None)
         primaries = self.settings["primaries"] or tagged or ("bt2020" if transfer in HDR_NAMES else "bt709")
         peak = self.settings["peak"] or (1.0 if transfer == "linear" and not videos else _PEAKS[transfer])
         if transfer == "pq" and self.settings["peak"]:
-            clip.note("peak was not used for PQ, which is absolute")
+            clip.note(remark("option-unused", "peak was not used for PQ, which is absolute"))
         if transfer == "linear" and videos and not self.settings["peak"]:
-            clip.note(f"warning: linear video has no scale of its own; PU21 assumed a peak of {peak:g} cd/m²")
+            clip.note(
+                warning(
+                    "peak-assumed",
+                    f"linear video has no scale of its own; PU21 assumed a peak of {peak:g} cd/m²",
+                )
+            )
         peak = light.PQ_PEAK if transfer == "pq" else peak
         clip.note(
-            f"PU21 took {transfer} with {primaries} primaries"
-            + f", at {peak:g} cd/m² for white" * (transfer != "pq")
+            remark(
+                "display",
+                f"PU21 took {transfer} with {primaries} primaries"
+                + f", at {peak:g} cd/m² for white" * (transfer != "pq"),
+            )
         )
         if not videos or videos[0].cb is None:
             return Display(transfer, primaries, peak, None)
         matrix = videos[0].matrix or ("bt2020" if primaries == "bt2020" else videos[0].assumed_matrix)
         if videos[0].matrix is None:
-            clip.note(f"no colour matrix tag; PU21 assumed {matrix}")
+            clip.note(remark("matrix-assumed", f"no colour matrix tag; PU21 assumed {matrix}"))
         return Display(transfer, primaries, peak, matrix)
 
     @staticmethod

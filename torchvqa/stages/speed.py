@@ -10,6 +10,7 @@ from torchvqa.backends.samples import Scale
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import remark
 from torchvqa.core.video import Video
 from torchvqa.ops import speed
 from torchvqa.ops.resampling.definition import mix_planes
@@ -62,7 +63,12 @@ class ChromaSpEED(Stage):
             math.prod([side // speed.BLOCK * speed.BLOCK - speed.BLOCK + 1 for side in small[0].shape[1:]])
             <= speed.BLOCK**2
         ):
-            clip.note("the frames are too small for VMAF v1 to measure chroma; it is guessed, as in libvmaf")
+            clip.note(
+                remark(
+                    "chroma-guessed",
+                    "the frames are too small for VMAF v1 to measure chroma; it is guessed, as in libvmaf",
+                )
+            )
         return speed.blocks_of(torch.stack(small, 1).flatten(0, 1), self.settings["sigma_nn"])
 
 

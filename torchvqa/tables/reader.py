@@ -14,6 +14,7 @@ from typing import Any
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note, remark, warning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,7 +45,7 @@ class Table:
     rows: list[dict[str, str]]
     lines: list[int]
     delimiter: str = ""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has."""
@@ -102,13 +103,15 @@ def read_table(
     readings = []
     if re.search("[^\0-\x7f\ufffd]", text := data.decode("utf-8-sig", "replace")):
         readings.append(_parse(path, text, is_header, wanted))
-        readings[0].notes.append(f"{path} is UTF-8 but for a few bytes, which were replaced")
+        readings[0].notes.append(
+            remark("table-encoding", f"{path} is UTF-8 but for a few bytes, which were replaced")
+        )
     for page in _CODE_PAGES:
         try:
             readings.append(_parse(path, data.decode(page), is_header, wanted))
         except UnicodeDecodeError:
             continue
-        readings[-1].notes.append(f"{path} is not UTF-8; read it as {page}")
+        readings[-1].notes.append(remark("table-encoding", f"{path} is not UTF-8; read it as {page}"))
         if judge is None:
             break
     return max(readings, key=judge) if judge else readings[0]
@@ -273,8 +276,12 @@ def _table(path: Path, lines: Lines, delimiter: str) -> Table:
         raise InputError(f"{path}: has a header and no rows" + " that do not start with #" * bool(commented))
     if commented:
         listed = ", ".join(commented[:_MOST_LISTED]) + " and more" * (len(commented) > _MOST_LISTED)
-        table.notes.append(f"warning: {path}: left out {len(commented)} row(s) that start with #: {listed}")
+        table.notes.append(
+            warning("rows-left-out", f"{path}: left out {len(commented)} row(s) that start with #: {listed}")
+        )
     for at in range(1, len(keys)):  # the first holds row numbers, if it has no name
         if not keys[at] and any(cells[at:] and cells[at] for _, cells in body):
-            table.notes.append(f"{path}: left out column {at + 1}, which has no name")
+            table.notes.append(
+                remark("column-left-out", f"{path}: left out column {at + 1}, which has no name")
+            )
     return table

@@ -5,8 +5,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from llvmlite import binding as llvm
-from llvmlite import ir
+from llvmlite import binding as llvm, ir
 from numba import njit, types
 
 from torchvqa.backends import formulas
