@@ -1,0 +1,44 @@
+"""The public names. `__init__.py` reads them here, and loads each on first use."""
+
+from . import evaluation as evaluation, stages as stages, training as training
+from .batches.api import BatchSummary as BatchSummary, batch as batch
+from .bitstream.impairment import impair as impair
+from .bitstream.propagation import StreamFrame as StreamFrame
+from .bitstream.source import read_h264 as read_h264
+from .core.clip import Clip as Clip
+from .core.errors import (
+    InputError as InputError,
+    MediaError as MediaError,
+    OptionError as OptionError,
+    OutputError as OutputError,
+    TorchVQAError as TorchVQAError,
+    WeightsError as WeightsError,
+)
+from .core.metric import Loss as Loss, Metric as Metric
+from .core.notes import Note as Note
+from .core.result import Measures as Measures, Result as Result
+from .core.video import Video as Video
+from .media.reader import read_video as read_video
+from .metrics.cambi import CAMBI as CAMBI
+from .metrics.cnn_iqm import CNNIQM as CNNIQM
+from .metrics.cnn_vqm import CNNVQM as CNNVQM
+from .metrics.dists import DISTS as DISTS
+from .metrics.flicker import Flicker as Flicker
+from .metrics.graph import MetricGraph as MetricGraph
+from .metrics.lpips import LPIPS as LPIPS
+from .metrics.mc_ssim import MCSSIM as MCSSIM
+from .metrics.ms_ssim import MSSSIM as MSSSIM
+from .metrics.psnr import PSNR as PSNR
+from .metrics.pu import PUMSSSIM as PUMSSSIM, PUPSNR as PUPSNR, PUSSIM as PUSSIM, PUMetric as PUMetric
+from .metrics.registry import create as create, list_metrics as list_metrics, register as register
+from .metrics.saliency_ssim import SaliencySSIM as SaliencySSIM
+from .metrics.ssim import SSIM as SSIM
+from .metrics.tube_vqa import TubeVQA as TubeVQA
+from .metrics.vmaf import VMAF as VMAF, VMAFV1 as VMAFV1
+from .metrics.vssim import VSSIM as VSSIM
+from .metrics.weighted_loss import WeightedLoss as WeightedLoss
+from .metrics.wmber import WMBER as WMBER
+from .metrics.wqa import WQA as WQA
+from .scoring.api import score as score, score_many as score_many
+from .scoring.report import Failure as Failure, MetricReport as MetricReport, Report as Report
+from .version import __version__ as __version__
