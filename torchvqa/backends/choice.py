@@ -17,7 +17,6 @@ from torchvqa.backends.back_ends import BACK_ENDS
 from torchvqa.backends.gradients import under_torch_func
 from torchvqa.backends.samples import SAMPLE_TYPES
 
-MODES = ("auto", "always", "never")
 # Smaller jobs end in torch before a kernel is loaded, let alone built. A call on tensors is usually repeated.
 LEAST_CALL_PIXELS, LEAST_FILE_PIXELS = 1 << 18, 20_000_000
 LEAST_GPU_CALL_PIXELS = 1 << 14  # a small call's time there is that of its launches
@@ -27,7 +26,7 @@ _job = threading.local()
 
 
 def mode_of_environment() -> str:
-    """One of `MODES`, from `TORCHVQA_KERNELS`. Raises `ValueError`."""
+    """'auto', 'always' or 'never', from `TORCHVQA_KERNELS`. Raises `ValueError`."""
     setting = os.environ.get("TORCHVQA_KERNELS", "")
     if (mode := _SETTINGS.get(setting.strip().lower())) is None:
         raise ValueError(f"TORCHVQA_KERNELS must be auto, always or off, got {setting!r}")

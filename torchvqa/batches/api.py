@@ -17,9 +17,10 @@ from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.core.notes import Note
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
+from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.devices import named_device
-from torchvqa.scoring.job import Job, Progress, ScoreOptions
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
 
 
 @dataclass

@@ -6,12 +6,14 @@ import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from torchvqa.batches.paths import relative_path
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.notes import Note, remark
 from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
 from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
+from torchvqa.scoring.options import OPTIONS, changing_scores
 from torchvqa.tables.numbers import width_and_height
 from torchvqa.tables.reader import Table, read_table
 
@@ -40,6 +42,7 @@ class Pair:
         names: the two as results name them.
         raw: what is known of these raw files; it goes before the call's options.
         columns: the user's other columns.
+        options: those of its `option_` columns, which also go before the call's.
     """
 
     distorted: str
@@ -47,6 +50,12 @@ class Pair:
     names: tuple[str, str | None]
     raw: RawOptions = field(default_factory=RawOptions)
     columns: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that it sets of `ScoreOptions`."""
+        return changing_scores(vars(self.raw)) | self.options
 
 
 def read_manifest(
@@ -71,11 +80,11 @@ def read_manifest(
         distorted, name = _located(folder, row[first])
         reference, reference_name = _located(folder, row[second]) if second and row[second] else (None, None)
         others = {table.labels[key]: cell for key, cell in row.items() if key not in (first, second)}
-        pairs.append(
-            Pair(
-                distorted, reference, (name, reference_name), _raw(table, index, name, reference_name), others
-            )
-        )
+        try:
+            raw, chosen = _raw(row, name, reference_name), _options(row)
+        except OptionError as error:
+            raise table.error(index, str(error)) from None
+        pairs.append(Pair(distorted, reference, (name, reference_name), raw, others, chosen))
     return pairs, table
 
 
@@ -116,18 +125,19 @@ def _located(folder: Path, cell: str) -> tuple[str, str]:
     return (str(path), relative_path(path, folder)) if _exists(path) else (str(folder / cell), cell)
 
 
-def _raw(table: Table, index: int, *names: str | None) -> RawOptions:
+def _raw(row: dict[str, str], *names: str | None) -> RawOptions:
     if not any(name and name.lower().endswith(RAW_SUFFIXES) for name in names):
         return RawOptions()
-    row = table.rows[index]
     sides = width_and_height(row)
     size = row.get("size") or ("x".join(sides) if any(sides) else None)
-    try:
-        return RawOptions.parse(
-            size, row.get("pix_fmt", "").lower() or None, row.get("fps", "").replace(",", ".") or None
-        )
-    except OptionError as error:
-        raise table.error(index, str(error)) from None
+    pix_fmt, fps = row.get("pix_fmt", "").lower(), row.get("fps", "").replace(",", ".")
+    return RawOptions.parse(size, pix_fmt or None, fps or None)
+
+
+def _options(row: dict[str, str]) -> dict[str, Any]:
+    """A column's name has a prefix, since `frames` or `crop` may be the user's own data."""
+    cells = {name: cell for name in OPTIONS if (cell := row.get(f"option_{name}"))}
+    return {name: OPTIONS[name].from_cell(name, cell) for name, cell in cells.items()}
 
 
 def match_folders(distorted: Path, reference: Path | None) -> tuple[list[Pair], list[Note]]:

@@ -14,10 +14,14 @@ from torchvqa.batches.paths import relative_path
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.core.errors import OptionError
 from torchvqa.core.notes import Note, remark, warning
-from torchvqa.media.reading import AS_TAGGED
 from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
+from torchvqa.scoring.options import changing_scores
 from torchvqa.version import CORRECTED_IN, __version__
+
+_OF_0_1 = {"size", "pix_fmt", "fps", "align", "offset", "start", "frames", "crop"}
+_OF_0_4 = {"every", "stretch", "film_grain", "range", "stream", "filter"}
+_OF_0_4 |= {"reference_range", "reference_stream", "reference_filter"}
 
 
 class Task(NamedTuple):
@@ -30,27 +34,36 @@ class Task(NamedTuple):
 
 def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
     """Paths count from the output, so that a folder can be moved with its results."""
-    metrics = {label: metric.settings for label, metric in job.metrics.items()}
-    # Options that came after format 1 count only if they are used, so that its files still resume.
-    later = [job.every, job.stretch, astuple(job.own)[:-1], astuple(job.theirs)[:-1]]
-    later = [] if later == [1, False, *[astuple(AS_TAGGED)[:-1]] * 2] else later
-    settings = _digest(
-        [metrics, astuple(job.raw), job.align, job.offset, job.start, job.frames, job.crop, *later]
-    )
+    settings = _settings_digest(job)
     seen: Counter[str] = Counter()
     tasks = []
     for pair in pairs:
+        try:
+            job.with_options(pair.options)
+        except OptionError as error:
+            raise OptionError(f"{pair.names[0]}: {error}") from None
         names = [name for name in (pair.distorted, pair.reference) if name]
         identity = _digest([relative_path(name, output.parent) for name in names])
         seen[identity] += 1  # a manifest may list a pair twice
         stamps = [stamp for name in names for stamp in _stamps(name)]
         resume = {
             "pair": f"{identity}-{seen[identity]}",
-            "inputs": _digest([stamps, astuple(pair.raw)]),
+            "inputs": _digest([stamps, astuple(pair.raw), *sorted(pair.options.items())]),
             "settings": settings,
         }
         tasks.append(Task(pair, resume, sum(size for size, _ in stamps)))
     return tasks
+
+
+def _settings_digest(job: Job) -> str:
+    """Stored lines hold it. So the released options keep their places, and others count only where used."""
+    chosen, used = job.options, changing_scores(job.options)
+    parts: list[Any] = [{label: metric.settings for label, metric in job.metrics.items()}, astuple(job.raw)]
+    parts += [chosen["align"], chosen["offset"], chosen["start"], chosen["frames"], job.crop]
+    if used.keys() & _OF_0_4:
+        readings = job.distorted_reading, job.reference_reading
+        parts += [chosen["every"], chosen["stretch"], *[astuple(reading)[:4] for reading in readings]]
+    return _digest(parts + [(name, used[name]) for name in sorted(used.keys() - _OF_0_1 - _OF_0_4)])
 
 
 def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> tuple[list[Task], list[Note]]:

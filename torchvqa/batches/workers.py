@@ -6,7 +6,7 @@ import functools
 import logging
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -16,10 +16,10 @@ from torchvqa.batches.resume import Task
 from torchvqa.batches.team import PATIENCE, Team, shared_device
 from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
-from torchvqa.media.raw import RawOptions
 from torchvqa.parallel.machine import core_count
 from torchvqa.scoring.bundles import score_all
-from torchvqa.scoring.job import Job, ScoreOptions
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.options import ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.report import Failure, Report
 from torchvqa.version import __version__
@@ -56,15 +56,15 @@ class Work:
         for group in shard:
             pair = self.tasks[group[0]].pair
             names = {index: self.tasks[index].pair.distorted for index in group}
-            raw = RawOptions(
-                *(own or general for own, general in zip(astuple(pair.raw), astuple(job.raw), strict=True))
-            )
+
             if pair.reference is None and (label := job.needing_reference()):
                 for index, name in names.items():
                     error = InputError(f"{name}: has no reference, and {label} needs one")
                     self._write(index, Failure(name, None, error))
             else:
-                passes += split_passes(names, pair.reference if job.takes_reference else None, raw, job)
+                passes += split_passes(
+                    names, pair.reference if job.takes_reference else None, job, pair.settings
+                )
         with closing(score_all(passes, job)) as outcomes:
             for index, outcome in outcomes:
                 self._write(index, outcome)
@@ -83,7 +83,7 @@ def share_out(tasks: Sequence[Task], workers: int) -> list[list[list[int]]]:
     """For each worker, groups of tasks that share a reference, largest first to the least loaded."""
     by_reference: dict[Any, list[int]] = {}
     for index, task in enumerate(tasks):
-        by_reference.setdefault((task.pair.reference, task.pair.raw), []).append(index)
+        by_reference.setdefault((task.pair.reference, *task.pair.settings.items()), []).append(index)
     fair, groups = sum(task.size + 1 for task in tasks) / workers, []
     for group in by_reference.values():  # one that outweighs a fair share is split
         parts = min(len(group), -int(-sum(tasks[index].size + 1 for index in group) // fair))

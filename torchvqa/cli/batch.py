@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 from torchvqa.core.notes import from_json, warnings_first
+from torchvqa.scoring.options import DEFAULT_METRICS
 
 if TYPE_CHECKING:
     from torchvqa.batches.api import BatchSummary
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 20
 
 
+@arguments.with_options()
 def batch(
     manifest: Annotated[
         str,
@@ -44,28 +46,8 @@ def batch(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Discard what the results file holds.")
     ] = False,
-    size: arguments.Size = None,
-    pix_fmt: arguments.PixelFormat = None,
-    fps: arguments.Rate = None,
-    align: arguments.Align = arguments.Alignment.INDEX,
-    offset: arguments.Offset = 0,
-    start: arguments.Start = 0,
-    frames: arguments.Frames = None,
-    every: arguments.Every = 1,
-    crop: arguments.Crop = None,
-    stretch: arguments.Stretch = False,
-    own_range: arguments.Range = None,
-    reference_range: arguments.ReferenceRange = None,
-    stream: arguments.Stream = None,
-    reference_stream: arguments.ReferenceStream = None,
-    own_filter: arguments.Filter = None,
-    reference_filter: arguments.ReferenceFilter = None,
-    film_grain: arguments.FilmGrain = True,
-    device: arguments.Device = "auto",
-    decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
-    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
-    jobs: arguments.Jobs = None,
+    **settings: Any,
 ) -> None:
     """Score many pairs. Run it again to score only what is missing or failed."""
     check_outputs([output, table], [manifest])
@@ -78,12 +60,10 @@ def batch(
 
     start_torch()
     from torchvqa.batches import api
-    from torchvqa.scoring.api import DEFAULT_METRICS
 
     with progress_bar("Scoring pairs") as progress:
-        settings = arguments.score_options(locals() | {"progress": progress})
         settings |= {"reference": references or reference, "devices": devices, "overwrite": overwrite}
-        summary = api.batch(manifest, output, metric or DEFAULT_METRICS, **settings)
+        summary = api.batch(manifest, output, metric or DEFAULT_METRICS, progress=progress, **settings)
     if summary.is_main:
         report_batch(summary)
         written = table is None or write_output(formats.batch_csv(summary.results), table)

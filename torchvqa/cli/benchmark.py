@@ -1,7 +1,7 @@
 """`torchvqa benchmark` and `torchvqa evaluate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from torchvqa.cli.output import check_outputs
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import complain, progress_bar
 from torchvqa.core.errors import InputError
+from torchvqa.scoring.options import DEFAULT_METRICS
 
 _PANEL = "Statistics"
 _Fit = Annotated[
@@ -32,6 +33,7 @@ _Mappings = Annotated[
 ]
 
 
+@arguments.with_options("size", "pix_fmt", "fps", "align", "frames", "device", "decoder", "compile", "jobs")
 def benchmark(
     database: Annotated[
         str,
@@ -56,23 +58,14 @@ def benchmark(
     resamples: _Resamples = 1000,
     seed: _Seed = 0,
     save_mappings: _Mappings = None,
-    size: arguments.Size = None,
-    pix_fmt: arguments.PixelFormat = None,
-    fps: arguments.Rate = None,
-    align: arguments.Align = arguments.Alignment.INDEX,
-    frames: arguments.Frames = None,
-    device: arguments.Device = "auto",
-    decoder: arguments.Decoder = "cpu",
     devices: arguments.Devices = 1,
-    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
-    jobs: arguments.Jobs = None,
+    **settings: Any,
 ) -> None:
     """Score a database, and say how well each metric agrees with its opinion scores."""
     check_outputs([output, page, results], [database])
 
     start_torch()
     import torchvqa.evaluation as evaluation
-    from torchvqa.scoring.api import DEFAULT_METRICS
 
     loaded = evaluation.load_database(database, root)
     if missing := loaded.missing():
@@ -92,7 +85,8 @@ def benchmark(
             mapping=fit,
             resamples=resamples,
             seed=seed,
-            **arguments.score_options(locals() | {"progress": progress}),
+            progress=progress,
+            **settings,
         )
     if result:
         raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))

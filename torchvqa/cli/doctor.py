@@ -18,7 +18,8 @@ _PACKAGES = ("torch", "triton", "numba", "llvmlite", "av", "numpy")
 _BACK_ENDS = {"cpu": "Numba", "cuda": "Triton"}
 
 
-def doctor(device: arguments.Device = "auto") -> None:
+@arguments.with_options("device")
+def doctor(**settings: Any) -> None:
     """Check and time the kernels, and print what a bug report needs."""
     start_torch()
     from torchvqa.backends.back_ends import BACK_ENDS
@@ -27,7 +28,7 @@ def doctor(device: arguments.Device = "auto") -> None:
     from torchvqa.scoring.devices import choose_device
     from torchvqa.scoring.job import kernel_mode
 
-    chosen, mode = choose_device(device), kernel_mode("auto")
+    chosen, mode = choose_device(settings["device"]), kernel_mode("auto")
     facts = _installation() | _devices()
     back_end = _BACK_ENDS.get(BACK_ENDS.get(chosen.type, ""), "plain torch")
     is_off = mode == "never" and chosen.type in BACK_ENDS

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
 from torchvqa.media.ahead import finding_key_frames
+from torchvqa.scoring.options import DEFAULT_METRICS
 
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
@@ -40,6 +41,7 @@ class MapFormat(enum.StrEnum):
     PNG = "png"
 
 
+@arguments.with_options()
 def score(
     context: typer.Context,
     distorted: Annotated[
@@ -65,23 +67,6 @@ def score(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Add the opinion score that a fitted mapping predicts."),
     ] = None,
-    size: arguments.Size = None,
-    pix_fmt: arguments.PixelFormat = None,
-    fps: arguments.Rate = None,
-    align: arguments.Align = arguments.Alignment.INDEX,
-    offset: arguments.Offset = 0,
-    start: arguments.Start = 0,
-    frames: arguments.Frames = None,
-    every: arguments.Every = 1,
-    crop: arguments.Crop = None,
-    stretch: arguments.Stretch = False,
-    own_range: arguments.Range = None,
-    reference_range: arguments.ReferenceRange = None,
-    stream: arguments.Stream = None,
-    reference_stream: arguments.ReferenceStream = None,
-    own_filter: arguments.Filter = None,
-    reference_filter: arguments.ReferenceFilter = None,
-    film_grain: arguments.FilmGrain = True,
     fail_under: Annotated[
         list[str] | None,
         typer.Option(metavar="METRIC=X", help="Fail on a lower score.", rich_help_panel=_GATES),
@@ -90,10 +75,7 @@ def score(
         list[str] | None,
         typer.Option(metavar="METRIC=X", help="Fail on a higher score.", rich_help_panel=_GATES),
     ] = None,
-    device: arguments.Device = "auto",
-    decoder: arguments.Decoder = "cpu",
-    compile_mode: arguments.Compile = arguments.Compiling.AUTO,
-    jobs: arguments.Jobs = None,
+    **settings: Any,
 ) -> None:
     """Score videos or stills against a reference."""
     check_outputs([output, page], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])
@@ -102,11 +84,11 @@ def score(
     if chosen is Format.LIBVMAF and len(distorted) > 1:
         raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
-    if frames is None and maps is None and len(distorted) == 1:
+    if settings["frames"] is None and maps is None and len(distorted) == 1:
         context.with_resource(finding_key_frames([*distorted, *filter(None, [reference])]))
     start_torch()
     from torchvqa.metrics.specs import build_metrics
-    from torchvqa.scoring.api import DEFAULT_METRICS, iterate_scores
+    from torchvqa.scoring.api import iterate_scores
     from torchvqa.scoring.job import Job
     from torchvqa.scoring.report import Report
 
@@ -123,7 +105,7 @@ def score(
         "over", fail_over or [], list(metrics)
     )
     twins = libvmaf_twins(metrics) if chosen is Format.LIBVMAF else {}
-    job = Job.of(metrics | twins, arguments.score_options(locals()), len(distorted))
+    job = Job.of(metrics | twins, settings, len(distorted))
 
     found: dict[int, Report | Failure] = {}
     status, began, problems = Exit.DONE, time.perf_counter(), []
@@ -152,7 +134,7 @@ def score(
     for error in dict.fromkeys(errors):
         complain("error", error)
 
-    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began, every)
+    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began, settings["every"])
     # With nothing to show, an interrupted run leaves an earlier result file as it was.
     written = (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
     if page is not None and status is Exit.DONE:

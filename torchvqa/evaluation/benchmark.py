@@ -16,8 +16,8 @@ from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
-from torchvqa.scoring.job import ScoreOptions
+from torchvqa.scoring.api import Metrics
+from torchvqa.scoring.options import DEFAULT_METRICS, ScoreOptions, changing_scores
 from torchvqa.version import __version__
 
 _MOORTHY = "Moorthy and Bovik 2010, Table IV"
@@ -122,12 +122,7 @@ def benchmark(
 
 def _cached_results(database: Database, metrics: object, settings: ScoreOptions) -> Path:
     """One file for each database and choice of settings, so that each resumes."""
-    chosen = {
-        name: value
-        for name, value in settings.items()
-        if name not in ("progress", "device", "decoder", "compile", "jobs")
-    }
-    identity = (__version__, Path(database.items[0].distorted).absolute(), metrics, chosen)
+    identity = (__version__, Path(database.items[0].distorted).absolute(), metrics, changing_scores(settings))
     folder = cache_folder() / "results"
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -140,7 +140,15 @@ def _from_manifest(path: Path, root: Path | None) -> Database:
         strict=True,
     )
     items = [
-        Item(pair.distorted, pair.reference, *cells, pair.raw.size, pair.raw.pix_fmt, pair.raw.fps)
+        Item(
+            pair.distorted,
+            pair.reference,
+            *cells,
+            pair.raw.size,
+            pair.raw.pix_fmt,
+            pair.raw.fps,
+            pair.options,
+        )
         for pair, cells in zip(pairs, columns, strict=True)
     ]
     assumed = [remark("direction-assumed", "took a higher dmos to mean worse quality")] * (opinion == "dmos")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from torchvqa.batches.manifest import Pair
 from torchvqa.media.raw import RawOptions
@@ -27,11 +28,12 @@ class Item:
     size: tuple[int, int] | None = None
     pix_fmt: str | None = None
     fps: float | None = None
+    options: dict[str, Any] = field(default_factory=dict, hash=False)  # from a manifest's columns
 
     def pair(self) -> Pair:
         """For `batch`."""
         names = self.distorted, self.reference
-        return Pair(*names, names, RawOptions(self.size, self.pix_fmt, self.fps))
+        return Pair(*names, names, RawOptions(self.size, self.pix_fmt, self.fps), options=self.options)
 
 
 @dataclass

@@ -75,9 +75,9 @@ def _worst_frames(report: Report, job: Job) -> str:
     for frame in np.argsort(scores if metric.higher_is_better else -scores, kind="stable").tolist():
         if len(worst) < _FRAMES_A_FILE and all(abs(frame - other) > report.frames // 20 for other in worst):
             worst.append(frame)
-    pictures = _pictures(report, job, worst)
+    pictures, every = _pictures(report, job, worst), job.options["every"]
     return "".join(
-        f"<h3>{page.text(f'{report.distorted}, frame {frame * job.every}: {label} {scores[frame]:.6g}')}</h3>"
+        f"<h3>{page.text(f'{report.distorted}, frame {frame * every}: {label} {scores[frame]:.6g}')}</h3>"
         f'<div class="pictures">{"".join(pictures[frame].values())}</div>'
         for frame in worst
     )
@@ -125,7 +125,7 @@ def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str
         return chunk
 
     job = replace(job, only=read, maps=keep_maps)
-    with closing(open_passes([Pass({0: report.distorted}, report.reference, job.raw)], job)) as opened:
+    with closing(open_passes([Pass({0: report.distorted}, report.reference, {})], job)) as opened:
         list(measure(map(keep_frames, map(to_common_format, pair_up(opened))), job))
     return pictures
 

@@ -10,13 +10,12 @@ from torchvqa.media.pipes import STANDARD_INPUT
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.bundles import score_all
-from torchvqa.scoring.job import Job, Progress, ScoreOptions
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.report import Failure, Report
 
 Metrics = str | Metric | Iterable[str | Metric]
-
-DEFAULT_METRICS = "psnr,ssim"
 
 
 def score(
@@ -29,23 +28,7 @@ def score(
 
     Args:
         metrics: names, specifications such as "mc-ssim:block_size=16", or `Metric` instances.
-        size, pix_fmt, fps: describe raw YUV files, as "1920x1080", "yuv420p10le" and 25.
-        align: pair frames by "index", by their content ("auto") or by their "timestamps".
-        offset: skip this many frames of the distorted video, or of the reference if it is negative.
-        start, frames: score only `frames` pairs, from pair `start` on.
-        every: score one pair in every so many.
-        crop: score only this rectangle, as "1920x800+0+140".
-        stretch: scale the distorted video to the reference whatever its shape.
-        range, reference_range: "full" or "limited", in place of the tags.
-        stream, reference_stream: the number of the video stream, from 0.
-        filter, reference_filter: a chain of FFmpeg's filters, as "yadif".
-        film_grain: False decodes AV1 without its synthetic grain.
-        device: by default CUDA where there is one.
-        decoder: "cuda" decodes on the GPU where it can, and a note says where it did.
-        compile: "auto" runs all but small jobs on kernels, "always" those too; "never" uses plain torch.
-        chunk_size: frames measured at once. It changes speed and memory, never the score.
-        jobs: the cores to use, each with a worker. By default all, as far as that pays. It changes no digit.
-        progress: called with the frames done, and the total if it is known.
+        settings: the [options for files](../options.md), such as `align="auto"`, `frames=100` or `jobs=4`.
 
     Raises:
         MediaError: a file is missing, empty, truncated or not a video.
@@ -87,7 +70,7 @@ def iterate_scores(
         raise OptionError(f"{label} needs a reference: name it with -r, or reference= in Python")
     if reference is not None and not job.takes_reference:
         raise OptionError(f"{next(iter(job.metrics))} takes no reference; leave it out")
-    passes = split_passes(dict(enumerate(names)), reference, job.raw, job)
+    passes = split_passes(dict(enumerate(names)), reference, job, {})
     if names.count(STANDARD_INPUT) + len(passes) * (reference == STANDARD_INPUT) > 1:
         raise OptionError("standard input can be read only once; save it to a file")
     return score_all(passes, job, progress)

@@ -5,7 +5,6 @@ Bundles follow from the files alone. Short clips are batched within one, so the 
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -15,8 +14,9 @@ from torchvqa.media.sequence import frame_files
 from torchvqa.parallel.workers import Died, Done, Link, share_out
 from torchvqa.scoring.course import lay_out
 from torchvqa.scoring.devices import one_torch_thread
-from torchvqa.scoring.job import Job, Progress
+from torchvqa.scoring.job import Job
 from torchvqa.scoring.opening import OpenPass
+from torchvqa.scoring.options import Progress
 from torchvqa.scoring.parts import rehearse
 from torchvqa.scoring.passes import Pass
 from torchvqa.scoring.pipeline import Outcomes, score_passes
@@ -99,7 +99,9 @@ def _rehearsed_workers(first: Pass, job: Job, tasks: int) -> int:
     """As many as there is memory for, if all passes are like this one."""
     if job.cores < 2:
         return 1
-    with OpenPass(first, replace(job, align="index", start=0), 0, 1) as files:
+    with OpenPass(
+        first._replace(options={**first.options, "align": "index", "start": 0}), job, 0, 1
+    ) as files:
         files.open()
         course = lay_out(files)
         if course.plans:

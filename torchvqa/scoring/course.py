@@ -36,8 +36,8 @@ class Course(NamedTuple):
     def frames_done(self, read: int) -> int:
         """Of the stretch that was asked for, when that many pairs have been read."""
         job = self.selection.job
-        done = max(self.selection.first + read - job.start, 0)
-        return min(done, job.frames or done)
+        done = max(self.selection.first + read - job.options["start"], 0)
+        return min(done, job.options["frames"] or done)
 
     def is_on_kernels(self, read: int) -> bool:
         """A pipe's length is not known, so it moves to kernels once it has proved long."""
@@ -74,7 +74,7 @@ def lay_out(files: OpenPass) -> Course:
         plans[encode.index] = planned
         encode.notes += notes.on_plan(source, reference, planned, job)
         if whole := source.expected_frames or (reference and reference.expected_frames):
-            expected = max(min(whole - job.start, job.frames or whole), expected, 1)
+            expected = max(min(whole - job.options["start"], job.options["frames"] or whole), expected, 1)
     sizes = [each.framing.distorted.result for each in plans.values()]
     pixels = max((width * height for width, height in sizes), default=1)
     if not plans:
@@ -86,7 +86,14 @@ def lay_out(files: OpenPass) -> Course:
 def _idle_reference(files: OpenPass, plans: dict[int, Plan]) -> int:
     """0 if it has to be decoded: for a metric, or to settle a doubt about the pair."""
     job, reference = files.job, files.reference
-    if not reference or job.needing_reference() or job.align != "index" or job.frames or job.only or job.maps:
+    if (
+        not reference
+        or job.needing_reference()
+        or job.options["align"] != "index"
+        or job.options["frames"]
+        or job.only
+        or job.maps
+    ):
         return 0
     if any(each.ranges.doubts or each.framing.doubt for each in plans.values()):
         return 0
@@ -113,8 +120,8 @@ def _check(planned: Plan, source: Source, files: OpenPass, first: Plan) -> None:
 
 def _chunk_length(files: OpenPass, pixels: int, selection: Selection, on_kernels: bool) -> int:
     job, metrics = files.job, files.job.metrics.values()
-    if job.chunk_size:
-        return job.chunk_size
+    if job.options["chunk_size"]:
+        return job.options["chunk_size"]
     # Cheap steps gain most from long chunks, and a dear one beside them would only fill the caches.
     wanted = max(metrics, key=lambda metric: (metric.cost, metric.chunk_frames)).chunk_frames
     wanted = wanted if on_kernels else min(wanted, 2)  # plain torch holds many planes of each

@@ -37,7 +37,7 @@ class Ledger:
         self._encode, self._plan, self._selection = encode, course.plans[encode.index], course.selection
         self._job, self._done, self._watch = course.selection.job, 0, None
         if reference and self._job.only is None and not course.idle_reference:
-            align, ranges = self._job.align, self._plan.ranges
+            align, ranges = self._job.options["align"], self._plan.ranges
             ratios = rate_ratios(*((source.fps, reference.fps) if align == "index" else (None, None)))
             relation = ranges.distorted - (ranges.reference or reference.layout.is_rgb)
             self._watch = Watch(reference.fps, ratios, relation, self._selection.first, align != "auto")
@@ -69,7 +69,7 @@ class Ledger:
         encode.coding = self._coding(sources["distorted"], is_complete)
         if "reference" in sources:
             longer = None if is_complete else next((role for role in sources if role not in ended), None)
-            common = self._selection.first + self._done - job.start
+            common = self._selection.first + self._done - job.options["start"]
             encode.closing_notes += notes.on_timing(
                 sources["distorted"], sources["reference"], self._watch, longer, common, job
             )

@@ -15,7 +15,8 @@ from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.notes import Note, remark
 from torchvqa.core.result import Measures
 from torchvqa.scoring.file_frames import FileFrames
-from torchvqa.scoring.job import Job, Progress
+from torchvqa.scoring.job import Job
+from torchvqa.scoring.options import Progress
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
 from torchvqa.scoring.sharing import knows_its_metrics
 from torchvqa.scoring.uploads import Uploads

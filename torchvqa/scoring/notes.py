@@ -18,7 +18,12 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     yield from plan.pairing.notes
     yield from plan.framing.reference.describe(reference, "reference") if reference else ()
     yield from plan.ranges.notes
-    if reference and reference.layout.is_rgb and job.theirs.full_range is False and plan.ranges.reference:
+    if (
+        reference
+        and reference.layout.is_rgb
+        and job.options["reference_range"] == "limited"
+        and plan.ranges.reference
+    ):
         yield remark(
             "option-unused",
             "--reference-range was not used: an RGB master is made limited only for a limited-range encode",
@@ -30,26 +35,27 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     if own != theirs:
         kinds = f"the distorted video is {own} and the reference {theirs}"
         yield warning("transfers-differ", f"{kinds}; the scores mean little, as {HDR_ADVICE}")
-    if job.start or job.frames:
+    start, frames, every = job.options["start"], job.options["frames"], job.options["every"]
+    if start or frames:
         yield remark(
-            "frames-selected",
-            f"scored {f'up to {job.frames} ' if job.frames else ''}frames from frame {job.start}",
+            "frames-selected", f"scored {f'up to {frames} ' if frames else ''}frames from frame {start}"
         )
-    if job.every > 1:
-        yield remark("frames-selected", f"scored one frame in every {job.every}")
+    if every > 1:
+        yield remark("frames-selected", f"scored one frame in every {every}")
 
 
 def on_timing(
     source: Source, reference: Source, watch: Watch | None, longer: str | None, frames: int, job: Job
 ) -> Iterator[Note]:
     """`longer` is the video that goes on after the other's last frame. Only what can help is advised."""
-    can_search = job.align != "auto" and not is_pipe(source.name) and not is_pipe(reference.name)
-    search = "--align auto" + " in place of --offset" * bool(job.offset)
-    is_in_step = job.align == "auto" or bool(
+    align, offset = job.options["align"], job.options["offset"]
+    can_search = align != "auto" and not is_pipe(source.name) and not is_pipe(reference.name)
+    search = "--align auto" + " in place of --offset" * bool(offset)
+    is_in_step = align == "auto" or bool(
         watch and watch.is_in_step and not watch.changes and not watch.is_lost
     )
     rates = source.fps, reference.fps
-    if job.align == "index" and rates[0] and rates[1] and abs(rates[0] / rates[1] - 1) > 0.01:
+    if align == "index" and rates[0] and rates[1] and abs(rates[0] / rates[1] - 1) > 0.01:
         paired = "paired frames by index, at {:g} against {:g} a second".format(*rates)
         is_in_step &= not longer  # a change of speed alone keeps every frame
         advice = "use --align auto for the frames that both have, or --align timestamps for what is on screen"
@@ -66,7 +72,7 @@ def on_timing(
             "lengths-differ", f"the lengths differ: {which}; scored the {frames} frames in common{advice}"
         )
     if watch and watch.changes:
-        by_hand = f"; use --offset {job.offset + watch.offset}" if watch.offset else ""
+        by_hand = f"; use --offset {offset + watch.offset}" if watch.offset else ""
         yield warning(
             "out-of-step",
             f"frames seem out of step, so the scores are too poor: {watch.changes}"
@@ -83,7 +89,7 @@ def on_timing(
 def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
     """Frames that are out of step look shifted too."""
     if plan.framing.doubt and not (watch and watch.changes):
-        is_filtered = bool(job.own.filters or job.theirs.filters)
+        is_filtered = bool(job.options["filter"] or job.options["reference_filter"])
         cause = "; or the filter keeps the wrong field, which its options can set"
         yield extended(plan.framing.doubt, cause * is_filtered)
     if not (watch and (watch.bears_range_out or watch.relation is not None)):
@@ -100,7 +106,7 @@ def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
 
 
 def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[Note]:
-    if "reference" not in sources and job.align != "index":
+    if "reference" not in sources and job.options["align"] != "index":
         yield remark("option-unused", "--align was not used: there is no reference")
     if (job.raw.size or job.raw.pix_fmt) and not any(source.is_raw for source in sources.values()):
         yield remark(
@@ -108,7 +114,7 @@ def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[Note]:
         )
     if job.raw.fps and job.raw.fps not in [source.fps for source in sources.values()]:
         yield remark("option-unused", "the frame rate given was not used: the files state their own")
-    if not job.own.film_grain and "av1" not in [source.codec for source in sources.values()]:
+    if not job.options["film_grain"] and "av1" not in [source.codec for source in sources.values()]:
         yield remark("option-unused", "--no-film-grain was not used: it is for AV1")
-    if job.own.full_range is not None and sources["distorted"].layout.is_rgb:
+    if job.options["range"] and sources["distorted"].layout.is_rgb:
         yield remark("option-unused", "--range was not used: the distorted video is RGB")

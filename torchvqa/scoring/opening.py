@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 
 import torch
 
@@ -25,7 +24,7 @@ class OpenPass(ExitStack):
 
     def __init__(self, files: Pass, job: Job, number: int, count: int) -> None:
         super().__init__()
-        self.job, self.number, self.count = replace(job, raw=files.raw), number, count
+        self.job, self.number, self.count = job.with_options(files.options), number, count
         self.encodes = [Encode(index, name, files.reference, job) for index, name in files.names.items()]
         self.reference: Source | None = None
         self.sources: dict[Encode, Source] = {}
@@ -82,19 +81,19 @@ def open_passes(passes: Sequence[Pass], job: Job) -> Generator[OpenPass, None, N
 def open_distorted(name: str, job: Job, threads: int = 0) -> Source:
     """With what its bitstream says, if a metric needs that."""
     if not job.reads_streams:
-        return open_source(name, job.raw, threads, job.own)
+        return open_source(name, job.raw, threads, job.distorted_reading)
     from torchvqa.bitstream.source import H264Source
 
-    return H264Source(name, job.own, job.tracking)
+    return H264Source(name, job.distorted_reading, job.tracking)
 
 
 def open_reference(name: str, job: Job, threads: int = 0) -> Source:
     """Likewise, with the reference's own options."""
     if not job.reads_reference_stream:
-        return open_source(name, job.raw, threads, job.theirs)
+        return open_source(name, job.raw, threads, job.reference_reading)
     from torchvqa.bitstream.source import H264Source
 
-    return H264Source(name, job.theirs, Tracking(kernel_mode=job.compile))
+    return H264Source(name, job.reference_reading, Tracking(kernel_mode=job.compile))
 
 
 def decode_on_gpu(source: Source, geometry: Geometry, device: torch.device) -> None:

@@ -110,7 +110,7 @@ class PairReader:
         self, source: Source, geometry: Geometry, numbers: Sequence[int], idle: int = 0
     ) -> DecodeQueue:
         wanted = self._course.selection.numbers(numbers)[self._span.read_from : self._span.read_to]
-        if self._job.decoder == "cuda":
+        if self._job.options["decoder"] == "cuda":
             decode_on_gpu(source, geometry, self._job.device)
         queue = DecodeQueue(source, geometry, wanted, self._course.length, self._job, idle)
         return self._files.enter_context(closing(queue))

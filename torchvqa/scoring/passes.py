@@ -1,10 +1,10 @@
 """What a pass is asked to score, and what moves through it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from torchvqa.core.chunk_loop import Comparison, Segment
 from torchvqa.core.notes import Note
-from torchvqa.media.raw import RawOptions
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job
 
@@ -16,13 +16,16 @@ class Pass(NamedTuple):
 
     names: dict[int, str]
     reference: str | None
-    raw: RawOptions
+    options: Mapping[str, Any]  # that go before the job's
 
 
-def split_passes(names: dict[int, str], reference: str | None, raw: RawOptions, job: Job) -> list[Pass]:
+def split_passes(
+    names: dict[int, str], reference: str | None, job: Job, options: Mapping[str, Any]
+) -> list[Pass]:
     """As few passes as the options allow."""
-    size, items = MOST_ENCODES_A_PASS if reference and job.shares_reference else 1, list(names.items())
-    return [Pass(dict(items[at : at + size]), reference, raw) for at in range(0, len(items), size)]
+    shares = reference and job.with_options(options).shares_reference
+    size, items = MOST_ENCODES_A_PASS if shares else 1, list(names.items())
+    return [Pass(dict(items[at : at + size]), reference, options) for at in range(0, len(items), size)]
 
 
 class Encode(Comparison):

@@ -9,9 +9,10 @@ from torchvqa.backends.choice import using_kernels
 from torchvqa.core.definition import relevant
 from torchvqa.core.result import Result
 from torchvqa.scoring.converting import to_common_format
-from torchvqa.scoring.job import Job, Progress
+from torchvqa.scoring.job import Job
 from torchvqa.scoring.measuring import Measured, measure
 from torchvqa.scoring.opening import OpenPass, open_passes
+from torchvqa.scoring.options import Progress
 from torchvqa.scoring.passes import Chunk, Pass
 from torchvqa.scoring.report import Failure, MetricReport, Report
 from torchvqa.scoring.short_clips import batch_short_clips

@@ -39,19 +39,25 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
         own = Geometry.of(source)
         if job.crop and not (own := own._replace(region=job.crop.within(own.size))).region:
             raise source.error("is {}x{}; --crop {}x{} does not fit in it".format(*own.size, *job.crop))
-        pairing, is_full = by_offset(job.offset), source.layout.full_range
+        pairing, is_full = by_offset(job.options["offset"]), source.layout.full_range
         source.move_to(pairing.distorted[selection.first])
-        is_full = is_full if job.own.full_range is None or source.layout.is_rgb else job.own.full_range
+        is_full = (
+            is_full
+            if job.distorted_reading.full_range is None or source.layout.is_rgb
+            else job.distorted_reading.full_range
+        )
         return Plan(pairing, Framing(own, own), Ranges(is_full, is_full))
     _check_colours(source, reference)
-    if job.align != "index" and (is_pipe(source.name) or is_pipe(reference.name)):
-        raise source.error(f"--align {job.align} reads both videos twice, which a pipe does not allow")
-    if job.align == "auto":
+    if job.options["align"] != "index" and (is_pipe(source.name) or is_pipe(reference.name)):
+        raise source.error(
+            f"--align {job.options['align']} reads both videos twice, which a pipe does not allow"
+        )
+    if job.options["align"] == "auto":
         found = _by_content(source, reference, job)
         _pair_at(source, reference, found.pairing, selection.first)
         return found
-    pairing = by_offset(job.offset)
-    if job.align == "timestamps":
+    pairing = by_offset(job.options["offset"])
+    if job.options["align"] == "timestamps":
         with _opened_again(source, reference, job) as again:
             pairing = by_time(*again)
     # The first pair that is read is at hand. Any other costs a second decoder.
@@ -74,22 +80,26 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
 
 
 def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Plan:
-    framing = choose_framing(*pair, job.crop, job.stretch)
+    framing = choose_framing(*pair, job.crop, job.options["stretch"])
     layouts = pair[0].source.layout, pair[1].source.layout
     is_settled = all(each.has_range_tag for each in layouts)
     return Plan(
         pairing,
         framing,
-        choose_ranges(layouts, (job.own, job.theirs), None if is_settled else relation_in(*pair, framing)),
+        choose_ranges(
+            layouts,
+            (job.distorted_reading, job.reference_reading),
+            None if is_settled else relation_in(*pair, framing),
+        ),
     )
 
 
 def _by_content(source: Source, reference: Source, job: Job) -> Plan:
     """Frames are matched under a framing, which is found from frames that match; so the two take turns."""
-    tried = likely_framings(source, reference, job.crop, job.stretch)
+    tried = likely_framings(source, reference, job.crop, job.options["stretch"])
     if pair := _detailed_pair(source, reference, by_offset(0), job, [0, *_LATER_PAIRS]):
         with suppress(InputError):
-            tried.insert(0, choose_framing(*pair, job.crop, job.stretch))
+            tried.insert(0, choose_framing(*pair, job.crop, job.options["stretch"]))
     small: dict[tuple[int, Geometry], Thumbnails] = {}
 
     def match_under(framing: Framing) -> tuple[Match | None, int]:

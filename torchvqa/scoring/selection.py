@@ -36,21 +36,22 @@ class Selection(NamedTuple):
 
     @staticmethod
     def of(job: Job, fps: float | None) -> "Selection":
-        """With all that the job's metrics need around its stretch."""
+        """With all that the job's metrics need around the frames that are scored."""
         contexts = [
             each.context(fps or DEFAULT_FPS) for each in job.metrics.values() if not each.is_per_frame
         ]
         before, after = (max((each[side] for each in contexts), default=0) for side in (0, 1))
         period = math.lcm(*[each[2] for each in contexts])
-        last = None if job.frames is None else -(-(job.start + job.frames + after) // period) * period
-        return Selection(job, max(job.start - before, 0) // period * period, last, before, after, period)
+        start, frames = job.options["start"], job.options["frames"]
+        last = None if frames is None else -(-(start + frames + after) // period) * period
+        return Selection(job, max(start - before, 0) // period * period, last, before, after, period)
 
     def numbers(self, numbers: Sequence[int]) -> Sequence[int]:
         """Of one side's frame numbers for all pairs, those to read."""
         job = self.job
         if job.only is None:
             return numbers[self.first : self.last]
-        pairs = (job.start + at * job.every for at in job.only)
+        pairs = (job.options["start"] + at * job.options["every"] for at in job.only)
         return [numbers[pair] for pair in pairs if pair < len(numbers)]
 
     def runs(self, done: int, count: int) -> Iterator[tuple[int, int, bool]]:
@@ -60,9 +61,11 @@ class Selection(NamedTuple):
             yield start, (start := start + len(list(run))), is_scored
 
     def is_complete(self, done: int) -> bool:
-        """Whether the whole stretch that was asked for lies in the first `done` pairs."""
-        return self.job.frames is not None and self.first + done >= self.job.start + self.job.frames
+        """Whether all the frames that were asked for lie in the first `done` pairs."""
+        start, frames = self.job.options["start"], self.job.options["frames"]
+        return frames is not None and self.first + done >= start + frames
 
     def _is_scored(self, index: int) -> bool:
-        job, place = self.job, self.first + index - self.job.start
-        return job.only is not None or (0 <= place < (job.frames or math.inf) and place % job.every == 0)
+        chosen = self.job.options
+        place, frames = self.first + index - chosen["start"], chosen["frames"] or math.inf
+        return self.job.only is not None or (0 <= place < frames and place % chosen["every"] == 0)

@@ -34,7 +34,7 @@ def can_be_shared(job: Job) -> bool:
 def can_be_cut(job: Job) -> bool:
     """Damage is followed through a whole stream, and NVDEC is one decoder however many ask."""
     reads_streams = job.reads_streams or job.reads_reference_stream
-    return can_be_shared(job) and not reads_streams and job.decoder == "cpu"
+    return can_be_shared(job) and not reads_streams and job.options["decoder"] == "cpu"
 
 
 def forks(job: Job) -> bool:

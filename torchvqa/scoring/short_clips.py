@@ -37,7 +37,7 @@ def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
 
 def _room(pair: FramePair, job: Job) -> int:
     """How many such pairs fit in a chunk, if this is the whole of it."""
-    if not pair.is_last or pair.is_context or pair.given or job.maps or job.chunk_size:
+    if not pair.is_last or pair.is_context or pair.given or job.maps or job.options["chunk_size"]:
         return 0
     return room_for(pair.distorted.stored.y.numel(), job.device)
 

@@ -19,7 +19,8 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resampling.definition import resize
-from torchvqa.scoring.api import DEFAULT_METRICS, Metrics
+from torchvqa.scoring.api import Metrics
+from torchvqa.scoring.options import DEFAULT_METRICS
 
 _PICTURE_SIDE = 384
 
