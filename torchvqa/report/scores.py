@@ -4,32 +4,29 @@ import base64
 import io
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchvqa.core.clip import Clip
+from torchvqa.core.heat import SQUARED_ERROR, MapScale, shown_size
+from torchvqa.core.metric import Metric
 from torchvqa.core.notes import about
-from torchvqa.core.video import Video
+from torchvqa.core.result import Measures, Result
 from torchvqa.media.pipes import is_pipe
-from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.report import page
 from torchvqa.report.charts import chart, curve
-from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.measuring import measure
-from torchvqa.scoring.opening import open_passes
-from torchvqa.scoring.pairing import pair_up
-from torchvqa.scoring.passes import Chunk, Pass
+from torchvqa.scoring.passes import Pass
+from torchvqa.scoring.pipeline import score_passes
 from torchvqa.scoring.report import Failure, Report
 
 _MOST_FILES, _FRAMES_A_FILE, _MOST_MAPS, _PICTURE_SIDE = 6, 3, 6, 560
 _CONTEXT = 15  # frames before a shown one, for the maps that look back
-_SHOWN_MAPS = ("tubes", "distortion", "ssim", "spatial", "errors", "banding", "saliency")
 
 
 def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
@@ -83,69 +80,62 @@ def _worst_frames(report: Report, job: Job) -> str:
     )
 
 
+class _Frames(Metric):
+    """No score, but the pair's own pictures as maps, so that they come by the same way as the others."""
+
+    is_per_frame = True
+    map_scales = (
+        MapScale("distorted", 1.0),
+        MapScale("reference", 1.0),
+        SQUARED_ERROR._replace(name="luma error", in_report=True),
+    )
+
+    def __init__(self, has_reference: bool) -> None:
+        super().__init__()
+        self.needs_reference = has_reference
+
+    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        size = shown_size(distorted.height, distorted.width, _PICTURE_SIDE)
+        maps = {"distorted": distorted.resized_rgb(size)}
+        if self.needs_reference:
+            maps["reference"] = reference.resized_rgb(size)
+            maps["luma error"] = (distorted.luma - reference.luma).square()
+        return Measures({"none": torch.zeros(1, distorted.frames, device=distorted.device)}, maps)
+
+    def pool(self, values: dict[str, Tensor]) -> Result:
+        return Result(values["none"].mean(1), values["none"])
+
+
 def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str, str]]:
-    """Reads the pair again, and measures only the stretches that end in `frames`."""
+    """Scores the pair again, but only `frames` and the few before each, and keeps their maps."""
     read = sorted({number for frame in frames for number in range(max(frame - _CONTEXT, 0), frame + 1)})
-    pictures: dict[int, dict[str, str]] = {frame: {} for frame in frames}
+    pictures: dict[int, dict[str, Tensor]] = {frame: {} for frame in frames}
     seen: Counter[str] = Counter()
-    size = (1, 1)
 
-    def wanted(series: str, count: int) -> list[tuple[int, int]]:
-        seen[series] += count
-        return [
-            (at, frame)
-            for at, frame in enumerate(read[seen[series] - count : seen[series]])
-            if frame in pictures
-        ]
+    def keep(_name: str, _fps: float | None, label: str, maps: dict[str, Tensor]) -> None:
+        for scale in [scale for scale in metrics[label].scales_of(maps) if scale.in_report]:
+            caption = f"{label}: " * bool(label) + scale.name
+            for frame, values in zip(read[seen[caption] :], maps[scale.name][0], strict=False):
+                if (shown := pictures.get(frame)) is not None and len(shown) < 3 + _MOST_MAPS:
+                    rgb = values if not label and values.dim() == 3 else scale.colours(values)
+                    height, width = shown.get("distorted", rgb).shape[-2:]
+                    shown[caption] = resize(rgb, (height, width), "bilinear").cpu()
+            seen[caption] += maps[scale.name].shape[1]
 
-    def keep_maps(_: str, __: float | None, label: str, maps: dict[str, Tensor]) -> None:
-        shown = [
-            name for name in _SHOWN_MAPS if name in maps and not (name == "distortion" and "tubes" in maps)
-        ]
-        for name in shown:
-            caption, similarity = f"{label}: {name}", job.metrics[label].higher_is_better
-            for at, frame in wanted(caption, maps[name].shape[1]):
-                if len(pictures[frame]) < 3 + _MOST_MAPS:
-                    pictures[frame][caption] = _figure(
-                        caption, resize(heat_map(name, maps[name][0, at], similarity), size, "bilinear")
-                    )
-
-    def keep_frames(chunk: Chunk) -> Chunk:
-        nonlocal size
-        for _, distorted, reference, *_ in chunk.pairs:
-            scale = min(1, _PICTURE_SIDE / max(distorted.stored.height, distorted.stored.width))
-            size = (
-                max(round(distorted.stored.height * scale), 1),
-                max(round(distorted.stored.width * scale), 1),
-            )
-            for at, frame in wanted("", distorted.frames):
-                own = distorted.trim(at, at + 1).video(Tensor.cpu)
-                theirs = reference.trim(at, at + 1).video(Tensor.cpu) if reference else None
-                pictures[frame] |= _frame_figures(own, theirs, size)
-        return chunk
-
-    job = replace(job, only=read, maps=keep_maps)
-    with closing(open_passes([Pass({0: report.distorted}, report.reference, {})], job)) as opened:
-        list(measure(map(keep_frames, map(to_common_format, pair_up(opened))), job))
-    return pictures
-
-
-def _frame_figures(distorted: Video, reference: Video | None, size: tuple[int, int]) -> dict[str, str]:
-    clips = {"distorted": Clip(distorted)} | ({"reference": Clip(reference)} if reference else {})
-    shown = {name: clip.resized_rgb(size)[0, 0] for name, clip in clips.items()}
-    if reference:
-        error = (clips["distorted"].luma - clips["reference"].luma).square()[0, 0]
-        shown["luma error"] = resize(heat_map("squared_error", error, False), size, "bilinear")
-    return {caption: _figure(caption, rgb) for caption, rgb in shown.items()}
+    metrics = {"": _Frames(report.reference is not None), **job.metrics}
+    again = replace(job, metrics=metrics, only=read, maps=keep)
+    list(score_passes([Pass({0: report.distorted}, report.reference, {})], again))
+    return {
+        frame: {name: _figure(name, rgb) for name, rgb in shown.items()} for frame, shown in pictures.items()
+    }
 
 
 def _figure(caption: str, rgb: Tensor) -> str:
     from PIL import Image
 
     file = io.BytesIO()
-    Image.fromarray((rgb.clamp(0, 1) * 255).round().to(torch.uint8).permute(1, 2, 0).cpu().numpy()).save(
-        file, "JPEG", quality=80
-    )
+    codes = (rgb.clamp(0, 1) * 255).round().to(torch.uint8)
+    Image.fromarray(codes.permute(1, 2, 0).numpy()).save(file, "JPEG", quality=80)
     source = f"data:image/jpeg;base64,{base64.b64encode(file.getvalue()).decode()}"
     name = page.text(caption)
     return f'<figure><img alt="{name}" src="{source}"><figcaption>{name}</figcaption></figure>'

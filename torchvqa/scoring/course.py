@@ -4,11 +4,12 @@ import sys
 from typing import NamedTuple
 
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.source import Source
-from torchvqa.scoring import notes
 from torchvqa.scoring.devices import chunk_length, room_for
+from torchvqa.scoring.notes import on_plan
 from torchvqa.scoring.opening import OpenPass
 from torchvqa.scoring.planning import Plan, plan
 from torchvqa.scoring.selection import Selection
@@ -20,6 +21,7 @@ class Course(NamedTuple):
     """The plans, each under its encode's index, and what the encodes have in common.
 
     Attributes:
+        notes: on each plan.
         pixels: of the largest frame.
         length: the frames in a chunk.
         expected_frames: a guess at the longest pair, or 0.
@@ -28,13 +30,14 @@ class Course(NamedTuple):
 
     selection: Selection
     plans: dict[int, Plan]
+    notes: dict[int, list[Note]]
     pixels: int
     length: int
     expected_frames: int
     idle_reference: int = 0
 
     def frames_done(self, read: int) -> int:
-        """Of the stretch that was asked for, when that many pairs have been read."""
+        """Of the frames that were asked for, when that many pairs have been read."""
         job = self.selection.job
         done = max(self.selection.first + read - job.options["start"], 0)
         return min(done, job.options["frames"] or done)
@@ -63,7 +66,7 @@ def lay_out(files: OpenPass) -> Course:
         job, next((each.fps for each in (reference, *files.sources.values()) if each), None)
     )
     plans: dict[int, Plan] = {}
-    expected = 0
+    expected, notes = 0, dict[int, list[Note]]()
     for encode, source in files.sources.items():
         try:
             planned = plan(source, reference, selection)
@@ -72,15 +75,15 @@ def lay_out(files: OpenPass) -> Course:
             encode.error = error
             continue
         plans[encode.index] = planned
-        encode.notes += notes.on_plan(source, reference, planned, job)
+        notes[encode.index] = list(on_plan(source, reference, planned, job))
         if whole := source.expected_frames or (reference and reference.expected_frames):
             expected = max(min(whole - job.options["start"], job.options["frames"] or whole), expected, 1)
     sizes = [each.framing.distorted.result for each in plans.values()]
     pixels = max((width * height for width, height in sizes), default=1)
     if not plans:
-        return Course(selection, plans, pixels, 1, expected)
+        return Course(selection, plans, notes, pixels, 1, expected)
     length = _chunk_length(files, pixels, selection, job.worth_kernels(pixels * expected))
-    return Course(selection, plans, pixels, length, expected, _idle_reference(files, plans))
+    return Course(selection, plans, notes, pixels, length, expected, _idle_reference(files, plans))
 
 
 def _idle_reference(files: OpenPass, plans: dict[int, Plan]) -> int:

@@ -9,9 +9,11 @@ from torchvqa.alignment.watching import Watch
 from torchvqa.core.notes import about
 from torchvqa.media.source import Source
 from torchvqa.scoring import notes
+from torchvqa.scoring.converting import Conversion
 from torchvqa.scoring.course import Course
-from torchvqa.scoring.passes import Encode
+from torchvqa.scoring.passes import Account, Encode
 from torchvqa.scoring.planning import NO_FRAMES
+from torchvqa.scoring.report import CODING
 
 _MOST_BYTES_FOR_A_RATE = 200_000_000
 
@@ -22,20 +24,24 @@ class Step(NamedTuple):
     Attributes:
         thumbnails: of the distorted frames and of the reference's, if there is one.
         ended: the roles of the videos whose last frame is among them, of 'distorted' and 'reference'.
+        conversion: with the first pair of all, if there is a reference.
     """
 
     pairs: int
     thumbnails: tuple[Thumbnails, Thumbnails] | None
     ended: tuple[str, ...]
+    conversion: Conversion | None
 
 
 class Ledger:
-    """It writes to the encode, and sets its error if nothing was scored."""
+    """It has an `account` once the encode has ended. If nothing was scored, it sets the encode's error."""
 
     def __init__(self, encode: Encode, source: Source, reference: Source | None, course: Course) -> None:
         self.sources = {"distorted": source} | ({"reference": reference} if reference else {})
         self._encode, self._plan, self._selection = encode, course.plans[encode.index], course.selection
-        self._job, self._done, self._watch = course.selection.job, 0, None
+        self._job, self._done, self._scored, self._watch = course.selection.job, 0, list[bool](), None
+        self._bit_depth, self._notes = 8, course.notes[encode.index]
+        self.account: Account | None = None
         if reference and self._job.only is None and not course.idle_reference:
             align, ranges = self._job.options["align"], self._plan.ranges
             ratios = rate_ratios(*((source.fps, reference.fps) if align == "index" else (None, None)))
@@ -44,43 +50,42 @@ class Ledger:
 
     def add(self, step: Step) -> None:
         """Take the next chunk."""
-        encode = self._encode
+        if step.conversion:
+            self._bit_depth, self._notes = step.conversion[0], self._notes + step.conversion[1]
         if self._watch and step.thumbnails:
             fresh = self._fresh(step.pairs)
             own, theirs = (each if len(fresh) == len(each) else each[fresh] for each in step.thumbnails)
             self._watch.add(own, theirs, bool(step.ended))
         for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
-            encode.scored += [is_scored] * (stop - start)
-            encode.frames += is_scored * (stop - start)
+            self._scored += [is_scored] * (stop - start)
         self._done += step.pairs
-        if step.ended and not encode.frames:
-            encode.error = self.sources[step.ended[0]].error(NO_FRAMES)
+        if step.ended and not any(self._scored):
+            self._encode.error = self.sources[step.ended[0]].error(NO_FRAMES)
         elif step.ended:
-            self._close(step.ended)
+            self.account = self._close(step.ended)
 
     def _fresh(self, count: int) -> list[int]:
         """Of the next pairs, those whose distorted frame was not in the pair before."""
         numbers, first = self._plan.pairing.distorted, self._selection.first + self._done
         return [at for at in range(count) if not first + at or numbers[first + at] != numbers[first + at - 1]]
 
-    def _close(self, ended: tuple[str, ...]) -> None:
-        encode, sources, job = self._encode, self.sources, self._job
-        is_complete = self._selection.is_complete(self._done)
-        encode.coding = self._coding(sources["distorted"], is_complete)
+    def _close(self, ended: tuple[str, ...]) -> Account:
+        sources, job, is_complete = self.sources, self._job, self._selection.is_complete(self._done)
+        said = [
+            about(role, note)
+            for role, source in sources.items()
+            for note in list(source.notes)
+            if note.code != "rgb-converted" or role == "distorted" or self._plan.ranges.reference
+        ] + self._notes
         if "reference" in sources:
             longer = None if is_complete else next((role for role in sources if role not in ended), None)
             common = self._selection.first + self._done - job.options["start"]
-            encode.closing_notes += notes.on_timing(
+            said += notes.on_timing(
                 sources["distorted"], sources["reference"], self._watch, longer, common, job
             )
-            encode.closing_notes += notes.on_pictures(self._plan, self._watch, job)
-        encode.closing_notes += notes.on_unused_options(sources, job)
-        encode.notes[:0] = [
-            about(role, note)
-            for role, each in sources.items()
-            for note in list(each.notes)
-            if note.code != "rgb-converted" or role == "distorted" or self._plan.ranges.reference
-        ]
+            said += notes.on_pictures(self._plan, self._watch, job)
+        said += notes.on_unused_options(sources, job)
+        return Account(self._scored, said, self._bit_depth, self._coding(sources["distorted"], is_complete))
 
     def _coding(self, source: Source, is_complete: bool) -> dict[str, Any]:
         """A look at a few frames of a large file is not worth reading all of it."""
@@ -88,9 +93,4 @@ class Ledger:
         is_a_look = is_complete and last + 1 != source.expected_frames
         is_dear = is_a_look and path.is_file() and path.stat().st_size >= _MOST_BYTES_FOR_A_RATE
         rate = None if is_dear or self._job.only is not None else source.bit_rate()
-        return {
-            "bit_rate": rate,
-            "codec": source.codec or None,
-            "width": source.width,
-            "height": source.height,
-        }
+        return dict(zip(CODING, (rate, source.codec or None, source.width, source.height), strict=True))

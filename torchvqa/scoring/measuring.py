@@ -1,7 +1,8 @@
 """Measure: runs the chunk loop on decoded frames. A file that fails leaves the others to go on."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import torch
@@ -17,7 +18,7 @@ from torchvqa.core.result import Measures
 from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import Progress
-from torchvqa.scoring.passes import Chunk, Encode, FramePair
+from torchvqa.scoring.passes import Account, Chunk, Encode, FramePair
 from torchvqa.scoring.sharing import knows_its_metrics
 from torchvqa.scoring.uploads import Uploads
 
@@ -28,6 +29,7 @@ class Measured(NamedTuple):
     encodes: list[Encode]
     whole: Encode
     notes: list[Note]
+    accounts: Mapping[Encode, Account]
 
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
@@ -36,28 +38,28 @@ def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None)
     loop = _FileLoop(job, uploads)
     for chunk in chunks:
         if chunk.is_batch:
-            yield from _as_one_batch(chunk.pairs, job, uploads, chunk.on_kernels)
+            yield from _as_one_batch(chunk, job, uploads)
             continue
         loop = _FileLoop(job, uploads) if chunk.is_first else loop
         loop.run([pair for pair in chunk.pairs if needs_context or not pair.is_context], chunk.on_kernels)
         ended = [*[pair.comparison for pair in chunk.pairs if pair.is_last], *chunk.ended]
-        yield from (Measured([encode], encode, loop.notes()) for encode in ended)
+        yield from (Measured([encode], encode, loop.notes(), chunk.accounts) for encode in ended)
         if progress and chunk.progress:
             progress(*chunk.progress)
 
 
-def _as_one_batch(pairs: list[FramePair], job: Job, uploads: Uploads, on_kernels: bool) -> Iterator[Measured]:
+def _as_one_batch(chunk: Chunk, job: Job, uploads: Uploads) -> Iterator[Measured]:
+    pairs = chunk.pairs
     loop, whole = _FileLoop(job, uploads), Encode(0, pairs[0].comparison.name, None, job)
     distorted = FileFrames.concatenate([pair.distorted for pair in pairs])
     references = [pair.reference for pair in pairs if pair.reference]
-    loop.run(
-        [FramePair(whole, distorted, FileFrames.concatenate(references) if references else None, {}, True)],
-        on_kernels,
-    )
+    reference = FileFrames.concatenate(references) if references else None
+    loop.run([FramePair(whole, distorted, reference, {}, True)], chunk.on_kernels)
     if whole.error and len(pairs) > 1:  # one at a time, each error names its own file
-        yield from (each for pair in pairs for each in _as_one_batch([pair], job, uploads, on_kernels))
+        for pair in pairs:
+            yield from _as_one_batch(chunk._replace(pairs=[pair]), job, uploads)
     else:
-        yield Measured([pair.comparison for pair in pairs], whole, loop.notes())
+        yield Measured([pair.comparison for pair in pairs], whole, loop.notes(), chunk.accounts)
 
 
 class _FileLoop(ChunkLoop[Encode, FileFrames]):
@@ -67,8 +69,14 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         # A bitstream describes the distorted file alone.
         super().__init__([*job.metrics.values()], wants_maps=job.maps is not None, gives_to_reference=False)
         self._job, self._uploads = job, uploads
+        self._late = [label for label, metric in job.metrics.items() if job.maps and not metric.is_per_frame]
         self._is_known = job.device.type == "cpu" and knows_its_metrics(job)
-        self._seen: Counter[tuple[Encode, str]] = Counter()
+        self._awaited: defaultdict[tuple[Encode, str], list[bool]] = defaultdict(list)
+
+    def run(self, segments: Sequence[FramePair], on_kernels: bool) -> None:
+        for pair, label in itertools.product(segments, self._late):
+            self._awaited[pair.comparison, label] += [not pair.is_context] * pair.distorted.frames
+        super().run(segments, on_kernels)
 
     def take(self, frames: FileFrames | Tensor, start: int, stop: int) -> Frames:
         if isinstance(frames, Tensor):
@@ -101,20 +109,16 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
 
     def _of_scored_frames(self, encode: Encode, label: str, measures: Measures) -> dict[str, Tensor]:
         """A metric that looks ahead gives its maps late, so the frames are counted by its values."""
-        count, seen = (
-            max((each.shape[1] for each in measures.values.values()), default=0),
-            self._seen[encode, label],
-        )
-        self._seen[encode, label] += count
-        wanted = [at for at, is_scored in enumerate(encode.scored[seen : seen + count]) if is_scored]
+        count = max((values.shape[1] for values in measures.values.values()), default=0)
+        awaited = self._awaited[encode, label]  # for each frame, whether it is scored
+        wanted, awaited[:count] = [at for at, is_scored in enumerate(awaited[:count]) if is_scored], []
         if len(wanted) == count:
             return measures.maps
         return {name: each[:, wanted] for name, each in measures.maps.items() if wanted}
 
     def fail(self, comparison: Encode, error: TorchVQAError) -> None:
-        comparison.error = (
-            error if isinstance(error, WeightsError) else type(error)(f"{comparison.name}: {error}")
-        )
+        is_named = isinstance(error, WeightsError)
+        comparison.error = error if is_named else type(error)(f"{comparison.name}: {error}")
 
     def notes(self) -> list[Note]:
         frames = self.chunk_size

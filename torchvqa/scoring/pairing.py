@@ -1,42 +1,33 @@
 """Pair: reads a reference and its encodes in step, at one size."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
 from torchvqa.core.errors import InputError
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.source import Source
-from torchvqa.scoring.course import Course, lay_out
+from torchvqa.scoring.converting import conversion_of
+from torchvqa.scoring.course import Course
 from torchvqa.scoring.decode_queue import Decoded, DecodeQueue
 from torchvqa.scoring.ledger import Ledger, Step
 from torchvqa.scoring.opening import OpenPass, decode_on_gpu
 from torchvqa.scoring.passes import Chunk, Encode, FramePair
 from torchvqa.scoring.selection import WHOLE, Span
 
-# Takes an encode, the number of its next chunk's first pair, and that chunk's distorted and reference frames.
-Observer = Callable[[Encode, int, Decoded, Decoded | None], None]
-
-
-def pair_up(passes: Iterable[OpenPass]) -> Iterator[Chunk]:
-    """The chunks of one pass after another."""
-    for files in passes:
-        yield from in_order(files, lay_out(files))
+# Takes an encode, the number of its next chunk's first pair, that chunk's step, and the frames of each side.
+Observer = Callable[[Encode, int, Step, list[Decoded]], None]
 
 
 def in_order(files: OpenPass, course: Course) -> Iterator[Chunk]:
     """The chunks of a whole pass."""
     reader = PairReader(files, course)
     ledgers = {encode: Ledger(encode, *reader.sources_of(encode), course) for encode in reader.encodes}
-    yield from reader.chunks(lambda encode, _, own, theirs: ledgers[encode].add(step_of(own, theirs)))
-
-
-def step_of(own: Decoded, theirs: Decoded | None) -> Step:
-    """What a ledger needs of a chunk."""
-    sides = {"distorted": own} | ({"reference": theirs} if theirs else {})
-    count = min(each.video.frames for each in sides.values())
-    ended = tuple(role for role, each in sides.items() if each.is_last and each.video.frames == count)
-    return Step(count, (own.thumbnails[:count], theirs.thumbnails[:count]) if theirs else None, ended)
+    for chunk in reader.chunks(lambda encode, _at, step, _frames: ledgers[encode].add(step)):
+        last = [pair.comparison for pair in chunk.pairs if pair.is_last]
+        yield chunk._replace(
+            accounts={encode: account for encode in last if (account := ledgers[encode].account)}
+        )
 
 
 class _Queues(NamedTuple):
@@ -127,18 +118,24 @@ class PairReader:
         if isinstance(own, InputError) or isinstance(theirs, InputError):
             encode.error = next(each for each in (theirs, own) if isinstance(each, InputError))
             return
-        observe(encode, at, own, theirs)
+        ranges = self._course.plans[encode.index].ranges
+        decoded = {"distorted": own} | ({"reference": theirs} if theirs else {})
+        videos = [
+            side.video.in_range(is_full) for side, is_full in zip(decoded.values(), ranges[:2], strict=False)
+        ]
+        count, is_last = min(video.frames for video in videos), any(side.is_last for side in decoded.values())
+        ended = tuple(role for role, side in decoded.items() if side.is_last and side.video.frames == count)
+        small = (own.thumbnails[:count], theirs.thumbnails[:count]) if theirs else None
+        conversion = conversion_of(*videos) if theirs and not at else None
+        observe(encode, at, Step(count, small, ended, conversion), list(decoded.values()))
         if encode.error:
             return
-        count = min(own.video.frames, theirs.video.frames) if theirs else own.video.frames
-        is_last, ranges = (
-            own.is_last or bool(theirs and theirs.is_last),
-            self._course.plans[encode.index].ranges,
-        )
         sides = own.side | ({"reference_vectors": theirs.side["vectors"]} if theirs and theirs.side else {})
         for start, stop, is_scored in self._course.selection.runs(at, count):
-            distorted = own.video.trim(start, stop).in_range(ranges.distorted)
-            reference = theirs.video.trim(start, stop).in_range(ranges.reference) if theirs else None
+            distorted, reference = (
+                videos[0].trim(start, stop),
+                videos[1].trim(start, stop) if theirs else None,
+            )
             side = {name: values[:, start:stop] for name, values in sides.items()}
             is_context = not (is_scored and self._span.owns(at))
             yield FramePair(encode, distorted, reference, side, is_last and stop == count, is_context)

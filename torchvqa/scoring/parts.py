@@ -1,7 +1,7 @@
 """Measures one span of a pass with decoders of its own, as a worker does."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -14,12 +14,11 @@ from torchvqa.media.decoding import DamageError
 from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.course import Course
 from torchvqa.scoring.decode_queue import Decoded
-from torchvqa.scoring.job import Job
 from torchvqa.scoring.ledger import Step
 from torchvqa.scoring.measuring import measure
 from torchvqa.scoring.opening import OpenPass
-from torchvqa.scoring.pairing import PairReader, step_of
-from torchvqa.scoring.passes import Chunk, Encode
+from torchvqa.scoring.pairing import PairReader
+from torchvqa.scoring.passes import Encode
 from torchvqa.scoring.selection import Span
 
 Fingerprint = list[tuple[float | None, list[int]]]  # each side's time, and its planes' checksums
@@ -33,7 +32,7 @@ class Part:
         first, following: of the span's first pair, and of the one after its last.
         values: each metric's, for the span's own pairs; None if they cannot be told from its context's.
         source_notes, stage_notes: those of the distorted video, and then those of the reference.
-        pair_notes, loop_notes: on the conversion, and on the memory.
+        loop_notes: on the memory.
     """
 
     steps: list[Step] = field(default_factory=list)
@@ -42,9 +41,7 @@ class Part:
     values: list[dict[str, Tensor]] | None = None
     source_notes: list[list[Note]] = field(default_factory=list)
     stage_notes: list[list[Note]] = field(default_factory=list)
-    pair_notes: list[Note] = field(default_factory=list)
     loop_notes: list[Note] = field(default_factory=list)
-    bit_depth: int = 8
     error: TorchVQAError | None = None
     pairs_read: int = 0
     pairs_owned: int = 0
@@ -65,27 +62,27 @@ def measure_span(
     files.open()
     parts = {encode.index: Part() for encode in files.encodes}
 
-    def observe(encode: Encode, at: int, own: Decoded, theirs: Decoded | None) -> None:
-        part, step = parts[encode.index], step_of(own, theirs)
+    def observe(encode: Encode, at: int, step: Step, sides: list[Decoded]) -> None:
+        part, sides = parts[encode.index], sides[:1] if course.idle_reference else sides
         part.pairs_read += step.pairs
         if span.owns(at):
             part.steps.append(step)
             part.pairs_owned += step.pairs
             progress(parts)
         if at == span.start:
-            part.first = _fingerprint(own, None if course.idle_reference else theirs)
+            part.first = _fingerprint(sides)
         if at == span.stop:
-            part.following = _fingerprint(own, None if course.idle_reference else theirs)
+            part.following = _fingerprint(sides)
 
     try:
         reader = PairReader(files, course, span)
-        for encode, _, notes in _ended(reader.chunks(observe), files.job):
+        for measured in measure(map(to_common_format, reader.chunks(observe)), files.job):
+            encode = measured.whole
             part = parts[encode.index]
-            part.error, part.loop_notes = encode.error, notes
+            part.error, part.loop_notes = encode.error, measured.notes
             if not encode.error:
                 part.source_notes = [list(each.notes) for each in reader.sources_of(encode) if each]
                 part.stage_notes = [clip.notes for clip in encode.carried[:2] if clip is not None]
-                part.pair_notes, part.bit_depth = encode.notes, encode.bit_depth
                 part.values = _own_values(encode, part, course, span)
     except DamageError:
         return {}
@@ -100,11 +97,7 @@ def rehearse(files: OpenPass, course: Course) -> None:
     with files.with_the_first_of(course.plans) as first, suppress(DamageError):
         chunk = next(PairReader(first, course, Span(0, 0, 1, 1)).chunks(lambda *_: None))
         pairs = [pair._replace(is_context=False) for pair in chunk.pairs]
-        list(_ended(iter([chunk._replace(pairs=pairs)]), files.job))
-
-
-def _ended(chunks: Iterator[Chunk], job: Job) -> Iterator[tuple[Encode, Encode, list[Note]]]:
-    return ((each.encodes[0], each.whole, each.notes) for each in measure(map(to_common_format, chunks), job))
+        list(measure([to_common_format(chunk._replace(pairs=pairs))], files.job))
 
 
 def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[dict[str, Tensor]] | None:
@@ -123,9 +116,8 @@ def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[
     ]
 
 
-def _fingerprint(*sides: Decoded | None) -> Fingerprint:
+def _fingerprint(sides: list[Decoded]) -> Fingerprint:
     return [
         (side.time, [zlib.crc32(np.ascontiguousarray(each[0, 0]).data) for each in side.video.stored.planes])
         for side in sides
-        if side
     ]

@@ -29,16 +29,20 @@ def split_passes(
 
 
 class Encode(Comparison):
-    """One distorted file on its way to a report."""
+    """One distorted file, and what the metrics have measured of it. Its `Account` holds the rest."""
 
     def __init__(self, index: int, name: str, reference: str | None, job: Job) -> None:
         super().__init__(job.metrics.values())
-        self.index, self.name, self.reference, self.frames = index, name, reference, 0
-        self.bit_depth = 8  # at which it is compared
-        self.coding: dict[str, Any] = {}  # the fields of `Report` that say how it was coded
-        self.scored: list[bool] = []  # for each frame that was read; the others are context
-        self.notes: list[Note] = []
-        self.closing_notes: list[Note] = []  # they follow the others
+        self.index, self.name, self.reference = index, name, reference
+
+
+class Account(NamedTuple):
+    """What a report says beside the scores. `coding` holds the fields on how the file was coded."""
+
+    scored: list[bool]  # for each pair that was read; the others are context
+    notes: list[Note]
+    bit_depth: int  # at which it was compared
+    coding: dict[str, Any]
 
 
 FramePair = Segment[Encode, FileFrames]
@@ -52,4 +56,5 @@ class Chunk(NamedTuple):
     on_kernels: bool = False
     progress: tuple[int, int | None] | None = None  # the frames done with these, and the total
     ended: tuple[Encode, ...] = ()
+    accounts: Mapping[Encode, Account] = {}  # of those that end here without an error
     is_batch: bool = False  # the pairs are whole clips of one shape, from any passes

@@ -26,8 +26,7 @@ def score_passes(passes: Sequence[Pass], job: Job, progress: Progress | None = N
     with closing(open_passes(passes, job)) as opened, closing(_paired(opened)) as paired:
         converted = map(to_common_format, paired)
         for measured in measure(batch_short_clips(converted, job), job, progress):
-            pooled = pool(measured)
-            yield from report(measured, pooled, job)
+            yield from report(measured, job)
 
 
 def _paired(passes: Iterable[OpenPass]) -> Generator[Chunk, None, None]:
@@ -36,33 +35,28 @@ def _paired(passes: Iterable[OpenPass]) -> Generator[Chunk, None, None]:
 
 
 def pool(measured: Measured) -> list[Result]:
-    """Each metric's result, or none after an error."""
+    """Each metric's result. All frames of a batch are scored."""
+    account = measured.accounts.get(measured.whole)
     with torch.no_grad(), using_kernels(False):
-        return (
-            [] if measured.whole.error else [log.result(measured.whole.scored) for log in measured.whole.logs]
-        )
+        return [log.result(account.scored if account else ()) for log in measured.whole.logs]
 
 
-def report(measured: Measured, pooled: list[Result], job: Job) -> Outcomes:
+def report(measured: Measured, job: Job) -> Outcomes:
     """Each encode's part of the results, in plain Python values."""
+    if error := measured.whole.error:
+        yield from (
+            (encode.index, Failure(encode.name, encode.reference, error)) for encode in measured.encodes
+        )
+        return
+    pooled = pool(measured)
     for clip, encode in enumerate(measured.encodes):
-        if error := measured.whole.error:
-            yield encode.index, Failure(encode.name, encode.reference, error)
-            continue
-        notes = encode.notes + encode.closing_notes + measured.whole.assumptions() + measured.notes
+        scored, notes, bit_depth, coding = measured.accounts[encode]
+        notes = relevant(notes + measured.whole.assumptions() + measured.notes, job.metrics.values())
         metrics = {
             label: MetricReport.of(result, metric.settings, clip)
             for (label, metric), result in zip(job.metrics.items(), pooled, strict=True)
         }
         yield (
             encode.index,
-            Report(
-                encode.name,
-                encode.reference,
-                encode.frames,
-                relevant(notes, job.metrics.values()),
-                metrics,
-                encode.bit_depth,
-                **encode.coding,
-            ),
+            Report(encode.name, encode.reference, sum(scored), notes, metrics, bit_depth, **coding),
         )

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from torchvqa.scoring.devices import room_for
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.passes import Chunk, FramePair
+from torchvqa.scoring.passes import Account, Chunk, Encode, FramePair
 
 _MOST_SHAPES = 4  # that wait for a batch to fill
 
@@ -12,18 +12,18 @@ _MOST_SHAPES = 4  # that wait for a batch to fill
 def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
     """The same chunks, but for those that are whole short clips: they come later, in batches."""
     waiting: dict[Hashable, list[FramePair]] = {}
+    accounts: dict[Encode, Account] = {}
 
     def batch(shape: Hashable) -> Chunk:
         pairs = waiting.pop(shape)
-        return Chunk(pairs, on_kernels=job.worth_kernels(pairs[0].distorted.stored.y.numel()), is_batch=True)
+        on_kernels = job.worth_kernels(pairs[0].distorted.stored.y.numel())
+        ended = {pair.comparison: accounts.pop(pair.comparison) for pair in pairs}
+        return Chunk(pairs, on_kernels=on_kernels, accounts=ended, is_batch=True)
 
     for chunk in chunks:
-        if (
-            chunk.is_first
-            and chunk.pairs
-            and job.files > 1
-            and all(_room(pair, job) > 1 for pair in chunk.pairs)
-        ):
+        is_short = chunk.is_first and chunk.pairs and all(_room(pair, job) > 1 for pair in chunk.pairs)
+        if is_short and job.files > 1:
+            accounts.update(chunk.accounts)
             for pair in chunk.pairs:
                 waiting.setdefault(shape := _shape(pair), []).append(pair)
                 if len(waiting[shape]) >= _room(pair, job) or len(waiting) > _MOST_SHAPES:

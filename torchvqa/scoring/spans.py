@@ -20,7 +20,7 @@ from torchvqa.scoring.ledger import Ledger, Step
 from torchvqa.scoring.opening import OpenPass
 from torchvqa.scoring.pairing import in_order
 from torchvqa.scoring.parts import Fingerprint, Part, measure_span, rehearse
-from torchvqa.scoring.passes import Chunk, Encode
+from torchvqa.scoring.passes import Account, Chunk, Encode
 from torchvqa.scoring.selection import Span
 from torchvqa.scoring.sharing import can_be_cut, death_of, forks, now_and_then, worker_count
 
@@ -79,8 +79,7 @@ class _Joint:
         if part.error:
             encode.error, self.has_ended = part.error, True
             return True
-        if not span.start:
-            encode.notes, encode.bit_depth = encode.notes + part.pair_notes, part.bit_depth
+
         for source, notes in zip(self._ledger.sources.values(), part.source_notes, strict=True):
             for note in notes:
                 source.note(note)
@@ -93,9 +92,14 @@ class _Joint:
             self._ledger.add(step)
             self.next_pair, self.has_ended = self.next_pair + step.pairs, bool(step.ended)
         self.expected = part.following
-        if self.has_ended:
-            encode.closing_notes += [*self._stage_notes[0], *self._stage_notes[1], *self._loop_notes]
         return True
+
+    def accounts(self) -> dict[Encode, Account]:
+        """Its own, once it has ended without an error."""
+        if (account := self._ledger.account) is None:
+            return {}
+        notes = [*account.notes, *self._stage_notes[0], *self._stage_notes[1], *self._loop_notes]
+        return {self.encode: account._replace(notes=notes)}
 
 
 class _SharedPass:
@@ -167,7 +171,9 @@ class _SharedPass:
         read = max(each.next_pair for each in self._joints)
         is_over = all(each.has_ended for each in self._joints)
         progress = self._course.progress(read, self._files) if is_over else None
-        return Chunk([], progress=progress, ended=tuple(each.encode for each in joints if each.has_ended))
+        accounts = {encode: account for joint in joints for encode, account in joint.accounts().items()}
+        ended = tuple(joint.encode for joint in joints if joint.has_ended)
+        return Chunk([], progress=progress, ended=ended, accounts=accounts)
 
 
 def _steps_taken_from(parts: dict[int, Part]) -> dict[int, tuple[int, list[Step]]]:
