@@ -1,7 +1,8 @@
-"""Video multi-method assessment fusion (Li, Aaron, Katsavounidis, Moorthy and Manohara 2016)."""
+"""Video multi-method assessment fusion."""
 
 import copy
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,12 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import pooling_stage
 from torchvqa.stages.banding import Banding
 from torchvqa.stages.regressor import MODELS, V1_MODELS, V1_PREFIX, Regressor
-from torchvqa.stages.vmaf import ADM, GAIN_LIMIT, SMALLEST_SIDE, VIF, FrameChange
+from torchvqa.stages.vmaf import SMALLEST_SIDE
+from torchvqa.stages.vmaf_v0 import VIF_NAMES, V0Features
+from torchvqa.stages.vmaf_v1 import V1Features
 
 _LEAST_SLOPE = 25.0  # points lost in a loss for a feature shortfall of 1; the regressor takes more
-_V1_LEAST_SIDES = {
-    "5d0h": 266,
-    "3d0h_2160": 318,
-}  # in 4:2:0, where the chroma feature shrinks its planes first
-_ADM_NAMES = ("adm2", "adm_scale0", "adm_scale1", "adm_scale2", "adm_scale3")
-_VIF_NAMES = ("vif_scale0", "vif_scale1", "vif_scale2", "vif_scale3")
+_V1_LEAST_SIDES = {"5d0h": 266, "3d0h_2160": 318}  # in 4:2:0, where the chroma feature shrinks planes first
 
 
 class VMAF(Metric):
@@ -46,7 +44,8 @@ class VMAF(Metric):
         data_range: as in `PSNR`.
     """
 
-    name = "vmaf"
+    name, gpu_budget = "vmaf", (78, 45)
+    citation = "Li, Aaron, Katsavounidis, Moorthy and Manohara 2016"
     is_temporal = True
     cost, chunk_frames = 3.0, 4
     score_range = (0.0, 100.0)
@@ -83,8 +82,8 @@ class VMAF(Metric):
             percent=temporal.settings["percent"] if pooling == "percentile" else None,
             clip=options.flag("clip", clip),
         )
-        self.regressor, self.temporal, self.motion = regressor, temporal, FrameChange()
-        is_v1 = name in V1_MODELS if name in MODELS else regressor.model.v1 is not None
+        self.regressor, self.temporal = regressor, temporal
+        is_v1 = name in V1_MODELS if name in MODELS else isinstance(regressor.model.feature_set, V1Features)
         encoding = options.unusual(
             Banding, enc_width=enc_width, enc_height=enc_height, enc_bitdepth=enc_bitdepth, enc_auto=enc_auto
         )
@@ -92,8 +91,8 @@ class VMAF(Metric):
             raise OptionError(f"{min(encoding)} is for the v1 models, whose features include CAMBI")
         Banding(**encoding)  # checks them
         self.settings |= encoding
-        self.reads_every_pixel = not is_v1 and (
-            name in MODELS or any(each == _VIF_NAMES[0] for each, _ in regressor.model.features)
+        self.reads_every_pixel = (
+            not is_v1 if name in MODELS else VIF_NAMES[0] in dict(regressor.model.features)
         )
         if is_v1:
             view = name.removeprefix(V1_PREFIX).removeprefix("hfr_")
@@ -110,76 +109,47 @@ class VMAF(Metric):
         return twin
 
     def check_size(self, clip: Clip) -> None:
-        v1 = self.regressor.model.v1
-        return v1.check_size(self.name, clip) if v1 else super().check_size(clip)
+        self._features.check_size(self.name, clip, super().check_size)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
+        encoding = {name: value for name, value in self.settings.items() if name.startswith("enc_")}
         values = self.follow(distorted, reference, state).values
-        if v1 := self.regressor.model.v1:
-            encoding = {name: value for name, value in self.settings.items() if name.startswith("enc_")}
-            return Measures(values | v1.measure(distorted, reference, encoding))
-        for name, limit in self.regressor.model.features:
-            if name != "motion2" and _label(name, limit) not in values:
-                stage, names = (ADM, _ADM_NAMES) if name in _ADM_NAMES else (VIF, _VIF_NAMES)
-                features = stage(limit)(distorted, reference).unbind(-1)
-                values |= {
-                    _label(each, limit): feature for each, feature in zip(names, features, strict=True)
-                }
-        return Measures(values)
+        return Measures(values | self._features.measure(distorted, reference, encoding))
 
     def context(self, fps: float) -> Context:
-        v1 = self.regressor.model.v1
-        return v1.context if v1 else Context(1, 1)
+        return self._features.context
 
     def follow(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        v1 = self.regressor.model.v1
-        return Measures({"motion": v1.motion(reference) if v1 else self.motion(reference)})
+        return Measures({"motion": self._features.motion(reference)})
 
     def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
-        if "motion2" in values or "motion3" in values:
-            return values
-        v1 = self.regressor.model.v1
-        return v1.with_motion3(values) if v1 else _with_motion2(values)
+        return self._features.settled(values)
 
     def pool(self, values: dict[str, Tensor]) -> Result:
-        features, v1 = self.settle(values, True), self.regressor.model.v1
-        features = v1.limited(features) if v1 else features
-        per_frame = self._fuse(features, self.settings["clip"])
-        return Result(self.temporal(per_frame), per_frame, features)
+        details = self._features.limited(self.settle(values, True))
+        per_frame = self._fuse(details, self.settings["clip"])
+        return Result(self.temporal(per_frame), per_frame, details)
 
     def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
         """How far the unclipped score is below that of a perfect copy, as a share of 100."""
-        features = self.settle(values, True)
-        if v1 := self.regressor.model.v1:
-            return self._v1_loss(v1.limited(features), 1 - v1.adm3(features))
-        perfect = {
-            name: each if "motion" in name else torch.ones_like(each) for name, each in features.items()
-        }
-        best, scores = self._fuse(perfect, False), self._fuse(features, False)
-        limits = {_label(*each): each[1] for each in self.regressor.model.features if "motion" not in each[0]}
-        if set(limits.values()) == {1}:
-            # Far from its training data the regressor rises again, even past a perfect copy's score.
-            shortfall = torch.stack([(1 - features[name]).abs() for name in limits]).mean(0)
-            scores = torch.minimum(scores, best - _LEAST_SLOPE * shortfall)
+        details, perfect, shortfall = self._features.for_loss(self.settle(values, True))
+        best, scores = self._fuse(perfect, False), self._fuse(details, False)
+        # Far from its training data the regressor rises again, even past a perfect copy's score.
+        scores = scores if shortfall is None else torch.minimum(scores, best - _LEAST_SLOPE * shortfall)
         return (self.temporal(best) - self.temporal(scores)) / 100
 
-    def _v1_loss(self, features: dict[str, Tensor], shortfall: Tensor) -> Tensor:
-        """Banding is left out on both sides: it has no gradient, and would only make the loss jump."""
-        zero = torch.zeros_like(shortfall)
-        best = self._fuse(features | {"cambi": zero, "speed_chroma_uv": zero, "adm3": zero + 1}, False)
-        scores = torch.minimum(self._fuse(features | {"cambi": zero}, False), best - _LEAST_SLOPE * shortfall)
-        return (self.temporal(best) - self.temporal(scores)) / 100
+    def libvmaf_series(
+        self, scores: list[float], details: Mapping[str, Any], bit_depth: int
+    ) -> dict[str, Any]:
+        keys = self._features.log_keys(name for name, values in details.items() if isinstance(values, list))
+        return {key: details[name] for name, key in keys.items()} | {"vmaf": scores}
 
-    def _fuse(self, features: dict[str, Tensor], clip: bool) -> Tensor:
-        if "chroma_corrected" in features:
-            guess = self.regressor.model.chroma_correction * (1 - features["adm3"])
-            features = features | {
-                "speed_chroma_uv": torch.where(
-                    features["chroma_corrected"] > 0, guess, features["speed_chroma_uv"]
-                )
-            }
-        ordered = [features[_label(name, limit)] for name, limit in self.regressor.model.features]
-        return self.regressor(torch.stack(ordered, dim=-1), clip)
+    @property
+    def _features(self) -> V0Features | V1Features:
+        return self.regressor.model.feature_set
+
+    def _fuse(self, details: dict[str, Tensor], clip: bool) -> Tensor:
+        return self.regressor(torch.stack(self._features.inputs(details), dim=-1), clip)
 
 
 class VMAFV1(VMAF):
@@ -189,23 +159,11 @@ class VMAFV1(VMAF):
     those after 'hfr_', for 50 or 60 frames a second. The other arguments are those of `VMAF`.
     """
 
-    name = "vmaf-v1"
+    name, gpu_budget = "vmaf-v1", (284, 81)
     default_model = V1_MODELS[0]
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**options.share_out(settings, type(self), VMAF)[0])
-        if (model := self.settings["model"]) not in V1_MODELS and (
-            model in MODELS or not self.regressor.model.v1
-        ):
+        model = self.settings["model"]
+        if model not in V1_MODELS and (model in MODELS or isinstance(self._features, V0Features)):
             raise OptionError(f"{model} is no v1 model; the metric vmaf takes it")
-
-
-def _label(name: str, gain_limit: float) -> str:
-    """As in libvmaf's log."""
-    return name if gain_limit == GAIN_LIMIT else f"{name}_egl_{gain_limit:g}"
-
-
-def _with_motion2(values: dict[str, Tensor]) -> dict[str, Tensor]:
-    motion = values["motion"]
-    following = torch.cat([motion.narrow(1, 1, motion.shape[1] - 1), motion.narrow(1, -1, 1)], dim=1)
-    return values | {"motion2": torch.minimum(motion, following)}

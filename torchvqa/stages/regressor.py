@@ -16,6 +16,7 @@ from torchvqa.ops.maths import constant, widest_float
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import GAIN_LIMIT
+from torchvqa.stages.vmaf_v0 import ADM_NAMES, VIF_NAMES, V0Features
 from torchvqa.stages.vmaf_v1 import V1_FEATURES, V1Features
 
 _FRAMES_AT_ONCE = 512  # each is held against all support vectors, which takes 10 kB
@@ -25,12 +26,7 @@ V1_MODELS = [
     V1_PREFIX + rate + view for rate in ("", "hfr_") for view in ("3d0h", "5d0h", "1d5h_2160", "3d0h_2160")
 ]
 MODELS |= {name: name for name in V1_MODELS}
-FEATURES = (
-    "adm2",
-    "motion",
-    "motion2",
-    *[f"{kind}_scale{scale}" for kind in ("vif", "adm") for scale in range(4)],
-)
+FEATURES = ("motion", "motion2", *VIF_NAMES, *ADM_NAMES)
 
 
 @dataclass(frozen=True)
@@ -47,8 +43,7 @@ class Model:
     transform: tuple[float, ...] | None  # a polynomial, lowest power first
     transform_bounds: tuple[bool, bool]  # its output is not below its input; not above it
     transform_enabled: bool
-    v1: V1Features | None
-    chroma_correction: float  # times 1 − adm3, it stands in for a chroma feature that could not be measured
+    feature_set: V0Features | V1Features
 
 
 class Regressor(Stage):
@@ -131,22 +126,29 @@ def _parse(fields: Any) -> Model:
     at_least, at_most, enabled = (
         str(transform.get(key)).lower() == "true" for key in ("out_gte_in", "out_lte_in", "enabled")
     )
-    is_v1 = sorted(map(_short_name, names)) == sorted(V1_FEATURES)
+    order, limits = list(map(_short_name, names)), fields.get("score_clip")
+    feature_set: V0Features | V1Features
+    if sorted(order) == sorted(V1_FEATURES):
+        (correction,) = _numbers(
+            "chroma_correction_parameter", [fields.get("chroma_correction_parameter", 0)], 1
+        )
+        given = {name: value for of_feature in settings for name, value in of_feature.items()}
+        features, feature_set = (
+            tuple((name, GAIN_LIMIT) for name in order),
+            V1Features(order, given, correction),
+        )
+    else:
+        feature_set = V0Features(features := tuple(map(_feature, names, settings)))
     return Model(
-        tuple((_short_name(name), GAIN_LIMIT) for name in names)
-        if is_v1
-        else tuple(map(_feature, names, settings)),
+        features,
         slopes,
         intercepts,
         *_support_vectors(fields.get("model"), len(names)),
-        _numbers("score_clip", fields["score_clip"], 2)
-        if fields.get("score_clip")
-        else (-math.inf, math.inf),
+        _numbers("score_clip", limits, 2) if limits else (-math.inf, math.inf),
         _numbers("score_transform", [term or 0 for term in terms], 3) if any(terms) else None,
         (at_least, at_most),
         enabled,
-        V1Features({name: value for each in settings for name, value in each.items()}) if is_v1 else None,
-        _numbers("chroma_correction_parameter", [fields.get("chroma_correction_parameter", 0)], 1)[0],
+        feature_set,
     )
 
 

@@ -1,6 +1,6 @@
 """The four features of VMAF v1, from the options in a model's file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import torch
@@ -47,9 +47,13 @@ _IN_LOGS |= {"dlm": ("integer_adm2", "adm"), "aim": ("integer_aim", "adm"), "adm
 
 
 class V1Features:
-    """`given` holds the options of all four. Raises `OptionError` for one that is not implemented."""
+    """As `V0Features`. `given` holds the options of all four, and an unknown one raises `OptionError`.
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    `chroma_correction` times 1 − adm3 stands in for a chroma feature that could not be measured.
+    """
+
+    def __init__(self, order: Sequence[str], given: Mapping[str, Any], chroma_correction: float) -> None:
+        self.order, self.chroma_correction = order, chroma_correction
         if unknown := set(given) - set(_DEFAULTS):
             raise OptionError(f"sets {min(unknown)} in feature_opts_dicts, which is not supported")
         self.options = chosen = _DEFAULTS | dict(given)
@@ -76,8 +80,8 @@ class V1Features:
         self.of_chroma = {name: chosen[f"speed_{name}"] for name in ("prescale", "sigma_nn", "nn_floor")}
         Banding(**self.of_banding), ChromaSpEED(**self.of_chroma)  # they check their options
 
-    def check_size(self, name: str, clip: Clip) -> None:
-        """Raises `InputError`."""
+    def check_size(self, name: str, clip: Clip, usual_check: Callable[[Clip], None]) -> None:
+        """In place of the usual check, since one long side is enough for CAMBI."""
         check_long_side(name, clip)
         steps = clip.chroma_step if clip.is_video else (2, 2)
         height, width = (
@@ -111,8 +115,10 @@ class V1Features:
     def motion(self, reference: Clip) -> Tensor:
         return FrameChange(self.gap)(reference)
 
-    def with_motion3(self, values: dict[str, Tensor]) -> dict[str, Tensor]:
+    def settled(self, values: dict[str, Tensor]) -> dict[str, Tensor]:
         """It takes the least change among a frame's neighbours, so it needs the whole clip's."""
+        if "motion3" in values:
+            return values
         change, gap = values["motion"].clamp(max=self.options["motion_max_val"]), self.gap
         if change.shape[1] <= gap:
             return values | {"motion": torch.zeros_like(change), "motion3": torch.zeros_like(change)}
@@ -124,10 +130,8 @@ class V1Features:
             parts += [known[:, 1:2], torch.minimum(known[:, :-2], known[:, 2:]), known[:, -1:]]
         least = torch.cat(parts, 1)
         smooth = least if gap == 1 else (least + torch.cat([least[:, :1], least[:, :-1]], 1)) / 2
-        return values | {
-            "motion": torch.cat([torch.zeros_like(change[:, :gap]), known], 1),
-            "motion3": smooth,
-        }
+        motion = torch.cat([torch.zeros_like(change[:, :gap]), known], 1)
+        return values | {"motion": motion, "motion3": smooth}
 
     def adm3(self, values: dict[str, Tensor]) -> Tensor:
         """Before its floor."""
@@ -135,19 +139,23 @@ class V1Features:
 
     def limited(self, values: dict[str, Tensor]) -> dict[str, Tensor]:
         """With adm3, and within the model's limits."""
-        chroma = {
-            name: each.clamp(max=self.options["speed_max_val"])
-            for name, each in values.items()
-            if "speed" in name
-        }
+        limit, floor = self.options["speed_max_val"], self.options["adm_min_val"]
+        chroma = {name: feature.clamp(max=limit) for name, feature in values.items() if "speed" in name}
         cambi = values["cambi"].clamp(max=self.options["cambi_max_val"])
-        return (
-            values
-            | chroma
-            | {"cambi": cambi, "adm3": self.adm3(values).clamp(min=self.options["adm_min_val"])}
-        )
+        return values | chroma | {"cambi": cambi, "adm3": self.adm3(values).clamp(min=floor)}
 
-    def log_keys(self) -> dict[str, str]:
+    def inputs(self, details: dict[str, Tensor]) -> list[Tensor]:
+        guess = self.chroma_correction * (1 - details["adm3"])
+        chroma = torch.where(details["chroma_corrected"] > 0, guess, details["speed_chroma_uv"])
+        return [chroma if name == "speed_chroma_uv" else details[name] for name in self.order]
+
+    def for_loss(self, values: dict[str, Tensor]) -> tuple[dict[str, Tensor], dict[str, Tensor], Tensor]:
+        """Banding is left out on both sides: it has no gradient, and would only make the loss jump."""
+        details, shortfall = self.limited(values), 1 - self.adm3(values)
+        details["cambi"] = zero = torch.zeros_like(shortfall)
+        return details, details | {"speed_chroma_uv": zero, "adm3": zero + 1}, shortfall
+
+    def log_keys(self, details: Iterable[str]) -> dict[str, str]:
         """What libvmaf's log calls our details: it adds each option that is not its default."""
         suffixes = {
             name: f"_{short}"
