@@ -2,48 +2,71 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.metrics.cambi import CAMBI
-from torchvqa.metrics.cnn_iqm import CNNIQM
-from torchvqa.metrics.cnn_vqm import CNNVQM
-from torchvqa.metrics.dists import DISTS
-from torchvqa.metrics.flicker import Flicker
-from torchvqa.metrics.lpips import LPIPS
-from torchvqa.metrics.mc_ssim import MCSSIM
-from torchvqa.metrics.ms_ssim import MSSSIM
-from torchvqa.metrics.psnr import PSNR
-from torchvqa.metrics.pu import PUMSSSIM, PUPSNR, PUSSIM
-from torchvqa.metrics.saliency_ssim import SaliencySSIM
-from torchvqa.metrics.ssim import SSIM
-from torchvqa.metrics.tube_vqa import TubeVQA
-from torchvqa.metrics.vmaf import VMAF, VMAFV1
-from torchvqa.metrics.vssim import VSSIM
-from torchvqa.metrics.wmber import WMBER
-from torchvqa.metrics.wqa import WQA
 
-# A program for the first release may register its own metric under one of these names.
-_LATER = (VMAFV1, CAMBI, PUPSNR, PUSSIM, PUMSSSIM, LPIPS, DISTS, Flicker)
-_FACTORIES: dict[str, Callable[..., Metric]] = {
-    metric.name: metric
-    for metric in (
-        *(PSNR, SSIM, MSSSIM, MCSSIM, VSSIM, WQA, TubeVQA, SaliencySSIM, CNNIQM, CNNVQM, WMBER, VMAF),
-        *_LATER,
-    )
+ENTRY_POINTS = "torchvqa.metrics"
+# Each name's module in this package, and its class. A metric is imported when it is first asked for.
+_FIRST_RELEASE = {
+    "psnr": "psnr:PSNR",
+    "ssim": "ssim:SSIM",
+    "ms-ssim": "ms_ssim:MSSSIM",
+    "mc-ssim": "mc_ssim:MCSSIM",
+    "vssim": "vssim:VSSIM",
+    "wqa": "wqa:WQA",
+    "tube-vqa": "tube_vqa:TubeVQA",
+    "saliency-ssim": "saliency_ssim:SaliencySSIM",
+    "cnn-iqm": "cnn_iqm:CNNIQM",
+    "cnn-vqm": "cnn_vqm:CNNVQM",
+    "wmber": "wmber:WMBER",
+    "vmaf": "vmaf:VMAF",
+}
+# A program for an earlier release may register its own metric under one of these names.
+_LATER = {
+    "vmaf-v1": "vmaf:VMAFV1",
+    "cambi": "cambi:CAMBI",
+    "pu-psnr": "pu:PUPSNR",
+    "pu-ssim": "pu:PUSSIM",
+    "pu-ms-ssim": "pu:PUMSSSIM",
+    "lpips": "lpips:LPIPS",
+    "dists": "dists:DISTS",
+    "flicker": "flicker:Flicker",
+}
+_FACTORIES: dict[str, EntryPoint | Callable[..., Metric]] = {
+    name: EntryPoint(name, f"{__package__}.{place}", ENTRY_POINTS)
+    for name, place in (_FIRST_RELEASE | _LATER).items()
 }
 
 
 def list_metrics() -> list[str]:
-    """The names that `create` takes."""
-    return list(_FACTORIES)
+    """The names that `create` takes, with those that other packages add."""
+    return list(_FACTORIES | _of_other_packages())
+
+
+def _of_other_packages() -> dict[str, EntryPoint]:
+    return {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
+
+
+def _factory(name: str) -> Callable[..., Metric]:
+    """Other packages are looked at only for a name that is not ours, since that reads all their metadata."""
+    found = _FACTORIES.get(name) if isinstance(name, str) else None
+    found = found or _of_other_packages()[options.one_of("metric", name, list_metrics())]
+    try:
+        factory = found.load() if isinstance(found, EntryPoint) else found
+        inspect.signature(factory)  # it must be a class or a function
+    except Exception as error:
+        raise OptionError(f"{name}: cannot load {getattr(found, 'value', '')}: {error!r}") from error
+    return factory
 
 
 def defaults_of(name: str) -> dict[str, Any]:
     """A metric's options for files, with those that its settings hold only when they are changed."""
-    parameters = inspect.signature(_FACTORIES[name]).parameters.items()
+    parameters = inspect.signature(_factory(name)).parameters.items()
     listed = {option: each.default for option, each in parameters if each.default is not each.empty}
     settings = create(name).settings
     return settings | {
@@ -53,8 +76,9 @@ def defaults_of(name: str) -> dict[str, Any]:
 
 def direction_of(label: str) -> bool | None:
     """Whether a higher score is better under that label of results; None if that is not known."""
-    name = label.partition(":")[0].casefold()
-    return create(name).higher_is_better if name in _FACTORIES else None
+    with suppress(OptionError):
+        return create(label.partition(":")[0].casefold()).higher_is_better
+    return None
 
 
 def create(name: str, /, **settings: Any) -> Metric:
@@ -66,7 +90,7 @@ def create(name: str, /, **settings: Any) -> Metric:
     Raises:
         OptionError: the name, an option or its value is not known.
     """
-    factory = _FACTORIES[options.one_of("metric", name, _FACTORIES)]
+    factory = _factory(name)
     parameters = inspect.signature(factory).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for option in settings:
@@ -75,6 +99,8 @@ def create(name: str, /, **settings: Any) -> Metric:
         metric = factory(**settings)
     except OptionError as error:
         raise OptionError(f"{name}: {error}") from None
+    if not isinstance(metric, Metric):
+        raise OptionError(f"{name}: what is registered under that name gives no torchvqa.Metric")
     metric.name = name
     return metric
 
@@ -85,7 +111,7 @@ def register(name: str, factory: Callable[..., Metric]) -> None:
     Raises:
         OptionError: the name is taken, or could not be written in a list of metrics.
     """
-    if name in _FACTORIES and _FACTORIES[name] not in _LATER:
+    if name in _FIRST_RELEASE or callable(_FACTORIES.get(name)):
         raise OptionError(f"a metric named {name!r} exists already; choose another name")
     if not name or any(character in name for character in ",:= "):
         raise OptionError(f"a metric's name cannot be empty or hold a space, ',', ':' or '='; got {name!r}")
