@@ -14,6 +14,7 @@ from .core.errors import (
     TorchVQAError as TorchVQAError,
     WeightsError as WeightsError,
 )
+from .core.heat import MapScale as MapScale
 from .core.metric import Loss as Loss, Metric as Metric
 from .core.notes import Note as Note
 from .core.result import Measures as Measures, Result as Result

@@ -114,7 +114,7 @@ def score_pairs(
         try:
             stack.enter_context(results.owned())
             tasks = make_tasks(pairs, job, output)
-            todo, notes = remaining(tasks, results, overwrite)
+            todo, notes = remaining(tasks, job, results, overwrite)
         except TorchVQAError as error:
             if team:
                 team.from_first(error)

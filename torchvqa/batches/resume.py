@@ -17,7 +17,7 @@ from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.sequence import frame_files
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import changing_scores
-from torchvqa.version import CORRECTED_IN, __version__
+from torchvqa.version import __version__
 
 _OF_0_1 = {"size", "pix_fmt", "fps", "align", "offset", "start", "frames", "crop"}
 _OF_0_4 = {"every", "stretch", "film_grain", "range", "stream", "filter"}
@@ -66,7 +66,9 @@ def _settings_digest(job: Job) -> str:
     return _digest(parts + [(name, used[name]) for name in sorted(used.keys() - _OF_0_1 - _OF_0_4)])
 
 
-def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> tuple[list[Task], list[Note]]:
+def remaining(
+    tasks: Sequence[Task], job: Job, results: ResultsFile, overwrite: bool
+) -> tuple[list[Task], list[Note]]:
     """The tasks with no sound line, and notes. Lines that failed, are cut or are out of date are removed."""
     wanted = {task.resume["pair"]: task.resume for task in tasks}
     kept: dict[str, int] = {}
@@ -85,7 +87,7 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
         if wanted.get(resume["pair"], resume) == resume:
             kept[resume["pair"]] = place
             older += line.get("version") != __version__
-            corrected |= _corrected_since(line)
+            corrected |= _corrected_since(line.get("version"), job)
             foreign += resume["pair"] not in wanted
         else:
             changed += 1
@@ -110,12 +112,12 @@ def remaining(tasks: Sequence[Task], results: ResultsFile, overwrite: bool) -> t
     return [task for task in tasks if task.resume["pair"] not in kept], notes
 
 
-def _corrected_since(line: dict[str, Any]) -> set[str]:
+def _corrected_since(release: object, job: Job) -> set[str]:
     def numbers(version: object) -> list[int]:
         return [int(each) for each in re.findall(r"\d{1,9}", str(version))]
 
-    names = {label.partition(":")[0] for label in line.get("metrics", ())} & CORRECTED_IN.keys()
-    return {name for name in names if numbers(line.get("version")) < numbers(CORRECTED_IN[name])}
+    since = [metric for metric in job.metrics.values() if metric.corrected_in]
+    return {metric.name for metric in since if numbers(release) < numbers(metric.corrected_in)}
 
 
 def _stamps(name: str) -> list[tuple[int, int]]:

@@ -60,13 +60,15 @@ def batch(
 
     start_torch()
     from torchvqa.batches import api
+    from torchvqa.metrics.specs import build_metrics
 
+    metrics = build_metrics(metric or DEFAULT_METRICS)
     with progress_bar("Scoring pairs") as progress:
         settings |= {"reference": references or reference, "devices": devices, "overwrite": overwrite}
-        summary = api.batch(manifest, output, metric or DEFAULT_METRICS, progress=progress, **settings)
+        summary = api.batch(manifest, output, metrics.values(), progress=progress, **settings)
     if summary.is_main:
         report_batch(summary)
-        written = table is None or write_output(formats.batch_csv(summary.results), table)
+        written = table is None or write_output(formats.batch_csv(summary.results, metrics), table)
         raise typer.Exit(Exit.DONE if written and not summary.errors else Exit.UNSCORED)
 
 

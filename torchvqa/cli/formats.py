@@ -15,15 +15,16 @@ from torchvqa.tables.reader import column_key
 from torchvqa.version import __version__
 
 if TYPE_CHECKING:
+    from torchvqa.core.metric import Metric
     from torchvqa.scoring.report import Failure, Report
 
 RESULT_FORMAT = 1
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def as_table(reports: Sequence[Report], labels: Sequence[str]) -> str:
+def as_table(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
     """A row for each file."""
-    planes = _plane_columns(_details(reports))
+    labels, planes = list(metrics), _detail_columns(metrics, _details(reports))
     rows = [
         [report.distorted, str(report.frames), *(format_score(report[label].score) for label in labels)]
         + [format_score(opinion) for opinion in _opinions(report).values()]
@@ -36,13 +37,15 @@ def as_table(reports: Sequence[Report], labels: Sequence[str]) -> str:
     return table(["distorted", "frames", *labels, *_opinions(reports[0]), *planes], rows) if rows else ""
 
 
-def _plane_columns(details: Iterable[tuple[str, Mapping[str, Any]]]) -> dict[str, tuple[str, str]]:
-    """For each of PSNR's planes, a column's name, and its metric's label and detail."""
+def _detail_columns(
+    metrics: Mapping[str, Metric], found: Iterable[tuple[str, Mapping[str, Any]]]
+) -> dict[str, tuple[str, str]]:
+    """For each of the `table_details` that is found, a column's name, and its metric's label and detail."""
     return {
-        name + label.removeprefix("psnr"): (label, name)
-        for label, own in details
-        for name in ("psnr_y", "psnr_cb", "psnr_cr")
-        if name in own and label.startswith("psnr")
+        name + label.removeprefix(metrics[label].name): (label, name)
+        for label, details in found
+        for name in metrics[label].table_details
+        if name in details
     }
 
 
@@ -74,9 +77,9 @@ def as_json(outcomes: Sequence[Report | Failure]) -> str:
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def as_csv(reports: Sequence[Report], labels: Sequence[str], every: int = 1) -> str:
+def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric], every: int = 1) -> str:
     """A row for each frame, of which one in `every` was scored."""
-    planes = _plane_columns(_details(reports))
+    labels, planes = list(metrics), _detail_columns(metrics, _details(reports))
     rows: list[list[Any]] = [
         ["distorted", "reference", "frame", *labels, *(_opinions(reports[0]) if reports else ()), *planes]
     ]
@@ -93,7 +96,7 @@ def as_csv(reports: Sequence[Report], labels: Sequence[str], every: int = 1) -> 
     return csv_text(rows)
 
 
-def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
+def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[str, Metric]) -> str:
     """A row for each line of a batch, with the user's own columns. It reads the lines twice."""
     from torchvqa.scoring.report import CODING
 
@@ -103,22 +106,15 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]]) -> str:
     for line in lines():
         columns |= dict.fromkeys(line["columns"])
         labels |= dict.fromkeys(line.get("metrics", {}))
-        planes |= _plane_columns((label, each["details"]) for label, each in line.get("metrics", {}).items())
+        details = [(label, result["details"]) for label, result in line.get("metrics", {}).items()]
+        planes |= _detail_columns(scored_by, details)
     ours = ["frames", *labels, "notes", "error"]
     theirs = [f"{name} (manifest)" if name.lower() in ours else name for name in columns]
     # A manifest's column of such a name had it first.
-    rows: list[list[Any]] = [
-        [
-            "distorted",
-            "reference",
-            *theirs,
-            *ours,
-            *[
-                name + " (torchvqa)" * (column_key(name) in map(column_key, columns))
-                for name in (*planes, *CODING)
-            ],
-        ]
+    later = [
+        name + " (torchvqa)" * (column_key(name) in map(column_key, columns)) for name in (*planes, *CODING)
     ]
+    rows: list[list[Any]] = [["distorted", "reference", *theirs, *ours, *later]]
     for line in lines():
         own = [line["distorted"], line["reference"], *[line["columns"].get(name) for name in columns]]
         metrics = line.get("metrics", {})

@@ -134,7 +134,7 @@ def score(
     for error in dict.fromkeys(errors):
         complain("error", error)
 
-    text = _render(chosen, outcomes, reports, metrics, time.perf_counter() - began, settings["every"])
+    text = _render(chosen, outcomes, reports, job.metrics, time.perf_counter() - began, settings["every"])
     # With nothing to show, an interrupted run leaves an earlier result file as it was.
     written = (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
     if page is not None and status is Exit.DONE:
@@ -160,8 +160,8 @@ def _render(
     if chosen is Format.LIBVMAF:
         return "".join(as_libvmaf(report, metrics, report.frames / seconds, every) for report in reports)
     if chosen is Format.CSV:
-        return formats.as_csv(reports, list(metrics), every)
-    return formats.as_table(reports, list(metrics))
+        return formats.as_csv(reports, metrics, every)
+    return formats.as_table(reports, metrics)
 
 
 def _print_notes(reports: list[Report]) -> None:

@@ -1,13 +1,14 @@
 """What a metric defines, apart from the ways to run it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from torch import Tensor, nn
 
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import InputError
+from torchvqa.core.heat import SALIENCY, MapScale
 from torchvqa.core.notes import Note
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tracking import Tracking
@@ -16,7 +17,7 @@ _OF_HDR = ("hdr-uncalibrated", "transfers-differ")
 
 
 class Context(NamedTuple):
-    """The frames around a stretch on which its values depend. Runs of `period` frames are taken whole."""
+    """How many frames around a frame its values depend on. Runs of `period` frames are taken whole."""
 
     before: int = 1
     after: int = 0
@@ -48,6 +49,15 @@ class MetricDefinition(nn.Module):
     chunk_frames = 2  # of 1080p, from files; more pay off where a chunk takes many small steps
     fills_memory = False  # it holds kilobytes a pixel, and a CPU gets no second try when they run out
     size_advice = "use larger frames"
+    is_differentiable = True
+    citation = ""  # as the manual's page of references heads it
+    corrected_in = ""  # the last release that changed its scores, if any did
+    published_agreement: tuple[
+        tuple[str, float, float, str], ...
+    ] = ()  # a database, SROCC, PLCC and the source
+    gpu_budget: tuple[int, int] | None = None  # the most launches a chunk, and bytes moved a pixel
+    map_scales: tuple[MapScale, ...] = (SALIENCY, MapScale("weights", None, in_report=False))
+    table_details: tuple[str, ...] = ()  # that tables show beside the score
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         """Measure one chunk. `state` starts empty and is handed back with each chunk of the same pair.
@@ -58,7 +68,7 @@ class MetricDefinition(nn.Module):
         raise NotImplementedError
 
     def context(self, fps: float) -> Context:
-        """What `follow` must see for a stretch of a file to have the values that it has in the whole."""
+        """What `follow` must see for a part of a file to have the values that it has in the whole."""
         return Context()
 
     def follow(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
@@ -82,6 +92,24 @@ class MetricDefinition(nn.Module):
         best = self.score_range[1] if self.higher_is_better else self.score_range[0]
         distance = score - best if math.isfinite(best) else score
         return -distance if self.higher_is_better else distance
+
+    def scales_of(self, maps: Collection[str]) -> list[MapScale]:
+        """For these maps: those of `map_scales` in their order, and a usual one for each of the others."""
+        declared = {scale.name: scale for scale in self.map_scales if scale.name in maps}
+        return [
+            *declared.values(),
+            *[MapScale.usual(name, self.higher_is_better) for name in maps if name not in declared],
+        ]
+
+    def libvmaf_twin(self) -> "MetricDefinition | None":
+        """What must also be measured for libvmaf's log, where libvmaf defines this metric in another way."""
+        return None
+
+    def libvmaf_series(
+        self, scores: list[float], details: Mapping[str, Any], bit_depth: int
+    ) -> dict[str, Any]:
+        """Its keys in libvmaf's log besides its own label, each with a value for each frame."""
+        return {}
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         """The least (height, width) in this clip's format."""

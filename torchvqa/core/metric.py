@@ -10,6 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
+from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Result
 from torchvqa.core.tensors import DataRange, checked_range
 
@@ -27,6 +28,9 @@ class Metric(MetricDefinition):
         min_size: the smallest height and width, for planes that are not subsampled.
         accepts: what it takes beside the frames, of 'mask', 'vectors', 'errors' and 'saliency'.
         settings: the options that reproduce its scores.
+        is_differentiable: False for one that has no gradient, and so is no loss.
+        citation: the authors and the year of the work that it follows.
+        map_scales: a `MapScale` for each map that the usual scale does not suit.
     """
 
     def __init__(self, data_range: DataRange | None = None, **settings: Any) -> None:
@@ -41,6 +45,8 @@ class Metric(MetricDefinition):
 
     def for_training(self) -> Metric:
         """The metric that a loss runs: this one, or a variant that is harder to game."""
+        if not self.is_differentiable:
+            raise OptionError(f"{self.name} has no gradient and cannot be a loss")
         return self
 
     def sort_inputs(

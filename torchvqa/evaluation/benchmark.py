@@ -20,14 +20,6 @@ from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.options import DEFAULT_METRICS, ScoreOptions, changing_scores
 from torchvqa.version import __version__
 
-_MOORTHY = "Moorthy and Bovik 2010, Table IV"
-PUBLISHED = {
-    "live-vqa": {
-        "psnr": {"srocc": 0.3684, "plcc": 0.4035, "source": _MOORTHY},
-        "ssim": {"srocc": 0.5257, "plcc": 0.5444, "source": _MOORTHY},
-        "mc-ssim": {"srocc": 0.6791, "plcc": 0.6976, "source": _MOORTHY},
-    },
-}
 _MOST_LISTED = 20
 
 
@@ -112,7 +104,10 @@ def benchmark(
         fitted.metric, fitted.settings = built[label].name, built[label].settings
     result.title = database.name
     result.published = {
-        label: each for label, each in PUBLISHED.get(database.name, {}).items() if label in result.statistics
+        label: {"srocc": srocc, "plcc": plcc, "source": source}
+        for label, metric in built.items()
+        for name, srocc, plcc, source in vars(type(metric)).get("published_agreement", ())  # not a subclass's
+        if name == database.name and label == metric.name and label in result.statistics
     }
     common = [extended(note, f" ({said[note]} items)") for note in warnings_first(said)[:_MOST_LISTED]]
     result.notes[:0] = [*notes, *summary.notes, *common]

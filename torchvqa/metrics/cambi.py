@@ -1,5 +1,6 @@
-"""The contrast-aware multiscale banding index (Tandon, Afonso, Sole and Krasula 2021)."""
+"""The contrast-aware multiscale banding index."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from torch import Tensor
@@ -7,6 +8,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import OptionError
+from torchvqa.core.heat import MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -33,7 +35,10 @@ class CAMBI(Metric):
     True
     """
 
-    name = "cambi"
+    name, gpu_budget = "cambi", (36, 38)
+    citation = "Tandon, Afonso, Sole and Krasula 2021"
+    is_differentiable = False
+    map_scales = (MapScale("banding", 20.0),)
     higher_is_better = False
     is_per_frame = uses_reference_format = True
     min_size = Banding.min_size
@@ -63,8 +68,13 @@ class CAMBI(Metric):
         self.needs_reference, self.score_range = options.flag("full_ref", full_ref), (0.0, float(max_val))
         set_pooling(self, pooling, percent)
 
-    def for_training(self) -> Metric:
-        raise OptionError("cambi counts equal codes, so it has no gradient and cannot be a loss")
+    def libvmaf_series(
+        self, scores: list[float], details: Mapping[str, Any], bit_depth: int
+    ) -> dict[str, Any]:
+        if not self.needs_reference:
+            return {}
+        sides = {"cambi": details["cambi_distorted"], "cambi_source": details["cambi_reference"]}
+        return sides | {"cambi_full_reference": scores}
 
     def sort_inputs(
         self, second: Frames | None, given: dict[str, Tensor | None]

@@ -1,4 +1,4 @@
-"""Image quality from a network's feature maps (Amirshahi, Pedersen and Yu 2016)."""
+"""Image quality from a network's feature maps."""
 
 import os
 from collections.abc import Callable, Hashable, Sequence
@@ -37,7 +37,8 @@ class CNNIQM(Metric):
     tensor([1., 1.])
     """
 
-    name = "cnn-iqm"
+    name, gpu_budget = "cnn-iqm", (100, 28)
+    citation = "Amirshahi, Pedersen and Yu 2016"
     is_per_frame = True
     cost = 6.0
     score_range = (0.0, 1.0)

@@ -1,4 +1,4 @@
-"""Video quality from saliency-weighted feature maps (Seikavandi and Amirshahi 2020)."""
+"""Video quality from saliency-weighted feature maps."""
 
 from typing import Any
 
@@ -33,7 +33,8 @@ class CNNVQM(CNNIQM):
         constants: the other arguments of `CNNIQM` and `GBVS`.
     """
 
-    name = "cnn-vqm"
+    name, gpu_budget = "cnn-vqm", (610, 158)
+    citation = "Seikavandi and Amirshahi 2020"
     is_temporal = True
     is_per_frame = False
     chunk_frames = 6

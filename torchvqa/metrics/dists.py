@@ -1,4 +1,4 @@
-"""Deep image structure and texture similarity (Ding, Ma, Wang and Simoncelli 2020)."""
+"""Deep image structure and texture similarity."""
 
 import math
 import os
@@ -29,7 +29,8 @@ class DISTS(Metric):
     False
     """
 
-    name = "dists"
+    name, gpu_budget = "dists", (314, 23900)
+    citation = "Ding, Ma, Wang and Simoncelli 2020"
     higher_is_better = False
     is_per_frame = fills_memory = True
     score_range = (0.0, math.inf)

@@ -10,6 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import later_mean
+from torchvqa.core.heat import MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -38,7 +39,8 @@ class Flicker(Metric):
     (tensor([2.]), tensor([0.]))
     """
 
-    name = "flicker"
+    name, gpu_budget = "flicker", (48, 80)
+    map_scales = (MapScale("flicker", 12.0, in_report=False),)
     is_temporal = True
     higher_is_better = False
     score_range = (0.0, math.inf)

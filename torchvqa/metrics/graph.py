@@ -13,6 +13,7 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.given import as_map
+from torchvqa.core.heat import SALIENCY, MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -97,6 +98,9 @@ class MetricGraph(Metric):
         self._best = high if rises and as_distortion else None
         self.higher_is_better = rises and not as_distortion
         self.score_range = (0.0, math.inf) if as_distortion else (low, high)
+        shown = MapScale.usual("tubes" if tubes else "distortion", self.higher_is_better)
+        others = [shown._replace(name=name, in_report=False) for name in ("distortion", "tube_gradient")]
+        self.map_scales = (shown, SALIENCY, *(others if tubes else ()))
         self.spatial, self.temporal = self._oriented(spatial), self._oriented(temporal)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:

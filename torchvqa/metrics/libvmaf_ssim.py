@@ -10,11 +10,11 @@ from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.video import Video
-from torchvqa.metrics.ms_ssim import SCALE_WEIGHTS
 from torchvqa.ops.filters import blur
 from torchvqa.ops.maths import plane_mean, weighted_sum
 from torchvqa.ops.ssim.definition import ssim_means
 from torchvqa.ops.window.definition import windowed
+from torchvqa.stages.scales import SCALE_WEIGHTS
 from torchvqa.stages.ssim import SSIMMap
 
 _VIEWED_SIDE = 256  # Wang's code shrinks a picture's shorter side to about this

@@ -1,4 +1,4 @@
-"""Learned perceptual image patch similarity (Zhang, Isola, Efros, Shechtman and Wang 2018), version 0.1."""
+"""Learned perceptual image patch similarity, version 0.1."""
 
 import math
 import os
@@ -9,6 +9,7 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
+from torchvqa.core.heat import MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -38,7 +39,9 @@ class LPIPS(Metric):
     'vgg16'
     """
 
-    name = "lpips"
+    name, gpu_budget = "lpips", (119, 1180)
+    citation = "Zhang, Isola, Efros, Shechtman and Wang 2018"
+    map_scales = (MapScale("distance", 0.8, in_report=False),)
     higher_is_better = False
     is_per_frame = True
     cost = 100.0

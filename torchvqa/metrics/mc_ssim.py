@@ -1,4 +1,4 @@
-"""Motion-compensated SSIM (Moorthy and Bovik 2010)."""
+"""Motion-compensated SSIM."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +10,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean, later_mean
+from torchvqa.core.heat import MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -45,7 +46,10 @@ class MCSSIM(Metric):
     tensor([1.])
     """
 
-    name = "mc-ssim"
+    name, gpu_budget = "mc-ssim", (80, 38)
+    citation = "Moorthy and Bovik 2010"
+    map_scales = (MapScale.usual("temporal", True, in_report=False),)
+    published_agreement = (("live-vqa", 0.6791, 0.6976, "Moorthy and Bovik 2010, Table IV"),)
     is_temporal = True
     accepts = ("mask", "vectors")
     score_range = (-1.0, 1.0)

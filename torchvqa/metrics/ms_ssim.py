@@ -1,4 +1,4 @@
-"""Multi-scale structural similarity (Wang, Simoncelli and Bovik 2003)."""
+"""Multi-scale structural similarity."""
 
 import functools
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
+from torchvqa.metrics.libvmaf_ssim import LibvmafMSSSIM
 from torchvqa.metrics.planes import mix_planes, sample_counts, size_for_chroma
 from torchvqa.ops.decimation.definition import halve
 from torchvqa.ops.maths import constant, safe_power, soft_floor
+from torchvqa.stages.scales import SCALE_WEIGHTS
 from torchvqa.stages.ssim import K1, K2, SIGMA, STRUCTURE, WHOLE, WINDOW_SIZE, SSIMMap
-
-SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse
 
 
 class MSSSIM(Metric):
@@ -40,7 +40,8 @@ class MSSSIM(Metric):
     tensor([1., 1.])
     """
 
-    name = "ms-ssim"
+    name, gpu_budget = "ms-ssim", (38, 14)
+    citation = "Wang, Simoncelli and Bovik 2003"
     is_per_frame = True
     cost = 0.4
     accepts = ("mask",)
@@ -75,6 +76,9 @@ class MSSSIM(Metric):
         self.similarity, self.exponents = similarity, exponents
         self.min_size = (window_size - 1) * 2 ** (len(exponents) - 1) + 1
         set_pooling(self, pooling, percent)
+
+    def libvmaf_twin(self) -> Metric:
+        return LibvmafMSSSIM()
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         return size_for_chroma(self.min_size, clip, self.channels)

@@ -1,7 +1,7 @@
 """Peak signal-to-noise ratio."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -12,6 +12,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
+from torchvqa.core.heat import SQUARED_ERROR
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -39,7 +40,10 @@ class PSNR(Metric):
     tensor([20.0000])
     """
 
-    name = "psnr"
+    name, gpu_budget = "psnr", (33, 4)
+    map_scales = (SQUARED_ERROR,)
+    table_details = ("psnr_y", "psnr_cb", "psnr_cr")
+    published_agreement = (("live-vqa", 0.3684, 0.4035, "Moorthy and Bovik 2010, Table IV"),)
     is_per_frame = True
     cost, chunk_frames = 0.2, 4
     accepts = ("mask",)
@@ -111,8 +115,27 @@ class PSNR(Metric):
         logs = mix_planes(logs, self.plane_weights or ()) if by_planes else logs
         return (10 / math.log(10)) * frame_mean(logs, values)
 
+    def libvmaf_twin(self) -> Metric:
+        return _LibvmafPSNR(channels="luma", cap=300)
+
     def _decibels(self, error: Tensor) -> Tensor:
         return -10 * torch.log10(error.clamp(min=self.least_error))
+
+
+class _LibvmafPSNR(PSNR):
+    name = "psnr_y"
+
+    def libvmaf_series(
+        self, scores: list[float], details: Mapping[str, Any], bit_depth: int
+    ) -> dict[str, Any]:
+        planes = {
+            name: details[key] for name in self.table_details if (key := f"{name}_per_frame") in details
+        }
+        cap = 6 * bit_depth + 12
+        return {
+            name: [min(score, cap) for score in series]
+            for name, series in (planes or {self.name: scores}).items()
+        }
 
 
 def _mean_error(x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> Tensor:

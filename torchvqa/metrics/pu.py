@@ -1,4 +1,4 @@
-"""Metrics for HDR: on luminance in the perceptually uniform units PU21 (Mantiuk and Azimi 2021)."""
+"""Metrics for HDR: on luminance in the perceptually uniform units PU21."""
 
 import copy
 from typing import Any
@@ -18,17 +18,8 @@ from torchvqa.metrics.psnr import PSNR
 from torchvqa.metrics.ssim import SSIM
 from torchvqa.stages.light import PU21
 
-_TAKEN_OVER = (
-    "higher_is_better",
-    "score_range",
-    "min_size",
-    "accepts",
-    "is_per_frame",
-    "is_temporal",
-    "fills_memory",
-    "frame_pooling",
-    "size_advice",
-)
+_TAKEN_OVER = ["higher_is_better", "score_range", "min_size", "size_advice", "accepts", "map_scales"]
+_TAKEN_OVER += ["is_per_frame", "is_temporal", "is_differentiable", "fills_memory", "frame_pooling"]
 
 
 class PUMetric(Metric):
@@ -44,7 +35,7 @@ class PUMetric(Metric):
     'pu-mc-ssim'
     """
 
-    is_for_hdr = True
+    is_for_hdr, citation = True, "Mantiuk and Azimi 2021"
 
     def __init__(
         self, metric: Metric, encoding: PU21 | None = None, *, data_range: DataRange | None = None
@@ -119,16 +110,16 @@ class _OfOneMetric(PUMetric):
 class PUPSNR(_OfOneMetric):
     """`PSNR` of `PU21` luminance, with 256 as the peak. It takes the arguments of both."""
 
-    name, inner = "pu-psnr", PSNR
+    name, inner, gpu_budget = "pu-psnr", PSNR, (24, 71)
 
 
 class PUSSIM(_OfOneMetric):
     """`SSIM` of `PU21` luminance, with a range of 256. It takes the arguments of both."""
 
-    name, inner = "pu-ssim", SSIM
+    name, inner, gpu_budget = "pu-ssim", SSIM, (18, 71)
 
 
 class PUMSSSIM(_OfOneMetric):
     """`MSSSIM` of `PU21` luminance, with a range of 256. It takes the arguments of both."""
 
-    name, inner = "pu-ms-ssim", MSSSIM
+    name, inner, gpu_budget = "pu-ms-ssim", MSSSIM, (48, 87)

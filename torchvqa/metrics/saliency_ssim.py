@@ -32,7 +32,8 @@ class SaliencySSIM(MetricGraph):
     tensor([1.])
     """
 
-    name = "saliency-ssim"
+    name, gpu_budget = "saliency-ssim", (189, 29)
+    citation = "Gao, Liu, Lu, Tao and Li 2010"
     is_temporal = True
     size_advice = "use larger frames or a lower window_size"
 

@@ -1,4 +1,4 @@
-"""Structural similarity (Wang, Bovik, Sheikh and Simoncelli 2004)."""
+"""Structural similarity."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
+from torchvqa.metrics.libvmaf_ssim import LibvmafSSIM
 from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, size_for_chroma
 from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 
@@ -34,7 +35,9 @@ class SSIM(Metric):
     tensor([1., 1.])
     """
 
-    name = "ssim"
+    name, gpu_budget = "ssim", (8, 4)
+    citation = "Wang, Bovik, Sheikh and Simoncelli 2004"
+    published_agreement = (("live-vqa", 0.5257, 0.5444, "Moorthy and Bovik 2010, Table IV"),)
     is_per_frame = True
     cost = 0.8
     accepts = ("mask",)
@@ -63,6 +66,9 @@ class SSIM(Metric):
         self.channels, self.convention = convention_of(channels, shave, downsample)
         self.similarity, self.min_size = similarity, similarity.min_size + 2 * shave
         set_pooling(self, pooling, percent)
+
+    def libvmaf_twin(self) -> Metric:
+        return LibvmafSSIM()
 
     def smallest_size(self, clip: Clip) -> tuple[int, int]:
         height, width = size_for_chroma(self.similarity.min_size, clip, self.channels)

@@ -1,4 +1,4 @@
-"""Video quality from fixation tubes (Ninassi, Le Meur, Le Callet and Barba 2009)."""
+"""Video quality from fixation tubes."""
 
 from typing import Any
 
@@ -33,7 +33,9 @@ class TubeVQA(MetricGraph):
     tensor([0.])
     """
 
-    name = "tube-vqa"
+    name, gpu_budget = "tube-vqa", (119, 86)
+    citation = "Ninassi, Le Meur, Le Callet and Barba 2009"
+    corrected_in = "0.3.0"
     is_temporal = True
     cost = 5.0
 

@@ -1,4 +1,4 @@
-"""Video SSIM (Wang, Lu and Bovik 2004)."""
+"""Video SSIM."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,7 +43,8 @@ class VSSIM(Metric):
     tensor([1.])
     """
 
-    name = "vssim"
+    name, gpu_budget = "vssim", (72, 89)
+    citation = "Wang, Lu and Bovik 2004"
     is_temporal = True
     accepts = ("mask", "vectors")
     score_range = (-1.0, 1.0)

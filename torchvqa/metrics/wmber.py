@@ -1,4 +1,4 @@
-"""The weighted macroblock error rate (Boujut, Benois-Pineau, Ahmed, Hadar and Bonnet 2012)."""
+"""The weighted macroblock error rate."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from torch import Tensor
 from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.heat import SALIENCY, MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -49,7 +50,15 @@ class WMBER(Metric):
     tensor([1.])
     """
 
-    name = "wmber"
+    name, gpu_budget = "wmber", (160, 137)
+    citation = "Boujut, Benois-Pineau, Ahmed, Hadar and Bonnet 2012"
+    corrected_in = "0.3.0"
+    map_scales = (
+        MapScale("errors", None),
+        SALIENCY,
+        MapScale("gradient", None, in_report=False),
+        MapScale.usual("change", True, in_report=False),
+    )
     is_temporal = True
     needs_reference = False
     score_range = (0.0, 1.0)

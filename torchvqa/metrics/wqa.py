@@ -1,4 +1,4 @@
-"""The wavelet quality assessment WQA (Ninassi, Le Meur, Le Callet and Barba 2008)."""
+"""The wavelet quality assessment WQA."""
 
 from typing import Any
 
@@ -27,7 +27,8 @@ class WQA(MetricGraph):
     tensor([0., 0.])
     """
 
-    name = "wqa"
+    name, gpu_budget = "wqa", (38, 27)
+    citation = "Ninassi, Le Meur, Le Callet and Barba 2008"
     is_per_frame = True
 
     def __init__(

@@ -14,7 +14,6 @@ from torch import Tensor
 
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.ops.heat import heat_map
 
 _LEAST_WIDTH = 256  # maps of blocks are enlarged to about this
 
@@ -44,10 +43,9 @@ class MapWriter:
 
     def __call__(self, name: str, fps: float | None, label: str, maps: dict[str, Tensor]) -> None:
         self._measured = True
-        for kind, values in maps.items() if not self.problems else ():
-            path = self._folder / re.sub(r'[\\/:*?"<>|]', "_", f"{self._stems[name]}.{label}.{kind}")
-            colours = heat_map(kind, values[0], self._metrics[label].higher_is_better)
-            rgb = (colours * 255).round().to(torch.uint8)
+        for scale in self._metrics[label].scales_of(maps) if not self.problems else ():
+            path = self._folder / re.sub(r'[\\/:*?"<>|]', "_", f"{self._stems[name]}.{label}.{scale.name}")
+            rgb = (scale.colours(maps[scale.name][0]) * 255).round().to(torch.uint8)
             factor = -(-_LEAST_WIDTH // rgb.shape[-1])
             try:
                 for frame in rgb.permute(0, 2, 3, 1).cpu().numpy():

@@ -23,3 +23,6 @@ def pyramid(planes: Tensor, levels: int) -> list[Tensor]:
     for _ in range(levels - 1):
         found.append(halve(found[-1], UNSCALED, False))
     return found
+
+
+SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # the paper's, fine to coarse

@@ -14,10 +14,10 @@ from torchvqa.core import options
 from torchvqa.core.call import measure_call
 from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
+from torchvqa.core.heat import SQUARED_ERROR, shown_size
+from torchvqa.core.metric import Metric
 from torchvqa.core.result import Result
-from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.specs import build_metrics
-from torchvqa.ops.heat import heat_map
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.options import DEFAULT_METRICS
@@ -79,10 +79,9 @@ class QualityLogger(pl.Callback):
                 continue
             quality = -math.inf if math.isnan(row[0]) else sign * row[0]
             if len(self._pictures) < self.worst or quality < self._pictures[-1][0]:
-                picture = _picture(pair, results[0], index, sign, metrics[0].data_range)
-                self._pictures = sorted([*self._pictures, (quality, picture)], key=lambda each: each[0])[
-                    : self.worst
-                ]
+                picture = _picture(pair, results[0], index, metrics[0])
+                ranked = sorted([*self._pictures, (quality, picture)], key=lambda entry: entry[0])
+                self._pictures = ranked[: self.worst]
 
     def on_validation_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         shards: list[Any] = [(self._scores, self._pictures)] * trainer.world_size
@@ -128,19 +127,16 @@ def _own_samples(trainer: pl.Trainer, index: int) -> int:
     return len(range(sampler.rank, len(sampler.dataset), sampler.num_replicas))  # type: ignore[arg-type]
 
 
-def _picture(
-    pair: tuple[Frames, Frames], result: Result, index: int, sign: int, data_range: DataRange | None
-) -> Tensor:
-    frame = int((sign * result.per_frame[index]).argmin())
-    clips = [Clip(_showable(each), data_range=data_range) for each in pair]
-    scale = min(1, _PICTURE_SIDE / max(clips[0].height, clips[0].width))
-    size = max(round(clips[0].height * scale), 1), max(round(clips[0].width * scale), 1)
-    maps = {name: each for name, each in result.maps.items() if name != "saliency"}
-    name, values = (
-        next(iter(maps.items())) if maps else ("squared_error", (clips[0].luma - clips[1].luma).square())
-    )
+def _picture(pair: tuple[Frames, Frames], result: Result, index: int, metric: Metric) -> Tensor:
+    scores = result.per_frame[index]
+    frame = int(scores.argmin() if metric.higher_is_better else scores.argmax())
+    clips = [Clip(_showable(frames), data_range=metric.data_range) for frames in pair]
+    size = shown_size(clips[0].height, clips[0].width, _PICTURE_SIDE)
+    maps = {name: values for name, values in result.maps.items() if name != "saliency"}
+    scale = metric.scales_of([*maps][:1])[0] if maps else SQUARED_ERROR
+    values = maps[scale.name] if maps else (clips[0].luma - clips[1].luma).square()
     panels = [clip.resized_rgb(size)[index, frame].float() for clip in clips]
-    panels.append(resize(heat_map(name, values[index, frame], sign > 0), size, "bilinear"))
+    panels.append(resize(scale.colours(values[index, frame]), size, "bilinear"))
     return (torch.cat(panels, -1).nan_to_num(0.0).clamp(0, 1) * 255).round().to(torch.uint8).cpu()
 
 
