@@ -56,14 +56,14 @@ class Shown:
 def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretch: bool) -> Framing:
     """The reference is never scaled. Raises `InputError` if the shapes differ and nothing explains it."""
     sources = distorted.source, reference.source
-    (own, target), x, y = map(size_of, sources), distorted.luma(), reference.luma()
+    (size, target), x, y = map(size_of, sources), distorted.luma(), reference.luma()
     can_tell = distorted.has_detail and reference.has_detail
     others = with_crop(*sources, crop, stretch) if crop else []
     is_alike = stretch or are_alike(*sources)
     expected = others.pop(0) if crop else Framing(Geometry(target), Geometry(target)) if is_alike else None
-    if can_tell and not crop and not stretch and own != target:
+    if can_tell and not crop and not stretch and size != target:
         others += _found_crops(x, y)
-    others += _on_chroma_samples(*sources) if not crop and own == target else []
+    others += _on_chroma_samples(*sources) if not crop and size == target else []
     if not can_tell:
         return by_sizes(expected, bool(others), *sources, bool(crop or stretch))
 
@@ -72,19 +72,19 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
 
     chosen = plain = expected or Framing(Geometry(target), Geometry(target))
     if others:
-        errors = [registration.mismatch(*lumas(each)) for each in (plain, *others)]
+        errors = [registration.mismatch(*lumas(framing)) for framing in (plain, *others)]
         if min(errors[1:]) < _CLEARLY * errors[0]:
             chosen = others[errors.index(min(errors[1:]), 1) - 1]
     pair = lumas(chosen)
-    scale = max(chosen.distorted.size[0] / (chosen.distorted.cut or (0, 0, *own))[2], 1)
+    scale = max(chosen.distorted.size[0] / (chosen.distorted.cut or (0, 0, *size))[2], 1)
     place = registration.displacement(*pair, _TOLERANCE * scale)
-    is_resized = (own != target or crop is not None) and registration.has_detail(pair[1])
+    is_resized = (size != target or crop is not None) and registration.has_detail(pair[1])
     is_lost = place is not None or (
         is_resized and registration.mismatch(*map(registration.coarse, pair)) > _UNRELATED
     )
     if is_lost and chosen is not plain and not crop:  # a crop that nearly fits is no answer
-        chosen, place = plain, registration.displacement(x, y, _TOLERANCE * max(target[0] / own[0], 1))
-    if chosen is plain and expected is None and (is_lost or not is_rounded(own, target)):
+        chosen, place = plain, registration.displacement(x, y, _TOLERANCE * max(target[0] / size[0], 1))
+    if chosen is plain and expected is None and (is_lost or not is_rounded(size, target)):
         raise shape_error(*sources, _seen_at(place, plain) if is_lost else "")
     if is_lost:
         cause = _seen_at(place, chosen) or "one may be cropped; see --crop"
@@ -93,7 +93,7 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
                 "pictures-misaligned", f"the pictures do not line up, so the scores are too poor: {cause}"
             )
         )
-    if chosen is plain and own != target and not crop and not stretch:
+    if chosen is plain and size != target and not crop and not stretch:
         return chosen._replace(
             notes=(
                 remark(
@@ -111,14 +111,14 @@ def relation_in(distorted: Shown, reference: Shown, framing: Framing) -> int | N
 
 
 def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
-    own, target = (x.shape[1], x.shape[0]), (y.shape[1], y.shape[0])
-    if own[0] <= target[0] and own[1] <= target[1]:
+    size, target = (x.shape[1], x.shape[0]), (y.shape[1], y.shape[0])
+    if size[0] <= target[0] and size[1] <= target[1]:
         note = remark(
             "framing-guessed",
             "the pictures show that the distorted video is a crop of the reference, not scaled",
         )
-        yield Framing(Geometry(own), Geometry(own, cut=(*registration.find_crop(x, y), *own)), (note,))
-    if own[0] >= target[0] and own[1] >= target[1]:
+        yield Framing(Geometry(size), Geometry(size, cut=(*registration.find_crop(x, y), *size)), (note,))
+    if size[0] >= target[0] and size[1] >= target[1]:
         note = remark(
             "framing-guessed",
             "the pictures show that the distorted video has added borders, and is not scaled",
@@ -139,7 +139,9 @@ def _on_chroma_samples(distorted: Source, reference: Source) -> list[Framing]:
         for source in (distorted, reference)
         for size, left, top in [(size_of(source), source.layout.margins[0] % 2, source.layout.margins[2] % 2)]
     ]
-    is_upright = not any(each.layout.quarter_turns or each.layout.mirrored for each in (distorted, reference))
+    is_upright = not any(
+        shown.layout.quarter_turns or shown.layout.mirrored for shown in (distorted, reference)
+    )
     return [Framing(moved[0], moved[1], (note,))] if is_upright and (moved[0].cut or moved[1].cut) else []
 
 
@@ -155,7 +157,7 @@ def _seen_at(place: registration.Placement | None, framing: Framing) -> str:
         (place.right - place.left) * width,
         (place.bottom - place.top) * height,
     )
-    region: Region = tuple(2 * round(each / 2) for each in edges)  # type: ignore[assignment]
+    region: Region = tuple(2 * round(edge / 2) for edge in edges)  # type: ignore[assignment]
     beyond = max(
         -place.top * height, -place.left * width, (place.bottom - 1) * height, (place.right - 1) * width
     )

@@ -124,10 +124,10 @@ def best_path(x: Thumbnails, evidence: Evidence, line: Line, reach: int) -> Path
 
 def is_related(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
     """Whether the frames that a path pairs show the same content at about the same time."""
-    own, other = _sample(x, y, numbers)
-    if not len(own):
+    sampled, other = _sample(x, y, numbers)
+    if not len(sampled):
         return False
-    first, second = x[own], y[other]
+    first, second = x[sampled], y[other]
     if _quantile(np.square(first - second).mean(1), 0.5) > related_error(second):
         return False
     # A fixed camera shows the same scene at any time; then what moves must agree.
@@ -138,14 +138,14 @@ def is_related(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
 
 def is_convincing(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
     """Whether a path that is not the plain one is also clearly better than those before and after it."""
-    own, other = _sample(x, y, numbers)
-    if len(own) < min(len(x) // 2, len(y) // 2, 8) or not is_related(x, y, numbers):
+    sampled, other = _sample(x, y, numbers)
+    if len(sampled) < min(len(x) // 2, len(y) // 2, 8) or not is_related(x, y, numbers):
         return False
 
     def rise(steps: Sequence[int]) -> float:
         inside = [(step, (other + step >= 0) & (other + step < len(y))) for step in steps]
         rises = [
-            (_logs(x, y, own[used], other[used] + step) - _logs(x, y, own[used], other[used])).mean()
+            (_logs(x, y, sampled[used], other[used] + step) - _logs(x, y, sampled[used], other[used])).mean()
             for step, used in inside
             if used.any()
         ]
@@ -156,16 +156,18 @@ def is_convincing(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> bool:
 
 def is_certain(x: Thumbnails, y: Thumbnails, numbers: Numbers, ratio: Fraction) -> bool:
     """Whether the frames of a path are clearly better than those of the nearest line on either side."""
-    own, other = _sample(x, y, numbers)
+    sampled, other = _sample(x, y, numbers)
     for step in (-1, 1):
         # A line one phase away differs next to the frames that the rate left out, or repeated.
-        gaps = np.diff(numbers, prepend=numbers[0] - 1, append=numbers[-1] + 1)[own + (step > 0)]
+        gaps = np.diff(numbers, prepend=numbers[0] - 1, append=numbers[-1] + 1)[sampled + (step > 0)]
         used = (
             (other + step >= 0) & (other + step < len(y)) & ((gaps > ratio // 1) | (ratio.denominator == 1))
         )
         if (
             used.any()
-            and (_logs(x, y, own[used], other[used] + step) - _logs(x, y, own[used], other[used])).mean()
+            and (
+                _logs(x, y, sampled[used], other[used] + step) - _logs(x, y, sampled[used], other[used])
+            ).mean()
             < _CERTAIN
         ):
             return False
@@ -177,15 +179,15 @@ def _quantile(values: Costs, share: float) -> float:
     return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
-def _logs(x: Thumbnails, y: Thumbnails, own: Numbers, other: Numbers) -> Costs:
-    return np.log(np.square(x[own] - y[other]).mean(1) + _NOISE)
+def _logs(x: Thumbnails, y: Thumbnails, frames: Numbers, other: Numbers) -> Costs:
+    return np.log(np.square(x[frames] - y[other]).mean(1) + _NOISE)
 
 
 def _sample(x: Thumbnails, y: Thumbnails, numbers: Numbers) -> tuple[Numbers, Numbers]:
     """Some of the pairs that lie in both videos."""
-    own = np.flatnonzero((numbers >= 0) & (numbers < len(y)))
-    own = own[:: len(own) // 100 + 1]
-    return own, numbers[own]
+    inside = np.flatnonzero((numbers >= 0) & (numbers < len(y)))
+    inside = inside[:: len(inside) // 100 + 1]
+    return inside, numbers[inside]
 
 
 def _repeats(x: Thumbnails) -> NDArray[np.bool_]:

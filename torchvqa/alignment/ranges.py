@@ -45,11 +45,12 @@ def relation_of(x: NDArray[np.float32], y: NDArray[np.float32]) -> int | None:
     if x.size < len(_QUANTILES) or mismatch(x, y) > _RELATED:
         return None
     places = (_QUANTILES * (x.size - 1)).astype(int)
-    own, other = (np.sort(each, axis=None)[places] for each in (x, y))
+    levels, other = (np.sort(luma, axis=None)[places] for luma in (x, y))
     # Widening a range clips what lay outside it.
     errors = {
-        each: np.mean((relate(own, each).clip(min(other[0], 0), max(other[-1], 255)) - other) ** 2) + _NOISE
-        for each in (0, 1, -1)
+        relation: np.mean((relate(levels, relation).clip(min(other[0], 0), max(other[-1], 255)) - other) ** 2)
+        + _NOISE
+        for relation in (0, 1, -1)
     }
     best, second, _ = sorted(errors, key=errors.__getitem__)
     return best if errors[best] < min(_CLEARLY * errors[second], _CLOSE) else None
@@ -74,8 +75,14 @@ def choose_ranges(
     ]
     is_open = [reading.full_range is None and not layout.has_range_tag for _, layout, reading in sides]
     # In order of preference: what is assumed, and then another range for the distorted video alone.
-    choices = [[each, not each] if free else [each] for each, free in zip(assumed, is_open, strict=True)]
-    fitting = [[own, theirs] for theirs, own in itertools.product(*choices[::-1]) if own - theirs == seen]
+    choices = [
+        [is_full, not is_full] if free else [is_full] for is_full, free in zip(assumed, is_open, strict=True)
+    ]
+    fitting = [
+        [distorted, reference]
+        for reference, distorted in itertools.product(*choices[::-1])
+        if distorted - reference == seen
+    ]
     chosen = fitting[0] if fitting else assumed
     is_usual = all(is_open) and chosen == assumed and chosen[0] == chosen[1]
     doubts = []

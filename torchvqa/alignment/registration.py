@@ -47,17 +47,17 @@ def has_detail(luma: Luma) -> bool:
 
 def mismatch(x: Luma, y: Luma) -> float:
     """The share of one's variance that no gain and offset of the other explains."""
-    first, second = ((each - each.mean()).ravel() for each in (x, y))
+    first, second = ((picture - picture.mean()).ravel() for picture in (x, y))
     shared, powers = (
         float(np.einsum("i,i", first, second)),
-        [float(np.einsum("i,i", each, each)) for each in (first, second)],
+        [float(np.einsum("i,i", picture, picture)) for picture in (first, second)],
     )
     return max(1 - max(shared, 0) ** 2 / max(powers[0] * powers[1], 1e-9), 1e-6)
 
 
 def find_crop(part: Luma, whole: Luma) -> tuple[int, int]:
     """The (left, top) at which `part`, unscaled, correlates best with `whole`."""
-    x, y = (torch.from_numpy(each - each.mean()) for each in (part, whole))
+    x, y = (torch.from_numpy(picture - picture.mean()) for picture in (part, whole))
     (height, width), rows, columns = x.shape, len(y) - len(x) + 1, y.shape[1] - x.shape[1] + 1
     products = torch.fft.irfft2(torch.fft.rfft2(y) * torch.fft.rfft2(x, y.shape).conj(), y.shape)
 
@@ -80,10 +80,10 @@ def find_crop(part: Luma, whole: Luma) -> tuple[int, int]:
 
 def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
     """Where x lies in y, if that is clearly more than `tolerance` of y's pixels from in register."""
-    own, other = _reduced(x, y.shape, _GLANCE), _reduced(y, y.shape, _GLANCE)
+    glance, other = _reduced(x, y.shape, _GLANCE), _reduced(y, y.shape, _GLANCE)
     if min(other.shape) < 8:
         return None
-    step, plain = _refine(own, other, IN_REGISTER, 1), mismatch(own, other)
+    step, plain = _refine(glance, other, IN_REGISTER, 1), mismatch(glance, other)
     if plain < 0.02 and step.distance(*y.shape) < tolerance / 2:
         return None
     levels = [
@@ -96,9 +96,11 @@ def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
     spans = {(1.0, 1.0), (min(shape, 1), min(1 / shape, 1)), (max(shape, 1), max(1 / shape, 1))}
     found = [_centred(zoom * tall, zoom * wide) for tall, wide in sorted(spans) for zoom in _ZOOMS]
     for number, level in enumerate(levels):
-        refined = [_refine(*level, each, _STEPS if number < 3 else 3) for each in found]
-        found = sorted(refined, key=lambda each: _mismatch_at(*level, each))[: max(len(found) // 3, 1)]
-    is_better = _mismatch_at(own, other, found[0]) < min(0.6 * plain, 0.2)
+        refined = [_refine(*level, fit, _STEPS if number < 3 else 3) for fit in found]
+        found = sorted(refined, key=lambda placement: _mismatch_at(*level, placement))[
+            : max(len(found) // 3, 1)
+        ]
+    is_better = _mismatch_at(glance, other, found[0]) < min(0.6 * plain, 0.2)
     return found[0] if is_better and found[0].distance(*y.shape) > tolerance else None
 
 
@@ -113,7 +115,7 @@ def _centred(tall: float, wide: float) -> Placement:
 
 def _reduced(luma: Luma, shape: tuple[int, ...], side: int) -> Luma:
     """In that `shape`, with at most `side` cells along its longer side."""
-    size = [max(round(each * min(side / max(shape), 1)), 1) for each in shape]
+    size = [max(round(length * min(side / max(shape), 1)), 1) for length in shape]
     return torch.nn.functional.interpolate(
         torch.from_numpy(luma)[None, None], size, mode="bilinear", antialias=True
     )[0, 0].numpy()
@@ -134,28 +136,28 @@ def _warped(x: Luma, y: Luma, placement: Placement) -> tuple[Luma, Luma, list[Lu
 
 
 def _mismatch_at(x: Luma, y: Luma, placement: Placement) -> float:
-    own, other, _ = _warped(x, y, placement)
+    warped, other, _ = _warped(x, y, placement)
     is_sound = (
-        own.size >= 0.4 * x.size
+        warped.size >= 0.4 * x.size
         and min(placement.bottom - placement.top, placement.right - placement.left) > 0.3
     )
-    return mismatch(own, other) if is_sound else 1.0
+    return mismatch(warped, other) if is_sound else 1.0
 
 
 def _refine(x: Luma, y: Luma, placement: Placement, steps: int) -> Placement:
     """Gauss-Newton steps on the four edges, a gain and an offset (Lucas and Kanade 1981)."""
     for _ in range(steps):
-        own, other, (down, across) = _warped(x, y, placement)
-        if min(own.shape) < 4:
+        warped, other, (down, across) = _warped(x, y, placement)
+        if min(warped.shape) < 4:
             break
         tall, wide = placement.bottom - placement.top, placement.right - placement.left
-        slopes = np.gradient((own + other) / 2)
+        slopes = np.gradient((warped + other) / 2)
         vertical, horizontal = slopes[0] * x.shape[0], slopes[1] * x.shape[1]
         terms = [vertical * (1 - down), vertical * down, horizontal * (1 - across), horizontal * across]
-        design = np.stack([*terms, other - other.mean(), np.ones_like(own)]).reshape(6, -1).astype(float)
+        design = np.stack([*terms, other - other.mean(), np.ones_like(warped)]).reshape(6, -1).astype(float)
         normal = np.einsum("in,jn->ij", design, design)
-        moves = np.linalg.solve(normal + 1e-6 * np.eye(6), np.einsum("in,n", design, (own - other).ravel()))[
-            :4
-        ]
+        moves = np.linalg.solve(
+            normal + 1e-6 * np.eye(6), np.einsum("in,n", design, (warped - other).ravel())
+        )[:4]
         placement = Placement(*(placement + moves.clip(-0.1, 0.1) * (tall, tall, wide, wide)).tolist())
     return placement

@@ -59,8 +59,8 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
     """None if no match is convincing. The two may differ in range."""
     count = min(len(x), _ANCHORS * -(-len(x) // len(y)))
     anchors = np.unique(np.linspace(0, len(x) - 1, count).round().astype(np.int64))
-    tried = {each: _errors(relate(x[anchors], each), y) for each in (0, 1, -1)}
-    relation = min(tried, key=lambda each: np.quantile(tried[each].min(1), 0.25) * (2 if each else 1))
+    tried = {relation: _errors(relate(x[anchors], relation), y) for relation in (0, 1, -1)}
+    relation = min(tried, key=lambda key: np.quantile(tried[key].min(1), 0.25) * (2 if key else 1))
     most_error = related_error(y)
     costs = evidence_of(tried[relation], most_error).costs
     shown = (
@@ -72,7 +72,7 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
 
     # The lengths tell a change of rate from one of speed, if the pictures do not.
     likely = next(
-        (each for each in reversed(ratios) if abs(len(x) * each - len(y)) <= 2 * each + len(y) / 50),
+        (ratio for ratio in reversed(ratios) if abs(len(x) * ratio - len(y)) <= 2 * ratio + len(y) / 50),
         SAME_RATE,
     )
     found = []
@@ -90,7 +90,7 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
                         numbers, ratio, strangers, cost_of(numbers, changes + bool(start) + (ratio != likely))
                     )
                 )
-    best, frames = min(found, key=lambda each: each.cost), np.arange(len(x))
+    best, frames = min(found, key=lambda match: match.cost), np.arange(len(x))
     if not np.array_equal(best.numbers, frames) and is_convincing(shown, y, best.numbers):
         return best._replace(is_certain=is_certain(shown, y, best.numbers, best.ratio))
     plain = Line(SAME_RATE if np.array_equal(best.numbers, frames) else likely)

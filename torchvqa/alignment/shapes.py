@@ -24,9 +24,9 @@ def likely_framings(distorted: Source, reference: Source, crop: Crop | None, str
     """Those that the sizes alone suggest, while it is not known which frames belong together."""
     if crop:
         return with_crop(distorted, reference, crop, stretch)
-    own, target = size_of(distorted), size_of(reference)
-    centred = Crop(*own, None).within(target) if own != target and not stretch else None
-    crops = [Framing(Geometry(own), Geometry(own, cut=centred))] if centred else []
+    size, target = size_of(distorted), size_of(reference)
+    centred = Crop(*size, None).within(target) if size != target and not stretch else None
+    crops = [Framing(Geometry(size), Geometry(size, cut=centred))] if centred else []
     return [Framing(Geometry(target), Geometry(target)), *crops]
 
 
@@ -37,18 +37,18 @@ def size_of(source: Source) -> Size:
 
 def with_crop(distorted: Source, reference: Source, crop: Crop, stretch: bool) -> list[Framing]:
     """What a crop can mean, the likeliest first: a part of both, or what one has lost or gained."""
-    own, target, kept = size_of(distorted), size_of(reference), (crop.width, crop.height)
-    in_own, in_target, found = crop.within(own), crop.within(target), list[Framing]()
+    size, target, kept = size_of(distorted), size_of(reference), (crop.width, crop.height)
+    in_own, in_target, found = crop.within(size), crop.within(target), list[Framing]()
     if in_target and are_alike(distorted, reference):
         found.append(Framing(Geometry(target, in_target), Geometry(target, in_target)))
-    if in_target and kept != target and (stretch or is_rounded(own, kept)):
-        found.insert(0 if own == kept else len(found), Framing(Geometry(kept), Geometry(target, in_target)))
-    if in_own and kept != own and (stretch or is_rounded(kept, target)):
+    if in_target and kept != target and (stretch or is_rounded(size, kept)):
+        found.insert(0 if size == kept else len(found), Framing(Geometry(kept), Geometry(target, in_target)))
+    if in_own and kept != size and (stretch or is_rounded(kept, target)):
         found.insert(
             0 if kept == target else len(found), Framing(Geometry(target, cut=in_own), Geometry(target))
         )
-    if in_own and in_target and own != target:
-        found.append(Framing(Geometry(own, in_own), Geometry(target, in_target)))
+    if in_own and in_target and size != target:
+        found.append(Framing(Geometry(size, in_own), Geometry(target, in_target)))
     if in_target and stretch:
         found.append(Framing(Geometry(target, in_target), Geometry(target, in_target)))
     if not found:
@@ -64,12 +64,12 @@ def by_sizes(
     """For pictures too flat to tell. `is_asked` means that an option gave the `expected` framing."""
     if expected is None:
         raise shape_error(distorted, reference, "")
-    own, target = size_of(distorted), size_of(reference)
-    is_near = own != target and all(
-        abs(a - b) <= _MOST_ROUNDING * b for a, b in zip(own, target, strict=True)
+    size, target = size_of(distorted), size_of(reference)
+    is_near = size != target and all(
+        abs(a - b) <= _MOST_ROUNDING * b for a, b in zip(size, target, strict=True)
     )
     if (not is_asked and is_near) or (
-        is_asked and has_others and own != target and expected.distorted.size != own
+        is_asked and has_others and size != target and expected.distorted.size != size
     ):
         guess = warning(
             "framing-unsure", "the pictures are too flat to tell a scaling from a crop; took it as scaled"
@@ -80,14 +80,14 @@ def by_sizes(
 
 def are_alike(distorted: Source, reference: Source) -> bool:
     """Whether the sizes look like a scaling. One side alone differs by padding or cropping."""
-    own, target, stretch = (
+    size, target, stretch = (
         size_of(distorted),
         size_of(reference),
         distorted.pixel_aspect / reference.pixel_aspect,
     )
-    if stretch != 1 and is_rounded((own[0] * stretch, own[1]), target):
+    if stretch != 1 and is_rounded((size[0] * stretch, size[1]), target):
         return True
-    return own == target or (own[0] != target[0] and own[1] != target[1] and is_rounded(own, target))
+    return size == target or (size[0] != target[0] and size[1] != target[1] and is_rounded(size, target))
 
 
 def is_rounded(first: tuple[float, float], second: tuple[float, float]) -> bool:

@@ -78,8 +78,8 @@ class Watch:
         costs = (evidence := evidence_of(squared_errors(x, y), related_error(y))).costs
         plain_cost = float(costs[plain, plain].sum())
         if plain_cost > CHANGE:
-            paths = {each: best_path(x, evidence, Line(each), reach) for each in self._ratios}
-            ratio = min(paths, key=lambda each: paths[each].cost + CHANGE * (each != 1))
+            paths = {ratio: best_path(x, evidence, Line(ratio), reach) for ratio in self._ratios}
+            ratio = min(paths, key=lambda ratio: paths[ratio].cost + CHANGE * (ratio != 1))
             numbers = paths[ratio].numbers
             if not np.array_equal(numbers, plain):
                 if is_convincing(x, y, numbers):

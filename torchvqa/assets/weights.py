@@ -73,7 +73,7 @@ def read_tensors(path: Path) -> dict[str, Tensor]:
         LookupError,
     ):
         tensors = None
-    if not isinstance(tensors, dict) or not all(isinstance(each, Tensor) for each in tensors.values()):
+    if not isinstance(tensors, dict) or not all(isinstance(tensor, Tensor) for tensor in tensors.values()):
         raise WeightsError(
             f"{path}: is damaged, or is not a safetensors file or a state_dict of plain tensors"
         )

@@ -24,14 +24,16 @@ def check(
 
     The first `samples` arguments hold pixels. A `name` that ends in '_backward' is of a gradient.
     """
-    exact = [each.double() if place < samples else each for place, each in enumerate(arguments)]
+    exact = [argument.double() if place < samples else argument for place, argument in enumerate(arguments)]
     with torch.no_grad(), torch.autocast(arguments[0].device.type, enabled=False):
         expected = listed(definition(*exact))
         if name.endswith("_backward"):
             upstream, true_gradient = upstream_for(expected), as_backward_kernel(definition)
             sides = [side for side in range(samples) if arguments[side].is_floating_point()]
             found = [kernel(side, upstream, *arguments) for side in sides]
-            expected = [true_gradient(side, [each.double() for each in upstream], *exact) for side in sides]
+            expected = [
+                true_gradient(side, [gradient.double() for gradient in upstream], *exact) for side in sides
+            ]
         else:
             found = listed(kernel(*arguments))
         error = max(map(_relative_error, found, expected))
@@ -44,8 +46,8 @@ def upstream_for(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
     """A made-up gradient by each result."""
     generator = torch.Generator().manual_seed(0)
     return [
-        torch.randn(each.shape, generator=generator, dtype=torch.float32, device="cpu").to(each.device)
-        for each in listed(results)
+        torch.randn(result.shape, generator=generator, dtype=torch.float32, device="cpu").to(result.device)
+        for result in listed(results)
     ]
 
 

@@ -60,19 +60,23 @@ def using_kernels(wanted: bool) -> Iterator[None]:
 def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[str] = ()) -> bool:
     """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
     device = tensors[0].device
-    if device.type not in BACK_ENDS or any(each.device != device or not each.numel() for each in tensors):
+    if device.type not in BACK_ENDS or any(
+        tensor.device != device or not tensor.numel() for tensor in tensors
+    ):
         return False
     if is_transformed(tensors):
         return False
-    if any(each.dtype not in SAMPLE_TYPES or each.shape != tensors[0].shape for each in tensors[:samples]):
+    if any(
+        tensor.dtype not in SAMPLE_TYPES or tensor.shape != tensors[0].shape for tensor in tensors[:samples]
+    ):
         return False
     has_backward = BACK_ENDS[device.type] in backward_on
-    if not has_backward and torch.is_grad_enabled() and any(each.requires_grad for each in tensors):
+    if not has_backward and torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors):
         return False
     if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone
         return not torch.compiler.is_exporting() and worth_kernels(True)
     is_traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
-    if is_traced or any(type(each) not in (Tensor, torch.nn.Parameter, FakeTensor) for each in tensors):
+    if is_traced or any(type(tensor) not in (Tensor, torch.nn.Parameter, FakeTensor) for tensor in tensors):
         return False
     wanted = getattr(_job, "wanted", None)
     return worth_kernels(is_large_call(tensors[0])) if wanted is None else wanted
@@ -80,4 +84,4 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[s
 
 def is_transformed(tensors: Sequence[Tensor]) -> bool:
     """Whether `torch.func` or forward-mode differentiation is at work."""
-    return under_torch_func() or any(unpack_dual(each).tangent is not None for each in tensors)
+    return under_torch_func() or any(unpack_dual(tensor).tangent is not None for tensor in tensors)

@@ -21,7 +21,10 @@ def gradients_of(
     """By the arguments at the positions `sides`. In grad mode they can be differentiated again."""
     with torch.enable_grad(), torch.autocast(arguments[0].device.type, enabled=False):
         # A view of each keeps the sides apart, even if one tensor is both.
-        inputs = [each.view_as(each) if place in sides else each for place, each in enumerate(arguments)]
+        inputs = [
+            argument.view_as(argument) if place in sides else argument
+            for place, argument in enumerate(arguments)
+        ]
         results = definition(*inputs)
     pairs = zip(listed(results), upstream, strict=True)
     used = [(result, weight) for result, weight in pairs if weight is not None and result.requires_grad]
@@ -41,7 +44,9 @@ def as_backward_kernel(definition: Callable[..., Any]) -> Callable[..., Tensor]:
     def gradient(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
         # Autograd is off inside an operator, and leaving inference mode turns it on.
         with torch.inference_mode(False), torch.no_grad():
-            inputs = [each.detach() if isinstance(each, Tensor) else each for each in arguments]
+            inputs = [
+                argument.detach() if isinstance(argument, Tensor) else argument for argument in arguments
+            ]
             inputs[side] = inputs[side].clone().requires_grad_()
             found = gradients_of(definition, inputs, [side], upstream).get(side)
         return inputs[side].new_zeros(inputs[side].shape) if found is None else found.contiguous()

@@ -105,7 +105,7 @@ def _define_backward(forward: Kernel, parameters: str, tensors: int, definition:
 
     def backward(ctx: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
         arguments = (*ctx.saved_tensors, *ctx.settings)
-        given = [each for each in upstream if each is not None]
+        given = [gradient for gradient in upstream if gradient is not None]
         sides = [side for side in range(tensors) if ctx.needs_input_grad[side] and given]
         if torch.is_grad_enabled() or choice.is_transformed(given):  # it is differentiated again
             gradients = gradients_of(forward.definition, arguments, sides, upstream)

@@ -114,7 +114,7 @@ def remaining(
 
 def _corrected_since(release: object, job: Job) -> set[str]:
     def numbers(version: object) -> list[int]:
-        return [int(each) for each in re.findall(r"\d{1,9}", str(version))]
+        return [int(digits) for digits in re.findall(r"\d{1,9}", str(version))]
 
     since = [metric for metric in job.metrics.values() if metric.corrected_in]
     return {metric.name for metric in since if numbers(release) < numbers(metric.corrected_in)}

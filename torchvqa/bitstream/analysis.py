@@ -63,11 +63,11 @@ class Analysis:
                     lost = self.undecodable if self.tracking.counts_undecodable else 0
                 self.skipped += len(dropped) if shown == 2 else 0
                 unexplained += (len(dropped) if shown > 2 else 0) - (lost if shown > 1 else 0)
-                if coded.header.is_idr and all(each.index < coded.index for each, _, _ in group):
+                if coded.header.is_idr and all(piece.index < coded.index for piece, _, _ in group):
                     lost, unexplained = lost + max(unexplained, 0), 0
                     yield from finish()
                 group.append((coded, frame, lost))
-                newest = max(each.index for each, _, _ in group)
+                newest = max(piece.index for piece, _, _ in group)
                 if len(group) > _DEEPEST_REORDERING or min(waiting, default=newest) >= newest:
                     yield from finish()
         yield from finish()
@@ -83,7 +83,7 @@ class Analysis:
         places = list(itertools.accumulate((lost + 1 for _, _, lost in group), initial=self._place))[1:]
         self._place, results, orphaned = places[-1] if places else self._place, {}, False
         for place, (coded, frame, _) in sorted(
-            zip(places, group, strict=True), key=lambda each: each[1][0].index
+            zip(places, group, strict=True), key=lambda entry: entry[1][0].index
         ):
             orphaned |= coded.missing > 0
             results[place] = propagation.follow(

@@ -141,7 +141,7 @@ def _remux(
         )
     with av.open(f"file:{path.absolute()}", "w", muxer, container_options={"fflags": "+bitexact"}) as output:
         copy = output.add_stream_from_template(stream)
-        for number, packet in enumerate(each for each in container.demux(stream) if each.size):
+        for number, packet in enumerate(packet for packet in container.demux(stream) if packet.size):
             kept, slices, dropped = [], 0, 0
             for unit in units.packet_units(bytes(packet), prefix):
                 is_slice = syntax.Unit(unit).kind in (syntax.SLICE, syntax.IDR_SLICE)

@@ -9,22 +9,24 @@ _OPERANDS = {1: 1, 2: 1, 3: 2, 4: 1, 6: 1}  # of the other memory management ope
 _END_OF_REORDERING = 3
 
 
-def restarts(bits: Bits, slice_type: int, is_field: bool, sequence: Sequence, own: PictureSet) -> bool:
+def restarts(
+    bits: Bits, slice_type: int, is_field: bool, sequence: Sequence, picture_set: PictureSet
+) -> bool:
     """Of a reference slice that is no IDR, read as far as its order count. A header cut short says no."""
     lists = _LISTS[slice_type % 5]
     try:
         if sequence.order_bits or sequence.has_order_offsets:
-            bits.skip(sequence.has_order_offsets + (own.has_bottom_order and not is_field))
-        bits.skip(own.has_redundancy)
+            bits.skip(sequence.has_order_offsets + (picture_set.has_bottom_order and not is_field))
+        bits.skip(picture_set.has_redundancy)
         bits.read(lists == 2)  # the kind of direct prediction
-        lengths = list(own.list_lengths[:lists])
+        lengths = list(picture_set.list_lengths[:lists])
         if lists and bits.read(1):
             lengths = [bits.unsigned(31) + 1 for _ in lengths]
         for _ in lengths:
             if bits.read(1):
                 while bits.unsigned(_END_OF_REORDERING) != _END_OF_REORDERING:
                     bits.skip(1)
-        if (False, own.weighs_p, own.weighs_b)[lists]:
+        if (False, picture_set.weighs_p, picture_set.weighs_b)[lists]:
             _skip_weights(bits, sum(lengths), sequence.has_chroma)
         if not bits.read(1):
             return False

@@ -61,11 +61,11 @@ def predict(
     damage = np.zeros((2, layers, *grid), np.float32)
     for direction, sign in enumerate((1, -1)):
         used = ~np.isnan(exported[direction, ..., 0])
-        side = [each for each in references if (place - each.place) * sign > 0] or references
+        side = [reference for reference in references if (place - reference.place) * sign > 0] or references
         if not used.any():
             continue
         moves = torch.from_numpy(np.where(np.isnan(exported[direction]), 0, exported[direction]))
-        for rank, reference in enumerate(sorted(side, key=lambda each: abs(place - each.place))):
+        for rank, reference in enumerate(sorted(side, key=lambda candidate: abs(place - candidate.place))):
             found = inherit(luma, reference.luma, moves, torch.from_numpy(reference.damage))
             cost = (found[0].numpy() + len(SAMPLES) ** 2) * _FARTHER_COST**rank
             better = used & (cost < costs[direction])

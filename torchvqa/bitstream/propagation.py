@@ -72,7 +72,9 @@ class Propagation:
         if self._references and self._references[-1].luma.shape != luma.shape:
             self._references.clear()
         nearest = min(
-            self._references, key=lambda each: (each.place > place, abs(place - each.place)), default=None
+            self._references,
+            key=lambda candidate: (candidate.place > place, abs(place - candidate.place)),
+            default=None,
         )
         if coded.header.is_idr:
             self._references.clear()
@@ -89,16 +91,16 @@ class Propagation:
         vectors, damage = prediction.predict(luma, place, exported, references, len(fresh))
         damage = fresh * inter if orphaned or not references else damage
         damage = np.where(concealed, fresh, prediction.spread_to_intra(damage, ~inter, tracking.intra_steps))
-        own = Reference(place, luma, damage, change if nearest else None)
+        current = Reference(place, luma, damage, change if nearest else None)
         if coded.header.is_reference:
-            self._references.append(own)
+            self._references.append(current)
 
         shares = (
             damage[0, ::2, ::2] + damage[0, ::2, 1::2] + damage[0, 1::2, ::2] + damage[0, 1::2, 1::2]
         ) / 4
         rows, columns = -(-frame.height // CELL), -(-frame.width // CELL)
-        severities = [] if change is None else [damage[1], severity.of_concealment(change, own)]
+        severities = [] if change is None else [damage[1], severity.of_concealment(change, current)]
         kind, damaged = av.video.frame.PictureType(frame.pict_type).name, shares > tracking.damaged_share
         return StreamFrame(
-            frame, kind, lost, damaged, *[each[:rows, :columns] for each in (vectors, *severities)]
+            frame, kind, lost, damaged, *[array[:rows, :columns] for array in (vectors, *severities)]
         )

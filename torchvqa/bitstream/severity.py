@@ -21,7 +21,7 @@ def change(luma: Tensor, before: Reference | None, peak: int, grid: tuple[int, i
     if before is None:
         return np.ones(grid, np.float32)
     margins = 0, grid[1] * CELL - luma.shape[1], 0, grid[0] * CELL - len(luma)
-    x, y = (F.pad(each.float()[None], margins, "replicate") for each in (luma, before.luma))
+    x, y = (F.pad(plane.float()[None], margins, "replicate") for plane in (luma, before.luma))
     still = torch.zeros(1, *grid, 2, dtype=torch.int64, device="cpu")
     ssim = block_ssim(x, y, still, (CELL, CELL), (_K1 * peak) ** 2, (_K2 * peak) ** 2)
     return (1 - ssim[0].numpy()).clip(0, 1)

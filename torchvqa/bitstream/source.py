@@ -58,7 +58,11 @@ class H264Source(Source):
             if len(window) == window.maxlen and (middle := window[reach]):
                 vectors = middle.vectors
                 if np.isnan(vectors).any():
-                    nearby = [each.vectors for each in window if each and each.vectors.shape == vectors.shape]
+                    nearby = [
+                        neighbour.vectors
+                        for neighbour in window
+                        if neighbour and neighbour.vectors.shape == vectors.shape
+                    ]
                     vectors = filled(vectors, nearby, np)
                 side = {"errors": middle.damaged, "vectors": vectors, "lost": np.array(middle.kind == "lost")}
                 side |= {} if middle._severity is None else {"severity": middle._severity}

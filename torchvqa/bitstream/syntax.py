@@ -133,9 +133,9 @@ def _read_slice(
     unit: Unit, sequences: dict[int, Sequence], picture_sets: dict[int, PictureSet]
 ) -> tuple[int, Header]:
     bits = Bits(unit.data[:_LONGEST_HEADER])
-    start, slice_type, own = bits.unsigned(), bits.unsigned(9), picture_sets[bits.unsigned(255)]
+    start, slice_type, picture_set = bits.unsigned(), bits.unsigned(9), picture_sets[bits.unsigned(255)]
     sequence, is_idr, is_reference = (
-        sequences[own.sequence],
+        sequences[picture_set.sequence],
         unit.kind == IDR_SLICE,
         bool(unit.data[0] & 0x60),
     )
@@ -144,7 +144,9 @@ def _read_slice(
     parity = bits.read(1) if sequence.has_fields and bits.read(1) else None
     idr_number = bits.unsigned() if is_idr else 0
     order = bits.read(sequence.order_bits) if sequence.order_bits else None
-    is_restart = is_reference and not is_idr and restarts(bits, slice_type, parity is not None, sequence, own)
+    is_restart = (
+        is_reference and not is_idr and restarts(bits, slice_type, parity is not None, sequence, picture_set)
+    )
     return start, Header(sequence, is_idr, is_reference, frame_number, parity, idr_number, order, is_restart)
 
 

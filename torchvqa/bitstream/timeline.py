@@ -18,7 +18,9 @@ class Timeline:
     """
 
     def __init__(self, sample: Sequence[CodedPicture]) -> None:
-        times = sorted(each.time for each in sample if each.time is not None and not math.isnan(each.time))
+        times = sorted(
+            sampled.time for sampled in sample if sampled.time is not None and not math.isnan(sampled.time)
+        )
         steps = [later - earlier for earlier, later in itertools.pairwise(times) if later > earlier]
         self.period = statistics.median_low(steps) if steps else None
         usual = [step for step in steps if step < 1.25 * (self.period or 0)]

@@ -77,14 +77,20 @@ def compare(
         text = json.dumps(result.to_dict(), allow_nan=False) + "\n"
     elif chosen is sheets.Format.CSV:
         text = csv_text(
-            [Difference._fields, *[[*each[:-1], "; ".join(each.warnings)] for each in result.differences]]
+            [
+                Difference._fields,
+                *[[*difference[:-1], "; ".join(difference.warnings)] for difference in result.differences],
+            ]
         )
     else:
         text = sheets.rendered([*curves.hull_sheets(result), *curves.difference_sheets(result)], chosen)
     written = write_output(text, output)
     if page is not None:
         written &= write_output(curves.curves_page(result), page, or_stdout=False)
-    has_figures = any(each.bd_rate is not None or each.bd_quality is not None for each in result.differences)
+    has_figures = any(
+        difference.bd_rate is not None or difference.bd_quality is not None
+        for difference in result.differences
+    )
     if not has_figures:
         complain("error", f"{', '.join(map(str, results))}: no two curves could be compared")
     raise typer.Exit(Exit.DONE if written and has_figures else Exit.UNSCORED)

@@ -43,13 +43,13 @@ def doctor(**settings: Any) -> None:
         if BACK_ENDS[chosen.type] in kernel.back_ends
     }
     header = ["kernel", "check", "error", "ms", "torch, ms", "speed-up"]
-    print(table(header, [[name, *_cells(each)] for name, each in found.items()], text_columns=2))
+    print(table(header, [[name, *_cells(diagnosis)] for name, diagnosis in found.items()], text_columns=2))
     print(
         "Times are for {0} frame(s) of {2}x{1}. Errors are against float64.".format(
             *TIMED_SHAPES[chosen.type]
         )
     )
-    if faults := dict.fromkeys(each.fault for each in found.values() if each.fault):
+    if faults := dict.fromkeys(diagnosis.fault for diagnosis in found.values() if diagnosis.fault):
         print("Where a check failed, torch does the work:", *faults, sep="\n  ")
         raise typer.Exit(Exit.UNSCORED)
 
@@ -59,8 +59,14 @@ def _cells(diagnosis: Any) -> list[str]:
         return ["FAILED", "", "", "", ""]
     if diagnosis.seconds is None:
         return ["ok", f"{diagnosis.error:.0e}", "out of memory", "", ""]
-    own, plain = diagnosis.seconds
-    return ["ok", f"{diagnosis.error:.0e}", f"{1000 * own:.2f}", f"{1000 * plain:.2f}", f"{plain / own:.1f}"]
+    fast, plain = diagnosis.seconds
+    return [
+        "ok",
+        f"{diagnosis.error:.0e}",
+        f"{1000 * fast:.2f}",
+        f"{1000 * plain:.2f}",
+        f"{plain / fast:.1f}",
+    ]
 
 
 def _installation() -> dict[str, str]:

@@ -50,7 +50,7 @@ def _detail_columns(
 
 
 def _details(reports: Sequence[Report]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    return ((label, each.details) for report in reports for label, each in report.items())
+    return ((label, result.details) for report in reports for label, result in report.items())
 
 
 def _opinions(report: Report) -> dict[str, float]:
@@ -72,7 +72,7 @@ def as_json(outcomes: Sequence[Report | Failure]) -> str:
     document = {
         "format": RESULT_FORMAT,
         "version": __version__,
-        "results": [each.to_dict() for each in outcomes],
+        "results": [outcome.to_dict() for outcome in outcomes],
     }
     return json.dumps(document, allow_nan=False) + "\n"
 
@@ -116,13 +116,13 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[
     ]
     rows: list[list[Any]] = [["distorted", "reference", *theirs, *ours, *later]]
     for line in lines():
-        own = [line["distorted"], line["reference"], *[line["columns"].get(name) for name in columns]]
+        cells = [line["distorted"], line["reference"], *[line["columns"].get(name) for name in columns]]
         metrics = line.get("metrics", {})
         scores = [metrics.get(label, {}).get("score") for label in labels]
         parts = [metrics.get(label, {}).get("details", {}).get(name) for label, name in planes.values()]
         parts += [line.get(name) for name in CODING]
         rows.append(
-            [*own, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
+            [*cells, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
         )
     return csv_text(rows)
 

@@ -24,7 +24,7 @@ class Gate:
 def parse_gates(side: str, texts: Sequence[str], labels: Sequence[str]) -> list[Gate]:
     """Gates from `METRIC=VALUE`, or from a bare value where there is one metric."""
     gates = []
-    for text in (part.strip() for each in texts for part in each.split(",")):
+    for text in (part.strip() for listed in texts for part in listed.split(",")):
         label, _, value = text.rpartition("=")
         if not label and len(labels) > 1:
             raise OptionError(

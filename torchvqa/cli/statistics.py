@@ -68,7 +68,7 @@ def _csv(result: Evaluation) -> str:
         rows[-1] += [(figures["cross_validated"] or {}).get(key) for key in ("plcc", "rmse")]
         rows[-1] += [result.published.get(name, {}).get(key) for key in ("srocc", "plcc", "source")]
         rows += [
-            [name, kind, *[each[key] for key in keys], *[None] * len(more)]
-            for kind, each in figures["by_distortion"].items()
+            [name, kind, *[of_kind[key] for key in keys], *[None] * len(more)]
+            for kind, of_kind in figures["by_distortion"].items()
         ]
     return csv_text(rows)

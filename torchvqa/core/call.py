@@ -74,7 +74,7 @@ def measure_call(
 
 
 def _checksum(pair: list[Frames], chunk_size: int) -> Tensor | None:
-    planes = [plane for each in pair for plane in planes_of(each)]
+    planes = [plane for frames in pair for plane in planes_of(frames)]
     floats = [plane.detach() for plane in planes if plane.is_floating_point()]
     chunks = [chunk for plane in floats for chunk in plane.split(chunk_size, 1)]  # a sum copies halves
     sums = [chunk.sum(tuple(range(1, chunk.dim())), dtype=torch.float32) for chunk in chunks]

@@ -73,12 +73,14 @@ class ChunkLoop(Generic[C, F]):
         """Add the segments' frames to their comparisons."""
         start = 0
         while due := [
-            each for each in segments if start < _length(each.distorted) and not each.comparison.error
+            segment
+            for segment in segments
+            if start < _length(segment.distorted) and not segment.comparison.error
         ]:
-            count = max([_length(each.distorted) for each in due]) - start
+            count = max([_length(segment.distorted) for segment in due]) - start
             count = min(count, self.chunk_size or count)
             # Backward's graph keeps these, so the logs, which keep the graph, must not be among them.
-            inputs = [(*each[1:], each.comparison.carried) for each in due]
+            inputs = [(*segment[1:], segment.comparison.carried) for segment in due]
             outputs = self.attempt(partial(self._measure, inputs, start, count, on_kernels), due, count)
             if outputs is None:
                 continue
@@ -110,8 +112,8 @@ class ChunkLoop(Generic[C, F]):
 
     def keep(self, segment: Segment[C, F], measures: list[Measures]) -> None:
         """Take each metric's work on a chunk."""
-        for log, each in zip(segment.comparison.logs, measures, strict=True):
-            log.record(each)
+        for log, of_metric in zip(segment.comparison.logs, measures, strict=True):
+            log.record(of_metric)
 
     def fail(self, comparison: C, error: TorchVQAError) -> None:
         """A metric has refused this comparison. If this returns, the others go on."""
@@ -124,7 +126,7 @@ class ChunkLoop(Generic[C, F]):
         for frames, reference_frames, given, ends, is_context, old in inputs:
             stop = min(start + count, _length(frames))
             is_last = ends and stop == _length(frames)
-            given = {role: cast(Tensor, self.take(each, start, stop)) for role, each in given.items()}
+            given = {role: cast(Tensor, self.take(values, start, stop)) for role, values in given.items()}
             clip, rest = self._clip(frames, start, stop, old.distorted, is_last, given)
             reference, reference_rest = clip, None
             if reference_frames is not None:

@@ -198,7 +198,7 @@ class Clip:
         size, of_chroma = (self.height, self.width), self.signal_scale(scale, chroma=True)
         planes = [
             luma.squeeze(2),
-            *[resized(each.squeeze(2), size, scale=of_chroma) for each in chroma],
+            *[resized(plane.squeeze(2), size, scale=of_chroma) for plane in chroma],
         ]
         return planes, self.signal_scale(scale, chroma=False)
 

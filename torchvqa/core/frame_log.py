@@ -52,8 +52,8 @@ class FrameLog:
                     [at for at, is_scored in enumerate(scored) if is_scored], device=self._device
                 )
                 values = {
-                    name: each.index_select(1, kept) if each.shape[1] == len(scored) else each
-                    for name, each in self.metric.settle(values, scored[0]).items()
+                    name: series.index_select(1, kept) if series.shape[1] == len(scored) else series
+                    for name, series in self.metric.settle(values, scored[0]).items()
                 }
             result = self._pooled(values)
         if self.counted_clips is not None:

@@ -13,16 +13,16 @@ _FILLER = 0.5
 
 def has_floats(frames: Frames) -> bool:
     """Whether they could hold NaN."""
-    return any(each.is_floating_point() for each in planes_of(frames))
+    return any(plane.is_floating_point() for plane in planes_of(frames))
 
 
 def without_holes(first: Frames, second: Frames, mask: Tensor, data_range: DataRange | None) -> list[Frames]:
     """The pair as floats in 0–1. Outside the mask, a sample that is not finite in either is equal in both."""
     if isinstance(first, Video) and isinstance(second, Video):
         planes = zip(first.to_float().planes, second.to_float().planes, strict=True)
-        own, other = zip(*[_filled(x, y, mask) for x, y in planes], strict=True)
-        return [first.with_planes(*own), second.with_planes(*other)]
-    x, y = (unit_frames(each, data_range) for each in (first, second) if isinstance(each, Tensor))
+        filled, other = zip(*[_filled(x, y, mask) for x, y in planes], strict=True)
+        return [first.with_planes(*filled), second.with_planes(*other)]
+    x, y = (unit_frames(frames, data_range) for frames in (first, second) if isinstance(frames, Tensor))
     return [*_filled(x, y, mask)]
 
 
@@ -31,4 +31,4 @@ def _filled(x: Tensor, y: Tensor, mask: Tensor) -> list[Tensor]:
     outside = (mask if mask.shape[-2:] == x.shape[-2:] else F.adaptive_max_pool2d(mask, x.shape[-2:])) == 0
     is_hole = ~(x.detach() - y.detach()).isfinite() & (outside.unsqueeze(2) if x.dim() == 5 else outside)
     filler = y.detach().nan_to_num(_FILLER, _FILLER, _FILLER)
-    return [torch.where(is_hole, filler, each) for each in (x, y)]
+    return [torch.where(is_hole, filler, plane) for plane in (x, y)]

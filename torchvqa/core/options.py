@@ -80,7 +80,7 @@ def unusual(owner: Callable[..., Any], **values: Any) -> dict[str, Any]:
 
     An option that came after a release is in the settings only then, so that its stored results still resume.
     """
-    defaults = {name: each.default for name, each in inspect.signature(owner).parameters.items()}
+    defaults = {name: parameter.default for name, parameter in inspect.signature(owner).parameters.items()}
     return {
         name: value
         for name, value in values.items()
@@ -90,14 +90,14 @@ def unusual(owner: Callable[..., Any], **values: Any) -> dict[str, Any]:
 
 def share_out(given: dict[str, Any], owner: type, *parts: type) -> list[dict[str, Any]]:
     """The keyword arguments that `owner` passes on, for each of the `parts` that take them."""
-    own, *taken = (
+    of_owner, *taken = (
         [
             name
-            for name, each in inspect.signature(kind).parameters.items()
-            if each.kind is not each.VAR_KEYWORD
+            for name, parameter in inspect.signature(kind).parameters.items()
+            if parameter.kind is not parameter.VAR_KEYWORD
         ]
         for kind in (owner, *parts)
     )
     for name in given:
-        one_of("option", name, dict.fromkeys(itertools.chain(own, *taken)))
+        one_of("option", name, dict.fromkeys(itertools.chain(of_owner, *taken)))
     return [{name: value for name, value in given.items() if name in names} for names in taken]

@@ -176,21 +176,21 @@ class Video:
         A transfer or other such tag on which they differ becomes None.
         """
         formats = {
-            (each.y.shape[1:], each.subsampling, each.bit_depth, each.full_range, each.matrix)
-            for each in videos
+            (video.y.shape[1:], video.subsampling, video.bit_depth, video.full_range, video.matrix)
+            for video in videos
         }
         if len(formats) != 1:
             raise InputError(f"videos in a batch need one shape and format, got {list(videos)}")
-        if len({plane.dtype for each in videos for plane in each.planes}) > 1:
-            videos = [each.to_float() for each in videos]
+        if len({plane.dtype for video in videos for plane in video.planes}) > 1:
+            videos = [video.to_float() for video in videos]
         differing: dict[str, Any] = {
             name: None
-            for each in videos
-            for name, tag in each.origin.items()
+            for video in videos
+            for name, tag in video.origin.items()
             if tag != videos[0].origin[name]
         }
         first = replace(videos[0], **differing)
-        return first.with_planes(*map(torch.cat, zip(*(each.planes for each in videos), strict=True)))
+        return first.with_planes(*map(torch.cat, zip(*(video.planes for video in videos), strict=True)))
 
     @staticmethod
     def from_rgb(

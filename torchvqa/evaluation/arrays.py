@@ -25,11 +25,13 @@ def as_labels(labels: Any) -> list[Any] | None:
     """Text that reads the same is the same, however its accents are encoded."""
     if labels is None:
         return None
-    return [unicodedata.normalize("NFC", each) if isinstance(each, str) else each for each in plain(labels)]
+    return [
+        unicodedata.normalize("NFC", label) if isinstance(label, str) else label for label in plain(labels)
+    ]
 
 
 def plain(values: Any) -> Any:
     """With Python's numbers in place of tensors."""
     if isinstance(values, list | tuple):
-        return [plain(each) for each in values]
+        return [plain(value) for value in values]
     return values.tolist() if isinstance(values, Tensor) else values

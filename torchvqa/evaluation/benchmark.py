@@ -66,7 +66,7 @@ def benchmark(
             f"{database.name}: {len(items)} items are too few; {mapping} needs {least_items(mapping)}"
         )
 
-    scored_by = [(label, each.settings) for label, each in built.items()]
+    scored_by = [(label, metric.settings) for label, metric in built.items()]
     output = Path(results) if results else _cached_results(database, scored_by, settings)
     summary = score_pairs(
         [item.pair() for item in items], output, list(built.values()), devices, False, settings
@@ -92,8 +92,8 @@ def benchmark(
         contents=[item.content for item in items],
         distortions=[item.distortion for item in items] if any(item.distortion for item in items) else None,
         directions={
-            label: 1 if each.higher_is_better == database.higher_is_better else -1
-            for label, each in built.items()
+            label: 1 if metric.higher_is_better == database.higher_is_better else -1
+            for label, metric in built.items()
         },
         mapping=mapping,
         resamples=resamples,

@@ -50,11 +50,13 @@ def bd_quality(
 
 def _of_points(of_rate: bool, *given: tuple[ArrayLike, ArrayLike]) -> float:
     roles = "the anchor's curve", "the other curve"
-    points = [_checked(role, *each) for role, each in zip(roles, given, strict=True)]
-    anchor, other = (curve_of(*each, rises_with_rate(points)) for each in points)
+    points = [_checked(role, *points) for role, points in zip(roles, given, strict=True)]
+    anchor, other = (curve_of(*point, rises_with_rate(points)) for point in points)
     value, doubts = difference(anchor, other, of_rate)
     doubts[:0] = [
-        f"{role} {doubt}" for role, each in zip(roles, (anchor, other), strict=True) for doubt in each.doubts
+        f"{role} {doubt}"
+        for role, curve in zip(roles, (anchor, other), strict=True)
+        for doubt in curve.doubts
     ]
     if value is None:
         raise InputError("; ".join(doubts))
@@ -65,7 +67,7 @@ def _of_points(of_rate: bool, *given: tuple[ArrayLike, ArrayLike]) -> float:
 
 def _checked(role: str, *values: Any) -> tuple[Floats, Floats]:
     try:
-        rates, scores = (np.array([float(each) for each in plain(series)]) for series in values)
+        rates, scores = (np.array([float(value) for value in plain(series)]) for series in values)
     except (TypeError, ValueError):
         raise InputError(f"{role} needs a list of rates and a list of scores, both of numbers") from None
     if len(rates) != len(scores):
@@ -78,13 +80,13 @@ def _checked(role: str, *values: Any) -> tuple[Floats, Floats]:
 def rises_with_rate(curves: Sequence[tuple[Floats, Floats]]) -> bool:
     """Whether a higher score seems better: most pairs of points on a curve say so."""
     votes = [np.sign(rates[:, None] - rates) * np.sign(scores[:, None] - scores) for rates, scores in curves]
-    return bool(sum(each.sum() for each in votes) >= 0)
+    return bool(sum(vote.sum() for vote in votes) >= 0)
 
 
 def curve_of(rates: Floats, scores: Floats, higher_is_better: bool, as_hull: bool = False) -> Curve:
     """Without points that cost no less than a better one; `as_hull`, only those on the convex hull."""
     sign, kept = 1 if higher_is_better else -1, list[tuple[float, float]]()
-    points = sorted(set(zip(rates, sign * scores, strict=True)), key=lambda each: (each[0], -each[1]))
+    points = sorted(set(zip(rates, sign * scores, strict=True)), key=lambda point: (point[0], -point[1]))
     for point in points:
         if not kept or point[1] > kept[-1][1]:
             while as_hull and len(kept) > 1 and _slope(kept[-2], kept[-1]) < _slope(kept[-1], point):
@@ -110,7 +112,7 @@ def difference(anchor: Curve, other: Curve, of_rate: bool) -> tuple[float | None
     """BD-rate in percent or BD-quality, if there is one; and the doubts about the curves' overlap."""
     if min(len(anchor.rates), len(other.rates)) < 2:
         return None, []
-    first, second = (interpolated(each, of_rate) for each in (anchor, other))
+    first, second = (interpolated(curve, of_rate) for curve in (anchor, other))
     (lowest, low), (high, highest) = (sorted([first.x[end], second.x[end]]) for end in (0, -1))
     axis, name = ("scores", "BD-rate") if of_rate else ("rates", "BD-quality")
     if high <= low:

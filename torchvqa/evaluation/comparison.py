@@ -59,7 +59,7 @@ class EncoderComparison:
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON output."""
         curves = [
-            place._asdict() | {"points": [self._point(place, each) for each in encodes]}
+            place._asdict() | {"points": [self._point(place, encode) for encode in encodes]}
             for place, encodes in self.encodes.items()
         ]
         return {
@@ -68,8 +68,10 @@ class EncoderComparison:
             "anchor": self.encoders[0],
             "rate": self.rate_name,
             "higher_is_better": self.higher_is_better,
-            "overall": [each._asdict() for each in self.differences if each.source is None],
-            "by_source": [each._asdict() for each in self.differences if each.source is not None],
+            "overall": [difference._asdict() for difference in self.differences if difference.source is None],
+            "by_source": [
+                difference._asdict() for difference in self.differences if difference.source is not None
+            ],
             "curves": curves,
             **for_json(self.notes),
         }
@@ -81,17 +83,17 @@ class EncoderComparison:
 
 def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderComparison:
     """Raises `InputError` with fewer than two encoders, and `OptionError` for an unknown `anchor`."""
-    encoders = list(dict.fromkeys(each.encoder for each in given.encodes))
+    encoders = list(dict.fromkeys(encode.encoder for encode in given.encodes))
     if len(encoders) < 2:
         raise InputError(
             f"{given.name}: all encodes seem to be of one encoder; give each encoder a folder, "
             "or name them with --encoder or --encoder-pattern"
         )
     if anchor is not None:
-        spelt = {each.casefold(): each for each in encoders}.get(anchor.casefold(), anchor)
+        spelt = {encoder.casefold(): encoder for encoder in encoders}.get(anchor.casefold(), anchor)
         encoders.insert(0, encoders.pop(encoders.index(options.one_of("anchor", spelt, encoders))))
     result = EncoderComparison(encoders, given.rate_name, given.is_in_bits, list(given.notes))
-    sources = list(dict.fromkeys(each.source for each in given.encodes))
+    sources = list(dict.fromkeys(encode.source for encode in given.encodes))
     for metric in given.metrics:
         _add_curves(result, metric, given.encodes)
         for encoder in encoders[1:]:
@@ -106,7 +108,7 @@ def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderCompar
 
 def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode]) -> None:
     groups: dict[Place, list[Encode]] = defaultdict(list)
-    for encode in sorted(encodes, key=lambda each: each.rate):
+    for encode in sorted(encodes, key=lambda encode: encode.rate):
         if math.isfinite(encode.scores.get(metric, math.nan)):
             groups[Place(metric, encode.source, encode.encoder)].append(encode)
     if missing := len(encodes) - sum(map(len, groups.values())):
@@ -116,7 +118,7 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
             )
         )
     known = direction_of(metric)
-    rises = rises_with_rate([_points(each, metric) for each in groups.values()]) if known is None else known
+    rises = rises_with_rate([_points(group, metric) for group in groups.values()]) if known is None else known
     if known is None and not rises:
         result.notes.append(
             remark("direction-assumed", f"took a lower {metric} as better, since it falls as the rate rises")
@@ -125,42 +127,44 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
     result.encodes |= groups
     for place, group in groups.items():
         result.curves[place] = curve = curve_of(*_points(group, metric), rises, has_resolutions(group))
-        for size in dict.fromkeys(each.resolution for each in group) if has_resolutions(group) else ():
-            rung = _points([each for each in group if each.resolution == size], metric)
+        for size in dict.fromkeys(encode.resolution for encode in group) if has_resolutions(group) else ():
+            rung = _points([encode for encode in group if encode.resolution == size], metric)
             if len(curve_of(*rung, rises).rates) < len(set(zip(*rung, strict=True))):
                 curve.doubts.append(f"crosses back at {size or 'one resolution'}")
 
 
 def _points(encodes: Sequence[Encode], metric: str) -> tuple[Floats, Floats]:
-    return np.array([each.rate for each in encodes]), np.array([each.scores[metric] for each in encodes])
+    return np.array([encode.rate for encode in encodes]), np.array(
+        [encode.scores[metric] for encode in encodes]
+    )
 
 
 def has_resolutions(encodes: Sequence[Encode]) -> bool:
     """Whether their curve is a convex hull."""
-    return len({each.resolution for each in encodes}) > 1
+    return len({encode.resolution for encode in encodes}) > 1
 
 
 def _against_anchor(result: EncoderComparison, place: Place) -> Difference:
     places = place._replace(encoder=result.encoders[0]), place
-    if absent := [each.encoder for each in places if each not in result.curves]:
+    if absent := [place.encoder for place in places if place not in result.curves]:
         return Difference(*place, None, None, [f"{absent[0]} has no score of this source"])
-    anchor, own = (result.curves[each] for each in places)
+    anchor, curve = (result.curves[place] for place in places)
     doubts = [
-        f"the curve of {each.encoder} {doubt}" for each in places for doubt in result.curves[each].doubts
+        f"the curve of {place.encoder} {doubt}" for place in places for doubt in result.curves[place].doubts
     ]
-    (rate, of_rate), (quality, of_quality) = difference(anchor, own, True), difference(anchor, own, False)
+    (rate, of_rate), (quality, of_quality) = difference(anchor, curve, True), difference(anchor, curve, False)
     return Difference(*place, rate, quality, doubts + of_rate + of_quality)
 
 
 def _overall(found: Sequence[Difference]) -> Difference:
-    rates = [each.bd_rate for each in found if each.bd_rate is not None]
-    qualities = [each.bd_quality for each in found if each.bd_quality is not None]
+    rates = [difference.bd_rate for difference in found if difference.bd_rate is not None]
+    qualities = [difference.bd_quality for difference in found if difference.bd_quality is not None]
     doubts = [
         f"{name} leaves out {len(found) - len(values)} of {len(found)} source(s)"
         for name, values in (("BD-rate", rates), ("BD-quality", qualities))
         if len(values) < len(found)
     ]
-    if doubtful := sum(bool(each.warnings) for each in found):
+    if doubtful := sum(bool(difference.warnings) for difference in found):
         doubts.append(f"{doubtful} of {len(found)} source(s) have a warning")
     rate, quality = (fmean(values) if values else None for values in (rates, qualities))
     return Difference(found[0].metric, None, found[0].encoder, rate, quality, doubts)

@@ -70,7 +70,7 @@ def _opinion(value: Any) -> tuple[float, float]:
     if not isinstance(value, list | dict):
         return float(value), math.nan
     given = value.values() if isinstance(value, dict) else value
-    votes = [float(vote) for each in given for vote in (each if isinstance(each, list) else [each])]
+    votes = [float(vote) for rating in given for vote in (rating if isinstance(rating, list) else [rating])]
     votes = [vote for vote in votes if not math.isnan(vote)]
     return statistics.fmean(votes) if votes else math.nan, statistics.stdev(votes) if len(
         votes

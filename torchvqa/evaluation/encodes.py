@@ -83,8 +83,8 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
                 f"{found.rate_name!r}; they need one unit and one name"
             )
         found.rate_name, found.is_in_bits = table.labels[rate], metrics is not None and rate == _OUR_RATE
-        own = (path.stem if len(set(stems)) == len(stems) else str(path)) if len(paths) > 1 else None
-        encoders, source = _encoders(table, columns, own), _column(table, columns.source, *_SOURCES)
+        file_name = (path.stem if len(set(stems)) == len(stems) else str(path)) if len(paths) > 1 else None
+        encoders, source = _encoders(table, columns, file_name), _column(table, columns.source, *_SOURCES)
         taken = {rate, source, column_key(columns.encoder or "")}
         chosen = _metrics(table, columns.metrics, metrics, taken)
         scores = {spelt("metric", table.labels[key]): read_numbers(table, key) for key in chosen}
@@ -96,7 +96,7 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
                     warning("rows-left-out", f"{path}, line {table.lines[at]}: has no rate, and was left out")
                 )
                 continue
-            if not encoders[at] or (source and not row[source] and any(each[source] for each in table.rows)):
+            if not encoders[at] or (source and not row[source] and any(row[source] for row in table.rows)):
                 raise table.error(
                     at, f"names no {'source' if encoders[at] else 'encoder'}; fill it in on every row"
                 )

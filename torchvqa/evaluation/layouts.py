@@ -73,7 +73,7 @@ def csiq_vqa(folder: Folder) -> list[Item] | None:
             raise table.error(index, f"{name!r} is not a name such as BQMall_832x480_dst_01.yuv")
         content = found[1].removesuffix("2")  # Carving is also Carving2
         distorted, reference = (
-            folder.path(*[f"{each}_832x480_{end}.yuv" for each in (found[1], content, f"{content}2")])
+            folder.path(*[f"{name}_832x480_{end}.yuv" for name in (found[1], content, f"{content}2")])
             for end in (f"dst_{found[2]}", "ref")
         )
         kind = _CSIQ_VIDEO[(int(found[2]) - 1) // 3]
@@ -135,7 +135,7 @@ def csiq_iqa(folder: Folder) -> list[Item] | None:
     columns = ("image", "dst_type", "dst_lev", "dmos", "dmos_std")
     table, items = read_table(ratings, lambda keys: set(columns) <= set(keys), ", ".join(columns)), []
     for row, level, opinion, deviation in zip(
-        table.rows, *[read_numbers(table, each) for each in columns[2:]], strict=True
+        table.rows, *[read_numbers(table, column) for column in columns[2:]], strict=True
     ):
         image = row["image"].removesuffix(".0")
         kind = _CSIQ_IMAGE_NAMES.get(row["dst_type"].lower(), row["dst_type"].lower())
@@ -170,7 +170,7 @@ def _matlab(path: Path, length: int, *names: str) -> list[Any]:
     try:
         held = loadmat(path, squeeze_me=True)
         values = [held[name] for name in (*names, *["dmos_std"] * ("dmos_std" in held))]
-        if all(len(each) == length for each in values):
+        if all(len(value) == length for value in values):
             return values
     except Exception:  # SciPy's reader raises whatever the bytes lead it to
         pass

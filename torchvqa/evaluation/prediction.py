@@ -21,7 +21,7 @@ class Predictor:
 
     def metrics(self) -> list[Metric]:
         """Those that the mappings need."""
-        return [create(str(each.metric), **each.settings or {}) for each in self._mappings.values()]
+        return [create(str(mapping.metric), **mapping.settings or {}) for mapping in self._mappings.values()]
 
     def bind(self, metrics: dict[str, Metric]) -> None:
         """Raises `OptionError` for a mapping that fits none of `metrics`."""

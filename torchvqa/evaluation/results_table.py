@@ -44,12 +44,12 @@ def results_table(path: Path) -> tuple[Table, list[str]] | None:
 
 def _add_row(table: Table, result: dict[str, Any], line: int) -> dict[str, None]:
     """Gives its metrics' columns. The manifest's own go before ours of the same name."""
-    scores = {label: each["score"] for label, each in result["metrics"].items()}
+    scores = {label: metric["score"] for label, metric in result["metrics"].items()}
     cells = {key: result.get(key) for key in ("distorted", "reference", *CODING)}
-    cells |= {key: each for key, each in result.get("columns", {}).items() if each} | scores
+    cells |= {key: cell for key, cell in result.get("columns", {}).items() if cell} | scores
     keys = column_keys(cells)
     table.labels |= {keys[label]: label for label in cells}
-    table.rows.append({keys[label]: _cell(each) for label, each in cells.items()})
+    table.rows.append({keys[label]: _cell(cell) for label, cell in cells.items()})
     table.lines.append(line)
     return dict.fromkeys(keys[label] for label in scores)
 

@@ -97,13 +97,13 @@ def evaluate(
     least_items(mapping), options.integer("resamples", resamples, 0), options.integer("seed", seed, 0)
     y, columns = (
         as_numbers(opinions, "opinions"),
-        {name: as_numbers(each, name) for name, each in scores.items()},
+        {name: as_numbers(column, name) for name, column in scores.items()},
     )
     contents, distortions = as_labels(contents), as_labels(distortions)
     spread = None if deviations is None else as_numbers(deviations, "deviations")
     if any(
-        each is not None and np.shape(each) != (y.size,)
-        for each in (y, spread, contents, distortions, *columns.values())
+        column is not None and np.shape(column) != (y.size,)
+        for column in (y, spread, contents, distortions, *columns.values())
     ):
         raise InputError(f"every list must have one entry for each of the {y.size} opinions")
     result = Evaluation(opinion, y, columns, distortions)
@@ -159,7 +159,8 @@ def evaluate(
         }
         result.statistics[name] = figures
         if any(
-            None in [each[key] for key in _MEASURES] for each in (figures, *figures["by_distortion"].values())
+            None in [group[key] for key in _MEASURES]
+            for group in (figures, *figures["by_distortion"].values())
         ):
             result.notes.append(
                 remark(
@@ -174,8 +175,8 @@ def evaluate(
     if not result.statistics:
         raise InputError("; ".join(result.errors) or "there are no scores to judge")
     result.significance = {
-        name: {other: _compare(own, theirs) for other, theirs in residuals.items()}
-        for name, own in residuals.items()
+        name: {other: _compare(errors, theirs) for other, theirs in residuals.items()}
+        for name, errors in residuals.items()
     }
     return result
 
@@ -215,7 +216,11 @@ def _bootstrap(table: Array, groups: NDArray[Any], resamples: int, seed: int) ->
         for _ in range(resamples)
     ]
     values = {name: [draw[name] for draw in draws if draw[name] is not None] for name in _MEASURES}
-    return {name: np.percentile(each, [2.5, 97.5]).tolist() for name, each in values.items() if each}
+    return {
+        name: np.percentile(resampled, [2.5, 97.5]).tolist()
+        for name, resampled in values.items()
+        if resampled
+    }
 
 
 def _cross_validate(x: Array, y: Array, groups: NDArray[Any], kind: str, seed: int) -> dict[str, Any] | None:
@@ -236,8 +241,8 @@ def _cross_validate(x: Array, y: Array, groups: NDArray[Any], kind: str, seed: i
     }
 
 
-def _compare(own: Array, theirs: Array) -> float | None:
-    both = np.isfinite(own + theirs)
+def _compare(residuals: Array, theirs: Array) -> float | None:
+    both = np.isfinite(residuals + theirs)
     if both.sum() < 3:
         return None
-    return f_test(_root_mean_square(own[both]), _root_mean_square(theirs[both]), int(both.sum()))
+    return f_test(_root_mean_square(residuals[both]), _root_mean_square(theirs[both]), int(both.sum()))

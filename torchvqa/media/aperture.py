@@ -71,7 +71,7 @@ def _pixel_crop(data: mmap.mmap, stream: av.VideoStream) -> Margins:
     segment = next(_elements(data, (0, len(data)), _SEGMENT), (0, 0))
     tracks = next(_elements(data, segment, _TRACKS), (0, 0))
     videos = [video for track in _elements(data, tracks, _TRACK) for video in _elements(data, track, _VIDEO)]
-    video = videos[[each.index for each in stream.container.streams.video].index(stream.index)]
+    video = videos[[video.index for video in stream.container.streams.video].index(stream.index)]
     spans = (next(_elements(data, video, name), (0, 0)) for name in _PIXEL_CROPS)
     left, right, top, bottom = (
         int.from_bytes(data[start : min(end, start + 8)], "big") for start, end in spans

@@ -36,16 +36,16 @@ def read_chunks(
     scaler = Scaler()
     while batch := list(itertools.islice(pictures, length)):
         with out_of_memory_named(source):
-            planes = _planes(source, [each.frame for each in batch], geometry, scaler, gpu)
+            planes = _planes(source, [picture.frame for picture in batch], geometry, scaler, gpu)
         if batch[0].side and any(
-            source.layout.shown_size(each.frame) != (source.width, source.height) for each in batch
+            source.layout.shown_size(picture.frame) != (source.width, source.height) for picture in batch
         ):
             raise source.error(
                 "changes its frame size, so its macroblocks cannot be followed; split it there"
             )
-        sides = [each.side or {} for each in batch]
+        sides = [picture.side or {} for picture in batch]
         side = {
-            name: torch.from_numpy(np.stack([each[name] for each in sides], dtype=np.float32))[None]
+            name: torch.from_numpy(np.stack([side[name] for side in sides], dtype=np.float32))[None]
             for name in sides[0]
         }
         time = batch[0].time
@@ -72,9 +72,9 @@ def _planes(
     gpu: torch.device | None,
 ) -> list[Tensor]:
     layout = source.layout
-    if source.gives_surfaces and all(surfaces.is_surface(each, layout, geometry.size) for each in frames):
-        return surfaces.stack([geometry.cropped(surfaces.planes_of(each)) for each in frames])
-    return layout.stack([geometry.arrays(source, each, scaler) for each in frames], gpu)
+    if source.gives_surfaces and all(surfaces.is_surface(frame, layout, geometry.size) for frame in frames):
+        return surfaces.stack([geometry.cropped(surfaces.planes_of(frame)) for frame in frames])
+    return layout.stack([geometry.arrays(source, frame, scaler) for frame in frames], gpu)
 
 
 def select(pictures: Iterator[Picture], numbers: Iterable[int], first: int = 0) -> Iterator[Picture]:

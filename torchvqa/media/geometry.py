@@ -67,8 +67,8 @@ class Geometry(NamedTuple):
         """The (height, width) that the result has in the source's own pixels, if it is scaled."""
         before = self._kept_size(source)
         width, height = (
-            max(round(part * own / whole), 1)
-            for part, own, whole in zip(self.result, before, self.size, strict=True)
+            max(round(part * side / whole), 1)
+            for part, side, whole in zip(self.result, before, self.size, strict=True)
         )
         return None if self.size == before else (height, width)
 

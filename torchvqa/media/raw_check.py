@@ -26,7 +26,7 @@ def depth_of(data: bytes) -> str | None:
         return ""
     # Zeros before other bytes are likelier eight bits at the top of sixteen than a dark big-endian picture.
     high = int(steps.argmin() if peaks.min() >= 64 else peaks.argmin() if peaks[0] else 1)
-    bits = next(each for each in (10, 12, 14, 16) if int(peaks[high]) < 1 << each - 8)
+    bits = next(depth for depth in (10, 12, 14, 16) if int(peaks[high]) < 1 << depth - 8)
     return f"{bits}{'le' if high else 'be'}"
 
 

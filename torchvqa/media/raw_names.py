@@ -73,9 +73,9 @@ def pixel_format_in(name: str) -> tuple[str | None, bool]:
     if four := _FOUR_LETTER.search(name):
         return _FOUR_LETTERS[four[1]], True
     layouts = (
-        each
-        for each in _PLANAR.finditer(name)
-        if each[1] in (None, "400", "410", "411", "420", "422", "440", "444")
+        match
+        for match in _PLANAR.finditer(name)
+        if match[1] in (None, "400", "410", "411", "420", "422", "440", "444")
     )
     planar, depth = next(layouts, None), _DEPTH.search(name)
     bits = (planar and (planar[3] or planar[4])) or (depth and (depth[1] or depth[3]))

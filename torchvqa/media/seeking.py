@@ -103,7 +103,7 @@ def _leading(packets: list[Any], stamp: int | None) -> int:
     """In an open group of pictures, some that are coded after the key frame are shown before it."""
     if stamp is None:
         return 0
-    return sum(is_frame(each) and each.pts is not None and each.pts < stamp for each in packets)
+    return sum(is_frame(packet) and packet.pts is not None and packet.pts < stamp for packet in packets)
 
 
 def _listed(stream: Any, until: int) -> Index:
@@ -192,7 +192,9 @@ def _packets_from(opened: Opener, key: Key, stream: Any) -> Packets:
         with suppress(av.FFmpegError):
             container.seek(target, stream=stream, unsupported_byte_offset=by_bytes)
             packets = container.demux(stream)
-            found = next((each for each in packets if each.pos is None or each.pos >= key.place), None)
+            found = next(
+                (packet for packet in packets if packet.pos is None or packet.pos >= key.place), None
+            )
             if found is not None and (found.pos, found.size) == (key.place, key.size):
                 return itertools.chain([found], packets)
     stream = opened()

@@ -135,7 +135,7 @@ class Source:
         self._first_shape, self.first_stamp, ahead = shape_of(frame), frame.pts, [first]
         if frame.interlaced_frame:
             ahead += itertools.islice(pictures, FRAMES_FOR_AN_ORDER - 1)
-            self.note(interlacing_warning([each.frame for each in ahead]))
+            self.note(interlacing_warning([picture.frame for picture in ahead]))
         self.pictures = self._watched(itertools.chain(_used_up(ahead), pictures), self._first_shape)
 
     def _filtered(self, pictures: Iterator[Picture], margins: Margins, chain: Chain) -> Iterator[Picture]:

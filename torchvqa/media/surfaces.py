@@ -52,7 +52,8 @@ def planes_of(frame: av.VideoFrame) -> list[Tensor]:
     # Given the plane itself, torch would name a stream, which PyAV refuses. FFmpeg uses the default one.
     luma, chroma = (from_dlpack(plane.__dlpack__()) for plane in frame.planes)
     return [
-        each if each.dtype == torch.uint8 else each.view(torch.int16) for each in (luma, *chroma.unbind(-1))
+        plane if plane.dtype == torch.uint8 else plane.view(torch.int16)
+        for plane in (luma, *chroma.unbind(-1))
     ]
 
 
@@ -60,8 +61,8 @@ def stack(frames: Sequence[Sequence[Tensor]]) -> list[Tensor]:
     """As `PixelLayout.stack`. P010 keeps its ten bits at the top of sixteen."""
     planes = [torch.stack(views) for views in zip(*frames, strict=True)]
     return [
-        each if each.dtype == torch.uint8 else each.bitwise_right_shift_(6).bitwise_and_(1023)
-        for each in planes
+        plane if plane.dtype == torch.uint8 else plane.bitwise_right_shift_(6).bitwise_and_(1023)
+        for plane in planes
     ]
 
 
@@ -71,5 +72,5 @@ def check_first(surface: av.VideoFrame | None, frame: av.VideoFrame, layout: Pix
     if surface is None or not is_surface(surface, layout, size):
         raise NotOnGPUError("the GPU gives it in another format")
     pairs = zip(stack([planes_of(surface)]), layout.arrays(frame, size, Scaler()), strict=True)
-    if not all(np.array_equal(own[0].cpu().numpy(), expected) for own, expected in pairs):
+    if not all(np.array_equal(found[0].cpu().numpy(), expected) for found, expected in pairs):
         raise NotOnGPUError("the GPU's first frame differs from the CPU's")

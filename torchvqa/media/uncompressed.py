@@ -28,13 +28,13 @@ def read_directly(
     try:
         with open(source.name, "rb", buffering=0) as file:  # noqa: PTH123
             for at in range(0, len(numbers), length):
-                if not (wanted := [each for each in numbers[at : at + length] if each < stored.frames]):
+                if not (wanted := [number for number in numbers[at : at + length] if number < stored.frames]):
                     return
                 with out_of_memory_named(source):
                     planes = [source.layout.empty((len(wanted), *shape), gpu) for shape in stored.shapes]
                 arrays = [plane.numpy() for plane in planes]
                 for place, number in enumerate(wanted):
-                    _read_frame(source, file, stored, number, [each[place].data for each in arrays])
+                    _read_frame(source, file, stored, number, [array[place].data for array in arrays])
                 yield RawChunk(geometry.cropped(planes), {}, None)
     except OSError as error:
         raise source.error(str(error.strerror).lower()) from None
@@ -45,8 +45,8 @@ def _read_frame(
 ) -> None:
     file.seek(stored.start + number * stored.step)
     marker = bytearray(len(stored.marker))
-    for each in (memoryview(marker), *planes):
-        rest = each.cast("B")
+    for target in (memoryview(marker), *planes):
+        rest = target.cast("B")
         while rest:
             if not (count := file.readinto(rest)):  # type: ignore[attr-defined]
                 raise source.error("is truncated: it became shorter while it was read")

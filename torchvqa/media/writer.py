@@ -41,7 +41,7 @@ def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx2
 
 def _tag_colours(context: Any, video: Video) -> None:
     def number(tags: dict[int, str], name: str | None) -> int:
-        return min((tag for tag, each in tags.items() if each == name), default=2)  # 2 is "unspecified"
+        return min((tag for tag, value in tags.items() if value == name), default=2)  # 2 is "unspecified"
 
     context.color_trc, context.colorspace = (
         number(TRANSFER_TAGS, video.transfer),

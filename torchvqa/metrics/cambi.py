@@ -60,9 +60,9 @@ class CAMBI(Metric):
         source_size = checked_size("src", src_width, src_height)
         if source_size and not options.flag("full_ref", full_ref):
             raise OptionError("src_width and src_height are for full_ref=true")
-        own = {"full_ref": full_ref, "src_width": src_width, "src_height": src_height}
+        of_source = {"full_ref": full_ref, "src_width": src_width, "src_height": src_height}
         super().__init__(
-            data_range, **own, max_val=options.number("max_val", max_val, 0, 1000), **banding.settings
+            data_range, **of_source, max_val=options.number("max_val", max_val, 0, 1000), **banding.settings
         )
         self.banding, self.source_size = banding, source_size
         self.needs_reference, self.score_range = options.flag("full_ref", full_ref), (0.0, float(max_val))
@@ -94,5 +94,5 @@ class CAMBI(Metric):
     def pool(self, values: dict[str, Tensor]) -> Result:
         cap = self.score_range[1]
         per_frame = (values["distorted"] - values.get("reference", 0)).clamp(0, cap)
-        details = {f"cambi_{side}": each.clamp(max=cap) for side, each in values.items()}
+        details = {f"cambi_{side}": scores.clamp(max=cap) for side, scores in values.items()}
         return Result(per_frame.mean(1), per_frame, details if self.needs_reference else {})

@@ -90,11 +90,11 @@ class CNNIQM(Metric):
             )
 
         scores = []
-        for own, other in zip(self.features(distorted), self.features(reference), strict=True):
+        for x_maps, y_maps in zip(self.features(distorted), self.features(reference), strict=True):
             x, y, levels = (
-                own.flatten(0, 1),
-                other.flatten(0, 1),
-                pyramid_levels(min(own.shape[-2:]), self.smallest_cell),
+                x_maps.flatten(0, 1),
+                y_maps.flatten(0, 1),
+                pyramid_levels(min(x_maps.shape[-2:]), self.smallest_cell),
             )
             matches = histogram_matches(x, y, weights(distorted, x), weights(reference, y), levels)
             scores.append(histogram_quality(matches))

@@ -112,8 +112,8 @@ class CNNVQM(CNNIQM):
         )
         window = self.settings["variance_window"]
         mean, power = (
-            F.avg_pool1d(each, window, 1, window // 2, count_include_pad=False)
-            for each in (centred, centred**2)
+            F.avg_pool1d(power, window, 1, window // 2, count_include_pad=False)
+            for power in (centred, centred**2)
         )
         overall = centred.var(2, correction=0, keepdim=True)
         # The margin settles the tie of a window that holds the whole clip.

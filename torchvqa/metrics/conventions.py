@@ -46,7 +46,9 @@ class Convention:
         if any(self.shave % step for step in clip.chroma_step):
             raise InputError(f"shave={self.shave} would cut subsampled chroma in two; make it even")
         luma, *chroma = clip.ycbcr
-        return Video(self._plane(luma, clip), *[self._plane(each, clip, clip.chroma_step) for each in chroma])
+        return Video(
+            self._plane(luma, clip), *[self._plane(plane, clip, clip.chroma_step) for plane in chroma]
+        )
 
     def _plane(self, plane: Tensor, clip: Clip, step: tuple[int, int] = (1, 1)) -> Tensor:
         top, left = self.shave // step[0], self.shave // step[1]

@@ -52,12 +52,13 @@ class DISTS(Metric):
         set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        own, other = (
+        x_maps, y_maps = (
             [clip.resized_rgb(self.features.size_of(clip)), *self.features(clip)]
             for clip in (distorted, reference)
         )
         layers = [
-            texture_and_structure(x.movedim(2, -1), y.movedim(2, -1)) for x, y in zip(own, other, strict=True)
+            texture_and_structure(x.movedim(2, -1), y.movedim(2, -1))
+            for x, y in zip(x_maps, y_maps, strict=True)
         ]
         texture, structure = (torch.cat(terms, -1) for terms in zip(*layers, strict=True))
         alpha, beta = (

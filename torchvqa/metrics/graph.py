@@ -169,9 +169,9 @@ class MetricGraph(Metric):
             if "saliency" in maps and mask is None and type(self.spatial) in (Mean, WeightedMean):
                 return mean_under(maps[name], maps["saliency"], border)
             factors = [
-                fit(each, maps[name], border)
-                for fit, each in ((fit_weights, maps.get("saliency")), (fit_mask, mask))
-                if each is not None
+                fit(weights, maps[name], border)
+                for fit, weights in ((fit_weights, maps.get("saliency")), (fit_mask, mask))
+                if weights is not None
             ]
             if len(factors) == 2:  # where the mask holds no salient point, the mask alone decides
                 both = factors[0] * factors[1]
@@ -205,7 +205,7 @@ def _call(pooling: Pooling, values: Tensor, weights: Tensor | None) -> Tensor:
 def _frames(
     maps: dict[str, Tensor], mask: Tensor | None, start: int, length: int
 ) -> tuple[dict[str, Tensor], Tensor | None]:
-    cut = {name: each.narrow(1, start, length) for name, each in maps.items()}
+    cut = {name: values.narrow(1, start, length) for name, values in maps.items()}
     return cut, None if mask is None else mask.narrow(1, start, length)
 
 

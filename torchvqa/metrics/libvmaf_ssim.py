@@ -50,7 +50,7 @@ class LibvmafSSIM(Metric):
 
     def _compare(self, x: Tensor, y: Tensor) -> Tensor:
         if (factor := int(min(x.shape[-2:]) / _VIEWED_SIDE + 0.5)) > 1:
-            x, y = (_shrunk(each, (1 / factor,) * factor, factor) for each in (x, y))
+            x, y = (_shrunk(plane, (1 / factor,) * factor, factor) for plane in (x, y))
         return ssim_means(x, y, UNSCALED, UNSCALED, self.window.taps, self.window.c1, self.window.c2)[0]
 
 
@@ -70,19 +70,19 @@ class LibvmafMSSSIM(LibvmafSSIM):
             )
             is_last = scale == len(SCALE_WEIGHTS)
             product = product * (contrast * structure * (luminance if is_last else 1)) ** weight
-            x, y = (each if is_last else _shrunk(each, _LOW_PASS, 2) for each in (x, y))
+            x, y = (plane if is_last else _shrunk(plane, _LOW_PASS, 2) for plane in (x, y))
         return product
 
     def _factors(self, x: Tensor, y: Tensor) -> tuple[Tensor, ...]:
         x, y, c1, c2 = x - 0.5, y - 0.5, self.window.c1, self.window.c2  # about grey, to keep the digits
-        own, other, xx, yy, xy = (blur(each, self.window.taps) for each in (x, y, x * x, y * y, x * y))
+        mean, other, xx, yy, xy = (blur(moment, self.window.taps) for moment in (x, y, x * x, y * y, x * y))
         first, second, shared = (
-            (xx - own * own).clamp(min=0),
+            (xx - mean * mean).clamp(min=0),
             (yy - other * other).clamp(min=0),
-            xy - own * other,
+            xy - mean * other,
         )
-        spread, own, other = (first * second).sqrt(), own + 0.5, other + 0.5
-        luminance = (2 * own * other + c1) / (own * own + other * other + c1)
+        spread, mean, other = (first * second).sqrt(), mean + 0.5, other + 0.5
+        luminance = (2 * mean * other + c1) / (mean * mean + other * other + c1)
         return luminance, (2 * spread + c2) / (first + second + c2), (shared + c2 / 2) / (spread + c2 / 2)
 
 

@@ -73,12 +73,13 @@ class LPIPS(Metric):
         for index, (x, y) in enumerate(zip(self.features(distorted), self.features(reference), strict=True)):
             weights = self.features.channel_weights(f"lin{index}.model.1.weight", x.shape[2], x)
             maps.append(direction_distance(x.movedim(2, -1), y.movedim(2, -1), weights))
-        values = {"layers": torch.stack([plane_mean(each) for each in maps], -1)}
+        values = {"layers": torch.stack([plane_mean(distances) for distances in maps], -1)}
         if not distorted.wants_maps:
             return Measures(values)
         size = maps[0].shape[-2], maps[0].shape[-1]
         return Measures(
-            values, {"distance": sum([resize(each, size, "bilinear") for each in maps[1:]], maps[0])}
+            values,
+            {"distance": sum([resize(distances, size, "bilinear") for distances in maps[1:]], maps[0])},
         )
 
     def pool(self, values: dict[str, Tensor]) -> Result:

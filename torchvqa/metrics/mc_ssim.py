@@ -145,8 +145,10 @@ class MCSSIM(Metric):
             vectors = torch.stack([vectors.select(-1, 0) // across, vectors.select(-1, 1) // down], dim=-1)
         c1, c2 = self.similarity.c1, self.similarity.c2
         maps = [
-            block_ssim(own.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
-            for own, other, moves in zip(x, y, vectors.split([piece.shape[1] for piece in x], 1), strict=True)
+            block_ssim(frames.flatten(0, 1), other.flatten(0, 1), moves.flatten(0, 1), block, c1, c2)
+            for frames, other, moves in zip(
+                x, y, vectors.split([piece.shape[1] for piece in x], 1), strict=True
+            )
         ]
         return (torch.cat(maps) if len(maps) > 1 else maps[0]).unflatten(0, vectors.shape[:2])
 

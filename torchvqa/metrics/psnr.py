@@ -80,13 +80,13 @@ class PSNR(Metric):
         distorted, reference = (self.convention(clip, self.channels) for clip in (distorted, reference))
         scored = distorted.resolve(self.channels)
         with_chroma = scored == "ycbcr" or (scored == "luma" and distorted.is_video)
-        (x, own), (y, theirs) = (
+        (x, x_scale), (y, y_scale) = (
             clip.samples("ycbcr" if with_chroma else self.channels) for clip in (distorted, reference)
         )
         pairs = zip(x, y, strict=True)
-        errors = torch.stack([_mean_error(*pair, (own, theirs), distorted.mask) for pair in pairs], -1).mean(
-            2
-        )
+        errors = torch.stack(
+            [_mean_error(*pair, (x_scale, y_scale), distorted.mask) for pair in pairs], -1
+        ).mean(2)
         values = {"mse": errors.select(-1, 0)}
         if errors.shape[-1] > 1:
             values |= {"planes": errors, "all": mix_planes(errors, sample_counts(x))}
@@ -103,7 +103,7 @@ class PSNR(Metric):
             planes = self._decibels(values["planes"])
             per_frame = mix_planes(planes, self.plane_weights) if self.plane_weights else per_frame
             details |= by_plane("psnr", frame_mean(planes, values))
-            details |= {f"{name}_per_frame": each for name, each in by_plane("psnr", planes).items()}
+            details |= {f"{name}_per_frame": series for name, series in by_plane("psnr", planes).items()}
             details |= by_plane("psnr_of_mean_mse", self._decibels(frame_mean(values["planes"], values)))
             details["psnr_of_mean_mse_all"] = self._decibels(frame_mean(values["all"], values))
         return Result(frame_mean(per_frame, values), per_frame, details)

@@ -54,8 +54,8 @@ class PUMetric(Metric):
                 "PU21 gives luminance in a range of its own, so the metric takes no channels or data_range"
             )
         encoding = encoding or PU21()
-        own = {name: value for name, value in metric.settings.items() if name != "channels"}
-        super().__init__(data_range, **encoding.settings | own)
+        inner = {name: value for name, value in metric.settings.items() if name != "channels"}
+        super().__init__(data_range, **encoding.settings | inner)
         self.encoding, self.metric, self.name = encoding, metric, f"pu-{metric.name}"
         for name in _TAKEN_OVER:
             setattr(self, name, getattr(metric, name))

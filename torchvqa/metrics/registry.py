@@ -67,10 +67,14 @@ def _factory(name: str) -> Callable[..., Metric]:
 def defaults_of(name: str) -> dict[str, Any]:
     """A metric's options for files, with those that its settings hold only when they are changed."""
     parameters = inspect.signature(_factory(name)).parameters.items()
-    listed = {option: each.default for option, each in parameters if each.default is not each.empty}
+    listed = {
+        option: parameter.default
+        for option, parameter in parameters
+        if parameter.default is not parameter.empty
+    }
     settings = create(name).settings
     return settings | {
-        option: each for option, each in listed.items() if option not in (*settings, "data_range")
+        option: default for option, default in listed.items() if option not in (*settings, "data_range")
     }
 
 

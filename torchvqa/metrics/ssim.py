@@ -77,7 +77,7 @@ class SSIM(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         distorted, reference = (self.convention(clip, self.channels) for clip in (distorted, reference))
         means = self.similarity.means_of_planes(distorted, reference, self.channels, WHOLE)
-        planes = torch.stack([each.mean(2) for each in means], dim=-1)
+        planes = torch.stack([plane.mean(2) for plane in means], dim=-1)
         values = {
             "ssim": mix_planes(planes, sample_counts(distorted.samples(self.channels)[0])),
             "planes": planes,

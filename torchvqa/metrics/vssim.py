@@ -89,7 +89,7 @@ class VSSIM(Metric):
         by_size = {plane.shape: self._window_weights(reference, plane) for plane in maps[:2]}
         weights = [by_size[plane.shape] for plane in maps]
         means = [weighted_means(*pair) for pair in zip(maps, weights, strict=True)]
-        planes = ratio(*[torch.stack(each, dim=-1) for each in zip(*means, strict=True)])
+        planes = ratio(*[torch.stack(of_planes, dim=-1) for of_planes in zip(*means, strict=True)])
         lengths = torch.hypot(*self.motion(reference).to(planes.dtype).unbind(-1))
         speed = plane_mean(lengths) * (
             reference.frame_rate(self.settings["fps"]) / self.settings["speed_unit"]

@@ -92,13 +92,13 @@ class WeightedLoss(nn.Module):
             label: term for label, (term, _) in zip(labels, pairs, strict=True) if isinstance(term, Loss)
         }
         self.own_reductions = {
-            label: each.reduction for label, each in losses.items() if each.reduction != "none"
+            label: loss.reduction for label, loss in losses.items() if loss.reduction != "none"
         }
         if reduction == "none" and "sum" in self.own_reductions.values():
             raise OptionError(
                 "a term that sums over the batch has no loss for each clip; give the metric itself"
             )
-        chunks = [recomputed_frames(recompute), *[each.recomputed_frames for each in losses.values()]]
+        chunks = [recomputed_frames(recompute), *[loss.recomputed_frames for loss in losses.values()]]
         self.recomputed_frames = min(filter(None, chunks), default=None)
         ranges = {
             checked_range(data_range),

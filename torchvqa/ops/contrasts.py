@@ -36,19 +36,28 @@ def turns(up: Values, across: Values) -> Values:
 
 def contrasts_terms(near: Several, k: Several) -> Several:
     """The sum of WMBER's seven descriptors. k[14] is the weight of no saturation, or no intensity."""
-    own = near[4]
-    total = contrast(own, near[0]) + contrast(own, near[1]) + contrast(own, near[2]) + contrast(own, near[3])
-    total = total + contrast(own, near[5]) + contrast(own, near[6]) + contrast(own, near[7])
-    weight = (own[1] * (1 - k[14]) + k[14]) * (own[2] * (1 - k[14]) + k[14]) * (1 / 32)
-    return ((total + contrast(own, near[8])) * weight + own[1] * own[2] * where(own[3] < 1, 2.0, 1.0),)
-
-
-def contrast(own: Several, other: Several) -> Values:
-    """A neighbour in a higher class of hue adds one hue contrast for each boundary between the two."""
-    turn = abs(own[0] - other[0])
-    of_hue = minimum(turn, 1 - turn) * at_least(other[3] - (own[3] - 1), 1.0)
+    centre = near[4]
+    total = (
+        contrast(centre, near[0])
+        + contrast(centre, near[1])
+        + contrast(centre, near[2])
+        + contrast(centre, near[3])
+    )
+    total = total + contrast(centre, near[5]) + contrast(centre, near[6]) + contrast(centre, near[7])
+    weight = (centre[1] * (1 - k[14]) + k[14]) * (centre[2] * (1 - k[14]) + k[14]) * (1 / 32)
     return (
-        (own[1] + other[1]) * (own[2] + other[2]) * (of_hue + abs(own[1] - other[1]) + abs(own[2] - other[2]))
+        (total + contrast(centre, near[8])) * weight + centre[1] * centre[2] * where(centre[3] < 1, 2.0, 1.0),
+    )
+
+
+def contrast(centre: Several, other: Several) -> Values:
+    """A neighbour in a higher class of hue adds one hue contrast for each boundary between the two."""
+    turn = abs(centre[0] - other[0])
+    of_hue = minimum(turn, 1 - turn) * at_least(other[3] - (centre[3] - 1), 1.0)
+    return (
+        (centre[1] + other[1])
+        * (centre[2] + other[2])
+        * (of_hue + abs(centre[1] - other[1]) + abs(centre[2] - other[2]))
     )
 
 

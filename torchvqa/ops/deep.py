@@ -10,19 +10,19 @@ _STABILISER = 1e-6  # c₁ and c₂ of Ding et al. 2020
 def direction_distance(x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
     """Σ_c w_c (x̂_c − ŷ_c)² at each position, of vectors brought to unit length, as in LPIPS."""
     # Unlike a root of a sum, the norm has a gradient of zero at zero.
-    own, other = (
-        (torch.linalg.vector_norm(each, dim=-1, keepdim=True) + _LEAST_LENGTH).reciprocal() for each in (x, y)
+    x_gain, y_gain = (
+        (torch.linalg.vector_norm(maps, dim=-1, keepdim=True) + _LEAST_LENGTH).reciprocal() for maps in (x, y)
     )
-    return (x * own - y * other).square() @ weights
+    return (x * x_gain - y * y_gain).square() @ weights
 
 
 def texture_and_structure(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
     """1 − l and 1 − s of DISTS, for each channel. Equal maps give exactly zero."""
-    means = [_mean(each) for each in (x, y)]
-    own, other = (each - mean[..., None, None, :] for each, mean in zip((x, y), means, strict=True))
+    means = [_mean(maps) for maps in (x, y)]
+    centred, other = (maps - mean[..., None, None, :] for maps, mean in zip((x, y), means, strict=True))
     texture = (means[0] - means[1]).square() / (means[0].square() + means[1].square() + _STABILISER)
-    change = _spent_on_mean_square(own - other)
-    return texture, change / (_spent_on_mean_square(own) + _spent_on_mean_square(other) + _STABILISER)
+    change = _spent_on_mean_square(centred - other)
+    return texture, change / (_spent_on_mean_square(centred) + _spent_on_mean_square(other) + _STABILISER)
 
 
 def _spent_on_mean_square(maps: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ def filled(vectors: Any, nearby: list[Any], library: ModuleType = torch) -> Any:
 
     known = partial(library.nan_to_num, nan=0.0, posinf=0.0, neginf=0.0)
     near, count = total_and_count(library.stack(nearby), 0)
-    whole, in_frame = (each[..., None, None, :] for each in total_and_count(vectors, (-3, -2)))
+    whole, in_frame = (summed[..., None, None, :] for summed in total_and_count(vectors, (-3, -2)))
     means = library.where(count > 0, near / count.clip(1), whole / in_frame.clip(1)) * (in_frame > 0)
     return library.where(library.isnan(vectors), means, known(vectors))
 

@@ -44,17 +44,17 @@ def blocks_of(small: Tensor, noise: float) -> Blocks:
     """Of planes (B, h, w) after `shrinking`. A singular covariance is lifted just enough to be solved."""
     if small.device.type == "mps":  # it has no eigenvalues
         entropy, variance, is_singular = blocks_of(small.cpu(), noise)
-        return Blocks(*[each.to(small.device) for each in (entropy.float(), variance.float(), is_singular)])
+        return Blocks(*[part.to(small.device) for part in (entropy.float(), variance.float(), is_singular)])
     planes = small.to(widest_float(small.device)).nan_to_num(0.0, 0.0, 0.0)  # the solvers refuse those
     height, width = (side // BLOCK * BLOCK for side in planes.shape[1:])
     local = mirror_pad(planes, 1)
     for dim in (1, 2):
-        before, own, after = (local.narrow(dim, at, planes.shape[dim]) for at in range(3))
-        local = (before + after) * _LOCAL_TAPS[0] + own * _LOCAL_TAPS[1]
+        before, centre, after = (local.narrow(dim, at, planes.shape[dim]) for at in range(3))
+        local = (before + after) * _LOCAL_TAPS[0] + centre * _LOCAL_TAPS[1]
     detail = (planes - local)[:, :height, :width]
     patches = detail.unfold(1, height - BLOCK + 1, 1).unfold(2, width - BLOCK + 1, 1)
     blocks, centred = (
-        each.reshape(len(planes), BLOCK**2, -1) for each in (patches[..., ::BLOCK, ::BLOCK], patches)
+        chosen.reshape(len(planes), BLOCK**2, -1) for chosen in (patches[..., ::BLOCK, ::BLOCK], patches)
     )
     centred = centred - centred.mean(2, keepdim=True)
     covariance = centred @ centred.mT / centred.shape[2]
@@ -68,11 +68,15 @@ def blocks_of(small: Tensor, noise: float) -> Blocks:
     return Blocks(torch.log2(_GAUSSIAN * (spread + noise)).sum(2), variance, is_singular)
 
 
-def entropy_difference(own: Blocks, theirs: Blocks, noise: float, floor: float) -> tuple[Tensor, Tensor]:
+def entropy_difference(
+    distorted: Blocks, reference: Blocks, noise: float, floor: float
+) -> tuple[Tensor, Tensor]:
     """Each plane's score, and whether all its blocks are quiet on both sides."""
-    is_quiet = torch.maximum(own.entropy, theirs.entropy) < BLOCK**2 * math.log2(
+    is_quiet = torch.maximum(distorted.entropy, reference.entropy) < BLOCK**2 * math.log2(
         _GAUSSIAN * (1 + floor) * noise
     )
-    mixed = torch.lerp(theirs.variance, own.variance, _OWN_SHARE)
-    change = theirs.entropy * torch.log2(1 + theirs.variance) - own.entropy * torch.log2(1 + mixed)
+    mixed = torch.lerp(reference.variance, distorted.variance, _OWN_SHARE)
+    change = reference.entropy * torch.log2(1 + reference.variance) - distorted.entropy * torch.log2(
+        1 + mixed
+    )
     return torch.where(is_quiet, 0.0, change.abs()).mean(1), is_quiet.all(1)

@@ -27,11 +27,14 @@ def core_count() -> int:
 
 def free_memory() -> float:
     """In bytes; infinite where the system does not say. Cached files count as free."""
-    free = min((1024.0 * each for each in _numbers(ROOT / "proc/meminfo", "MemAvailable:")), default=math.inf)
+    free = min(
+        (1024.0 * kilobytes for kilobytes in _numbers(ROOT / "proc/meminfo", "MemAvailable:")),
+        default=math.inf,
+    )
     for group in _groups("memory"):
         limit = _numbers(group / "memory.max") or _numbers(group / "memory.limit_in_bytes")
         held = _numbers(group / "memory.stat", "anon") or _numbers(group / "memory.stat", "total_rss")
-        free = min([free, *[each - sum(held) for each in limit]])
+        free = min([free, *[amount - sum(held) for amount in limit]])
     return free
 
 
@@ -49,13 +52,13 @@ def _groups(controller: str) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             group = Path(name.lstrip("/"))
             mount = ROOT / "sys/fs/cgroup" / (controller if controllers else "")
-            yield from (mount / each for each in (group, *group.parents))
+            yield from (mount / folder for folder in (group, *group.parents))
 
 
 def _numbers(path: Path, label: str = "") -> list[int]:
     """The whole numbers that begin a file, or that follow a label at a line's start."""
     found = re.search(rf"^{label}{r'[ ]+' if label else ''}(-?\d+(?: \d+)*)", _text(path), re.MULTILINE)
-    return [int(each) for each in found[1].split()] if found else []
+    return [int(word) for word in found[1].split()] if found else []
 
 
 def _text(path: Path) -> str:

@@ -52,7 +52,7 @@ Work = Callable[[int, Link], Any]
 def can_fork() -> bool:
     """Not once CUDA has started, nor while other threads are at work, whose locks would stay shut."""
     torch = sys.modules.get("torch")
-    is_alone = all(each.daemon or each is threading.current_thread() for each in threading.enumerate())
+    is_alone = all(thread.daemon or thread is threading.current_thread() for thread in threading.enumerate())
     return sys.platform == "linux" and is_alone and not (torch and torch.cuda.is_initialized())
 
 
@@ -91,8 +91,8 @@ def share_out(
     try:
         hand_out()
         while running:
-            ready = wait([each.end for each in running])
-            worker = next(each for each in running if each.end in ready)
+            ready = wait([worker.end for worker in running])
+            worker = next(worker for worker in running if worker.end in ready)
             task, message = running[worker], worker.receive()
             if isinstance(message, _Raised):
                 raise message.error
@@ -107,8 +107,8 @@ def share_out(
             yield task, message
     finally:
         for step in (_Worker.stop, _Worker.join):
-            for each in [*idle, *running]:
-                step(each)
+            for ending in [*idle, *running]:
+                step(ending)
 
 
 class _Raised(NamedTuple):

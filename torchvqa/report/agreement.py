@@ -10,7 +10,7 @@ from torchvqa.report.sheets import sheets
 
 def agreement_page(result: Evaluation) -> str:
     """The table, a scatter plot with the fitted curve for each metric, and the significance matrix."""
-    overall, *others = (page.sheet(*each) for each in sheets(result))
+    overall, *others = (page.sheet(*sheet) for sheet in sheets(result))
     kinds = np.asarray(result.distortions or [""] * len(result.opinions))
     names, plots = list(dict.fromkeys(kinds.tolist())), []
     for metric, mapping in result.mappings.items():
@@ -22,9 +22,9 @@ def agreement_page(result: Evaluation) -> str:
         fitted = Series(grid, np.asarray(mapping.predict(grid)), "currentColor")
         plots.append(chart(f"{result.opinion} against {metric}", metric, [*dots, fitted]))
     settings = [
-        f"{name}: {', '.join(f'{key}={value}' for key, value in each.settings.items())}"
-        for name, each in result.mappings.items()
-        if each.settings
+        f"{name}: {', '.join(f'{key}={value}' for key, value in mapping.settings.items())}"
+        for name, mapping in result.mappings.items()
+        if mapping.settings
     ]
     parts = [
         overall,

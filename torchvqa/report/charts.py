@@ -37,8 +37,8 @@ def curve(values: Sequence[float], colour: str) -> Series:
 
 def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool = False) -> str:
     """A figure with a grid and labels. `logarithmic` is said of x."""
-    series = [each._replace(x=np.log10(each.x)) for each in series] if logarithmic else series
-    points = [np.column_stack(each[:2])[np.isfinite(each.x + each.y)] for each in series]
+    series = [drawn._replace(x=np.log10(drawn.x)) for drawn in series] if logarithmic else series
+    points = [np.column_stack(drawn[:2])[np.isfinite(drawn.x + drawn.y)] for drawn in series]
     everything = np.concatenate(points)
     if not len(everything):
         return ""
@@ -55,11 +55,11 @@ def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool =
             )
             place = f'class="y" style="top:{100 - at:.2f}%"' if axis else f'class="x" style="left:{at:.2f}%"'
             labels.append(f"<span {place}>{tick:.7g}</span>")
-    for each, xy in zip(series, points, strict=True):
+    for drawn, xy in zip(series, points, strict=True):
         places = [f"{x:.2f} {100 - y:.2f}" for x, y in 100 * (xy - low) / span]
-        path = "".join(f"M{place}h0" for place in places) if each.dots else "M" + "L".join(places)
-        style = 'stroke-width="6" opacity=".7"' if each.dots else 'stroke-width="1.6"'
-        paths.append(f'<path stroke="{each.colour}" {style} d="{path}"/>' if places else "")
+        path = "".join(f"M{place}h0" for place in places) if drawn.dots else "M" + "L".join(places)
+        style = 'stroke-width="6" opacity=".7"' if drawn.dots else 'stroke-width="1.6"'
+        paths.append(f'<path stroke="{drawn.colour}" {style} d="{path}"/>' if places else "")
     drawing = f'<svg role="img" aria-label="{text(title)}" viewBox="0 0 100 100" preserveAspectRatio="none">'
     drawing += f"{''.join(paths)}</svg>{''.join(labels)}"
     return f'<figure><h3>{text(title)}</h3><div class="chart">{drawing}</div></figure>'

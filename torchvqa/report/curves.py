@@ -16,16 +16,16 @@ def difference_sheets(result: EncoderComparison) -> list[Sheet]:
     """One for each metric. A doubtful figure has a mark, which `warnings_of` explains."""
     sheets = []
     for metric in result.higher_is_better:
-        found = [each for each in _shown(result) if each.metric == metric]
+        found = [difference for difference in _shown(result) if difference.metric == metric]
         rows = [
             [
-                each.encoder,
-                _ALL if each.source is None else each.source or "-",
-                "-" if each.bd_rate is None else f"{each.bd_rate:+.2f}%",
-                "-" if each.bd_quality is None else f"{each.bd_quality:+.4g}",
-                *["see warnings" * bool(each.warnings)] * any(other.warnings for other in found),
+                difference.encoder,
+                _ALL if difference.source is None else difference.source or "-",
+                "-" if difference.bd_rate is None else f"{difference.bd_rate:+.2f}%",
+                "-" if difference.bd_quality is None else f"{difference.bd_quality:+.4g}",
+                *["see warnings" * bool(difference.warnings)] * any(other.warnings for other in found),
             ]
-            for each in found
+            for difference in found
         ]
         header = ["encoder", "source", "BD-rate", f"BD-{metric}", ""][: len(rows[0])]
         caption = f"By {metric}, against {result.encoders[0]}. A BD-rate below zero is a saving"
@@ -41,14 +41,14 @@ def hull_sheets(result: EncoderComparison) -> list[Sheet]:
             [
                 place.encoder,
                 place.source or "-",
-                each.resolution,
-                f"{each.rate / unit:.6g}",
-                f"{each.scores[metric]:.6g}",
+                encode.resolution,
+                f"{encode.rate / unit:.6g}",
+                f"{encode.scores[metric]:.6g}",
             ]
             for place, encodes in sorted(result.encodes.items(), key=lambda item: item[0])
             if place.metric == metric and has_resolutions(encodes)
-            for each in encodes
-            if result.is_on_curve(place, each)
+            for encode in encodes
+            if result.is_on_curve(place, encode)
         ]
         header = ["encoder", "source", "resolution", rate_name, metric]
         sheets += [Sheet(f"Convex hulls by {metric}", header, rows, 3)] * bool(rows)
@@ -58,10 +58,15 @@ def hull_sheets(result: EncoderComparison) -> list[Sheet]:
 def warnings_of(result: EncoderComparison) -> list[Note]:
     """Each with the figure that it is about."""
     lines = []
-    for each in _shown(result):
-        names = each.metric, each.encoder, _ALL if each.source is None else each.source
+    for difference in _shown(result):
+        names = (
+            difference.metric,
+            difference.encoder,
+            _ALL if difference.source is None else difference.source,
+        )
         lines += [
-            warning("curve-doubtful", f"{', '.join(filter(None, names))}: {doubt}") for doubt in each.warnings
+            warning("curve-doubtful", f"{', '.join(filter(None, names))}: {doubt}")
+            for doubt in difference.warnings
         ]
     return lines
 
@@ -71,13 +76,15 @@ def curves_page(result: EncoderComparison) -> str:
     doubts = [*warnings_of(result), *[note for note in result.notes if note.level == "warning"]]
     parts = []
     for metric, sheet in zip(result.higher_is_better, difference_sheets(result), strict=True):
-        sources = dict.fromkeys(each.source for each in result.differences if each.source is not None)
+        sources = dict.fromkeys(
+            difference.source for difference in result.differences if difference.source is not None
+        )
         charts = "".join(_chart(result, metric, source) for source in sources)
         parts += [page.sheet(*sheet), page.key(result.encoders), f'<div class="grid">{charts}</div>']
     parts += [
         '<p class="soft">Each dot is an encode. A line joins those that count.</p>',
         page.bullets("Warnings", doubts),
-        *[page.sheet(*each) for each in hull_sheets(result)],
+        *[page.sheet(*sheet) for sheet in hull_sheets(result)],
         page.bullets("Notes", [note for note in result.notes if note not in doubts]),
     ]
     return page.page(
@@ -87,8 +94,8 @@ def curves_page(result: EncoderComparison) -> str:
 
 def _shown(result: EncoderComparison) -> list[Difference]:
     """The mean over a single source would only repeat it."""
-    has_several = len({each.source for each in result.differences}) > 2
-    return [each for each in result.differences if has_several or each.source is not None]
+    has_several = len({difference.source for difference in result.differences}) > 2
+    return [difference for difference in result.differences if has_several or difference.source is not None]
 
 
 def _rate_axis(result: EncoderComparison) -> tuple[str, int]:
@@ -100,7 +107,7 @@ def _chart(result: EncoderComparison, metric: str, source: str) -> str:
     for at, encoder in enumerate(result.encoders):
         if (place := Place(metric, source, encoder)) not in result.curves:
             continue
-        rates, scores = np.array([(each.rate, each.scores[metric]) for each in result.encodes[place]]).T
+        rates, scores = np.array([(encode.rate, encode.scores[metric]) for encode in result.encodes[place]]).T
         series.append(Series(rates / unit, scores, page.colour(at), dots=True))
         if len((curve := result.curves[place]).rates) > 1:
             grid = np.geomspace(curve.rates[0], curve.rates[-1], 80)

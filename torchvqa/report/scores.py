@@ -31,16 +31,16 @@ _CONTEXT = 15  # frames before a shown one, for the maps that look back
 
 def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
     """The scores, their curves, the worst frames with their maps, and the notes and settings."""
-    reports, labels = [each for each in outcomes if isinstance(each, Report)], list(job.metrics)
+    reports, labels = [outcome for outcome in outcomes if isinstance(outcome, Report)], list(job.metrics)
     rows = [
-        [each.distorted, str(each.frames), *[f"{each[label].score:.6g}" for label in labels]]
-        for each in reports
+        [report.distorted, str(report.frames), *[f"{report[label].score:.6g}" for label in labels]]
+        for report in reports
     ]
     charts = [
         chart(
             f"{label} ({'higher' if metric.higher_is_better else 'lower'} is better)",
             "frame",
-            [curve(each[label].per_frame, page.colour(at)) for at, each in enumerate(reports)],
+            [curve(report[label].per_frame, page.colour(at)) for at, report in enumerate(reports)],
         )
         for label, metric in job.metrics.items()
         if reports
@@ -52,11 +52,11 @@ def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
     parts = [
         page.table(["distorted", "frames", *labels], rows),
         page.bullets("Warnings", [note for note in notes if note.level == "warning"], errors),
-        f"<h2>Each frame</h2>{page.key([each.distorted for each in reports])}",
+        f"<h2>Each frame</h2>{page.key([report.distorted for report in reports])}",
         f'<div class="grid">{"".join(charts)}</div>',
         f"<h2>Worst frames by {page.text(labels[0])}</h2>",
         '<p class="soft">Brighter is more distorted, or more salient.</p>',
-        *[_worst_frames(each, job) for each in reports[:_MOST_FILES]],
+        *[_worst_frames(report, job) for report in reports[:_MOST_FILES]],
         page.bullets("Notes", [*[note for note in notes if note.level != "warning"], *limit]),
         page.bullets("Settings", settings),
     ]

@@ -22,8 +22,8 @@ def sheets(result: Evaluation) -> list[Sheet]:
     made = [_overall(result)]
     kinds = [
         [name, kind, str(figures["n"]), *[_number(figures[key]) for key in _HEADINGS]]
-        for name, each in result.statistics.items()
-        for kind, figures in each["by_distortion"].items()
+        for name, of_metric in result.statistics.items()
+        for kind, figures in of_metric["by_distortion"].items()
     ]
     if kinds:
         made.append(

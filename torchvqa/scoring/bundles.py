@@ -48,8 +48,8 @@ def score_all(passes: Sequence[Pass], job: Job, progress: Progress | None = None
     def count(task: int, done: int, total: int | None) -> None:
         if progress:
             counts[task] = _Progress(done, total)
-            totals = sum(each.total or 0 for each in counts.values()) * len(bundles) // len(counts)
-            progress(sum(each.done for each in counts.values()), totals or None)
+            totals = sum(latest.total or 0 for latest in counts.values()) * len(bundles) // len(counts)
+            progress(sum(latest.done for latest in counts.values()), totals or None)
 
     with one_torch_thread(job.device):
         yield from _from_bundles(bundles, job, count)
@@ -59,10 +59,10 @@ def _from_bundles(
     bundles: list[_Bundle], job: Job, count: Callable[[int, int, int | None], None]
 ) -> Outcomes:
     """`count` takes a bundle's number and its progress."""
-    whole = sum(each.size for each in bundles)
+    whole = sum(bundle.size for bundle in bundles)
     # One that is more than a core's share is cut into spans too, and must not begin last.
-    bundles = sorted(bundles, key=lambda each: -(2 * job.cores * each.size // whole))
-    workers = _rehearsed_workers(max(bundles, key=lambda each: each.size).passes[0], job, len(bundles))
+    bundles = sorted(bundles, key=lambda bundle: -(2 * job.cores * bundle.size // whole))
+    workers = _rehearsed_workers(max(bundles, key=lambda bundle: bundle.size).passes[0], job, len(bundles))
     if workers < 2:
         for task, bundle in enumerate(bundles):
             yield from score_passes(bundle.passes, job, partial(count, task))
@@ -132,5 +132,5 @@ def _names(files: Pass) -> list[str]:
 
 def _size(name: str) -> int:
     with suppress(OSError, ValueError):
-        return sum(each.stat().st_size for each in frame_files(name) or [Path(name)])
+        return sum(path.stat().st_size for path in frame_files(name) or [Path(name)])
     return 0

@@ -63,7 +63,7 @@ def lay_out(files: OpenPass) -> Course:
     """Plan each encode, or give it an error. Its source is left at its first pair."""
     job, reference = files.job, files.reference
     selection = Selection.of(
-        job, next((each.fps for each in (reference, *files.sources.values()) if each), None)
+        job, next((source.fps for source in (reference, *files.sources.values()) if source), None)
     )
     plans: dict[int, Plan] = {}
     expected, notes = 0, dict[int, list[Note]]()
@@ -78,7 +78,7 @@ def lay_out(files: OpenPass) -> Course:
         notes[encode.index] = list(on_plan(source, reference, planned, job))
         if whole := source.expected_frames or (reference and reference.expected_frames):
             expected = max(min(whole - job.options["start"], job.options["frames"] or whole), expected, 1)
-    sizes = [each.framing.distorted.result for each in plans.values()]
+    sizes = [plan.framing.distorted.result for plan in plans.values()]
     pixels = max((width * height for width, height in sizes), default=1)
     if not plans:
         return Course(selection, plans, notes, pixels, 1, expected)
@@ -98,16 +98,16 @@ def _idle_reference(files: OpenPass, plans: dict[int, Plan]) -> int:
         or job.maps
     ):
         return 0
-    if any(each.ranges.doubts or each.framing.doubt for each in plans.values()):
+    if any(plan.ranges.doubts or plan.framing.doubt for plan in plans.values()):
         return 0
-    entries = [(each.fps, each.entries(sys.maxsize)) for each in (reference, *files.sources.values())]
+    entries = [(source.fps, source.entries(sys.maxsize)) for source in (reference, *files.sources.values())]
     kinds = {(fps, found.frames if found else 0) for fps, found in entries}
     return kinds.pop()[1] if len(kinds) == 1 else 0
 
 
 def _check(planned: Plan, source: Source, files: OpenPass, first: Plan) -> None:
-    job, reference, (own, theirs, *_) = files.job, files.reference, planned.framing
-    if job.reads_streams and own != Geometry.of(source):
+    job, reference, (geometry, theirs, *_) = files.job, files.reference, planned.framing
+    if job.reads_streams and geometry != Geometry.of(source):
         raise source.error(
             "its bitstream's vectors and errors hold at its own size only, not the reference's"
         )

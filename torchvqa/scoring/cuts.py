@@ -37,7 +37,7 @@ class Track(NamedTuple):
         if pair >= self.pairs:
             return []
         at = bisect.bisect_right(self.entries.numbers, self.numbers[pair])
-        return [bisect.bisect_left(self.numbers, each) for each in self.entries.numbers[at - 1 : at + 1]]
+        return [bisect.bisect_left(self.numbers, number) for number in self.entries.numbers[at - 1 : at + 1]]
 
 
 class Cutter:
@@ -89,16 +89,23 @@ class Cutter:
         entry, later = self._entry_cost(start) if start else 0, self._usual_entry * (left - 2)
 
         def loss(cut: int) -> float:
-            own = entry + (cut - start) * self._work
+            span_cost = entry + (cut - start) * self._work
             whole = entry + (self._pairs - start) * self._work + self._entry_cost(cut) + later
-            return self._entry_cost(cut) + _IDLE_SHARE * abs(own - whole / left)
+            return self._entry_cost(cut) + _IDLE_SHARE * abs(span_cost - whole / left)
 
         share = ((self._pairs - start) * self._work + entry + self._usual_entry + later) / left
         frames = max(round((share - entry) / self._work), 1)
         even = start + frames
-        at_keys = [each + self._lead for track in self._tracks for each in track.entries_around(even)]
+        at_keys = [
+            key_frame + self._lead for track in self._tracks for key_frame in track.entries_around(even)
+        ]
         return min(
-            (self._in_units(each) for each in (even, *at_keys) if abs(each - even) <= frames / 3), key=loss
+            (
+                self._in_units(candidate)
+                for candidate in (even, *at_keys)
+                if abs(candidate - even) <= frames / 3
+            ),
+            key=loss,
         )
 
     def _entry_cost(self, start: int) -> float:

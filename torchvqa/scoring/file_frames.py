@@ -61,4 +61,4 @@ class FileFrames:
     @staticmethod
     def concatenate(clips: Sequence[FileFrames]) -> FileFrames:
         """As one batch."""
-        return replace(clips[0], stored=Video.concatenate([each.stored for each in clips]))
+        return replace(clips[0], stored=Video.concatenate([clip.stored for clip in clips]))

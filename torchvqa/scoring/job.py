@@ -111,7 +111,7 @@ class Job:
     @property
     def takes_reference(self) -> bool:
         """Whether a reference is of use to any metric."""
-        return any(each.needs_reference or each.uses_reference_format for each in self.metrics.values())
+        return any(metric.needs_reference or metric.uses_reference_format for metric in self.metrics.values())
 
     def needing_reference(self) -> str | None:
         """The first metric that cannot do without one."""
@@ -142,7 +142,7 @@ def _check_streams(metrics: Collection[Metric], chosen: ScoreOptions) -> None:
     }
     if flag := next((flag for flag, holds in conflicts.items() if holds), None):
         raise OptionError(f"{flag} cannot be used with what a bitstream says of whole frames, as wmber does")
-    if len({each.tracking._replace(estimates_severity=False) for each in metrics if each.tracking}) > 1:
+    if len({metric.tracking._replace(estimates_severity=False) for metric in metrics if metric.tracking}) > 1:
         raise OptionError("these wmber options follow damage in different ways; score them in separate runs")
 
 

@@ -54,8 +54,10 @@ class Ledger:
             self._bit_depth, self._notes = step.conversion[0], self._notes + step.conversion[1]
         if self._watch and step.thumbnails:
             fresh = self._fresh(step.pairs)
-            own, theirs = (each if len(fresh) == len(each) else each[fresh] for each in step.thumbnails)
-            self._watch.add(own, theirs, bool(step.ended))
+            distorted, theirs = (
+                small if len(fresh) == len(small) else small[fresh] for small in step.thumbnails
+            )
+            self._watch.add(distorted, theirs, bool(step.ended))
         for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
             self._scored += [is_scored] * (stop - start)
         self._done += step.pairs

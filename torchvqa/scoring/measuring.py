@@ -34,7 +34,10 @@ class Measured(NamedTuple):
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
     """Each encode as soon as it ends."""
-    uploads, needs_context = Uploads(job.device), not all(each.is_per_frame for each in job.metrics.values())
+    uploads, needs_context = (
+        Uploads(job.device),
+        not all(metric.is_per_frame for metric in job.metrics.values()),
+    )
     loop = _FileLoop(job, uploads)
     for chunk in chunks:
         if chunk.is_batch:
@@ -102,10 +105,14 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
     def keep(self, segment: FramePair, measures: list[Measures]) -> None:
         if self._job.maps:
             encode = segment.comparison
-            for (label, metric), each in zip(self._job.metrics.items(), measures, strict=True):
-                maps = each.maps if metric.is_per_frame else self._of_scored_frames(encode, label, each)
+            for (label, metric), of_metric in zip(self._job.metrics.items(), measures, strict=True):
+                maps = (
+                    of_metric.maps
+                    if metric.is_per_frame
+                    else self._of_scored_frames(encode, label, of_metric)
+                )
                 self._job.maps(encode.name, segment.distorted.stored.fps, label, maps)
-        super().keep(segment, [Measures(each.values) for each in measures])
+        super().keep(segment, [Measures(of_metric.values) for of_metric in measures])
 
     def _of_scored_frames(self, encode: Encode, label: str, measures: Measures) -> dict[str, Tensor]:
         """A metric that looks ahead gives its maps late, so the frames are counted by its values."""
@@ -114,7 +121,7 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         wanted, awaited[:count] = [at for at, is_scored in enumerate(awaited[:count]) if is_scored], []
         if len(wanted) == count:
             return measures.maps
-        return {name: each[:, wanted] for name, each in measures.maps.items() if wanted}
+        return {name: maps[:, wanted] for name, maps in measures.maps.items() if wanted}
 
     def fail(self, comparison: Encode, error: TorchVQAError) -> None:
         is_named = isinstance(error, WeightsError)

@@ -28,12 +28,12 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
             "option-unused",
             "--reference-range was not used: an RGB master is made limited only for a limited-range encode",
         )
-    own, theirs = (
-        HDR_NAMES.get(each.layout.transfer or "", "SDR, or untagged")
-        for each in (source, reference or source)
+    transfer, theirs = (
+        HDR_NAMES.get(side.layout.transfer or "", "SDR, or untagged")
+        for side in (source, reference or source)
     )
-    if own != theirs:
-        kinds = f"the distorted video is {own} and the reference {theirs}"
+    if transfer != theirs:
+        kinds = f"the distorted video is {transfer} and the reference {theirs}"
         yield warning("transfers-differ", f"{kinds}; the scores mean little, as {HDR_ADVICE}")
     start, frames, every = job.options["start"], job.options["frames"], job.options["every"]
     if start or frames:
@@ -95,13 +95,13 @@ def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
     if not (watch and (watch.bears_range_out or watch.relation is not None)):
         yield from plan.ranges.doubts
     if watch and watch.relation is not None:
-        own, theirs = (
-            RANGE_NAMES[each]
-            for each in (
+        distorted, reference = (
+            RANGE_NAMES[is_full]
+            for is_full in (
                 (watch.relation > 0, watch.relation < 0) if watch.relation else (plan.ranges.reference,) * 2
             )
         )
-        advice = f"try --range {own} --reference-range {theirs}"
+        advice = f"try --range {distorted} --reference-range {reference}"
         yield warning("range-wrong", f"a range seems wrong, so the scores are too poor; {advice}")
 
 

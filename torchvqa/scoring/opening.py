@@ -61,8 +61,10 @@ class OpenPass(ExitStack):
     def with_the_first_of(self, indices: Iterable[int]) -> "OpenPass":
         """A new encode on the decoders of the first of those."""
         twin = self.again(itertools.islice(indices, 1))
-        twin.reference, (own,) = self.reference, twin.encodes
-        twin.sources[own] = next(source for each, source in self.sources.items() if each.index == own.index)
+        twin.reference, (first,) = self.reference, twin.encodes
+        twin.sources[first] = next(
+            source for encode, source in self.sources.items() if encode.index == first.index
+        )
         return twin
 
     def _kept(self, source: Source, index: int | None) -> Source:

@@ -58,34 +58,38 @@ class PairReader:
 
     def sources_of(self, encode: Encode) -> tuple[Source, Source | None]:
         """Its own, and the reader of the reference that serves it."""
-        own, theirs = self._queues[encode]
-        return own.source, theirs.source if theirs else None
+        distorted, theirs = self._queues[encode]
+        return distorted.source, theirs.source if theirs else None
 
     def chunks(self, observe: Observer) -> Iterator[Chunk]:
         """`observe` sees an encode's frames first, and may give it an error."""
         at, is_first, finished = self._span.read_from, True, set[Encode]()
         while active := {
-            encode: each
-            for encode, each in self._queues.items()
+            encode: queues
+            for encode, queues in self._queues.items()
             if not encode.error and encode not in finished
         }:
-            queues = dict.fromkeys(queue for each in active.values() for queue in each[::-1] if queue)
+            queues = dict.fromkeys(queue for sides in active.values() for queue in sides[::-1] if queue)
             decoded = {queue: _next_of(queue) for queue in queues}
             runs = [
-                list(self._pairs(encode, at, decoded[own], decoded[theirs] if theirs else None, observe))
-                for encode, (own, theirs) in active.items()
+                list(
+                    self._pairs(
+                        encode, at, decoded[distorted], decoded[reference] if reference else None, observe
+                    )
+                )
+                for encode, (distorted, reference) in active.items()
             ]
-            for encode in [each[-1].comparison for each in runs if each and each[-1].is_last]:
+            for encode in [pairs[-1].comparison for pairs in runs if pairs and pairs[-1].is_last]:
                 finished.add(encode)
                 active[encode].own.close()
-            at += max(sum(pair.distorted.frames for pair in each) for each in runs)
+            at += max(sum(pair.distorted.frames for pair in pairs) for pairs in runs)
             on_kernels, progress = self._course.is_on_kernels(at), self._course.progress(at, self._files)
             for number in range(max(map(len, runs))):
                 yield Chunk(
-                    [each[number] for each in runs if number < len(each)], is_first, on_kernels, progress
+                    [pairs[number] for pairs in runs if number < len(pairs)], is_first, on_kernels, progress
                 )
                 is_first = False
-        yield Chunk([], ended=tuple(each for each in self._files.encodes if each not in finished))
+        yield Chunk([], ended=tuple(encode for encode in self._files.encodes if encode not in finished))
 
     def _start(self, encode: Encode, source: Source) -> _Queues:
         (pairing, framing, _), reference = self._course.plans[encode.index], self._files.reference
@@ -94,8 +98,8 @@ class PairReader:
             self._references[framing.reference] = self._decode(
                 again, framing.reference, pairing.reference, self._course.idle_reference
             )
-        own = self._decode(source, framing.distorted, pairing.distorted)
-        return _Queues(own, self._references[framing.reference] if reference else None)
+        distorted = self._decode(source, framing.distorted, pairing.distorted)
+        return _Queues(distorted, self._references[framing.reference] if reference else None)
 
     def _decode(
         self, source: Source, geometry: Geometry, numbers: Sequence[int], idle: int = 0
@@ -110,27 +114,29 @@ class PairReader:
         self,
         encode: Encode,
         at: int,
-        own: Decoded | InputError,
+        encoded: Decoded | InputError,
         theirs: Decoded | InputError | None,
         observe: Observer,
     ) -> Iterator[FramePair]:
         """The encode's next frames, cut where they begin or cease to be scored; none if it fails."""
-        if isinstance(own, InputError) or isinstance(theirs, InputError):
-            encode.error = next(each for each in (theirs, own) if isinstance(each, InputError))
+        if isinstance(encoded, InputError) or isinstance(theirs, InputError):
+            encode.error = next(side for side in (theirs, encoded) if isinstance(side, InputError))
             return
         ranges = self._course.plans[encode.index].ranges
-        decoded = {"distorted": own} | ({"reference": theirs} if theirs else {})
+        decoded = {"distorted": encoded} | ({"reference": theirs} if theirs else {})
         videos = [
             side.video.in_range(is_full) for side, is_full in zip(decoded.values(), ranges[:2], strict=False)
         ]
         count, is_last = min(video.frames for video in videos), any(side.is_last for side in decoded.values())
         ended = tuple(role for role, side in decoded.items() if side.is_last and side.video.frames == count)
-        small = (own.thumbnails[:count], theirs.thumbnails[:count]) if theirs else None
+        small = (encoded.thumbnails[:count], theirs.thumbnails[:count]) if theirs else None
         conversion = conversion_of(*videos) if theirs and not at else None
         observe(encode, at, Step(count, small, ended, conversion), list(decoded.values()))
         if encode.error:
             return
-        sides = own.side | ({"reference_vectors": theirs.side["vectors"]} if theirs and theirs.side else {})
+        sides = encoded.side | (
+            {"reference_vectors": theirs.side["vectors"]} if theirs and theirs.side else {}
+        )
         for start, stop, is_scored in self._course.selection.runs(at, count):
             distorted, reference = (
                 videos[0].trim(start, stop),

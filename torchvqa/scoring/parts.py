@@ -81,7 +81,7 @@ def measure_span(
             part = parts[encode.index]
             part.error, part.loop_notes = encode.error, measured.notes
             if not encode.error:
-                part.source_notes = [list(each.notes) for each in reader.sources_of(encode) if each]
+                part.source_notes = [list(source.notes) for source in reader.sources_of(encode) if source]
                 part.stage_notes = [clip.notes for clip in encode.carried[:2] if clip is not None]
                 part.values = _own_values(encode, part, course, span)
     except DamageError:
@@ -102,22 +102,28 @@ def rehearse(files: OpenPass, course: Course) -> None:
 
 def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[dict[str, Tensor]] | None:
     """A metric gives a value for each frame that it sees, or for each that is scored."""
-    own = part.pairs_owned
-    scored = sum(stop - start for start, stop, counts in course.selection.runs(span.start, own) if counts)
+    owned = part.pairs_owned
+    scored = sum(stop - start for start, stop, counts in course.selection.runs(span.start, owned) if counts)
     values = [log.values() for log in encode.logs]
-    if own == part.pairs_read:
+    if owned == part.pairs_read:
         return values
-    if any(each.shape[1] not in (scored, part.pairs_read) for log in values for each in log.values()):
+    if any(series.shape[1] not in (scored, part.pairs_read) for log in values for series in log.values()):
         return None
     lead = span.start - span.read_from
     return [
-        {name: each[:, lead : lead + own] if each.shape[1] > scored else each for name, each in log.items()}
+        {
+            name: series[:, lead : lead + owned] if series.shape[1] > scored else series
+            for name, series in log.items()
+        }
         for log in values
     ]
 
 
 def _fingerprint(sides: list[Decoded]) -> Fingerprint:
     return [
-        (side.time, [zlib.crc32(np.ascontiguousarray(each[0, 0]).data) for each in side.video.stored.planes])
+        (
+            side.time,
+            [zlib.crc32(np.ascontiguousarray(plane[0, 0]).data) for plane in side.video.stored.planes],
+        )
         for side in sides
     ]

@@ -36,9 +36,9 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
     """It may read both files once more, and moves both to the first pair. Raises `InputError`."""
     job = selection.job
     if reference is None:
-        own = Geometry.of(source)
-        if job.crop and not (own := own._replace(region=job.crop.within(own.size))).region:
-            raise source.error("is {}x{}; --crop {}x{} does not fit in it".format(*own.size, *job.crop))
+        geometry = Geometry.of(source)
+        if job.crop and not (geometry := geometry._replace(region=job.crop.within(geometry.size))).region:
+            raise source.error("is {}x{}; --crop {}x{} does not fit in it".format(*geometry.size, *job.crop))
         pairing, is_full = by_offset(job.options["offset"]), source.layout.full_range
         source.move_to(pairing.distorted[selection.first])
         is_full = (
@@ -46,7 +46,7 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
             if job.distorted_reading.full_range is None or source.layout.is_rgb
             else job.distorted_reading.full_range
         )
-        return Plan(pairing, Framing(own, own), Ranges(is_full, is_full))
+        return Plan(pairing, Framing(geometry, geometry), Ranges(is_full, is_full))
     _check_colours(source, reference)
     if job.options["align"] != "index" and (is_pipe(source.name) or is_pipe(reference.name)):
         raise source.error(
@@ -82,7 +82,7 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
 def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Plan:
     framing = choose_framing(*pair, job.crop, job.options["stretch"])
     layouts = pair[0].source.layout, pair[1].source.layout
-    is_settled = all(each.has_range_tag for each in layouts)
+    is_settled = all(layout.has_range_tag for layout in layouts)
     return Plan(
         pairing,
         framing,
@@ -104,10 +104,10 @@ def _by_content(source: Source, reference: Source, job: Job) -> Plan:
 
     def match_under(framing: Framing) -> tuple[Match | None, int]:
         with _opened_again(source, reference, job) as again:
-            for side, each in enumerate(again):
+            for side, opened in enumerate(again):
                 if (key := (side, framing[:2][side])) not in small:
-                    chunks = read_chunks(each, each.pictures, key[1], 1)
-                    small[key] = on_disk(thumbnails(chunk.planes, each.layout) for chunk in chunks)
+                    chunks = read_chunks(opened, opened.pictures, key[1], 1)
+                    small[key] = on_disk(thumbnails(chunk.planes, opened.layout) for chunk in chunks)
         x, y = small[0, framing.distorted], small[1, framing.reference]
         return search(x, y, rate_ratios(source.fps, reference.fps)), len(y)
 
@@ -123,7 +123,7 @@ def _by_content(source: Source, reference: Source, job: Job) -> Plan:
         # Not the first pair, which may match only because the framing was fitted to it.
         middle = min(match.paired(length) // 2, _LATER_PAIRS[2])
         pair = _detailed_pair(
-            source, reference, pairing, job, [middle + each for each in (0, *_LATER_PAIRS)], or_first=True
+            source, reference, pairing, job, [middle + later for later in (0, *_LATER_PAIRS)], or_first=True
         )
         assert pair
         found = _from_pictures(pairing, pair, job)
@@ -146,8 +146,8 @@ def _opened_again(source: Source, reference: Source, job: Job) -> Iterator[tuple
 def _pair_at(source: Source, reference: Source, pairing: Pairing, index: int) -> tuple[Shown, Shown] | None:
     if index >= len(pairing.distorted):
         return None
-    own, theirs = source.move_to(pairing.distorted[index]), reference.move_to(pairing.reference[index])
-    return (Shown(source, own.frame), Shown(reference, theirs.frame)) if own and theirs else None
+    picture, theirs = source.move_to(pairing.distorted[index]), reference.move_to(pairing.reference[index])
+    return (Shown(source, picture.frame), Shown(reference, theirs.frame)) if picture and theirs else None
 
 
 def _detailed_pair(
@@ -163,14 +163,14 @@ def _detailed_pair(
 
 
 def _has_detail(pair: tuple[Shown, Shown]) -> bool:
-    return all(each.has_detail for each in pair)
+    return all(shown.has_detail for shown in pair)
 
 
 def _check_colours(source: Source, reference: Source) -> None:
     """Planes of a kind that we cannot convert compare only with their like."""
     layouts = source.layout, reference.layout
-    names = [each.foreign_matrix or ("RGB" if each.is_rgb else each.matrix) for each in layouts]
-    if any(each.foreign_matrix for each in layouts) and None not in names and names[0] != names[1]:
+    names = [layout.foreign_matrix or ("RGB" if layout.is_rgb else layout.matrix) for layout in layouts]
+    if any(layout.foreign_matrix for layout in layouts) and None not in names and names[0] != names[1]:
         raise source.error(
             f"is {names[0]} and the reference {reference.name} is {names[1]}; convert one to the other first"
         )

@@ -38,10 +38,10 @@ class Selection(NamedTuple):
     def of(job: Job, fps: float | None) -> "Selection":
         """With all that the job's metrics need around the frames that are scored."""
         contexts = [
-            each.context(fps or DEFAULT_FPS) for each in job.metrics.values() if not each.is_per_frame
+            metric.context(fps or DEFAULT_FPS) for metric in job.metrics.values() if not metric.is_per_frame
         ]
-        before, after = (max((each[side] for each in contexts), default=0) for side in (0, 1))
-        period = math.lcm(*[each[2] for each in contexts])
+        before, after = (max((context[side] for context in contexts), default=0) for side in (0, 1))
+        period = math.lcm(*[context[2] for context in contexts])
         start, frames = job.options["start"], job.options["frames"]
         last = None if frames is None else -(-(start + frames + after) // period) * period
         return Selection(job, max(start - before, 0) // period * period, last, before, after, period)

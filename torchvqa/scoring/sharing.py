@@ -28,7 +28,11 @@ def knows_its_metrics(job: Job) -> bool:
 def can_be_shared(job: Job) -> bool:
     """Whether workers may run its metrics. Those that fill the memory get torch's threads instead."""
     is_plain = job.maps is None and job.only is None and job.device.type in ("cpu", "cuda")
-    return is_plain and knows_its_metrics(job) and not any(each.fills_memory for each in job.metrics.values())
+    return (
+        is_plain
+        and knows_its_metrics(job)
+        and not any(metric.fills_memory for metric in job.metrics.values())
+    )
 
 
 def can_be_cut(job: Job) -> bool:
@@ -74,11 +78,11 @@ def death_of(name: str, death: Died) -> InputError:
 
 def _is_known(metric: nn.Module) -> bool:
     """Code from elsewhere may remember every frame, or keep notes, unless it says what it needs."""
-    if foreign := [vars(each) for each in type(metric).__mro__ if _is_foreign(each)]:
+    if foreign := [vars(kind) for kind in type(metric).__mro__ if _is_foreign(kind)]:
         return isinstance(metric, Metric) and any(
-            "context" in each or each.get("is_per_frame") for each in foreign
+            "context" in members or members.get("is_per_frame") for members in foreign
         )
-    functions = [each for each in vars(metric).values() if callable(each)]
+    functions = [member for member in vars(metric).values() if callable(member)]
     is_hooked = bool(metric._forward_hooks or metric._forward_pre_hooks)
     return not (is_hooked or any(map(_is_foreign, functions))) and all(map(_is_known, metric.children()))
 

@@ -27,7 +27,7 @@ def batch_short_clips(chunks: Iterable[Chunk], job: Job) -> Iterator[Chunk]:
             for pair in chunk.pairs:
                 waiting.setdefault(shape := _shape(pair), []).append(pair)
                 if len(waiting[shape]) >= _room(pair, job) or len(waiting) > _MOST_SHAPES:
-                    yield batch(max(waiting, key=lambda each: len(waiting[each])))
+                    yield batch(max(waiting, key=lambda kind: len(waiting[kind])))
             continue
         if chunk.is_first:  # they must not wait for a long pass
             yield from map(batch, list(waiting))

@@ -46,17 +46,19 @@ def _cutter(files: OpenPass, course: Course) -> Cutter | None:
     job, selection = files.job, course.selection
     if not course.plans or 0 < course.expected_frames <= course.length or not can_be_cut(job):
         return None
-    plans = {source: course.plans[each.index] for each, source in files.sources.items() if not each.error}
+    plans = {
+        source: course.plans[encode.index] for encode, source in files.sources.items() if not encode.error
+    }
     numbers = {source: selection.numbers(plan.pairing.distorted) for source, plan in plans.items()}
     if files.reference and not course.idle_reference:
         numbers[files.reference] = selection.numbers(next(iter(plans.values())).pairing.reference)
     tracks = []
-    for source, own in numbers.items():
-        if not own or (entries := source.entries(own[-1])) is None:
+    for source, wanted in numbers.items():
+        if not wanted or (entries := source.entries(wanted[-1])) is None:
             return None
-        tracks.append(Track(own, entries))
+        tracks.append(Track(wanted, entries))
     pairs = min(
-        [max(each.pairs for each in tracks[: len(plans)]), *[each.pairs for each in tracks[len(plans) :]]]
+        [max(track.pairs for track in tracks[: len(plans)]), *[track.pairs for track in tracks[len(plans) :]]]
     )
     return Cutter(tracks, pairs, selection, course.length, job.cost * course.slowness)
 
@@ -105,28 +107,28 @@ class _Joint:
 class _SharedPass:
     def __init__(self, files: OpenPass, course: Course, cutter: Cutter) -> None:
         self._files, self._course, self._cutter = files, course, cutter
-        self._joints = [_Joint(each, files, course) for each in files.sources if not each.error]
+        self._joints = [_Joint(encode, files, course) for encode in files.sources if not encode.error]
 
     def chunks(self, spans: list[Span], workers: int) -> Iterator[Chunk]:
         files, course = self._files, self._course
-        yield Chunk([], is_first=True, ended=tuple(each for each in files.encodes if each.error))
+        yield Chunk([], is_first=True, ended=tuple(encode for encode in files.encodes if encode.error))
         rehearse(files, course)
         files.close()
         yield from self._from_workers(spans, workers)
-        while left := [each for each in self._joints if not each.has_ended]:
+        while left := [joint for joint in self._joints if not joint.has_ended]:
             start = left[0].next_pair
-            yield from self._rest([each for each in left if each.next_pair == start], start)
+            yield from self._rest([joint for joint in left if joint.next_pair == start], start)
 
     def _from_workers(self, spans: list[Span], workers: int) -> Iterator[Chunk]:
         files, job, joints = self._files, self._files.job, self._joints
-        indices = [each.encode.index for each in joints]
+        indices = [joint.encode.index for joint in joints]
 
         def work(task: int, link: Link) -> dict[int, Part]:
             link.send(None)  # an earlier try's steps are void
             progress = now_and_then(lambda parts: link.send(_steps_taken_from(parts)))
-            with files.again(indices, job.for_a_worker(job.cores // workers, link.busy)) as own:
+            with files.again(indices, job.for_a_worker(job.cores // workers, link.busy)) as reopened:
                 # Each worker that met damage would decode the file again from its start.
-                return measure_span(own, self._course, spans[task], progress, goes_past_damage=not task)
+                return measure_span(reopened, self._course, spans[task], progress, goes_past_damage=not task)
 
         done, arrived, joined = [0] * len(spans), dict[int, dict[int, Part] | Died](), 0
         steps: dict[int, defaultdict[int, list[Step]]] = {}
@@ -147,29 +149,29 @@ class _SharedPass:
                     yield Chunk([], progress=self._course.progress(sum(done), files))
                 while joints and joined in arrived:
                     parts, span = arrived.pop(joined), spans[joined]
-                    fitting = [each for each in joints if each.take(_part_for(each, parts), span)]
+                    fitting = [joint for joint in joints if joint.take(_part_for(joint, parts), span)]
                     yield self._news(fitting)
-                    joints, joined = [each for each in fitting if not each.has_ended], joined + 1
+                    joints, joined = [joint for joint in fitting if not joint.has_ended], joined + 1
                 if not joints:
                     return
 
     def _rest(self, joints: list[_Joint], start: int) -> Iterator[Chunk]:
         """In this process and in order, from where the parts ceased to fit; or else from the very start."""
-        indices, span = [each.encode.index for each in joints], self._cutter.span(start, None)
+        indices, span = [joint.encode.index for joint in joints], self._cutter.span(start, None)
         if start:
             with self._files.again(indices) as files:
                 parts = measure_span(files, self._course, span, lambda _: None, goes_past_damage=True)
-            yield self._news([each for each in joints if each.take(parts[each.encode.index], span)])
-        with self._files.again([each.encode.index for each in joints if not each.has_ended]) as files:
+            yield self._news([joint for joint in joints if joint.take(parts[joint.encode.index], span)])
+        with self._files.again([joint.encode.index for joint in joints if not joint.has_ended]) as files:
             if files.encodes:
                 files.open()
                 yield from in_order(files, self._course._replace(plans=lay_out(files).plans))
-        for each in joints:
-            each.has_ended = True
+        for joint in joints:
+            joint.has_ended = True
 
     def _news(self, joints: list[_Joint]) -> Chunk:
-        read = max(each.next_pair for each in self._joints)
-        is_over = all(each.has_ended for each in self._joints)
+        read = max(joint.next_pair for joint in self._joints)
+        is_over = all(joint.has_ended for joint in self._joints)
         progress = self._course.progress(read, self._files) if is_over else None
         accounts = {encode: account for joint in joints for encode, account in joint.accounts().items()}
         ended = tuple(joint.encode for joint in joints if joint.has_ended)

@@ -31,8 +31,8 @@ class Stage(nn.Module):
         return (
             type(self).__name__,
             *[
-                (name, tuple(each) if isinstance(each, list) else each)
-                for name, each in self.settings.items()
+                (name, tuple(value) if isinstance(value, list) else value)
+                for name, value in self.settings.items()
             ],
         )
 

@@ -45,7 +45,7 @@ class ErrorChange(Stage):
     def forward(self, distorted: Frames | Clip, reference: Frames | Clip) -> Tensor:
         distorted, reference = as_clips(distorted, reference)
         with full_precision(distorted.device):
-            (x, own), (y, theirs) = _luma_samples(distorted), _luma_samples(reference)
+            (x, x_scale), (y, y_scale) = _luma_samples(distorted), _luma_samples(reference)
             before = (
                 distorted.previous_in_pieces("flicker luma", x),
                 reference.previous_in_pieces("flicker luma", y),
@@ -58,9 +58,9 @@ class ErrorChange(Stage):
                 self.motion(reference).split(lengths, 1),
                 strict=True,
             )
-            settings = own, theirs, self.motion.block_size, self.tolerance
+            settings = x_scale, y_scale, self.motion.block_size, self.tolerance
             calls: list[list[Any]] = [
-                [*[each.flatten(0, 1) for each in piece], *settings] for piece in pieces
+                [*[frames.flatten(0, 1) for frames in piece], *settings] for piece in pieces
             ]
             changes = [error_change(*arguments) for arguments in calls]
             return (torch.cat(changes) if len(changes) > 1 else changes[0]).unflatten(0, x.shape[:2])

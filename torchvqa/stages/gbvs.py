@@ -116,9 +116,9 @@ class GBVS(Stage):
         """The weighted sum of each map's sharpened equilibrium."""
         scale = self.settings["map_size"] / max(clip.height, clip.width)
         grid = max(1, int(clip.height * scale + 0.5)), max(1, int(clip.width * scale + 0.5))
-        small = torch.cat([resized(each, grid) for channel in channels for each in channel], dim=1)
+        small = torch.cat([resized(level, grid) for channel in channels for level in channel], dim=1)
         sharpened = equilibrium(small, self.settings["spread"]) ** self.settings["exponent"]
-        parts = sharpened.split([sum([each.shape[1] for each in channel]) for channel in channels], dim=1)
+        parts = sharpened.split([sum([level.shape[1] for level in channel]) for channel in channels], dim=1)
         return weighted_sum([part.sum(1) for part in parts], weights)
 
 

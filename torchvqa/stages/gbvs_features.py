@@ -28,7 +28,7 @@ def change_maps(clip: Clip, levels: int) -> list[list[Tensor]]:
     now = [level.select(2, 3) for level in _pyramid(clip, levels)]
     before = [clip.previous(("gbvs", index), level) for index, level in enumerate(now)]
     maps = [_formula(MOVEMENT, (a, b, b)).flatten(0, 1) for a, b in zip(now, before, strict=True)]
-    return [[each.narrow(1, 0, 1) for each in maps], [each.narrow(1, 1, 4) for each in maps]]
+    return [[level.narrow(1, 0, 1) for level in maps], [level.narrow(1, 1, 4) for level in maps]]
 
 
 def _pyramid(clip: Clip, levels: int) -> list[Tensor]:

@@ -71,9 +71,9 @@ class PU21(Stage):
 
     def display(self, clip: Clip, other: Clip) -> Display:
         """By the options and the clip's tags; failing those, by the tags of the `other` of a pair."""
-        videos = [each.source for each in (clip, other) if isinstance(each.source, Video)]
+        videos = [side.source for side in (clip, other) if isinstance(side.source, Video)]
         transfer = self.settings["transfer"] or next(
-            (each.transfer for each in videos if each.transfer), None
+            (video.transfer for video in videos if video.transfer), None
         )
         if transfer is None:
             clip.note(
@@ -90,7 +90,7 @@ class PU21(Stage):
                 )
             )
         transfer = transfer or "sdr"
-        tagged = next((each.primaries for each in videos if each.primaries), None)
+        tagged = next((video.primaries for video in videos if video.primaries), None)
         primaries = self.settings["primaries"] or tagged or ("bt2020" if transfer in HDR_NAMES else "bt709")
         peak = self.settings["peak"] or (1.0 if transfer == "linear" and not videos else _PEAKS[transfer])
         if transfer == "pq" and self.settings["peak"]:

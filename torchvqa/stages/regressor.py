@@ -111,7 +111,7 @@ def _parse(fields: Any) -> Model:
     if (
         not isinstance(settings, list)
         or len(settings) != len(names)
-        or not all(isinstance(each, dict) for each in settings)
+        or not all(isinstance(of_feature, dict) for of_feature in settings)
     ):
         raise ValueError("feature_opts_dicts must hold one object for each feature")
     slopes, intercepts = (

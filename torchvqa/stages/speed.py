@@ -42,23 +42,26 @@ class ChromaSpEED(Stage):
         return distorted.shared((self.key, "scores"), lambda: self._compare(distorted, reference))
 
     def _compare(self, distorted: Clip, reference: Clip) -> ChromaScores:
-        own, theirs = self._blocks(distorted), reference.shared(self.key, lambda: self._blocks(reference))
+        of_distorted, theirs = (
+            self._blocks(distorted),
+            reference.shared(self.key, lambda: self._blocks(reference)),
+        )
         scores, is_quiet = speed.entropy_difference(
-            own, theirs, self.settings["sigma_nn"], self.settings["nn_floor"]
+            of_distorted, theirs, self.settings["sigma_nn"], self.settings["nn_floor"]
         )
         # An optimiser could be rid of this feature by making its chroma flat.
-        failed = theirs.is_singular if distorted.for_loss else own.is_singular | theirs.is_singular
+        failed = theirs.is_singular if distorted.for_loss else of_distorted.is_singular | theirs.is_singular
         dtype = torch.float64 if _chroma(distorted)[0][0].dtype == torch.float64 else torch.float32
         scores, failed, is_quiet = (
-            each.view(distorted.batch, distorted.frames, 2)
-            for each in (torch.where(failed, 0.0, scores).to(dtype), failed, is_quiet)
+            values.view(distorted.batch, distorted.frames, 2)
+            for values in (torch.where(failed, 0.0, scores).to(dtype), failed, is_quiet)
         )
         both = scores.sum(2) / (~failed).sum(2).clamp(min=1)
         return ChromaScores(scores, both, (failed | is_quiet).all(2).to(dtype))
 
     def _blocks(self, clip: Clip) -> speed.Blocks:
         (planes, scale), factor = _chroma(clip), (self.settings["prescale"],)
-        small = [mix_planes(each.flatten(0, 1), speed.shrinking, factor, factor, scale) for each in planes]
+        small = [mix_planes(plane.flatten(0, 1), speed.shrinking, factor, factor, scale) for plane in planes]
         if (
             math.prod([side // speed.BLOCK * speed.BLOCK - speed.BLOCK + 1 for side in small[0].shape[1:]])
             <= speed.BLOCK**2
@@ -83,7 +86,7 @@ def _chroma(clip: Clip) -> tuple[list[Tensor], Scale]:
         raise InputError("VMAF v1 measures chroma, and these frames are grey; use the model v0.6.1")
     if isinstance(clip.source, Video):
         depth, (planes, (divisor, _)) = clip.source.bit_depth, clip.samples("ycbcr")
-        return [each.squeeze(2) for each in planes[1:]], (2 ** (depth - 8) * divisor / (2**depth - 1), -128)
+        return [plane.squeeze(2) for plane in planes[1:]], (2 ** (depth - 8) * divisor / (2**depth - 1), -128)
     video = clip.shared(
         "bt709 420", lambda: Video.from_rgb(clip.rgb, subsampling="420", full_range=False, matrix="bt709")
     )

@@ -94,7 +94,7 @@ class SSIMMap(Stage):
         """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""
         if mask is None:
             return list(self._run(ssim_means, x, y, scales))
-        return [masked_mean(each, mask, self.border) for each in self._run(ssim_maps, x, y, scales)]
+        return [masked_mean(maps, mask, self.border) for maps in self._run(ssim_maps, x, y, scales)]
 
     def means_of_planes(self, distorted: Clip, reference: Clip, channels: str, factor: int) -> list[Tensor]:
         """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
@@ -110,10 +110,10 @@ class SSIMMap(Stage):
     def _shared(
         self, name: str, compute: Callable[..., Any], distorted: Clip, reference: Clip, channels: str
     ) -> list[Any]:
-        (first, own), (second, theirs) = distorted.samples(channels), reference.samples(channels)
+        (first, x_scale), (second, y_scale) = distorted.samples(channels), reference.samples(channels)
         key = (name, distorted.resolve(channels) == "rgb", self.taps, self.c1, self.c2)
         return [
-            distorted.shared((key, index), partial(compute, x, y, (own, theirs)))
+            distorted.shared((key, index), partial(compute, x, y, (x_scale, y_scale)))
             for index, (x, y) in enumerate(zip(first, second, strict=True))
         ]
 

@@ -91,7 +91,7 @@ class Tubes(Stage):
             maps = resize(maps, (clip.height - border, clip.width - border), "bilinear")
             maps = F.pad(maps, (border // 2, (border + 1) // 2) * 2, "replicate") if border else maps
         side, grid = size // 2 if half_size else size, (clip.height // size, clip.width // size)
-        down, across = ((side, 1, each - side + 1) for each in maps.shape[-2:])
+        down, across = ((side, 1, length - side + 1) for length in maps.shape[-2:])
         boxes = mix_planes(maps.detach() if clip.for_loss else maps, run_means, down, across)
         boxes, state["boxes"] = after_history(boxes, state.get("boxes"), length - 1)
 
@@ -101,13 +101,13 @@ class Tubes(Stage):
         extent = (clip.height, clip.width), size, length, max(length - 1 - clip.start, 0), half_size
         gains = 1 - math.exp(-1 / (fps * settings["fast"])), 1 - math.exp(-1 / (fps * settings["slow"]))
         found = follow_tubes(boxes, vectors, dominant, *extent, *gains, settings["threshold"])
-        filtered, step, changes, is_open = (each.unflatten(2, grid) for each in found)
+        filtered, step, changes, is_open = (values.unflatten(2, grid) for values in found)
         variation = settings["strength"] * step * self._annoyance(changes, is_open)  # equations 3 and 5
         if not clip.for_loss:
             return filtered * (1 + variation), step
         # Filtered, a clip's first frames would count many times. The held factor stays below 2.
-        own = F.avg_pool2d(maps, side).narrow(2, 0, grid[0]).narrow(3, 0, grid[1])
-        return own * (2 - 1 / (1 + variation)), step
+        in_place = F.avg_pool2d(maps, side).narrow(2, 0, grid[0]).narrow(3, 0, grid[1])
+        return in_place * (2 - 1 / (1 + variation)), step
 
     def length(self, fps: float) -> int:
         """A tube's frames."""

@@ -54,16 +54,17 @@ def detail_cubes(
     """Each level's sums of `adm_level`."""
 
     def compute() -> list[Tensor]:
-        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
+        (x, x_scale), (y, y_scale) = _samples(distorted), _samples(reference)
         x, y, cubes = x.flatten(0, 1), y.flatten(0, 1), []
         for straight, diagonal in sensitivities:
-            level, *lows = adm_level(x, y, own, theirs, straight, diagonal, gain_limit, with_added)
+            level, *lows = adm_level(x, y, x_scale, y_scale, straight, diagonal, gain_limit, with_added)
             # To autograd all of a kernel's results depend on both pictures.
             x, y = (
-                low if each.requires_grad else low.detach() for low, each in zip(lows, (x, y), strict=True)
+                low if frames.requires_grad else low.detach()
+                for low, frames in zip(lows, (x, y), strict=True)
             )
             cubes.append(level)
-            own = theirs = UNSCALED
+            x_scale = y_scale = UNSCALED
         return cubes
 
     return distorted.shared(("adm cubes", sensitivities, gain_limit, with_added), compute)
@@ -91,14 +92,14 @@ class VIF(_Feature):
     """Visual information fidelity at four scales, (N, T, 4). A `gain_limit` of 1 does not reward contrast."""
 
     def _compare(self, distorted: Clip, reference: Clip) -> Tensor:
-        (x, own), (y, theirs) = _samples(distorted), _samples(reference)
+        (x, x_scale), (y, y_scale) = _samples(distorted), _samples(reference)
         x, y, shares = x.flatten(0, 1), y.flatten(0, 1), []
         least_gain = -math.inf if distorted.for_loss else 0.0
         for level, taps in enumerate(WINDOWS):
             if level:
-                x, y = low_pass(x, own, taps), low_pass(y, theirs, taps)
-                own = theirs = UNSCALED
-            kept, offered = vif_means(x, y, own, theirs, taps, least_gain, self.gain_limit)
+                x, y = low_pass(x, x_scale, taps), low_pass(y, y_scale, taps)
+                x_scale = y_scale = UNSCALED
+            kept, offered = vif_means(x, y, x_scale, y_scale, taps, least_gain, self.gain_limit)
             shares.append(kept / offered)
         return torch.stack(shares, -1)
 

@@ -146,7 +146,10 @@ def _parse(path: Path, text: str, is_header: IsHeader, wanted: str) -> Table:
             wanted,
         )
     return _under_header(
-        path, ((each, _split(path, text, each)) for each in _DELIMITERS + " "), is_header, wanted
+        path,
+        ((delimiter, _split(path, text, delimiter)) for delimiter in _DELIMITERS + " "),
+        is_header,
+        wanted,
     )
 
 
@@ -170,9 +173,9 @@ def _json_lines(path: Path, text: str) -> Lines:
         except (ValueError, RecursionError):
             value = None
         values = value if isinstance(value, list) else [value]
-        if not all(isinstance(each, dict) for each in values):
+        if not all(isinstance(value, dict) for value in values):
             raise InputError(f"{path}, line {line}: is not a JSON object")
-        records += [(line, each) for each in values]
+        records += [(line, value) for value in values]
         line += text.count("\n", start, at)
     keys = column_keys(label for _, record in records for label in record)
     labels = {keys[label]: label for _, record in reversed(records) for label in record}
@@ -222,7 +225,7 @@ def _under_header(path: Path, readings: Any, is_header: IsHeader, wanted: str) -
             found.append((sum(map(bool, lines[at][1])), delimiter, lines[at:]))
     if not found:
         raise InputError(f"{path}: has no header row with {wanted}")
-    _, delimiter, lines = max(found, key=lambda each: each[0])
+    _, delimiter, lines = max(found, key=lambda entry: entry[0])
     return _table(path, lines, delimiter)
 
 

@@ -77,7 +77,7 @@ class Augment(nn.Module):
         self.flip, self.turn = options.flag("flip", flip), options.flag("turn", turn)
         gains = {"brightness": brightness, "contrast": contrast, "saturation": saturation}
         self.strengths = (
-            *[options.number(name, each, 0, 1) for name, each in gains.items()],
+            *[options.number(name, gain, 0, 1) for name, gain in gains.items()],
             options.number("hue", hue, 0, 0.5),
         )
         self.data_range = checked_range(data_range)
@@ -112,8 +112,8 @@ class Augment(nn.Module):
             return _moved(values, moves, (-(-height // step[0]), -(-width // step[1])), step)
 
         frames = [
-            _like(each, [moved(plane, step) for plane, step in zip(planes, own, strict=True)])
-            for each, planes, own in zip((distorted, reference), pair, steps, strict=True)
+            _like(frames, [moved(plane, step) for plane, step in zip(planes, clips, strict=True)])
+            for frames, planes, clips in zip((distorted, reference), pair, steps, strict=True)
         ]
         given = {}
         if mask is not None:
@@ -175,8 +175,8 @@ def _like(frames: Frames, planes: list[Tensor]) -> Frames:
 def _step(plane: Tensor, like: Tensor) -> tuple[int, int]:
     """The reference's pixels for each sample of the plane, down and across."""
     sides = list(zip(like.shape[-2:], plane.shape[-2:], strict=True))
-    down, across = steps = [-(-whole // own) for whole, own in sides]
-    fits = all(-(-whole // step) == own for (whole, own), step in zip(sides, steps, strict=True))
+    down, across = steps = [-(-whole // clips) for whole, clips in sides]
+    fits = all(-(-whole // step) == clips for (whole, clips), step in zip(sides, steps, strict=True))
     if not fits or plane.shape[:2] != like.shape[:2]:
         raise InputError(
             f"distorted is {tuple(plane.shape)} and reference is {tuple(like.shape)}; "

@@ -62,7 +62,7 @@ class QualityLogger(pl.Callback):
         if not isinstance(outputs, Mapping) or not {"output", "target"} <= set(outputs):
             raise InputError('QualityLogger needs validation_step to return {"output": ..., "target": ...}')
         pair, given = (outputs["output"], outputs["target"]), {"mask": outputs.get("mask")}
-        metrics = [each.to(pl_module.device) for each in self.metrics.values()]
+        metrics = [metric.to(pl_module.device) for metric in self.metrics.values()]
         logs, _ = measure_call(metrics, *pair, given, metrics[0].data_range, wants_maps=self.worst > 0)
         results, scores = [log.result() for log in logs], self._scores.setdefault(dataloader_idx, [])
         rows = torch.stack([result.score for result in results], 1).tolist()
@@ -100,7 +100,9 @@ class QualityLogger(pl.Callback):
             pl_module.log_dict(logged, sync_dist=trainer.world_size > 1)
         folder = Path(trainer.log_dir or ".") / "worst"  # every process must ask: the answer is broadcast
         if trainer.is_global_zero and not trainer.sanity_checking:
-            worst = sorted((each for _, pictures in shards for each in pictures), key=lambda each: each[0])
+            worst = sorted(
+                (entry for _, pictures in shards for entry in pictures), key=lambda entry: entry[0]
+            )
             for rank, (_, picture) in enumerate(worst[: self.worst], 1):
                 self._show(trainer, folder, rank, picture)
 

@@ -94,7 +94,7 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
         chance = random.Random(
             int(torch.randint(1 << 62, ())) if self.seed is None else f"{self.seed} {index}"
         )
-        (pair,) = chance.choices(self._pairs, [each.frames for each in self._pairs])
+        (pair,) = chance.choices(self._pairs, [pair.frames for pair in self._pairs])
         start = chance.randint(0, pair.frames - self.frames)
         # Even corners keep the chroma samples in place.
         left, top = (
@@ -136,8 +136,8 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             size = framing.reference.size
             stamps = [source.frame_stamps() for source in (first, second)]
             counts = [
-                len(each) if each else sum(1 for _ in source.pictures)
-                for each, source in zip(stamps, (first, second), strict=True)
+                len(stamp) if stamp else sum(1 for _ in source.pictures)
+                for stamp, source in zip(stamps, (first, second), strict=True)
             ]
         if counts[0] != counts[1]:
             raise InputError(f"{distorted}: has {counts[0]} frames and {reference} has {counts[1]}; trim one")
@@ -145,8 +145,10 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             raise InputError(
                 f"{reference}: its {counts[0]} frames of {size[0]}x{size[1]} hold no clip; ask for less"
             )
-        own = _File(distorted, stamps[0], framing.distorted, ranges.distorted)
-        return _Pair((own, _File(reference, stamps[1], framing.reference, ranges.reference)), counts[0], size)
+        encode = _File(distorted, stamps[0], framing.distorted, ranges.distorted)
+        return _Pair(
+            (encode, _File(reference, stamps[1], framing.reference, ranges.reference)), counts[0], size
+        )
 
     def _read(self, file: _File, start: int, geometry: Geometry) -> Video:
         with closing(FileSource(file.name, RawOptions(), threads=1)) as source:

@@ -24,7 +24,7 @@ class Colours(NamedTuple):
         like = like.new_empty(len(like), dtype=torch.promote_types(like.dtype, torch.float32))
         draws = (2 * torch.rand(4, len(like), device="cpu") - 1).tolist()
         brightness, contrast, saturation, hue = (
-            strength * constant(each, like) for strength, each in zip(strengths, draws, strict=True)
+            strength * constant(draw, like) for strength, draw in zip(strengths, draws, strict=True)
         )
         return Colours(brightness, 1 + contrast, 1 + saturation, 2 * torch.pi * hue)
 
@@ -42,7 +42,7 @@ class Colours(NamedTuple):
         luma, *chroma = signal_planes(video)
         if chroma:
             cb, cr = (
-                enhance.adjust_contrast(each, self.contrast * self.saturation, False) for each in chroma
+                enhance.adjust_contrast(plane, self.contrast * self.saturation, False) for plane in chroma
             )
             cosine, sine = self.hue.cos().view(-1, 1, 1, 1), self.hue.sin().view(-1, 1, 1, 1)
             chroma = [cosine * cb - sine * cr, sine * cb + cosine * cr]

@@ -24,13 +24,13 @@ inlined: Callable[[Any], Any] = triton.jit
 def kernel(function: Callable[..., None]) -> Any:
     """Only sample types and `tl.constexpr` arguments select a build, so a new frame size builds nothing."""
     parameters = inspect.signature(function).parameters
-    varying = [name for name, each in parameters.items() if each.annotation is not tl.constexpr]
+    varying = [name for name, parameter in parameters.items() if parameter.annotation is not tl.constexpr]
     return triton.jit(function, do_not_specialize=varying, do_not_specialize_on_alignment=varying)
 
 
 def launch(function: Any, programs: int, *arguments: Any, warps: int = 4) -> None:
     """On the current stream of the tensors' device. Raises `KernelUnavailableError`."""
-    tensor = next(each for each in arguments if isinstance(each, Tensor))
+    tensor = next(argument for argument in arguments if isinstance(argument, Tensor))
     try:
         with torch.cuda.device_of(tensor):
             function[(programs,)](*arguments, num_warps=warps)

@@ -57,18 +57,23 @@ def _split(
             exists = live & (row < height)
             tl.store(x_low + place_of(plane, row, column, height, width), lows[0], exists)
             tl.store(y_low + place_of(plane, row, column, height, width), lows[2], exists)
-            own, offered = (highs[0], lows[1], highs[1]), (highs[2], lows[3], highs[3])
-            restored, added = _restored_details(own, offered, gain_limit), tl.full((LANES,), 0, tl.float32)
+            x_details, offered = (highs[0], lows[1], highs[1]), (highs[2], lows[3], highs[3])
+            restored, added = (
+                _restored_details(x_details, offered, gain_limit),
+                tl.full((LANES,), 0, tl.float32),
+            )
             start, area = details + place_of(DETAILS * plane, row, column, height, width), height * width
             kept = added
             for band in tl.static_range(3):
                 weight = diagonal if band == 2 else straight
-                added += tl.abs(own[band] - restored[band]) * weight
+                added += tl.abs(x_details[band] - restored[band]) * weight
                 tl.store(start + (band + 1) * area, tl.abs(restored[band]) * weight, exists)
                 tl.store(start + (band + 4) * area, tl.abs(offered[band]) * weight, exists)
                 if DETAILS > 7:
                     kept += tl.abs(restored[band]) * weight
-                    tl.store(start + (band + 8) * area, tl.abs(own[band] - restored[band]) * weight, exists)
+                    tl.store(
+                        start + (band + 8) * area, tl.abs(x_details[band] - restored[band]) * weight, exists
+                    )
             tl.store(start, added, exists)
             if DETAILS > 7:
                 tl.store(start + 7 * area, kept, exists)
@@ -94,7 +99,7 @@ def _cubes(
     tall, wide, first = height + 2 * above, width + 2 * beside, details_each * plane + masker
     source = details, tall * wide, wide, 1.0, 0.0
     around = columns_from(beside + column - 1, wide, 3, MIRROR_REPEATING_END)
-    own = columns_from(beside + column, wide, 1, IGNORED)
+    centre_column = columns_from(beside + column, wide, 1, IGNORED)
     upper = _three(source, first, above + top - 1, tall, around, live)[0]
     middle, centre = _three(source, first, above + top, tall, around, live)
     cubes = (tl.full((LANES,), 0, tl.float32),) * BANDS
@@ -104,7 +109,7 @@ def _cubes(
         masking = (upper + middle + lower + centre) * _MASKING_SHARE
         grown: Lanes = ()
         for band in tl.static_range(BANDS):
-            value = read_row(source, first + band + 1, row, tall, own, exists, IGNORED)[0]
+            value = read_row(source, first + band + 1, row, tall, centre_column, exists, IGNORED)[0]
             value = at_least(value - masking, 0.0) if band < 3 else value
             grown = grown + (cubes[band] + tl.where(exists, value * value * value, 0.0),)
         cubes, upper, middle, centre = grown, middle, lower, below

@@ -47,9 +47,9 @@ def adm_level(
     a third row has the detail that was added, as far as the kept detail does not mask it.
     """
     (x_low, x_bands), (y_low, y_bands) = split(x, DB2, True, x_scale), split(y, DB2, True, y_scale)
-    own, offered = tuple(map(_scored_region, x_bands)), tuple(map(_scored_region, y_bands))
-    restored, weights = restored_details(own, offered, gain_limit), (straight, straight, diagonal)
-    added = [(own[band] - restored[band]).abs() * weights[band] for band in range(3)]
+    details, offered = tuple(map(_scored_region, x_bands)), tuple(map(_scored_region, y_bands))
+    restored, weights = restored_details(details, offered, gain_limit), (straight, straight, diagonal)
+    added = [(details[band] - restored[band]).abs() * weights[band] for band in range(3)]
     kept = [restored[band].abs() * weights[band] for band in range(3)]
     visible = [*_unmasked(kept, added), *[_inner(offered[band]).abs() * weights[band] for band in range(3)]]
     visible += _unmasked(added, kept) if with_added else []

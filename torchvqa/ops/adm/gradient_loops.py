@@ -37,11 +37,11 @@ def _signed(slope: Lanes, of: Lanes) -> Lanes:
 
 
 @inlined
-def _cube_slopes(own: Lanes, kept: Lanes, weight: float, maskings: Any, by: Any) -> tuple[Lanes, Lanes]:
+def _cube_slopes(details: Lanes, kept: Lanes, weight: float, maskings: Any, by: Any) -> tuple[Lanes, Lanes]:
     """By the weighted magnitudes of what is kept and of what is added."""
     return (
         square(at_least(abs(kept) * weight - maskings[0], 0)) * by[0],
-        square(at_least(abs(own - kept) * weight - maskings[1], 0)) * by[2],
+        square(at_least(abs(details - kept) * weight - maskings[1], 0)) * by[2],
     )
 
 
@@ -73,12 +73,12 @@ def details(
             x_rows, y_rows, x_halves, y_halves
         )  # fmt: skip
         for column in range(0, columns + 4, LANES):
-            own, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
-            kept, at = _restored_details(own, offered, gain_limit), number * line + column
-            added = (abs(own[0] - kept[0]) + abs(own[1] - kept[1])) * straight + abs(
-                own[2] - kept[2]
+            details, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
+            kept, at = _restored_details(details, offered, gain_limit), number * line + column
+            added = (abs(details[0] - kept[0]) + abs(details[1] - kept[1])) * straight + abs(
+                details[2] - kept[2]
             ) * diagonal
-            store_each(bands, at, area, own + offered + kept)
+            store_each(bands, at, area, details + offered + kept)
             store_each(
                 maskers, at, area, (added, (abs(kept[0]) + abs(kept[1])) * straight + abs(kept[2]) * diagonal)
             )

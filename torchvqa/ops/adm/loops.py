@@ -64,8 +64,11 @@ def split_row(
 @inlined
 def details_at(halves: Array, column: int, line: int) -> Any:
     """Horizontal, vertical and diagonal."""
-    own, following = load_each(halves, column, line, 4), load_each(halves, column + 1, line, 4)
-    low, high = (own[0], own[1], following[0], following[1]), (own[2], own[3], following[2], following[3])
+    filtered, following = load_each(halves, column, line, 4), load_each(halves, column + 1, line, 4)
+    low, high = (
+        (filtered[0], filtered[1], following[0], following[1]),
+        (filtered[2], filtered[3], following[2], following[3]),
+    )
     return _dot(high, _LOW), _dot(low, _HIGH), _dot(high, _HIGH)
 
 
@@ -100,9 +103,13 @@ def cubes(
 
         at, added_at = number % 3 * 7 * line, number % 3 * 4 * line
         for column in range(0, columns + 2, LANES):
-            own, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
-            kept = _restored_details(own, offered, gain_limit)
-            a, b, c = abs(own[0] - kept[0]), abs(own[1] - kept[1]), abs(own[2] - kept[2]) * diagonal
+            details, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
+            kept = _restored_details(details, offered, gain_limit)
+            a, b, c = (
+                abs(details[0] - kept[0]),
+                abs(details[1] - kept[1]),
+                abs(details[2] - kept[2]) * diagonal,
+            )
             store(ring, at + column, (a + b) * straight + c)
             for_kept = abs(kept[0]) * straight, abs(kept[1]) * straight, abs(kept[2]) * diagonal
             for_offered = abs(offered[0]) * straight, abs(offered[1]) * straight, abs(offered[2]) * diagonal
@@ -136,7 +143,7 @@ def _add_cubes(
     """Of three lines of the row that starts at `at`. With a `row_length`, the rows' first lines mask."""
     a = b = c = masking = splat(0)
     for column in range(0, columns, LANES):
-        own, used = (
+        centre, used = (
             load_each(ring, at + first_line * line + column + 1, line, 3),
             first_lanes(columns - column),
         )
@@ -145,8 +152,8 @@ def _add_cubes(
             masking = (
                 around + _column_sum(ring, column + 2, row_length) + load(ring, at + column + 1)
             ) * MASKING_SHARE
-        a += _cube(at_least(own[0] - masking, 0), used)
-        b += _cube(at_least(own[1] - masking, 0), used)
-        c += _cube(at_least(own[2] - masking, 0), used)
+        a += _cube(at_least(centre[0] - masking, 0), used)
+        b += _cube(at_least(centre[1] - masking, 0), used)
+        c += _cube(at_least(centre[2] - masking, 0), used)
     for index, value in enumerate((total(a), total(b), total(c))):
         sums[first + index] += value

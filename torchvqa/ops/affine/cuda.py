@@ -51,14 +51,14 @@ def _refitted(field: Lanes, model: Lanes, limit: Lanes, AT_ONCE: tl.constexpr) -
     of_x, of_y, of_u, of_v = mass, mass, mass, mass
     xx, xy, yy, xu, yu, xv, yv = mass, mass, mass, mass, mass, mass, mass
     for done in range(0, field[1] * field[2], AT_ONCE):
-        own, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)
+        vector, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)
         w = tl.where(exists, _tukey_weight(squared, limit), 0.0)
         mass, of_x, of_y, of_u, of_v = (
             mass + w,
-            of_x + w * own[0],
-            of_y + w * own[1],
-            of_u + w * own[2],
-            of_v + w * own[3],
+            of_x + w * vector[0],
+            of_y + w * vector[1],
+            of_u + w * vector[2],
+            of_v + w * vector[3],
         )
     share = 1 / tl.sum(mass, 0)
     centre = (
@@ -68,9 +68,14 @@ def _refitted(field: Lanes, model: Lanes, limit: Lanes, AT_ONCE: tl.constexpr) -
         tl.sum(of_v, 0) * share,
     )
     for done in range(0, field[1] * field[2], AT_ONCE):
-        own, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)  # noqa: RUF059
+        vector, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)  # noqa: RUF059
         w = tl.where(exists, _tukey_weight(squared, limit), 0.0) * share
-        x, y, u, v = own[0] - centre[0], own[1] - centre[1], own[2] - centre[2], own[3] - centre[3]
+        x, y, u, v = (
+            vector[0] - centre[0],
+            vector[1] - centre[1],
+            vector[2] - centre[2],
+            vector[3] - centre[3],
+        )
         xx, xy, yy = xx + w * x * x, xy + w * x * y, yy + w * y * y
         xu, yu, xv, yv = xu + w * x * u, yu + w * y * u, xv + w * x * v, yv + w * y * v
     moments = tl.sum(xx, 0), tl.sum(xy, 0), tl.sum(yy, 0)

@@ -54,8 +54,8 @@ def dominant_motion(
 ) -> None:  # fmt: skip
     """`blocks` has a line for each of x, y, the vectors' two parts u and v, and the weights."""
     count, start, zero = rows * columns, task * rows * columns, splat(0)
-    for each in range(4):
-        store(blocks, each * line + count, zero)
+    for quantity in range(4):
+        store(blocks, quantity * line + count, zero)
     for row in range(rows):
         for column in range(columns):
             at = row * columns + column

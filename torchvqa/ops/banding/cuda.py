@@ -43,7 +43,7 @@ def _marked_codes(
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
     source, zero = (x, x_plane, x_row, x_gain, x_offset), tl.full((LANES,), 0, tl.float32)
     columns = columns_from(column - _REACH, width, _SIDE + 2, REPEAT)
-    older, above, flats, own = (zero,) * 9, (zero,) * 8, (zero,) * 7, (zero,) * 4
+    older, above, flats, recent = (zero,) * 9, (zero,) * 8, (zero,) * 7, (zero,) * 4
     for step in range(rows + 2 * _REACH + 2):
         row = top - _REACH + step
         newer = _ten_bits(read_row(source, plane, row, height, columns, live, REPEAT), to_ten_bits)
@@ -57,15 +57,15 @@ def _marked_codes(
                 (column - _REACH + at >= 0) & (column - _REACH + at < width) & (row >= 2) & (row - 2 < height)
             )
             flat += tl.where(exists & (above[at] == above[at + 1]) & (above[at] == codes[at]), 1.0, 0.0)
-        flats, own = (
+        flats, recent = (
             (flat, flats[0], flats[1], flats[2], flats[3], flats[4], flats[5]),
-            (above[_REACH], own[0], own[1], own[2]),
+            (above[_REACH], recent[0], recent[1], recent[2]),
         )
         total, done = (
             flats[0] + flats[1] + flats[2] + flats[3] + flats[4] + flats[5] + flats[6],
             row - _REACH - 2,
         )
-        marked = tl.where(total > bound, own[_REACH], -1 - own[_REACH])
+        marked = tl.where(total > bound, recent[_REACH], -1 - recent[_REACH])
         tl.store(
             out + place_of(plane, done, column, height, width), marked, live & (done >= top) & (done < height)
         )
@@ -85,20 +85,20 @@ def _modes(
     stride: int, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    source, own = (x, x_plane, x_row * stride, x_gain, x_offset), tl.full((LANES,), 0, tl.float32)
+    source, same = (x, x_plane, x_row * stride, x_gain, x_offset), tl.full((LANES,), 0, tl.float32)
     near = columns_from(column - 1, width, 3, REPEAT)
     columns = (near[0][0] * stride, live), (near[1][0] * stride, live), (near[2][0] * stride, live)
-    upper, middle = own, own
+    upper, middle = same, same
     for step in range(rows + 2):
         row = top + step - 2
         below = read_row(source, plane, row + 1, height, columns, live, REPEAT)
         lower = _commonest(_code_of(below[0]), _code_of(below[1]), _code_of(below[2]))
         code = _commonest(upper, middle, lower)
-        result = tl.where((row == 0) | (row == height - 1), own, tl.where(own < 0, -1 - code, code))
+        result = tl.where((row == 0) | (row == height - 1), same, tl.where(same < 0, -1 - code, code))
         tl.store(
             out + place_of(plane, row, column, height, width), result, live & (row >= top) & (row < height)
         )
-        upper, middle, own = middle, lower, below[1]
+        upper, middle, same = middle, lower, below[1]
 
 
 def modes(marked: Tensor, halves: bool) -> Tensor:

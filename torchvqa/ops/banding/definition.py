@@ -96,15 +96,15 @@ def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
         bins = (padded.narrow(2, down, height).narrow(3, across, width) - first_bin).clamp_(0, 2 * count + 2)
         counts.scatter_add_(1, bins.long(), one)
     found = counts[:, 1:-1].to(marked.dtype if marked.is_floating_point() else torch.float32).unbind(1)
-    own = found[count].clamp(min=1)
-    best = torch.zeros_like(own)
+    same = found[count].clamp(min=1)
+    best = torch.zeros_like(same)
     for step in range(1, count + 1):
         weight, least, greatest = steps[3 * step - 3 : 3 * step]
         other, is_visible = (
             torch.maximum(found[count + step], found[count - step]),
             (marked >= least) & (marked <= greatest),
         )
-        best = torch.maximum(best, is_visible * (weight * own * other / (own + other)))
+        best = torch.maximum(best, is_visible * (weight * same * other / (same + other)))
     return best
 
 

@@ -56,7 +56,7 @@ def marked_codes(
         for at in range(newer, newer + wide + 2 if to_ten_bits else 0, LANES):
             code = rounded(rounded(load(raw, at)) * to_ten_bits + _PAST_A_TIE)
             store(raw, at, where(0 < code, at_most(code, LARGEST_CODE), 0))  # noqa: SIM300
-        below, own = step % 8 * line, (step + 7) % 8 * line
+        below, middle_row = step % 8 * line, (step + 7) % 8 * line
         for column in range(0, wide + 1, LANES):
             code = load(raw, older + column)
             if undithers:
@@ -67,9 +67,9 @@ def marked_codes(
             store(codes, below + column, code)
         exists, oldest = step >= 2 and 0 <= row - 2 < tiles.height, (step + 1) % 8 * line
         for column in range(0, wide, LANES):
-            code, (inside, total) = load(codes, own + column), load_each(columns_of, column, line, 2)
+            code, (inside, total) = load(codes, middle_row + column), load_each(columns_of, column, line, 2)
             flat = where(code == load(codes, below + column), inside if exists else splat(0), 0)
-            flat = where(code == load(codes, own + column + 1), flat, 0)
+            flat = where(code == load(codes, middle_row + column + 1), flat, 0)
             store(columns_of, line + column, total + flat - load(flats, oldest + column))
             store(flats, below + column, flat)
         target, middle = (plane * tiles.height + row - _REACH - 2) * tiles.width + left, (step + 4) % 8 * line
@@ -111,13 +111,13 @@ def modes(
                 store(across, at + column, _commonest(a, b, c))
         target, is_inner = (plane * tiles.height + row - 1) * columns, 1 < row < tiles.height
         for column in range(0, columns if row > top else 0, LANES):
-            own = load(marked, last + 1 + column)
+            centre = load(marked, last + 1 + column)
             if is_inner:
                 code = _commonest(
                     load(across, oldest + column), load(across, last + column), load(across, at + column)
                 )
-                own = where(own < 0, -1 - code, code)
-            store_first(out, target + column, columns - column, own)
+                centre = where(centre < 0, -1 - code, code)
+            store_first(out, target + column, columns - column, centre)
 
 
 @compiled
@@ -190,15 +190,15 @@ def _score_row(
             last = 0
             continue
         for lane in range(min(LANES, ends - first)):
-            own = int(bins[np.uint64(centres + first + lane)])
-            at = (first + lane) * stride + own - first_step - (LANES - 1)
-            if own == last and own:
+            centre_code = int(bins[np.uint64(centres + first + lane)])
+            at = (first + lane) * stride + centre_code - first_step - (LANES - 1)
+            if centre_code == last and centre_code:
                 leaving = load_each(histograms, at - stride, apart, 2)
                 entering = load_each(histograms, at + (window - 1) * stride, apart, 2)
                 down, up = down + (entering[0] - leaving[0]), up + (entering[1] - leaving[1])
-            elif own:
+            elif centre_code:
                 down, up = _window_sums(histograms, at, apart, window, stride)
-            last = own
+            last = centre_code
             store(square, lane * LANES, at_least(up, backwards(down)))
         store_each(square, 0, LANES, transposed(load_each(square, 0, LANES, LANES)))
         if not first_step:
@@ -235,9 +235,12 @@ def banding_map(
         _move_down(bins, spans, row + window, max(row, 0), line, histograms, stride)
         if row < 0:
             continue
-        own, target = row + 1 + window // 2, (plane * tiles.height + top + row) * tiles.width + left
-        begins = max(int(spans[2 * own]) - window // 2, 0) // LANES * LANES
-        ends, centres = min(int(spans[2 * own + 1]) - window // 2, columns), own * line + window // 2
+        centre_row, target = row + 1 + window // 2, (plane * tiles.height + top + row) * tiles.width + left
+        begins = max(int(spans[2 * centre_row]) - window // 2, 0) // LANES * LANES
+        ends, centres = (
+            min(int(spans[2 * centre_row + 1]) - window // 2, columns),
+            centre_row * line + window // 2,
+        )
         for column in range(begins, ends, LANES):
             store(results, column, splat(0))
         for first_step in range(0, margin if begins < ends else 0, LANES):

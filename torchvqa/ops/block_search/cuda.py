@@ -65,7 +65,7 @@ def _search(
 ) -> None:  # fmt: skip
     frame, number, corner, pixel, exists, live = blocks_of(count, rows, columns, TALL, WIDE, BLOCKS, PIXELS)
     row, column = corner[0] + pixel[0], corner[1] + pixel[1]
-    own, side = read_block(current, frame, row, column, height, width, live), 2 * radius + 1
+    pixels, side = read_block(current, frame, row, column, height, width, live), 2 * radius + 1
     least, winner = tl.full((BLOCKS, 1), float("inf"), tl.float32), tl.full((BLOCKS, 1), 1 << 62, tl.int64)
     for field in range(tl.where(kind == _NEARBY, 1, tl.where(kind == _NEIGHBOURS, 6, 3))):
         # The block's own vector, zero, and then the typical one or those of its neighbours.
@@ -87,7 +87,7 @@ def _search(
         for step in range(side * side):
             x, y = left + step % side - radius, top + step // side - radius
             other = read_block(previous, frame, row + y, column + x, height, width, live)
-            cost = tl.sum(tl.abs(other - own), 1, keep_dims=True)
+            cost = tl.sum(tl.abs(other - pixels), 1, keep_dims=True)
             fits = (corner[1] + x >= 0) & (corner[1] + x <= width - WIDE)
             fits = fits & (corner[0] + y >= 0) & (corner[0] + y <= height - TALL)
             cost = tl.where(fits | (inside == 0), cost, float("inf"))
@@ -128,7 +128,7 @@ def _best(
 
 
 def on_blocks(
-    function: Any, x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], *own: Any
+    function: Any, x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], *rest: Any
 ) -> None:
     pixels, (rows, columns) = triton.next_power_of_2(block[0] * block[1]), vectors.shape[-3:-1]
     if pixels > _MOST_PIXELS:
@@ -136,7 +136,7 @@ def on_blocks(
     blocks = max(LANES // pixels, 1)
     tensors = x.float().contiguous(), y.float().contiguous(), vectors.long().contiguous()
     programs = -(-len(x) * rows * columns // blocks)
-    launch(function, programs, *x.shape, rows, columns, *tensors, *own, *block, blocks, pixels)
+    launch(function, programs, *x.shape, rows, columns, *tensors, *rest, *block, blocks, pixels)
 
 
 @kernel

@@ -47,8 +47,8 @@ def search(size: int) -> Callable[..., None]:
         for row in range(size):
             for part in range((size + LANES - 1) // LANES):
                 column = part * LANES
-                own = load_first(block, block_at + row * width + column, size - column)
-                cost = abs(own - load_first(patch, patch_at + row * stride + column, size - column))
+                pixels = load_first(block, block_at + row * width + column, size - column)
+                cost = abs(pixels - load_first(patch, patch_at + row * stride + column, size - column))
                 costs, others = others, costs + cost
         return total(costs + others)
 

@@ -25,13 +25,13 @@ def block_ssim(rows: int, columns: int) -> Callable[..., None]:
         for index in range(task * grid.columns, (task + 1) * grid.columns):
             top = task % grid.rows * rows + vectors[2 * index + 1]
             left = (index - task * grid.columns) * columns + vectors[2 * index]
-            own, start, stride = patch_at(x, grid, frame, top, left, rows, columns, x_spare)
+            first, start, stride = patch_at(x, grid, frame, top, left, rows, columns, x_spare)
             other = patch_at(y, grid, frame, top, left, rows, columns, y_spare)[0]
             sums = differences = contrasts = errors = splat(0)
             for column in range(0, columns, LANES):
                 for row in range(rows):
                     at = start + row * stride + column
-                    a, b = load_first(own, at, columns - column), load_first(other, at, columns - column)
+                    a, b = load_first(first, at, columns - column), load_first(other, at, columns - column)
                     sums += a + b
                     differences += a - b
             level, bias = share * total(sums), share * total(differences)
@@ -39,7 +39,7 @@ def block_ssim(rows: int, columns: int) -> Callable[..., None]:
                 used = first_lanes(columns - column)
                 for row in range(rows):
                     at = start + row * stride + column
-                    a, b = load_first(own, at, columns - column), load_first(other, at, columns - column)
+                    a, b = load_first(first, at, columns - column), load_first(other, at, columns - column)
                     contrast, error = where(used, a + b - level, 0), where(used, a - b - bias, 0)
                     contrasts += contrast * contrast
                     errors += error * error

@@ -35,6 +35,6 @@ CHANGE_TAPS = gaussian_taps(5, 1.0)
 def mean_change(now: Tensor, before: Tensor, scale: Scale) -> Tensor:
     """The mean absolute difference of samples (B, H, W) after a blur."""
     size = len(CHANGE_TAPS)
-    now, before = (scale_codes(mirror_pad(each, size // 2), (scale[0], 0)) for each in (now, before))
+    now, before = (scale_codes(mirror_pad(frames, size // 2), (scale[0], 0)) for frames in (now, before))
     (change,) = windowed(lambda padded: (blur(padded, CHANGE_TAPS),), [now - before], size)
     return plane_mean(change.abs())

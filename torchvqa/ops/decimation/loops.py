@@ -87,8 +87,8 @@ def backward(
     filters = len(taps) // size
     bottom, right = 2 * (height - 1) + down + size, 2 * (width - 1) + across + size
     for number in range(top, top + rows):
-        for each in range(filters):
-            first = (plane * filters + each) * filters * height * width
+        for band in range(filters):
+            first = (plane * filters + band) * filters * height * width
             for column in range(0, len(narrow), LANES):
                 store(narrow, column, splat(0))
             _add_readers(upstream, first, height, width, taps, size, number - down, narrow)
@@ -101,11 +101,11 @@ def backward(
                 evens = odds = splat(0)
                 for tap in range(0, size, 2):
                     value = load(narrow, size + column - (tap >> 1))
-                    evens += value * taps[np.uint64(each * size + tap)]
+                    evens += value * taps[np.uint64(band * size + tap)]
                     if tap + 1 < size:
-                        odds += value * taps[np.uint64(each * size + tap + 1)]
+                        odds += value * taps[np.uint64(band * size + tap + 1)]
                 one, two = interleaved(evens, odds)
-                if each:
+                if band:
                     one, two = one + load(wide, 2 * column), two + load(wide, 2 * column + LANES)
                 store_each(wide, 2 * column, LANES, (one, two))
         for beyond in range(across, max(right - columns, 0)):

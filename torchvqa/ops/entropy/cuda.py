@@ -28,13 +28,13 @@ def _block_entropy(
                 word = word << 8 | _code(corner, pixel, x_row, x_gain, x_offset, exists)
             words = words + (word,)
         logs = tl.full((LANES,), 0, tl.float32)
-        for own in range(_BLOCK * _BLOCK):
+        for centre in range(_BLOCK * _BLOCK):
             code, others = (
-                _code(corner, own, x_row, x_gain, x_offset, exists),
+                _code(corner, centre, x_row, x_gain, x_offset, exists),
                 tl.full((LANES,), 0, tl.uint32),
             )
-            for each in tl.static_range(len(words)):
-                unlike = words[each] ^ code * 0x01010101
+            for packed in tl.static_range(len(words)):
+                unlike = words[packed] ^ code * 0x01010101
                 others += ((unlike & 0x7F7F7F7F) + 0x7F7F7F7F | unlike) >> 7 & 0x01010101
             logs += tl.log2(-(others * 0x01010101 >> 24).to(tl.float32) + _BLOCK * _BLOCK)
         entropy = tl.log2(1.0 * _BLOCK * _BLOCK) - logs / (_BLOCK * _BLOCK)

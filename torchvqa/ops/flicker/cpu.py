@@ -25,8 +25,8 @@ def error_change(
     _loops.error_change(
         count * tiles.down * tiles.across,
         *[
-            planes_of(each, scale, REPEAT)
-            for each, scale in zip((x, y, x_before, y_before), scales, strict=True)
+            planes_of(frames, scale, REPEAT)
+            for frames, scale in zip((x, y, x_before, y_before), scales, strict=True)
         ],
         *(
             tiles,

@@ -38,7 +38,7 @@ def _error_change(
         )
         there = columns_from(column + tl.load(vectors + 2 * block, live, 0).to(tl.int32), width, 1, REPEAT)
         earlier = row + tl.load(vectors + 2 * block + 1, live, 0).to(tl.int32)
-        own = read_row((x, x_plane, x_row, x_gain, x_offset), plane, row, height, here, live, REPEAT)[0]
+        distorted = read_row((x, x_plane, x_row, x_gain, x_offset), plane, row, height, here, live, REPEAT)[0]
         other = read_row((y, y_plane, y_row, y_gain, y_offset), plane, row, height, here, live, REPEAT)[0]
         own_moved = read_row(
             (u, u_plane, u_row, u_gain, u_offset), plane, earlier, height, there, live, REPEAT
@@ -46,7 +46,7 @@ def _error_change(
         moved = read_row((v, v_plane, v_row, v_gain, v_offset), plane, earlier, height, there, live, REPEAT)[
             0
         ]
-        change = _weighted_change(own - other - (own_moved - moved), other - moved, tolerance)
+        change = _weighted_change(distorted - other - (own_moved - moved), other - moved, tolerance)
         tl.store(out + place_of(plane, row, column, height, width), change, live & (row < height))
 
 

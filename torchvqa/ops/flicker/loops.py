@@ -14,8 +14,8 @@ _weighted_change = for_lanes(weighted_change)
 @compiled
 def error_change(
     task: int, x: Planes, y: Planes, x_before: Planes, y_before: Planes, tiles: Tiling, grid: Grid,
-    vectors: Array, size: int, tolerance: float, out: Array, line: int, margin: int, own: Array, other: Array,
-    own_moved: Array, other_moved: Array, own_near: Array, other_near: Array,
+    vectors: Array, size: int, tolerance: float, out: Array, line: int, margin: int,
+    x_row: Array, y_row: Array, x_moved: Array, y_moved: Array, x_near: Array, y_near: Array,
 ) -> None:  # fmt: skip
     """Tiles are whole blocks. `near` holds the frames before with a `margin`, in which most vectors end."""
     plane, top, left, rows, columns = tile_of(task, tiles)
@@ -26,7 +26,7 @@ def error_change(
         left - margin,
         rows + 2 * margin,
         columns + 2 * margin,
-        own_near,
+        x_near,
         0,
         line,
     )
@@ -37,7 +37,7 @@ def error_change(
         left - margin,
         rows + 2 * margin,
         columns + 2 * margin,
-        other_near,
+        y_near,
         0,
         line,
     )
@@ -54,18 +54,18 @@ def error_change(
                             (margin + down + number) * line + margin + across + part,
                             number * line + column + part,
                         )
-                        store(own_moved, target, load(own_near, at))
-                        store(other_moved, target, load(other_near, at))
+                        store(x_moved, target, load(x_near, at))
+                        store(y_moved, target, load(y_near, at))
             else:
-                read_tile(x_before, plane, top + down, left + across, tall, wide, own_moved, column, line)
-                read_tile(y_before, plane, top + down, left + across, tall, wide, other_moved, column, line)
+                read_tile(x_before, plane, top + down, left + across, tall, wide, x_moved, column, line)
+                read_tile(y_before, plane, top + down, left + across, tall, wide, y_moved, column, line)
         for number in range(tall):
-            read_tile(x, plane, top + row + number, left, 1, columns, own, 0, 0)
-            read_tile(y, plane, top + row + number, left, 1, columns, other, 0, 0)
+            read_tile(x, plane, top + row + number, left, 1, columns, x_row, 0, 0)
+            read_tile(y, plane, top + row + number, left, 1, columns, y_row, 0, 0)
             target = (plane * tiles.height + top + row + number) * tiles.width + left
             for column in range(0, columns, LANES):
-                now, before = load(other, column), load(other_moved, number * line + column)
-                change = load(own, column) - now - (load(own_moved, number * line + column) - before)
+                now, before = load(y_row, column), load(y_moved, number * line + column)
+                change = load(x_row, column) - now - (load(x_moved, number * line + column) - before)
                 store_first(
                     out, target + column, columns - column, _weighted_change(change, now - before, tolerance)
                 )

@@ -10,7 +10,9 @@ _loops = Loops(__package__)
 
 
 def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor, levels: int) -> Tensor:
-    dense = [each.float().contiguous() for each in (x.movedim(1, -1), y.movedim(1, -1), x_weights, y_weights)]
+    dense = [
+        tensor.float().contiguous() for tensor in (x.movedim(1, -1), y.movedim(1, -1), x_weights, y_weights)
+    ]
     out, bins = new_floats(len(x), levels), Scratch(line_for(x.shape[1]))
     _loops.histogram_matches(out.numel(), *dense, *x.shape[1:], levels, out, bins, bins)
     return out

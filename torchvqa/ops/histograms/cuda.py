@@ -41,16 +41,18 @@ def _histogram_matches(
             ((number % cells + 1) * width - 1) // cells,
         )
         cell = (first + top) * width + left, width, bottom + 1 - top, right + 1 - left
-        own = _histogram(x, x_weights, channels, cell, PLACES, CHANNELS)
+        x_bins = _histogram(x, x_weights, channels, cell, PLACES, CHANNELS)
         other = _histogram(y, y_weights, channels, cell, PLACES, CHANNELS)
-        matches += tl.sum(tl.minimum(own[0], other[0], tl.PropagateNan.ALL), 0) + own[1] * other[1]
+        matches += tl.sum(tl.minimum(x_bins[0], other[0], tl.PropagateNan.ALL), 0) + x_bins[1] * other[1]
     tl.store(out + tl.program_id(0), matches / (cells * cells))
 
 
 def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor, levels: int) -> Tensor:
     if x.shape[1] > _MOST_CHANNELS:
         raise NoKernelError
-    dense = [each.float().contiguous() for each in (x.movedim(1, -1), y.movedim(1, -1), x_weights, y_weights)]
+    dense = [
+        tensor.float().contiguous() for tensor in (x.movedim(1, -1), y.movedim(1, -1), x_weights, y_weights)
+    ]
     out = new_floats(x, len(x), levels)
     launch(
         _histogram_matches, out.numel(), *dense, *x.shape[1:], levels, out, _PLACES, _MOST_CHANNELS, warps=16

@@ -32,9 +32,9 @@ def histogram_matches(x: Tensor, y: Tensor, x_weights: Tensor, y_weights: Tensor
     """
     pair, matches = [x.relu() * x_weights.unsqueeze(1), y.relu() * y_weights.unsqueeze(1)], []
     for level in range(levels):
-        cells = [cell_means(each, (2**level, 2**level)) for each in pair]
-        totals = [each.sum(1, keepdim=True) for each in cells]
-        first, second = (each / (total + (total == 0)) for each, total in zip(cells, totals, strict=True))
+        cells = [cell_means(maps, (2**level, 2**level)) for maps in pair]
+        totals = [means.sum(1, keepdim=True) for means in cells]
+        first, second = (means / (total + (total == 0)) for means, total in zip(cells, totals, strict=True))
         both_empty = (totals[0] + totals[1]).squeeze(1) == 0
         matches.append((torch.minimum(first, second).sum(1) + both_empty).mean((1, 2)))
     return torch.stack(matches, dim=1)

@@ -37,20 +37,20 @@ def _fill(
 @compiled
 def histogram_matches(
     task: int, x: Array, y: Array, x_weights: Array, y_weights: Array, channels: int, height: int, width: int,
-    levels: int, out: Array, own: Array, other: Array,
+    levels: int, out: Array, x_bins: Array, other: Array,
 ) -> None:  # fmt: skip
     cells, first, matches = 1 << task % levels, task // levels * height, 0.0
     for row in range(cells):
         top, bottom = first + row * height // cells, first + ((row + 1) * height + cells - 1) // cells
         for column in range(cells):
             left, right = column * width // cells, ((column + 1) * width + cells - 1) // cells
-            x_sum = _fill(own, x, x_weights, channels, width, top, bottom, left, right)
+            x_sum = _fill(x_bins, x, x_weights, channels, width, top, bottom, left, right)
             y_sum = _fill(other, y, y_weights, channels, width, top, bottom, left, right)
             if x_sum == 0 or y_sum == 0:
                 matches += x_sum == y_sum
                 continue
             common = splat(0)
             for channel in range(0, channels, LANES):
-                common += at_most(load(own, channel) / x_sum, load(other, channel) / y_sum)
+                common += at_most(load(x_bins, channel) / x_sum, load(other, channel) / y_sum)
             matches += total(common) + 0 * y_sum  # NaN spreads
     out[task] = matches / (cells * cells)

@@ -14,8 +14,8 @@ def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) ->
         (new_floats(*maps.shape[1:]), new_floats(*maps.shape)),
     )
     dense, types = (
-        [each.float().contiguous() for each in (vectors, maps)],
-        tuple(each.sample_type for each in frames),
+        [tensor.float().contiguous() for tensor in (vectors, maps)],
+        tuple(frame.sample_type for frame in frames),
     )
     _loops.inherit(len(vectors), *frames, *dense, *maps.shape[1:], *out, variant=types)
     return out

@@ -31,11 +31,11 @@ def _inherit(
     left, top = tl.floor(x + 0.5).to(tl.int32), tl.floor(y + 0.5).to(tl.int32)
     for down in tl.static_range(4):
         for across in tl.static_range(4):
-            own = _sample(
+            value = _sample(
                 current, row * _CELL + _SAMPLES[down], column * _CELL + _SAMPLES[across], tall, wide, live
             )
             cost += tl.abs(
-                own - _sample(previous, top + _SAMPLES[down], left + _SAMPLES[across], tall, wide, live)
+                value - _sample(previous, top + _SAMPLES[down], left + _SAMPLES[across], tall, wide, live)
             )
     tl.store(costs + cell, cost, live)
     x, y = (
@@ -58,7 +58,7 @@ def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) ->
     out = new_floats(maps, *maps.shape[1:]), new_floats(maps, *maps.shape)
     frames, dense = (
         (current.contiguous(), previous.contiguous()),
-        [each.float().contiguous() for each in (vectors, maps)],
+        [tensor.float().contiguous() for tensor in (vectors, maps)],
     )
     Strips(1, maps.shape[1], maps.shape[2], rows=1).launch(
         _inherit, *frames, *current.shape, *dense, len(maps), *out

@@ -33,11 +33,11 @@ def inherit(own_type: int, other_type: int) -> Callable[..., None]:
             left, top = int(np.floor(x + 0.5)), int(np.floor(y + 0.5))
             for down in SAMPLES:
                 for across in SAMPLES:
-                    own = load_one_as(
+                    value = load_one_as(
                         current.raw, place(current, task * CELL + down, column * CELL + across), own_dtype
                     )
                     cost += abs(
-                        own
+                        value
                         - load_one_as(previous.raw, place(previous, top + down, left + across), other_dtype)
                     )
             costs[cell] = cost

@@ -9,6 +9,6 @@ _loops = Loops(__package__)
 
 
 def total_weights(nodes: Tensor, near: Tensor) -> Tensor:
-    out, dense = new_floats(*nodes.shape), [each.float().contiguous() for each in (nodes, near)]
+    out, dense = new_floats(*nodes.shape), [tensor.float().contiguous() for tensor in (nodes, near)]
     _loops.total_weights(len(nodes), *dense, nodes.shape[1], out)
     return out

@@ -16,7 +16,7 @@ def pixel_formula(
     x: Tensor, y: Tensor, z: Tensor, x_scale: Scale, y_scale: Scale, formula: str, constants: Taps
 ) -> Tensor:
     parts, line, constants = FORMULAS[formula], line_for(_TILE_COLUMNS + 2), tuple(constants) or (0.0,)
-    sources = [planes_of(*each, REPEAT) for each in ((x, x_scale), (y, y_scale), (z, y_scale))]
+    sources = [planes_of(*source, REPEAT) for source in ((x, x_scale), (y, y_scale), (z, y_scale))]
     tiles = tiling(x.shape[-2:], _TILE_ROWS, _TILE_COLUMNS)
     out = new_floats(*x.shape[:-2], parts.term_count or parts.signal_count, *x.shape[-2:])
     _loops.pixel_formula(

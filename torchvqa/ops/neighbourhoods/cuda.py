@@ -27,8 +27,8 @@ def _signals_of_row(
     b = read_row(sources[1], plane, row, height, columns, live, REPEAT)
     c = read_row(sources[2], plane, row, height, columns, live, REPEAT)
     found: Lanes = ()
-    for each in tl.static_range(len(columns)):
-        found = found + (SIGNALS(a[each], b[each], c[each], K),)
+    for number in tl.static_range(len(columns)):
+        found = found + (SIGNALS(a[number], b[number], c[number], K),)
     return found
 
 
@@ -55,9 +55,9 @@ def _pixel_formula(
             above, middle = middle, below
         else:
             found = below[0]
-        for each in tl.static_range(len(found)):
-            place = place_of(plane * len(found) + each, top + step, column, height, width)
-            tl.store(out + place, found[each], live & (top + step < height))
+        for number in tl.static_range(len(found)):
+            place = place_of(plane * len(found) + number, top + step, column, height, width)
+            tl.store(out + place, found[number], live & (top + step < height))
 
 
 def pixel_formula(

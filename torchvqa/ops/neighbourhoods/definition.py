@@ -53,7 +53,7 @@ def pixel_formula(
     Repeat a plane for those that the formula does not use.
     """
     parts, (height, width) = FORMULAS[formula], x.shape[-2:]
-    scaled = [scale_codes(*each) for each in [(x, x_scale), (y, y_scale), (z, y_scale)][: parts.planes]]
+    scaled = [scale_codes(*source) for source in [(x, x_scale), (y, y_scale), (z, y_scale)][: parts.planes]]
     results = parts.signals(*(scaled * 3)[:3], constants)
     if parts.terms:
         padded = [with_border(signal) for signal in results]

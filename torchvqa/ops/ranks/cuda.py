@@ -40,16 +40,16 @@ def _lowest_mean(
             second += (keys < pivots[1]).to(tl.int32)
             third += (keys < pivots[2]).to(tl.int32)
         found = tl.sum(first, 0), tl.sum(second, 0), tl.sum(third, 0)
-        for each in tl.static_range(3):
+        for quarter in tl.static_range(3):
             bound, below = (
-                tl.where(found[each] < count, bound + step, bound),
-                tl.where(found[each] < count, found[each], below),
+                tl.where(found[quarter] < count, bound + step, bound),
+                tl.where(found[quarter] < count, found[quarter], below),
             )
 
     total = tl.full((AT_ONCE,), 0, tl.float32)
     for done in range(0, length, AT_ONCE):
-        own, keys = _read(row, done, length, sign, AT_ONCE)
-        total += tl.where((keys < bound.to(tl.int32)) | (own != own), own, 0.0)
+        numbers, keys = _read(row, done, length, sign, AT_ONCE)
+        total += tl.where((keys < bound.to(tl.int32)) | (numbers != numbers), numbers, 0.0)
     tied = ordered(bound.to(tl.int32)).to(tl.float32, bitcast=True).to(tl.float64) * (count - below)
     tl.store(
         means + tl.program_id(0), ((tl.sum(total, 0).to(tl.float64) + tied) / count).to(tl.float32) * sign

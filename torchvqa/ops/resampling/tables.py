@@ -49,7 +49,7 @@ def interpolation(size: int, new_size: int, mode: str, antialias: bool) -> Array
 def gathering(size: int, few: int, border: int, antialias: bool) -> Arrays:
     """The adjoint of interpolating `few` samples linearly to `size` + `border`, and cutting the border."""
     index, weights = (
-        each[border // 2 :][:size] for each in interpolation(few, size + border, "bilinear", antialias)
+        array[border // 2 :][:size] for array in interpolation(few, size + border, "bilinear", antialias)
     )
     return _collected(index, np.arange(size)[:, None], weights, few)
 
@@ -89,7 +89,7 @@ def _renormalised(index: NDArray[Any], weights: NDArray[Any], size: int) -> Arra
 
 def _collected(outputs: NDArray[Any], inputs: NDArray[Any], weights: NDArray[Any], count: int) -> Arrays:
     """The table of `count` outputs with these terms, in any order. The three arrays broadcast."""
-    outputs, inputs, weights = (each.ravel() for each in np.broadcast_arrays(outputs, inputs, weights))
+    outputs, inputs, weights = (array.ravel() for array in np.broadcast_arrays(outputs, inputs, weights))
     first = np.full(count, inputs.max())
     np.minimum.at(first, outputs, inputs)
     taps = inputs - first[outputs]

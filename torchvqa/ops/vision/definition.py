@@ -64,8 +64,8 @@ def wavelet_errors(
     (x_low, x_details), (y_low, y_details) = split(x, CDF97, scale=x_scale), split(y, CDF97, scale=y_scale)
     slopes = _on_band(x_slopes, x_low, level), _on_band(y_slopes, x_low, level)
 
-    def error(own: Tensor, other: Tensor, gain: float) -> Tensor:
-        return masked_error(own - other, own.detach() if holds_masking else own, other, *slopes, gain)
+    def error(band: Tensor, other: Tensor, gain: float) -> Tensor:
+        return masked_error(band - other, band.detach() if holds_masking else band, other, *slopes, gain)
 
     first, second, third = map(error, x_details, y_details, (straight, straight, diagonal))
     errors = (first + second + third) / 3

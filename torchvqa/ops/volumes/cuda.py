@@ -36,23 +36,23 @@ def _descend(
         )
         below += tl.load(coarser + place_of(when, down, across, tall, short), live, 0.0) * 0.125
     at = place_of(frame, row, column, height, width)
-    own, pulls = (
+    value, pulls = (
         tl.load(volume + at, live),
         (tl.load(start + at, live), box, tl.load(finer + at, live) + below),
     )
     moved = _next_velocity(
-        own, tl.load(velocity + at, live), pulls, (data, smoothness, 1 / other_scales, size, momentum)
+        value, tl.load(velocity + at, live), pulls, (data, smoothness, 1 / other_scales, size, momentum)
     )
-    tl.store(new_volume + at, own + moved, live)
+    tl.store(new_volume + at, value + moved, live)
     tl.store(new_velocity + at, moved, live)
-    tl.store(total + at, own + below, live)
+    tl.store(total + at, value + below, live)
 
 
 def descend(
     volume: Tensor, start: Tensor, velocity: Tensor, finer: Tensor, coarser: Tensor, *settings: float
 ) -> tuple[Tensor, ...]:
     out, (count, frames, height, width) = [new_floats(volume, *volume.shape) for _ in range(3)], volume.shape
-    dense = [each.float().contiguous() for each in (volume, start, velocity, finer, coarser)]
+    dense = [tensor.float().contiguous() for tensor in (volume, start, velocity, finer, coarser)]
     Strips(count * frames, height, width, rows=1).launch(
         _descend, *dense, frames, *map(float, settings), *out
     )

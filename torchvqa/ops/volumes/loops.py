@@ -39,13 +39,13 @@ def descend(
             store(narrow, column, value * 0.25)
         sums[0], sums[width + 1], narrow[short] = sums[1], sums[width], narrow[short - 1]
         for column in range(0, short, LANES):
-            own, later = load_each(narrow, column, 1, 2)
-            store_each(wide, 2 * column, LANES, interleaved(own, (own + later) * 0.5))
+            nearer, later = load_each(narrow, column, 1, 2)
+            store_each(wide, 2 * column, LANES, interleaved(nearer, (nearer + later) * 0.5))
         for column in range(0, width, LANES):
             at, count, below = (task * height + row) * width + column, width - column, load(wide, column)
-            own, (left, middle, right) = load_first(volume, at, count), load_each(sums, column, 1, 3)
+            nearer, (left, middle, right) = load_first(volume, at, count), load_each(sums, column, 1, 3)
             pulls = load_first(start, at, count), left + middle + right, load_first(finer, at, count) + below
-            moved = _next_velocity(own, load_first(velocity, at, count), pulls, settings)
-            store_first(new_volume, at, count, own + moved)
+            moved = _next_velocity(nearer, load_first(velocity, at, count), pulls, settings)
+            store_first(new_volume, at, count, nearer + moved)
             store_first(new_velocity, at, count, moved)
-            store_first(total, at, count, own + below)
+            store_first(total, at, count, nearer + below)

@@ -38,9 +38,9 @@ def _moments_across(
     for tap in tl.static_range(last // 2 + 1):
         left, right = MOMENTS(*SIGNALS(xs[tap], ys[tap])), MOMENTS(*SIGNALS(xs[last - tap], ys[last - tap]))
         before, means = means, ()
-        for each in tl.static_range(len(left)):
-            term = (left[each] if 2 * tap == last else left[each] + right[each]) * TAPS[tap]
-            means = means + (term if tap == 0 else before[each] + term,)
+        for moment in tl.static_range(len(left)):
+            term = (left[moment] if 2 * tap == last else left[moment] + right[moment]) * TAPS[tap]
+            means = means + (term if tap == 0 else before[moment] + term,)
     return means
 
 
@@ -118,9 +118,9 @@ def _factors(
                 by[2] * 2 * to_a + by[3] * to_b,
                 by[4] * 2 * to_b + by[3] * to_a,
             )
-            for each in tl.static_range(3):
+            for factor in tl.static_range(3):
                 tl.store(
-                    factors + place_of(3 * plane + each, row, column, height, width), found[each], exists
+                    factors + place_of(3 * plane + factor, row, column, height, width), found[factor], exists
                 )
 
 
@@ -139,24 +139,24 @@ def _gradient(
     lost: tl.constexpr = 0 if EDGE == MIRROR else span
     source = factors, (height - lost) * (width - lost), width - lost, 1.0, 0.0
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    columns, own = (
+    columns, centre = (
         columns_from(column - before, width - lost, len(TAPS), EDGE),
         columns_from(column, width, 1, IGNORED),
     )
     begun = no_rows(3, len(TAPS), LANES)
     for step in range(rows + span):
         across: Lanes = ()
-        for each in tl.static_range(3):
+        for factor in tl.static_range(3):
             values = read_row(
-                source, 3 * plane + each, top + step - before, height - lost, columns, live, EDGE
+                source, 3 * plane + factor, top + step - before, height - lost, columns, live, EDGE
             )
             across = across + (filter_across(values, TAPS),)
         means, begun = filter_down(begun, across, TAPS)
         if step >= span:
             row = top + step - span
             a, b = SIGNALS(
-                read_row(first, plane, row, height, own, live, IGNORED)[0],
-                read_row(second, plane, row, height, own, live, IGNORED)[0],
+                read_row(first, plane, row, height, centre, live, IGNORED)[0],
+                read_row(second, plane, row, height, centre, live, IGNORED)[0],
             )
             weight = _end_weight(row, height, EDGE) * _end_weight(column, width, EDGE)
             value = (means[0] + a * means[1] + b * means[2]) / weight

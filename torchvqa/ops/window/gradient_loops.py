@@ -85,8 +85,8 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
                     at = number * line
                     found = windows if is_mirrored or 0 <= window + number < by_first.height else 0
                     row_weight = splat(_mirror_weight(window + number, x.height, x.edge))
-                    for each in range(at, 3 * block, block):
-                        _clear(factors, each, missing)
+                    for start in range(at, 3 * block, block):
+                        _clear(factors, start, missing)
                     for column in range(0, found, LANES):
                         weight = load(ends, column) * row_weight
                         one, two = load_each(upstream, column if is_uniform else at + column, block, 2)
@@ -97,8 +97,8 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
                         of_a = by[2] * (to_a + to_a) + by[3] * to_b
                         of_b = by[4] * (to_b + to_b) + by[3] * to_a
                         store_each(factors, at + missing + column, block, (constant, of_a, of_b))
-                    for each in range(at, 3 * block, block):
-                        _clear(factors, each + missing + found, columns + span - missing - found)
+                    for start in range(at, 3 * block, block):
+                        _clear(factors, start + missing + found, columns + span - missing - found)
                 spread_across(factors, 0, step - delay, taps, columns, second_ring)
             else:
                 for number in range(3 * GROUP):
@@ -112,10 +112,10 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
                 at = (plane * tiles.height + top + done + number) * tiles.width + left
                 row_weight = splat(1 / _mirror_weight(top + done + number, x.height, x.edge))
                 group, row = divmod(done + number + span, GROUP)
-                own = group % kept * 2 * block + row * line + span - missing
+                signals_at = group % kept * 2 * block + row * line + span - missing
                 for column in range(0, columns, LANES):
                     constant, of_a, of_b = load_each(means, number * line + column, block, 3)
-                    a, b = load_each(signals, own + column, block, 2)
+                    a, b = load_each(signals, signals_at + column, block, 2)
                     value = (constant + a * of_a + b * of_b) * (load(ends, line + column) * row_weight)
                     store_first(gradient, at + column, columns - column, value)
 

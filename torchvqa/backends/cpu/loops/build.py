@@ -38,11 +38,11 @@ def machine_code(kernel: str, variant: tuple[Any, ...], kinds: tuple[Any, ...], 
     function.compile(signature)
     code = llvm.parse_assembly(function.inspect_llvm(signature))
     code.link_in(llvm.parse_assembly(str(_entry(function.overloads[signature], kinds, symbol))))
-    for each in code.functions:
-        if each.is_declaration and not each.name.startswith("llvm."):
-            raise ImportError(f"it needs {each.name}")
-        if not each.is_declaration and each.name != symbol:
-            each.linkage = "internal"
+    for linked in code.functions:
+        if linked.is_declaration and not linked.name.startswith("llvm."):
+            raise ImportError(f"it needs {linked.name}")
+        if not linked.is_declaration and linked.name != symbol:
+            linked.linkage = "internal"
     machine = target_machine()
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()  # of functions that were inlined
@@ -83,7 +83,7 @@ def _entry(kernel: Any, kinds: tuple[Any, ...], symbol: str) -> ir.Module:
 
 def _numba_type(kind: Any) -> Any:
     if isinstance(kind, tuple):
-        return types.BaseTuple.from_types([_numba_type(each) for each in kind[1]], kind[0])
+        return types.BaseTuple.from_types([_numba_type(member) for member in kind[1]], kind[0])
     if kind in (int, float):
         return types.int64 if kind is int else types.float32
     return (types.float32 if kind is Scratch else getattr(types, str(kind).removeprefix("torch.")))[::1]
@@ -91,17 +91,17 @@ def _numba_type(kind: Any) -> Any:
 
 def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any], scratch: Any) -> Any:
     """One argument, as `Table` wrote it."""
-    own = _numba_type(kind)
+    numba_type = _numba_type(kind)
     if isinstance(kind, tuple):
         return context.make_tuple(
-            builder, own, [_read(context, builder, each, words, scratch) for each in kind[1]]
+            builder, numba_type, [_read(context, builder, member, words, scratch) for member in kind[1]]
         )
     word = next(words)
     if kind is int:
         return word
     if kind is float:
         return builder.fptrunc(builder.bitcast(word, ir.DoubleType()), ir.FloatType())
-    array, size = context.make_array(own)(context, builder), _WORD(own.dtype.bitwidth // 8)
+    array, size = context.make_array(numba_type)(context, builder), _WORD(numba_type.dtype.bitwidth // 8)
     data = builder.gep(scratch, [word]) if kind is Scratch else builder.inttoptr(word, array.data.type)
     context.populate_array(array, data=data, shape=[next(words)], strides=[size], itemsize=size, meminfo=None)
     return array._getvalue()

@@ -71,7 +71,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *patterns: tup
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(
             builder,
-            *[as_vector(context, builder, *each) for each in zip(signature.args, values, strict=True)],
+            *[as_vector(context, builder, *typed) for typed in zip(signature.args, values, strict=True)],
         )
 
     typers = (lambda a: fits(a), lambda a, b: fits(a, b), lambda a, b, c: fits(a, b, c))
@@ -256,7 +256,9 @@ def _for_each_member(emit: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
             else [as_vector(context, builder, kind, value)] * len(result)
             for kind, value in zip(kinds, values, strict=True)
         ]
-        return cgutils.pack_array(builder, [emit(builder, *each) for each in zip(*columns, strict=True)])
+        return cgutils.pack_array(
+            builder, [emit(builder, *members) for members in zip(*columns, strict=True)]
+        )
 
     return result(*kinds), build
 

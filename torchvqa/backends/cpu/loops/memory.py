@@ -54,8 +54,8 @@ def load_each(_: Any, array: Any, index: Any, stride: Any, count: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         places = [
-            builder.add(values[1], builder.mul(values[2], _INDEX(each)))
-            for each in range(count.literal_value)
+            builder.add(values[1], builder.mul(values[2], _INDEX(number)))
+            for number in range(count.literal_value)
         ]
         vectors = [builder.load(vector_at(context, builder, array, values[0], at), align=4) for at in places]
         return cgutils.pack_array(builder, vectors)
@@ -68,8 +68,8 @@ def store_each(_: Any, array: Any, index: Any, stride: Any, vectors: Any) -> Any
     """The inverse of `load_each`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for each, vector in enumerate(cgutils.unpack_tuple(builder, values[3])):
-            at = builder.add(values[1], builder.mul(values[2], _INDEX(each)))
+        for number, vector in enumerate(cgutils.unpack_tuple(builder, values[3])):
+            at = builder.add(values[1], builder.mul(values[2], _INDEX(number)))
             builder.store(vector, vector_at(context, builder, array, values[0], at), align=4)
 
     return types.void(array, types.int64, types.int64, vectors), build
