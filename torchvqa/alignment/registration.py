@@ -48,10 +48,8 @@ def has_detail(luma: Luma) -> bool:
 def mismatch(x: Luma, y: Luma) -> float:
     """The share of one's variance that no gain and offset of the other explains."""
     first, second = ((picture - picture.mean()).ravel() for picture in (x, y))
-    shared, powers = (
-        float(np.einsum("i,i", first, second)),
-        [float(np.einsum("i,i", picture, picture)) for picture in (first, second)],
-    )
+    shared = float(np.einsum("i,i", first, second))
+    powers = [float(np.einsum("i,i", picture, picture)) for picture in (first, second)]
     return max(1 - max(shared, 0) ** 2 / max(powers[0] * powers[1], 1e-9), 1e-6)
 
 

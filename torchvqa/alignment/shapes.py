@@ -80,11 +80,9 @@ def by_sizes(
 
 def are_alike(distorted: Source, reference: Source) -> bool:
     """Whether the sizes look like a scaling. One side alone differs by padding or cropping."""
-    size, target, stretch = (
-        size_of(distorted),
-        size_of(reference),
-        distorted.pixel_aspect / reference.pixel_aspect,
-    )
+    size = size_of(distorted)
+    target = size_of(reference)
+    stretch = distorted.pixel_aspect / reference.pixel_aspect
     if stretch != 1 and is_rounded((size[0] * stretch, size[1]), target):
         return True
     return size == target or (size[0] != target[0] and size[1] != target[1] and is_rounded(size, target))

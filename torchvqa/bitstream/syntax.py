@@ -134,11 +134,9 @@ def _read_slice(
 ) -> tuple[int, Header]:
     bits = Bits(unit.data[:_LONGEST_HEADER])
     start, slice_type, picture_set = bits.unsigned(), bits.unsigned(9), picture_sets[bits.unsigned(255)]
-    sequence, is_idr, is_reference = (
-        sequences[picture_set.sequence],
-        unit.kind == IDR_SLICE,
-        bool(unit.data[0] & 0x60),
-    )
+    sequence = sequences[picture_set.sequence]
+    is_idr = unit.kind == IDR_SLICE
+    is_reference = bool(unit.data[0] & 0x60)
     bits.read(2 * sequence.separate_planes)
     frame_number = bits.read(sequence.frame_number_bits)
     parity = bits.read(1) if sequence.has_fields and bits.read(1) else None

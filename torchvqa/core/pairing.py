@@ -56,10 +56,8 @@ def _as_video(frames: Frames, other: Video, role: str) -> Video:
         )
         note = remark("rgb-converted", f"converted the RGB tensor to YCbCr ({video.matrix})")
     else:
-        video, note = (
-            other,
-            remark("tensor-as-luma", "took the one-channel tensor as a Y plane in the Video's range"),
-        )
+        video = other
+        note = remark("tensor-as-luma", "took the one-channel tensor as a Y plane in the Video's range")
     planes = video.planes if tensor.shape[2] == 3 else [tensor.squeeze(2)]
     return Video(
         *planes,

@@ -117,10 +117,8 @@ def difference(anchor: Curve, other: Curve, of_rate: bool) -> tuple[float | None
     axis, name = ("scores", "BD-rate") if of_rate else ("rates", "BD-quality")
     if high <= low:
         return None, [f"the curves share no range of {axis}, so there is no {name}"]
-    mean, share = (
-        (second.integrate(low, high) - first.integrate(low, high)) / (high - low),
-        (high - low) / (highest - lowest),
-    )
+    mean = (second.integrate(low, high) - first.integrate(low, high)) / (high - low)
+    share = (high - low) / (highest - lowest)
     doubts = [f"the curves barely overlap: {name} covers only {share:.0%} of their {axis}"]
     return float(100 * np.expm1(mean) if of_rate else mean), doubts if share < LEAST_OVERLAP else []
 

@@ -95,10 +95,8 @@ def evaluate(
         InputError: the lengths differ, or no metric can be judged.
     """
     least_items(mapping), options.integer("resamples", resamples, 0), options.integer("seed", seed, 0)
-    y, columns = (
-        as_numbers(opinions, "opinions"),
-        {name: as_numbers(column, name) for name, column in scores.items()},
-    )
+    y = as_numbers(opinions, "opinions")
+    columns = {name: as_numbers(column, name) for name, column in scores.items()}
     contents, distortions = as_labels(contents), as_labels(distortions)
     spread = None if deviations is None else as_numbers(deviations, "deviations")
     if any(

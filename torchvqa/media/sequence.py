@@ -84,10 +84,8 @@ class SequenceSource(Source):
 
     def _jump_towards(self, number: int) -> None:
         if not self._is_filtered:
-            self.position, self.pictures = (
-                number,
-                self._watched(self._decode(self._files[number:]), self._first_shape),
-            )
+            self.position = number
+            self.pictures = self._watched(self._decode(self._files[number:]), self._first_shape)
 
     def _decode(self, files: list[Path]) -> Iterator[Picture]:
         for file in files:

@@ -89,10 +89,8 @@ class Source:
         if number > self.position:
             self._jump_towards(number)
         picture = next(itertools.islice(self.pictures, number - self.position, None), None)
-        self.pictures, self.position = (
-            itertools.chain(_used_up([picture] if picture else []), self.pictures),
-            number,
-        )
+        self.pictures = itertools.chain(_used_up([picture] if picture else []), self.pictures)
+        self.position = number
         return picture
 
     def entries(self, until: int) -> Entries | None:
@@ -143,10 +141,8 @@ class Source:
         first = next(pictures, None)
         if first is None:
             return iter(())
-        tagged, step = (
-            PixelLayout.of(first.frame, margins),
-            1 / Fraction(self.fps or 25).limit_denominator(1001),
-        )
+        tagged = PixelLayout.of(first.frame, margins)
+        step = 1 / Fraction(self.fps or 25).limit_denominator(1001)
         self.notes += tagged.placing_notes
         upright = cropping(tagged.margins, exact=False) + turning(tagged.quarter_turns, tagged.mirrored)
         filters = Filters(upright + chain, self.fps, self.pixel_aspect)

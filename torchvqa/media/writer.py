@@ -43,8 +43,6 @@ def _tag_colours(context: Any, video: Video) -> None:
     def number(tags: dict[int, str], name: str | None) -> int:
         return min((tag for tag, value in tags.items() if value == name), default=2)  # 2 is "unspecified"
 
-    context.color_trc, context.colorspace = (
-        number(TRANSFER_TAGS, video.transfer),
-        number(MATRIX_TAGS, video.matrix),
-    )
+    context.color_trc = number(TRANSFER_TAGS, video.transfer)
+    context.colorspace = number(MATRIX_TAGS, video.matrix)
     context.color_primaries = number(PRIMARIES_TAGS, video.primaries)

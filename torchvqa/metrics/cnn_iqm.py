@@ -91,11 +91,9 @@ class CNNIQM(Metric):
 
         scores = []
         for x_maps, y_maps in zip(self.features(distorted), self.features(reference), strict=True):
-            x, y, levels = (
-                x_maps.flatten(0, 1),
-                y_maps.flatten(0, 1),
-                pyramid_levels(min(x_maps.shape[-2:]), self.smallest_cell),
-            )
+            x = x_maps.flatten(0, 1)
+            y = y_maps.flatten(0, 1)
+            levels = pyramid_levels(min(x_maps.shape[-2:]), self.smallest_cell)
             matches = histogram_matches(x, y, weights(distorted, x), weights(reference, y), levels)
             scores.append(histogram_quality(matches))
         return torch.stack(scores, dim=-1).unflatten(0, (distorted.batch, distorted.frames))

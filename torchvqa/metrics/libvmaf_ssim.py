@@ -76,11 +76,9 @@ class LibvmafMSSSIM(LibvmafSSIM):
     def _factors(self, x: Tensor, y: Tensor) -> tuple[Tensor, ...]:
         x, y, c1, c2 = x - 0.5, y - 0.5, self.window.c1, self.window.c2  # about grey, to keep the digits
         mean, other, xx, yy, xy = (blur(moment, self.window.taps) for moment in (x, y, x * x, y * y, x * y))
-        first, second, shared = (
-            (xx - mean * mean).clamp(min=0),
-            (yy - other * other).clamp(min=0),
-            xy - mean * other,
-        )
+        first = (xx - mean * mean).clamp(min=0)
+        second = (yy - other * other).clamp(min=0)
+        shared = xy - mean * other
         spread, mean, other = (first * second).sqrt(), mean + 0.5, other + 0.5
         luminance = (2 * mean * other + c1) / (mean * mean + other * other + c1)
         return luminance, (2 * spread + c2) / (first + second + c2), (shared + c2 / 2) / (spread + c2 / 2)

@@ -86,10 +86,8 @@ class MSSSIM(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         factor = STRUCTURE if len(self.exponents) > 1 else WHOLE
         finest = self.similarity.means_of_planes(distorted, reference, self.channels, factor)
-        (planes, x_scale), (others, y_scale) = (
-            distorted.samples(self.channels),
-            reference.samples(self.channels),
-        )
+        planes, x_scale = distorted.samples(self.channels)
+        others, y_scale = reference.samples(self.channels)
         by_plane = [
             torch.stack([first, *self._coarser(x, y, (x_scale, y_scale), distorted.mask)], dim=-1)
             for first, x, y in zip(finest, planes, others, strict=True)

@@ -102,10 +102,8 @@ class WMBER(Metric):
         super().__init__(data_range, **settings, block_size=block_size)
         self.settings |= options.unusual(WMBER, estimate=estimate, least_weight=least_weight, **tracked)
         self.saliency, self.gradient = Weighting(fused if saliency is None else saliency), GradientWeight()
-        self.block_size, self.least_weight = (
-            int(block_size),
-            options.number("least_weight", least_weight, 0, 1),
-        )
+        self.block_size = int(block_size)
+        self.least_weight = options.number("least_weight", least_weight, 0, 1)
         self.estimate = options.one_of("estimate", estimate, ("gradient", "change"))
         self.tracking = Tracking(True, damaged_share, intra_steps, fill_reach, estimate == "change")
         set_pooling(self, pooling, percent)

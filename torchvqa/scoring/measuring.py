@@ -34,10 +34,8 @@ class Measured(NamedTuple):
 
 def measure(chunks: Iterable[Chunk], job: Job, progress: Progress | None = None) -> Iterator[Measured]:
     """Each encode as soon as it ends."""
-    uploads, needs_context = (
-        Uploads(job.device),
-        not all(metric.is_per_frame for metric in job.metrics.values()),
-    )
+    uploads = Uploads(job.device)
+    needs_context = not all(metric.is_per_frame for metric in job.metrics.values())
     loop = _FileLoop(job, uploads)
     for chunk in chunks:
         if chunk.is_batch:

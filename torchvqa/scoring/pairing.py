@@ -138,10 +138,8 @@ class PairReader:
             {"reference_vectors": theirs.side["vectors"]} if theirs and theirs.side else {}
         )
         for start, stop, is_scored in self._course.selection.runs(at, count):
-            distorted, reference = (
-                videos[0].trim(start, stop),
-                videos[1].trim(start, stop) if theirs else None,
-            )
+            distorted = videos[0].trim(start, stop)
+            reference = videos[1].trim(start, stop) if theirs else None
             side = {name: values[:, start:stop] for name, values in sides.items()}
             is_context = not (is_scored and self._span.owns(at))
             yield FramePair(encode, distorted, reference, side, is_last and stop == count, is_context)

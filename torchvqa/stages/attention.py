@@ -179,10 +179,8 @@ class FusedSaliency(Stage):
     ) -> None:
         super().__init__()
         self.spatial, self.temporal = spatial or ColourSaliency(), temporal or MotionSaliency()
-        self.fusion, self.on_cells = (
-            options.one_of("fusion", fusion, _FUSIONS),
-            options.flag("on_cells", on_cells),
-        )
+        self.fusion = options.one_of("fusion", fusion, _FUSIONS)
+        self.on_cells = options.flag("on_cells", on_cells)
         self.settings = {"fusion": fusion, **self.temporal.settings, **self.spatial.settings}
 
     def forward(self, frames: Frames | Clip) -> Tensor:

@@ -33,10 +33,8 @@ def regularise(
     pyramid = [observed]
     for _ in range(scales - 1):
         pyramid.append(_blurred(pyramid[-1], _BINOMIAL, step=2))
-    zeros, beyond = (
-        [torch.zeros_like(level) for level in pyramid],
-        torch.zeros_like(_every_second(pyramid[-1])),
-    )
+    zeros = [torch.zeros_like(level) for level in pyramid]
+    beyond = torch.zeros_like(_every_second(pyramid[-1]))
     now, velocities, settings = list(pyramid), list(zeros), (*weights, scales - 1.0, *descent[1:])
     for _ in range(descent[0]):
         finer, coarser = [zeros[0]], beyond

@@ -133,10 +133,8 @@ def _parse(fields: Any) -> Model:
             "chroma_correction_parameter", [fields.get("chroma_correction_parameter", 0)], 1
         )
         given = {name: value for of_feature in settings for name, value in of_feature.items()}
-        features, feature_set = (
-            tuple((name, GAIN_LIMIT) for name in order),
-            V1Features(order, given, correction),
-        )
+        features = tuple((name, GAIN_LIMIT) for name in order)
+        feature_set = V1Features(order, given, correction)
     else:
         feature_set = V0Features(features := tuple(map(_feature, names, settings)))
     return Model(

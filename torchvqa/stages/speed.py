@@ -42,10 +42,8 @@ class ChromaSpEED(Stage):
         return distorted.shared((self.key, "scores"), lambda: self._compare(distorted, reference))
 
     def _compare(self, distorted: Clip, reference: Clip) -> ChromaScores:
-        of_distorted, theirs = (
-            self._blocks(distorted),
-            reference.shared(self.key, lambda: self._blocks(reference)),
-        )
+        of_distorted = self._blocks(distorted)
+        theirs = reference.shared(self.key, lambda: self._blocks(reference))
         scores, is_quiet = speed.entropy_difference(
             of_distorted, theirs, self.settings["sigma_nn"], self.settings["nn_floor"]
         )

@@ -29,10 +29,8 @@ def adm_level(
     height, width = (x.shape[-2] + 1) // 2, (x.shape[-1] + 1) // 2
     above, beside = border_of(height), border_of(width)
     tiles = tiling((height - 2 * above, width - 2 * beside), _TILE_ROWS, _TILE_COLUMNS)
-    sums, line = (
-        tile_sums(len(x) * tiles.down * tiles.across, 9 if with_added else 6),
-        line_for(tiles.columns + 3),
-    )
+    sums = tile_sums(len(x) * tiles.down * tiles.across, 9 if with_added else 6)
+    line = line_for(tiles.columns + 3)
     _loops.cubes(
         len(sums),
         planes_of(x, x_scale, MIRROR_REPEATING_END),

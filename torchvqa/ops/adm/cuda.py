@@ -58,10 +58,8 @@ def _split(
             tl.store(x_low + place_of(plane, row, column, height, width), lows[0], exists)
             tl.store(y_low + place_of(plane, row, column, height, width), lows[2], exists)
             x_details, offered = (highs[0], lows[1], highs[1]), (highs[2], lows[3], highs[3])
-            restored, added = (
-                _restored_details(x_details, offered, gain_limit),
-                tl.full((LANES,), 0, tl.float32),
-            )
+            restored = _restored_details(x_details, offered, gain_limit)
+            added = tl.full((LANES,), 0, tl.float32)
             start, area = details + place_of(DETAILS * plane, row, column, height, width), height * width
             kept = added
             for band in tl.static_range(3):

@@ -67,10 +67,8 @@ def kept_and_added(
     cubes: list[Tensor], height: int, width: int, noise_weight: float
 ) -> tuple[Tensor, Tensor]:
     """dlm and aim, each (B,), from cubes `with_added`."""
-    (kept, offered, added), floor = (
-        _norms(cubes).sum(-1).unbind(1),
-        _floors(cubes, height, width, noise_weight).sum(),
-    )
+    kept, offered, added = _norms(cubes).sum(-1).unbind(1)
+    floor = _floors(cubes, height, width, noise_weight).sum()
     return (kept + floor) / (offered + floor), added / (offered + floor)
 
 

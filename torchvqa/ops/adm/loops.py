@@ -65,10 +65,8 @@ def split_row(
 def details_at(halves: Array, column: int, line: int) -> Any:
     """Horizontal, vertical and diagonal."""
     filtered, following = load_each(halves, column, line, 4), load_each(halves, column + 1, line, 4)
-    low, high = (
-        (filtered[0], filtered[1], following[0], following[1]),
-        (filtered[2], filtered[3], following[2], following[3]),
-    )
+    low = filtered[0], filtered[1], following[0], following[1]
+    high = filtered[2], filtered[3], following[2], following[3]
     return _dot(high, _LOW), _dot(low, _HIGH), _dot(high, _HIGH)
 
 
@@ -105,11 +103,9 @@ def cubes(
         for column in range(0, columns + 2, LANES):
             details, offered = details_at(x_halves, column, line), details_at(y_halves, column, line)
             kept = _restored_details(details, offered, gain_limit)
-            a, b, c = (
-                abs(details[0] - kept[0]),
-                abs(details[1] - kept[1]),
-                abs(details[2] - kept[2]) * diagonal,
-            )
+            a = abs(details[0] - kept[0])
+            b = abs(details[1] - kept[1])
+            c = abs(details[2] - kept[2]) * diagonal
             store(ring, at + column, (a + b) * straight + c)
             for_kept = abs(kept[0]) * straight, abs(kept[1]) * straight, abs(kept[2]) * diagonal
             for_offered = abs(offered[0]) * straight, abs(offered[1]) * straight, abs(offered[2]) * diagonal
@@ -143,10 +139,8 @@ def _add_cubes(
     """Of three lines of the row that starts at `at`. With a `row_length`, the rows' first lines mask."""
     a = b = c = masking = splat(0)
     for column in range(0, columns, LANES):
-        centre, used = (
-            load_each(ring, at + first_line * line + column + 1, line, 3),
-            first_lanes(columns - column),
-        )
+        centre = load_each(ring, at + first_line * line + column + 1, line, 3)
+        used = first_lanes(columns - column)
         if row_length:
             around = _column_sum(ring, column, row_length) + _column_sum(ring, column + 1, row_length)
             masking = (

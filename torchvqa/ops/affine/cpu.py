@@ -12,11 +12,9 @@ _loops = Loops(__package__)
 
 def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple[Tensor, Tensor]:
     count, rows, columns, _ = vectors.shape
-    field, weights, line = (
-        new_floats(*vectors.shape),
-        new_floats(count, rows, columns),
-        line_for(rows * columns),
-    )
+    field = new_floats(*vectors.shape)
+    weights = new_floats(count, rows, columns)
+    line = line_for(rows * columns)
     _loops.dominant_motion(
         count,
         *(vectors.float().contiguous(), rows, columns, median_stride(rows * columns), iterations),

@@ -53,13 +53,11 @@ def _refitted(field: Lanes, model: Lanes, limit: Lanes, AT_ONCE: tl.constexpr) -
     for done in range(0, field[1] * field[2], AT_ONCE):
         vector, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)
         w = tl.where(exists, _tukey_weight(squared, limit), 0.0)
-        mass, of_x, of_y, of_u, of_v = (
-            mass + w,
-            of_x + w * vector[0],
-            of_y + w * vector[1],
-            of_u + w * vector[2],
-            of_v + w * vector[3],
-        )
+        mass = mass + w
+        of_x = of_x + w * vector[0]
+        of_y = of_y + w * vector[1]
+        of_u = of_u + w * vector[2]
+        of_v = of_v + w * vector[3]
     share = 1 / tl.sum(mass, 0)
     centre = (
         tl.sum(of_x, 0) * share,
@@ -70,12 +68,10 @@ def _refitted(field: Lanes, model: Lanes, limit: Lanes, AT_ONCE: tl.constexpr) -
     for done in range(0, field[1] * field[2], AT_ONCE):
         vector, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)  # noqa: RUF059
         w = tl.where(exists, _tukey_weight(squared, limit), 0.0) * share
-        x, y, u, v = (
-            vector[0] - centre[0],
-            vector[1] - centre[1],
-            vector[2] - centre[2],
-            vector[3] - centre[3],
-        )
+        x = vector[0] - centre[0]
+        y = vector[1] - centre[1]
+        u = vector[2] - centre[2]
+        v = vector[3] - centre[3]
         xx, xy, yy = xx + w * x * x, xy + w * x * y, yy + w * y * y
         xu, yu, xv, yv = xu + w * x * u, yu + w * y * u, xv + w * x * v, yv + w * y * v
     moments = tl.sum(xx, 0), tl.sum(xy, 0), tl.sum(yy, 0)
@@ -92,10 +88,8 @@ def _dominant_motion(
     field, samples = (vectors + 2 * start, rows, columns), tl.arange(0, AT_ONCE) * stride
     zero = tl.full((), 0, tl.float32)
     first = _blocks(field, samples, (zero,) * 8)
-    model, limit = (
-        (zero, zero, _median(first[0][2], first[3]), _median(first[0][3], first[3])) + (zero,) * 4,
-        zero,
-    )
+    model = (zero, zero, _median(first[0][2], first[3]), _median(first[0][3], first[3])) + (zero,) * 4
+    limit = zero
     for iteration in range(iterations + 1):
         limit = at_least(_median(_blocks(field, samples, model)[2], first[3]) * cutoff, least_cutoff)
         if iteration < iterations:

@@ -60,10 +60,8 @@ def dominant_motion(
         for column in range(columns):
             at = row * columns + column
             blocks[at], blocks[line + at] = column / max(rows, columns), row / max(rows, columns)
-            blocks[2 * line + at], blocks[3 * line + at] = (
-                vectors[2 * (start + at)],
-                vectors[2 * (start + at) + 1],
-            )
+            blocks[2 * line + at] = vectors[2 * (start + at)]
+            blocks[3 * line + at] = vectors[2 * (start + at) + 1]
     medians = _median(blocks, 2 * line, count, stride, spare), _median(blocks, 3 * line, count, stride, spare)
     model = zero, zero, splat(medians[0]), splat(medians[1]), zero, zero, zero, zero
 

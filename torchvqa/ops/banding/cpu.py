@@ -19,10 +19,8 @@ def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: b
         scale, to_ten_bits = (1 / 4, 0), 0
     tiles, out = tiling(samples.shape[1:], *_FLAT_TILE), new_floats(*samples.shape)
     line, tasks = line_for(tiles.columns + FLAT_WINDOW + 1), len(out) * tiles.down * tiles.across
-    settings, spare = (
-        (float(to_ten_bits), undithers, bound),
-        [Scratch(count * line) for count in (2, 8, 8, 2)],
-    )
+    settings = float(to_ten_bits), undithers, bound
+    spare = [Scratch(count * line) for count in (2, 8, 8, 2)]
     _loops.marked_codes(tasks, planes_of(samples, scale, REPEAT), tiles, *settings, out, line, *spare)
     return out
 
@@ -30,10 +28,8 @@ def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: b
 def modes(marked: Tensor, halves: bool) -> Tensor:
     size = [-(-side // (1 + halves)) for side in marked.shape[1:]]
     out, line = new_floats(len(marked), *size), line_for(size[1] + 2)
-    tiles, spare = (
-        tiling(size, _MODE_ROWS, size[1]),
-        (Scratch(2 * line), Scratch(4 * line), Scratch(4 * line)),
-    )
+    tiles = tiling(size, _MODE_ROWS, size[1])
+    spare = Scratch(2 * line), Scratch(4 * line), Scratch(4 * line)
     _loops.modes(len(out) * tiles.down, planes_of(marked), tiles, halves, out, line, *spare)
     return out
 

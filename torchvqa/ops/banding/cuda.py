@@ -57,14 +57,10 @@ def _marked_codes(
                 (column - _REACH + at >= 0) & (column - _REACH + at < width) & (row >= 2) & (row - 2 < height)
             )
             flat += tl.where(exists & (above[at] == above[at + 1]) & (above[at] == codes[at]), 1.0, 0.0)
-        flats, recent = (
-            (flat, flats[0], flats[1], flats[2], flats[3], flats[4], flats[5]),
-            (above[_REACH], recent[0], recent[1], recent[2]),
-        )
-        total, done = (
-            flats[0] + flats[1] + flats[2] + flats[3] + flats[4] + flats[5] + flats[6],
-            row - _REACH - 2,
-        )
+        flats = flat, flats[0], flats[1], flats[2], flats[3], flats[4], flats[5]
+        recent = above[_REACH], recent[0], recent[1], recent[2]
+        total = flats[0] + flats[1] + flats[2] + flats[3] + flats[4] + flats[5] + flats[6]
+        done = row - _REACH - 2
         marked = tl.where(total > bound, recent[_REACH], -1 - recent[_REACH])
         tl.store(
             out + place_of(plane, done, column, height, width), marked, live & (done >= top) & (done < height)
@@ -141,11 +137,9 @@ def _banding_map(
                 down, across = tl.where(is_last, down + 1, down), tl.where(is_last, -across, across + 1)
             for at in tl.static_range(_AT_ONCE):
                 entry, is_step = steps + 3 * (first + at), first + at < step_count
-                weight, least, greatest = (
-                    tl.load(entry, is_step, 0.0),
-                    tl.load(entry + 1, is_step, 0.0),
-                    tl.load(entry + 2, is_step, 0.0),
-                )
+                weight = tl.load(entry, is_step, 0.0)
+                least = tl.load(entry + 1, is_step, 0.0)
+                greatest = tl.load(entry + 2, is_step, 0.0)
                 most = tl.maximum(
                     (brighter >> at * _FIELD_BITS) & 0xFFFF, (darker >> at * _FIELD_BITS) & 0xFFFF
                 ).to(tl.float32)

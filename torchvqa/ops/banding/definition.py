@@ -100,10 +100,8 @@ def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     best = torch.zeros_like(same)
     for step in range(1, count + 1):
         weight, least, greatest = steps[3 * step - 3 : 3 * step]
-        other, is_visible = (
-            torch.maximum(found[count + step], found[count - step]),
-            (marked >= least) & (marked <= greatest),
-        )
+        other = torch.maximum(found[count + step], found[count - step])
+        is_visible = (marked >= least) & (marked <= greatest)
         best = torch.maximum(best, is_visible * (weight * same * other / (same + other)))
     return best
 

@@ -138,10 +138,8 @@ def _to_bins(
             value = where(value <= most, at_least(value, 0), 0)
             store(bins, start + column, value)
             if in_any(splat(0) < value):
-                lowest, highest = (
-                    at_most(lowest, where(value == 0, 2 * LARGEST_CODE, value)),
-                    at_least(highest, value),
-                )
+                lowest = at_most(lowest, where(value == 0, 2 * LARGEST_CODE, value))
+                highest = at_least(highest, value)
                 begins, ends = min(begins, column), column + LANES
         spans[2 * row], spans[2 * row + 1] = begins, ends
     store_each(square, 0, LANES, (lowest, highest))
@@ -237,10 +235,8 @@ def banding_map(
             continue
         centre_row, target = row + 1 + window // 2, (plane * tiles.height + top + row) * tiles.width + left
         begins = max(int(spans[2 * centre_row]) - window // 2, 0) // LANES * LANES
-        ends, centres = (
-            min(int(spans[2 * centre_row + 1]) - window // 2, columns),
-            centre_row * line + window // 2,
-        )
+        ends = min(int(spans[2 * centre_row + 1]) - window // 2, columns)
+        centres = centre_row * line + window // 2
         for column in range(begins, ends, LANES):
             store(results, column, splat(0))
         for first_step in range(0, margin if begins < ends else 0, LANES):

@@ -71,10 +71,8 @@ def _search(
         # The block's own vector, zero, and then the typical one or those of its neighbours.
         down = (number // columns + tl.where(field == 2, 1, tl.where(field == 3, rows - 1, 0))) % rows
         across = (number + tl.where(field == 4, 1, tl.where(field == 5, columns - 1, 0))) % columns
-        down, across = (
-            tl.minimum(down >> doubles, centre_rows - 1),
-            tl.minimum(across >> doubles, centre_columns - 1),
-        )
+        down = tl.minimum(down >> doubles, centre_rows - 1)
+        across = tl.minimum(across >> doubles, centre_columns - 1)
         centre = centres + 2 * place_of(frame, down, across, centre_rows, centre_columns)
         is_typical = (kind == _TYPICAL) & (field == 2)
         is_read = exists & (field != 1) & ~is_typical
@@ -157,9 +155,7 @@ def _whole_numbers(
 
 
 def whole_numbers(samples: Tensor, scale: Scale, factor: float) -> Tensor:
-    out, strips = (
-        new_floats(samples, *samples.shape),
-        Strips.of(samples.shape[:-2].numel(), *samples.shape[-2:]),
-    )
+    out = new_floats(samples, *samples.shape)
+    strips = Strips.of(samples.shape[:-2].numel(), *samples.shape[-2:])
     strips.launch(_whole_numbers, *planes_of(samples, scale), float(factor), out)
     return out

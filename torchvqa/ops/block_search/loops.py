@@ -63,10 +63,8 @@ def search(size: int) -> Callable[..., None]:
         own_row, top = frame * centre_rows + min(row >> doubles, centre_rows - 1), row * size
         above, below = own_row - row + (row - 1) % grid.rows, own_row - row + (row + 1) % grid.rows
         for column in range(grid.columns):
-            left, at = (
-                column * size,
-                2 * (own_row * centre_columns + min(column >> doubles, centre_columns - 1)),
-            )
+            left = column * size
+            at = 2 * (own_row * centre_columns + min(column >> doubles, centre_columns - 1))
             block_at = (frame * grid.height + top) * grid.width + left
             right, bottom = grid.width - size - left, grid.height - size - top
             own_x, own_y = centres[np.uint64(at)] << doubles, centres[np.uint64(at + 1)] << doubles

@@ -17,10 +17,8 @@ def _block_ssim(
     block, share = frame * rows * columns + number, 1 / (TALL * WIDE)
     row = corner[0] + pixel[0] + tl.load(vectors + 2 * block + 1, exists, 0).to(tl.int32)
     column = corner[1] + pixel[1] + tl.load(vectors + 2 * block, exists, 0).to(tl.int32)
-    a, b = (
-        read_block(x, frame, row, column, height, width, live),
-        read_block(y, frame, row, column, height, width, live),
-    )
+    a = read_block(x, frame, row, column, height, width, live)
+    b = read_block(y, frame, row, column, height, width, live)
     mean_a, mean_b = tl.sum(a, 1, keep_dims=True) * share, tl.sum(b, 1, keep_dims=True) * share
     a, b = tl.where(live, a - mean_a, 0.0), tl.where(live, b - mean_b, 0.0)
     contrast = tl.sum(a * a + b * b, 1, keep_dims=True) * share + c2

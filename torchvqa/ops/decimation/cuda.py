@@ -82,10 +82,8 @@ class _Decimation(NamedTuple):
 
     def forward(self) -> Tensor:
         samples, batch = self.samples, self.samples.shape[:-2]
-        out, source = (
-            new_floats(samples, *batch, *self.size),
-            (*planes_of(samples, self.scale), *samples.shape[-2:]),
-        )
+        out = new_floats(samples, *batch, *self.size)
+        source = *planes_of(samples, self.scale), *samples.shape[-2:]
         Strips.of(batch.numel(), *self.size).launch(
             _decimate, *source, *self.offsets, self.taps, self.edge, out
         )

@@ -29,10 +29,8 @@ def _block_entropy(
             words = words + (word,)
         logs = tl.full((LANES,), 0, tl.float32)
         for centre in range(_BLOCK * _BLOCK):
-            code, others = (
-                _code(corner, centre, x_row, x_gain, x_offset, exists),
-                tl.full((LANES,), 0, tl.uint32),
-            )
+            code = _code(corner, centre, x_row, x_gain, x_offset, exists)
+            others = tl.full((LANES,), 0, tl.uint32)
             for packed in tl.static_range(len(words)):
                 unlike = words[packed] ^ code * 0x01010101
                 others += ((unlike & 0x7F7F7F7F) + 0x7F7F7F7F | unlike) >> 7 & 0x01010101

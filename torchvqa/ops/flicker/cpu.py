@@ -17,10 +17,8 @@ def error_change(
 ) -> Tensor:  # fmt: skip
     (count, height, width), out = x.shape, new_floats(*x.shape)
     rows, columns = (max(most // size, 1) * size for most in (_TILE_ROWS, _TILE_COLUMNS))
-    tiles, line = (
-        Tiling(height, width, rows, columns, -(-height // rows), -(-width // columns)),
-        line_for(columns + 2 * _MARGIN),
-    )
+    tiles = Tiling(height, width, rows, columns, -(-height // rows), -(-width // columns))
+    line = line_for(columns + 2 * _MARGIN)
     scales = x_scale, y_scale, x_scale, y_scale
     _loops.error_change(
         count * tiles.down * tiles.across,

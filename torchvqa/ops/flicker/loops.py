@@ -50,10 +50,8 @@ def error_change(
             if -margin <= across <= columns + margin - wide and -margin <= down <= rows + margin - tall:
                 for part in range(0, wide, LANES):
                     for number in range(tall):
-                        at, target = (
-                            (margin + down + number) * line + margin + across + part,
-                            number * line + column + part,
-                        )
+                        at = (margin + down + number) * line + margin + across + part
+                        target = number * line + column + part
                         store(x_moved, target, load(x_near, at))
                         store(y_moved, target, load(y_near, at))
             else:

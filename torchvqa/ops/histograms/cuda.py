@@ -36,10 +36,8 @@ def _histogram_matches(
     first, matches = (tl.program_id(0) // levels).to(tl.int64) * height, tl.full((), 0, tl.float32)
     for number in range(cells * cells):
         top, left = number // cells * height // cells, number % cells * width // cells
-        bottom, right = (
-            ((number // cells + 1) * height - 1) // cells,
-            ((number % cells + 1) * width - 1) // cells,
-        )
+        bottom = ((number // cells + 1) * height - 1) // cells
+        right = ((number % cells + 1) * width - 1) // cells
         cell = (first + top) * width + left, width, bottom + 1 - top, right + 1 - left
         x_bins = _histogram(x, x_weights, channels, cell, PLACES, CHANNELS)
         other = _histogram(y, y_weights, channels, cell, PLACES, CHANNELS)

@@ -24,10 +24,8 @@ def _inherit(
     """The strips are single rows of cells."""
     _, row, column, live = strip_of(count, height, width, rows, LANES)
     cell, cost = row * width + column, tl.full((LANES,), 0, tl.float32)
-    x, y = (
-        column * _CELL + tl.load(vectors + 2 * cell, live, 0.0),
-        row * _CELL + tl.load(vectors + 2 * cell + 1, live, 0.0),
-    )
+    x = column * _CELL + tl.load(vectors + 2 * cell, live, 0.0)
+    y = row * _CELL + tl.load(vectors + 2 * cell + 1, live, 0.0)
     left, top = tl.floor(x + 0.5).to(tl.int32), tl.floor(y + 0.5).to(tl.int32)
     for down in tl.static_range(4):
         for across in tl.static_range(4):
@@ -38,17 +36,13 @@ def _inherit(
                 value - _sample(previous, top + _SAMPLES[down], left + _SAMPLES[across], tall, wide, live)
             )
     tl.store(costs + cell, cost, live)
-    x, y = (
-        tl.minimum(tl.maximum(x / _CELL, 0.0), width - 1.0),
-        tl.minimum(tl.maximum(y / _CELL, 0.0), height - 1.0),
-    )
+    x = tl.minimum(tl.maximum(x / _CELL, 0.0), width - 1.0)
+    y = tl.minimum(tl.maximum(y / _CELL, 0.0), height - 1.0)
     left, top = x.to(tl.int32), y.to(tl.int32)
     for layer in range(layers):
         plane = maps + layer * height * width
-        upper, lower = (
-            _sample(plane, top, left, height, width, live),
-            _sample(plane, top + 1, left, height, width, live),
-        )
+        upper = _sample(plane, top, left, height, width, live)
+        lower = _sample(plane, top + 1, left, height, width, live)
         upper += (_sample(plane, top, left + 1, height, width, live) - upper) * (x - left)
         lower += (_sample(plane, top + 1, left + 1, height, width, live) - lower) * (x - left)
         tl.store(taken + layer * height * width + cell, upper + (lower - upper) * (y - top), live)
@@ -56,10 +50,8 @@ def _inherit(
 
 def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) -> tuple[Tensor, Tensor]:
     out = new_floats(maps, *maps.shape[1:]), new_floats(maps, *maps.shape)
-    frames, dense = (
-        (current.contiguous(), previous.contiguous()),
-        [tensor.float().contiguous() for tensor in (vectors, maps)],
-    )
+    frames = current.contiguous(), previous.contiguous()
+    dense = [tensor.float().contiguous() for tensor in (vectors, maps)]
     Strips(1, maps.shape[1], maps.shape[2], rows=1).launch(
         _inherit, *frames, *current.shape, *dense, len(maps), *out
     )

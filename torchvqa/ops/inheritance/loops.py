@@ -26,10 +26,8 @@ def inherit(own_type: int, other_type: int) -> Callable[..., None]:
     ) -> None:  # fmt: skip
         for column in range(columns):
             cell, cost = task * columns + column, np.float32(0)
-            x, y = (
-                np.float32(column * CELL) + vectors[2 * cell],
-                np.float32(task * CELL) + vectors[2 * cell + 1],
-            )
+            x = np.float32(column * CELL) + vectors[2 * cell]
+            y = np.float32(task * CELL) + vectors[2 * cell + 1]
             left, top = int(np.floor(x + 0.5)), int(np.floor(y + 0.5))
             for down in SAMPLES:
                 for across in SAMPLES:

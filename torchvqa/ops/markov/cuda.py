@@ -11,10 +11,8 @@ _NODES = 64  # that a program takes at once
 @kernel
 def _total_weights(nodes: Pointer, near: Pointer, count: int, out: Pointer, NODES: tl.constexpr) -> None:
     groups = (count + NODES - 1) // NODES
-    start, node = (
-        (tl.program_id(0) // groups).to(tl.int64) * count,
-        tl.program_id(0) % groups * NODES + tl.arange(0, NODES),
-    )
+    start = (tl.program_id(0) // groups).to(tl.int64) * count
+    node = tl.program_id(0) % groups * NODES + tl.arange(0, NODES)
     values, total = tl.load(nodes + start + node, node < count, 0.0), tl.full((NODES, NODES), 0, tl.float32)
     for done in range(0, count, NODES):
         other = done + tl.arange(0, NODES)[None, :]

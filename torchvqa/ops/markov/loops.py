@@ -16,10 +16,8 @@ def total_weights(task: int, nodes: Array, near: Array, count: int, out: Array) 
         value, a = splat(nodes[np.uint64(start + node)]), splat(0)
         b = c = d = a  # four sums at once, so that none waits for its last addition
         for at in range(0, whole, 4 * LANES):
-            others, weights = (
-                load_each(nodes, start + at, LANES, 4),
-                load_each(near, node * count + at, LANES, 4),
-            )
+            others = load_each(nodes, start + at, LANES, 4)
+            weights = load_each(near, node * count + at, LANES, 4)
             a, b = a + abs(value - others[0]) * weights[0], b + abs(value - others[1]) * weights[1]
             c, d = c + abs(value - others[2]) * weights[2], d + abs(value - others[3]) * weights[3]
         for at in range(whole, count, LANES):

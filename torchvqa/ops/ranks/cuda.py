@@ -41,10 +41,8 @@ def _lowest_mean(
             third += (keys < pivots[2]).to(tl.int32)
         found = tl.sum(first, 0), tl.sum(second, 0), tl.sum(third, 0)
         for quarter in tl.static_range(3):
-            bound, below = (
-                tl.where(found[quarter] < count, bound + step, bound),
-                tl.where(found[quarter] < count, found[quarter], below),
-            )
+            bound = tl.where(found[quarter] < count, bound + step, bound)
+            below = tl.where(found[quarter] < count, found[quarter], below)
 
     total = tl.full((AT_ONCE,), 0, tl.float32)
     for done in range(0, length, AT_ONCE):

@@ -13,10 +13,8 @@ _TILE_ROWS, _TILE_COLUMNS = 32, 4096
 
 
 def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
-    source, table = (
-        planes_of(samples, scale),
-        (index.contiguous(), weights.float().contiguous(), index.shape[1]),
-    )
+    source = planes_of(samples, scale)
+    table = index.contiguous(), weights.float().contiguous(), index.shape[1]
     size = (source.height, len(index)) if across else (len(index), source.width)
     out = new_floats(*samples.shape[:-2], *size)
     if across:

@@ -29,10 +29,8 @@ def _mix(
 
 def mix(samples: Tensor, index: Tensor, weights: Tensor, scale: Scale, across: bool) -> Tensor:
     size = (samples.shape[-2], len(index)) if across else (len(index), samples.shape[-1])
-    out, table = (
-        new_floats(samples, *samples.shape[:-2], *size),
-        (index.contiguous(), weights.float().contiguous()),
-    )
+    out = new_floats(samples, *samples.shape[:-2], *size)
+    table = index.contiguous(), weights.float().contiguous()
     Strips.of(samples.shape[:-2].numel(), *size).launch(
         _mix, *planes_of(samples, scale), *table, index.shape[1], int(across), out
     )

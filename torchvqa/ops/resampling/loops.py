@@ -73,11 +73,9 @@ def across(
         for column in range(0, columns, LANES):
             for lane in range(0, min(LANES, columns - column), 4):
                 start, last = (column + lane) * taps, (columns - 1) * taps
-                second, third, fourth = (
-                    min(start + taps, last),
-                    min(start + 2 * taps, last),
-                    min(start + 3 * taps, last),
-                )
+                second = min(start + taps, last)
+                third = min(start + 2 * taps, last)
+                fourth = min(start + 3 * taps, last)
                 a = b = c = d = splat(0)
                 for tap in range(taps):
                     a += _term(turned, index, weights, start + tap)

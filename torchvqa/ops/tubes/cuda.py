@@ -37,10 +37,8 @@ def _follow_tubes(
         at = 2 * place_of(
             time - age, tl.minimum(down, height - 1), tl.minimum(across, width - 1), height, width
         )
-        x, y = (
-            left + centre + tl.load(dominant + at, exists, 0.0),
-            top + centre + tl.load(dominant + at + 1, exists, 0.0),
-        )
+        x = left + centre + tl.load(dominant + at, exists, 0.0)
+        y = top + centre + tl.load(dominant + at + 1, exists, 0.0)
         goes_on = exists & (x >= 0) & (x <= wide - 1) & (y >= 0) & (y <= tall - 1)
         goes_on = goes_on & (age < length - 1) & (frame % frames + length - 1 - age > first)
         left = tl.minimum(tl.maximum(left + tl.load(vectors + at, goes_on, 0).to(tl.int32), 0), wide - size)

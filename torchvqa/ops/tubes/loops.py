@@ -64,10 +64,8 @@ def follow_tubes(size: int) -> Callable[..., None]:
             zero, target, count = splat(0), task * grid.columns + column, grid.columns - column
             tube, oldest = (zero, zero, zero, zero, zero), load(ages, column)
             for age in range(length):
-                newer, older = (
-                    load(values, age * line + column),
-                    load(values, min(age + 1, length - 1) * line + column),
-                )
+                newer = load(values, age * line + column)
+                older = load(values, min(age + 1, length - 1) * line + column)
                 tube = _tube_step(tube, newer, older, where(oldest < age, 0, 1), fast, slow, threshold)
                 if not age:
                     store_first(is_open, target, count, abs(tube[4]))

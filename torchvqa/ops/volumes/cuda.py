@@ -23,23 +23,17 @@ def _descend(
     few, tall, short, below = (frames + 1) // 2, (height + 1) // 2, (width + 1) // 2, box
     for near in range(27):
         when = clip * frames + mirrored(time + near // 9 - 1, frames, REPEAT)
-        down, across = (
-            mirrored(row + near // 3 % 3 - 1, height, REPEAT),
-            mirrored(column + near % 3 - 1, width, REPEAT),
-        )
+        down = mirrored(row + near // 3 % 3 - 1, height, REPEAT)
+        across = mirrored(column + near % 3 - 1, width, REPEAT)
         box += tl.load(volume + place_of(when, down, across, height, width), live, 0.0)
     for near in range(8):
         when = clip * few + tl.minimum((time + near // 4) // 2, few - 1)
-        down, across = (
-            tl.minimum((row + near // 2 % 2) // 2, tall - 1),
-            tl.minimum((column + near % 2) // 2, short - 1),
-        )
+        down = tl.minimum((row + near // 2 % 2) // 2, tall - 1)
+        across = tl.minimum((column + near % 2) // 2, short - 1)
         below += tl.load(coarser + place_of(when, down, across, tall, short), live, 0.0) * 0.125
     at = place_of(frame, row, column, height, width)
-    value, pulls = (
-        tl.load(volume + at, live),
-        (tl.load(start + at, live), box, tl.load(finer + at, live) + below),
-    )
+    value = tl.load(volume + at, live)
+    pulls = tl.load(start + at, live), box, tl.load(finer + at, live) + below
     moved = _next_velocity(
         value, tl.load(velocity + at, live), pulls, (data, smoothness, 1 / other_scales, size, momentum)
     )

@@ -56,10 +56,8 @@ def descend(
     for dim in DIMS[::-1]:
         place, last = torch.arange(volume.shape[dim], device=volume.device), coarser.shape[dim] - 1
         later = coarser.index_select(dim, ((place + 1) // 2).clamp(max=last))
-        box, coarser = (
-            filter_along(box, (1.0, 1.0, 1.0), dim),
-            (coarser.index_select(dim, place // 2) + later) / 2,
-        )
+        box = filter_along(box, (1.0, 1.0, 1.0), dim)
+        coarser = (coarser.index_select(dim, place // 2) + later) / 2
     settings = data, smoothness, 1 / other_scales, step_size, momentum
     velocity = next_velocity(volume, velocity, (start, box, finer + coarser), settings)
     return volume + velocity, velocity, volume + coarser

@@ -139,10 +139,8 @@ def _gradient(
     lost: tl.constexpr = 0 if EDGE == MIRROR else span
     source = factors, (height - lost) * (width - lost), width - lost, 1.0, 0.0
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    columns, centre = (
-        columns_from(column - before, width - lost, len(TAPS), EDGE),
-        columns_from(column, width, 1, IGNORED),
-    )
+    columns = columns_from(column - before, width - lost, len(TAPS), EDGE)
+    centre = columns_from(column, width, 1, IGNORED)
     begun = no_rows(3, len(TAPS), LANES)
     for step in range(rows + span):
         across: Lanes = ()
