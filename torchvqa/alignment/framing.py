@@ -88,19 +88,11 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
         raise shape_error(*sources, _seen_at(place, plain) if is_lost else "")
     if is_lost:
         cause = _seen_at(place, chosen) or "one may be cropped; see --crop"
-        return chosen._replace(
-            doubt=warning(
-                "pictures-misaligned", f"the pictures do not line up, so the scores are too poor: {cause}"
-            )
-        )
+        said = f"the pictures do not line up, so the scores are too poor: {cause}"
+        return chosen._replace(doubt=warning("pictures-misaligned", said))
     if chosen is plain and size != target and not crop and not stretch:
-        return chosen._replace(
-            notes=(
-                remark(
-                    "framing-guessed", "the pictures show that the distorted video was scaled, not cropped"
-                ),
-            )
-        )
+        said = "the pictures show that the distorted video was scaled, not cropped"
+        return chosen._replace(notes=(remark("framing-guessed", said),))
     return chosen
 
 
@@ -113,16 +105,12 @@ def relation_in(distorted: Shown, reference: Shown, framing: Framing) -> int | N
 def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
     size, target = (x.shape[1], x.shape[0]), (y.shape[1], y.shape[0])
     if size[0] <= target[0] and size[1] <= target[1]:
-        note = remark(
-            "framing-guessed",
-            "the pictures show that the distorted video is a crop of the reference, not scaled",
-        )
+        said = "the pictures show that the distorted video is a crop of the reference, not scaled"
+        note = remark("framing-guessed", said)
         yield Framing(Geometry(size), Geometry(size, cut=(*registration.find_crop(x, y), *size)), (note,))
     if size[0] >= target[0] and size[1] >= target[1]:
-        note = remark(
-            "framing-guessed",
-            "the pictures show that the distorted video has added borders, and is not scaled",
-        )
+        said = "the pictures show that the distorted video has added borders, and is not scaled"
+        note = remark("framing-guessed", said)
         yield Framing(
             Geometry(target, cut=(*registration.find_crop(y, x), *target)), Geometry(target), (note,)
         )
@@ -130,10 +118,8 @@ def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
 
 def _on_chroma_samples(distorted: Source, reference: Source) -> list[Framing]:
     """FFmpeg's command moves a container's crop to an even corner, and other encoders do not."""
-    note = remark(
-        "framing-guessed",
-        "moved the container's crop to an even corner, as FFmpeg's command does and the pictures show",
-    )
+    said = "moved the container's crop to an even corner, as FFmpeg's command does and the pictures show"
+    note = remark("framing-guessed", said)
     moved = [
         Geometry(size, cut=(-left, -top, *size)) if left or top else Geometry(size)
         for source in (distorted, reference)
@@ -151,12 +137,8 @@ def _seen_at(place: registration.Placement | None, framing: Framing) -> str:
     left, top, width, height = (
         framing.reference.region or framing.reference.cut or (0, 0, *framing.reference.size)
     )
-    edges = (
-        left + place.left * width,
-        top + place.top * height,
-        (place.right - place.left) * width,
-        (place.bottom - place.top) * height,
-    )
+    corner = left + place.left * width, top + place.top * height
+    edges = *corner, (place.right - place.left) * width, (place.bottom - place.top) * height
     region: Region = tuple(2 * round(edge / 2) for edge in edges)  # type: ignore[assignment]
     beyond = max(
         -place.top * height, -place.left * width, (place.bottom - 1) * height, (place.right - 1) * width

@@ -163,12 +163,10 @@ def is_certain(x: Thumbnails, y: Thumbnails, numbers: Numbers, ratio: Fraction) 
         used = (
             (other + step >= 0) & (other + step < len(y)) & ((gaps > ratio // 1) | (ratio.denominator == 1))
         )
+        frames, partners = sampled[used], other[used]
         if (
             used.any()
-            and (
-                _logs(x, y, sampled[used], other[used] + step) - _logs(x, y, sampled[used], other[used])
-            ).mean()
-            < _CERTAIN
+            and (_logs(x, y, frames, partners + step) - _logs(x, y, frames, partners)).mean() < _CERTAIN
         ):
             return False
     return True

@@ -44,27 +44,18 @@ def by_content(match: Match, length: int) -> Pairing:
     numbers, notes = match.numbers, []
     if len(match.strangers) >= _MANY_STRANGERS:
         span = f"{len(match.strangers)} frames from {match.strangers[0]} to {match.strangers[-1]}"
-        notes.append(
-            warning(
-                "frames-unmatched",
-                f"{span} resemble none of the reference nearby; they were scored where they stand",
-            )
-        )
+        sentence = f"{span} resemble none of the reference nearby; they were scored where they stand"
+        notes.append(warning("frames-unmatched", sentence))
     if not match.is_certain:
-        notes.append(
-            warning(
-                "offset-unsure",
-                "neighbouring frames are too alike to be sure of the offset or the rate's pattern",
-            )
-        )
+        sentence = "neighbouring frames are too alike to be sure of the offset or the rate's pattern"
+        notes.append(warning("offset-unsure", sentence))
     if not (changes := describe(numbers, match.ratio, length, 0)):
         return by_offset(0)._replace(notes=notes)
     kept = np.flatnonzero(
         (numbers >= 0) & (numbers < length) & (np.diff(numbers, prepend=numbers[0] - 1) > 0)
     )
-    said = remark(
-        "frames-aligned", f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
-    )
+    sentence = f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
+    said = remark("frames-aligned", sentence)
     return Pairing(kept.tolist(), numbers[kept].tolist(), [said, *notes])
 
 
@@ -75,10 +66,8 @@ def by_time(distorted: Source, reference: Source) -> Pairing:
     wanted = wanted[wanted + slack < shown[-1] + _step(shown)]
     numbers = np.searchsorted(shown, wanted + slack, "right") - 1
     repeated, unused = len(numbers) - len(set(numbers)), len(shown) - len(set(numbers))
-    said = remark(
-        "frames-aligned",
-        f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out",
-    )
+    sentence = f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out"
+    said = remark("frames-aligned", sentence)
     return Pairing(numbers.tolist(), range(len(numbers)), [said])
 
 

@@ -91,19 +91,11 @@ def choose_ranges(
             found = f"{'the pictures show' if fitting else 'assumed'} {RANGE_NAMES[full]} range"
             notes.append(remark("range-guessed", f"the {role} has no range tag; {found}"))
             if not fitting and chosen[0] != chosen[1]:
-                doubts.append(
-                    warning(
-                        "range-unsure",
-                        f"the pictures do not show the {role}'s range; see {reading.flag}range",
-                    )
-                )
+                said = f"the pictures do not show the {role}'s range; see {reading.flag}range"
+                doubts.append(warning("range-unsure", said))
     if layouts[1].is_rgb and not layouts[0].is_rgb and layouts[0].plane_count > 1 and not chosen[0]:
         if readings[1].full_range is False:
             return Ranges(False, False, tuple(notes), tuple(doubts))
-        notes.append(
-            remark(
-                "rgb-reference",
-                "--reference-range limited would score in the encode's own codes, as libvmaf's users do",
-            )
-        )
+        said = "--reference-range limited would score in the encode's own codes, as libvmaf's users do"
+        notes.append(remark("rgb-reference", said))
     return Ranges(chosen[0], chosen[1], tuple(notes), tuple(doubts))

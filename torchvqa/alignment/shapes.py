@@ -71,9 +71,8 @@ def by_sizes(
     if (not is_asked and is_near) or (
         is_asked and has_others and size != target and expected.distorted.size != size
     ):
-        guess = warning(
-            "framing-unsure", "the pictures are too flat to tell a scaling from a crop; took it as scaled"
-        )
+        said = "the pictures are too flat to tell a scaling from a crop; took it as scaled"
+        guess = warning("framing-unsure", said)
         return expected._replace(notes=(guess,))
     return expected
 

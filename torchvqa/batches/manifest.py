@@ -98,11 +98,8 @@ def _drop_footers(table: Table, first: str, second: str | None, folder: Path) ->
         ):
             return
         table.rows.pop()
-        table.notes.append(
-            remark(
-                "footer-left-out", f"{table.path}, line {table.lines.pop()}: names no file, and was left out"
-            )
-        )
+        said = f"{table.path}, line {table.lines.pop()}: names no file, and was left out"
+        table.notes.append(remark("footer-left-out", said))
 
 
 def _exists(path: str | Path) -> bool:

@@ -93,15 +93,11 @@ def remaining(
             changed += 1
     if len(kept) < total:
         results.rewrite(kept.values())
-    notes = [
-        remark("inputs-changed", f"{changed} pair(s) changed since they were scored, and are scored again")
-    ] * bool(changed)
-    notes += [
-        remark(
-            "other-pairs-kept",
-            f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay",
-        )
-    ] * bool(foreign)
+    said = f"{changed} pair(s) changed since they were scored, and are scored again"
+    notes = [remark("inputs-changed", said)] * bool(changed)
+    if foreign:
+        said = f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay"
+        notes.append(remark("other-pairs-kept", said))
     if older:
         kept_from = f"kept {older} line(s) from another version of torchvqa"
         doubt = "whose scores may since have been corrected"

@@ -95,14 +95,8 @@ def impair(
                 draft.replace(target)
         except (OSError, av.FFmpegError) as error:
             raise MediaError(f"{output}: cannot be written from {name}: {error.strerror}") from None
-    return {
-        "format": RECORD_FORMAT,
-        "source": name,
-        "output": os.fspath(output),
-        **asdict(loss),
-        "seed": seed,
-        "hits": hits,
-    }
+    files = {"source": name, "output": os.fspath(output)}
+    return {"format": RECORD_FORMAT, **files, **asdict(loss), "seed": seed, "hits": hits}
 
 
 def _loss_model(
@@ -146,13 +140,8 @@ def _remux(
             for unit in units.packet_units(bytes(packet), prefix):
                 is_slice = syntax.Unit(unit).kind in (syntax.SLICE, syntax.IDR_SLICE)
                 if is_slice and strikes and next(strikes):
-                    hits.append(
-                        {
-                            "picture": number,
-                            "slice": slices,
-                            "first_macroblock": syntax.first_macroblock(unit),
-                        }
-                    )
+                    macroblock = syntax.first_macroblock(unit)
+                    hits.append({"picture": number, "slice": slices, "first_macroblock": macroblock})
                     dropped += 1
                 else:
                     kept.append(unit)

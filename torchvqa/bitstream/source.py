@@ -111,27 +111,17 @@ def stream_frames(
 
     counted = analysis.undecodable if tracking.counts_undecodable else 0
     skipped, kinds["lost"] = analysis.skipped + analysis.undecodable - counted, kinds["lost"] - counted
-    notes = {
-        warning(
-            "start-undecodable",
-            f"the first {counted} picture(s) cannot be decoded, and count as lost; if the recording "
-            f"only began between key frames, pass --start {counted}",
-        ): counted,
-        remark("frames-selected", f"skipped {skipped} picture(s) before the first that decodes"): skipped,
-        remark(
-            "stream-damaged",
-            "the stream has no picture to start from, so all that it predicts counts as damaged",
-        ): show_all,
-        remark(
-            "stream-damaged", f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before"
-        ): kinds["lost"],
-        remark("stream-damaged", f"the decoder concealed damage in {kinds['concealed']} frame(s)"): kinds[
-            "concealed"
-        ],
-        remark(
-            "stream-damaged", f"{analysis.unlocated} frame(s) with unlocated damage count as all damaged"
-        ): analysis.unlocated,
-        remark("stream-damaged", "the stream is cut short, or its last frame is damaged"): cut
-        or last.lost[-1, -1],
+    advice = f"if the recording only began between key frames, pass --start {counted}"
+    undecodable = f"the first {counted} picture(s) cannot be decoded, and count as lost; {advice}"
+    damage = {
+        "the stream has no picture to start from, so all that it predicts counts as damaged": show_all,
+        f"{kinds['lost']} frame(s) are wholly lost; each repeats the frame before": kinds["lost"],
+        f"the decoder concealed damage in {kinds['concealed']} frame(s)": kinds["concealed"],
+        f"{analysis.unlocated} frame(s) with unlocated damage count as all damaged": analysis.unlocated,
+        "the stream is cut short, or its last frame is damaged": cut or last.lost[-1, -1],
     }
+    notes = {
+        warning("start-undecodable", undecodable): counted,
+        remark("frames-selected", f"skipped {skipped} picture(s) before the first that decodes"): skipped,
+    } | {remark("stream-damaged", said): holds for said, holds in damage.items()}
     source.notes += [note for note, holds in notes.items() if holds]

@@ -11,15 +11,10 @@ import typer
 
 from torchvqa.scoring.options import DEFAULT_METRICS, OPTIONS
 
+_METRICS = "As psnr,ssim or mc-ssim:block_size=16; may be repeated."
 Metrics = Annotated[
     list[str] | None,
-    typer.Option(
-        "--metric",
-        "-m",
-        metavar="NAMES",
-        help="As psnr,ssim or mc-ssim:block_size=16; may be repeated.",
-        show_default=DEFAULT_METRICS,
-    ),
+    typer.Option("--metric", "-m", metavar="NAMES", help=_METRICS, show_default=DEFAULT_METRICS),
 ]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")

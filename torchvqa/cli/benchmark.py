@@ -13,14 +13,8 @@ from torchvqa.core.errors import InputError
 from torchvqa.scoring.options import DEFAULT_METRICS
 
 _PANEL = "Statistics"
-_Fit = Annotated[
-    str,
-    typer.Option(
-        metavar="KIND",
-        help="logistic4, logistic5, psychometric, cubic, similarity or none.",
-        rich_help_panel=_PANEL,
-    ),
-]
+_FITS = "logistic4, logistic5, psychometric, cubic, similarity or none."
+_Fit = Annotated[str, typer.Option(metavar="KIND", help=_FITS, rich_help_panel=_PANEL)]
 _Resamples = Annotated[
     int, typer.Option(metavar="N", help="Of the bootstrap; 0 for none.", rich_help_panel=_PANEL)
 ]
@@ -76,18 +70,14 @@ def benchmark(
                 f"{loaded.name}: {len(missing)} file(s) are missing; --allow-missing goes on without them"
             )
     with progress_bar("Scoring items") as progress:
-        result = evaluation.benchmark(
-            loaded,
-            metric or DEFAULT_METRICS,
-            results=results,
-            allow_missing=allow_missing,
-            devices=devices,
-            mapping=fit,
-            resamples=resamples,
-            seed=seed,
-            progress=progress,
-            **settings,
-        )
+        settings |= {
+            "results": results,
+            "allow_missing": allow_missing,
+            "devices": devices,
+            "progress": progress,
+        }
+        settings |= {"mapping": fit, "resamples": resamples, "seed": seed}
+        result = evaluation.benchmark(loaded, metric or DEFAULT_METRICS, **settings)
     if result:
         raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))
 

@@ -76,12 +76,8 @@ def compare(
     if chosen is sheets.Format.JSON:
         text = json.dumps(result.to_dict(), allow_nan=False) + "\n"
     elif chosen is sheets.Format.CSV:
-        text = csv_text(
-            [
-                Difference._fields,
-                *[[*difference[:-1], "; ".join(difference.warnings)] for difference in result.differences],
-            ]
-        )
+        rows = [[*difference[:-1], "; ".join(difference.warnings)] for difference in result.differences]
+        text = csv_text([Difference._fields, *rows])
     else:
         text = sheets.rendered([*curves.hull_sheets(result), *curves.difference_sheets(result)], chosen)
     written = write_output(text, output)

@@ -60,13 +60,8 @@ def _cells(diagnosis: Any) -> list[str]:
     if diagnosis.seconds is None:
         return ["ok", f"{diagnosis.error:.0e}", "out of memory", "", ""]
     fast, plain = diagnosis.seconds
-    return [
-        "ok",
-        f"{diagnosis.error:.0e}",
-        f"{1000 * fast:.2f}",
-        f"{1000 * plain:.2f}",
-        f"{plain / fast:.1f}",
-    ]
+    times = [f"{1000 * fast:.2f}", f"{1000 * plain:.2f}", f"{plain / fast:.1f}"]
+    return ["ok", f"{diagnosis.error:.0e}", *times]
 
 
 def _installation() -> dict[str, str]:

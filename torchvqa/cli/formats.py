@@ -25,15 +25,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def as_table(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
     """A row for each file."""
     labels, planes = list(metrics), _detail_columns(metrics, _details(reports))
-    rows = [
-        [report.distorted, str(report.frames), *(format_score(report[label].score) for label in labels)]
-        + [format_score(opinion) for opinion in _opinions(report).values()]
-        + [
-            format_score(score) if isinstance(score := report[label].details.get(name), float) else ""
-            for label, name in planes.values()
-        ]
-        for report in reports
-    ]
+    rows = []
+    for report in reports:
+        scores = [*[report[label].score for label in labels], *_opinions(report).values()]
+        details = [report[label].details.get(name) for label, name in planes.values()]
+        cells = [format_score(score) if isinstance(score, float) else "" for score in (*scores, *details)]
+        rows.append([report.distorted, str(report.frames), *cells])
     return table(["distorted", "frames", *labels, *_opinions(reports[0]), *planes], rows) if rows else ""
 
 

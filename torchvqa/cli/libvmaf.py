@@ -46,12 +46,8 @@ def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: f
 
 def _pooled(values: list[float]) -> dict[str, float | None]:
     harmonic = statistics.harmonic_mean([value + 1 for value in values]) - 1 if min(values) > -1 else math.nan
-    pooled = {
-        "min": min(values),
-        "max": max(values),
-        "mean": statistics.fmean(values),
-        "harmonic_mean": harmonic,
-    }
+    pooled = {"min": min(values), "max": max(values), "mean": statistics.fmean(values)}
+    pooled["harmonic_mean"] = harmonic
     return {name: _number(value) for name, value in pooled.items()}
 
 

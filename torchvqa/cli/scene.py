@@ -25,11 +25,6 @@ def demo_scene() -> Video:
 def _clouds(height: int, width: int) -> Tensor:
     """Noise with equal detail in every octave, as natural pictures have."""
     random = torch.Generator().manual_seed(0)
-    octaves = [
-        resize(
-            torch.randn(3 if cell > 16 else 1, height // cell, width // cell, generator=random),
-            (height, width),
-        )
-        for cell in (2, 4, 8, 16, 32, 64)
-    ]
+    sizes = [(3 if cell > 16 else 1, height // cell, width // cell) for cell in (2, 4, 8, 16, 32, 64)]
+    octaves = [resize(torch.randn(size, generator=random), (height, width)) for size in sizes]
     return (0.5 + 0.06 * sum(octaves[1:], octaves[0])).clamp(0, 1)

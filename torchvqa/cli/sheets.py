@@ -69,10 +69,6 @@ def _latex(sheet: Sheet) -> str:
 
     header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in (sheet.header, *sheet.rows))
     columns = "l" * sheet.text_columns + "r" * (len(sheet.header) - sheet.text_columns)
-    lines = [
-        r"\begin{table}",
-        rf"\caption{{{escaped(sheet.caption)}}}",
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\hline",
-    ]
+    caption = rf"\caption{{{escaped(sheet.caption)}}}"
+    lines = [r"\begin{table}", caption, rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
     return "\n".join([*lines, header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])

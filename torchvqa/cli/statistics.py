@@ -54,13 +54,8 @@ def _csv(result: Evaluation) -> str:
     keys = ["n", "srocc", "krocc", "plcc", "rmse", "outlier_ratio"]
     intervals = ["srocc", "krocc", "plcc", "rmse"]
     more = [f"{key}_{end}" for key in intervals for end in ("low", "high")]
-    more += [
-        "cross_validated_plcc",
-        "cross_validated_rmse",
-        "published_srocc",
-        "published_plcc",
-        "published_source",
-    ]
+    more += ["cross_validated_plcc", "cross_validated_rmse"]
+    more += ["published_srocc", "published_plcc", "published_source"]
     rows: list[list[object]] = [["metric", "distortion", *keys, *more]]
     for name, figures in result.statistics.items():
         rows.append([name, "all", *[figures[key] for key in keys]])

@@ -61,11 +61,8 @@ def measure_call(
             log.record(measures)
             log.counted_clips = clips
         if may_wait and type(mask) is Tensor and not mask.is_meta and not clips.all():
-            notes.append(
-                warning(
-                    "mask-empty", "the mask leaves nothing of a clip, so that clip's score ignores the mask"
-                )
-            )
+            said = "the mask leaves nothing of a clip, so that clip's score ignores the mask"
+            notes.append(warning("mask-empty", said))
     blind = [log for log in comparison.logs if isinstance(first, Video) or not log.metric.reads_every_pixel]
     checksum = _checksum([first, second], chunk_size or samples.shape[1]) if blind else None
     for log in blind:

@@ -139,15 +139,8 @@ class ChunkLoop(Generic[C, F]):
             try:
                 with using_kernels(on_kernels), full_precision(clip.device):
                     turns = zip(self.metrics, new.states, strict=True)
-                    outputs.append(
-                        (
-                            new,
-                            [
-                                self._one(metric, clip, reference, state, is_context)
-                                for metric, state in turns
-                            ],
-                        )
-                    )
+                    found = [self._one(metric, clip, reference, state, is_context) for metric, state in turns]
+                    outputs.append((new, found))
             except TorchVQAError as error:
                 outputs.append(error)
             clip.release()

@@ -84,13 +84,8 @@ class Clip:
         """This chunk with other frames, made once. It has its own shared work and its own past."""
 
         def twin() -> Clip:
-            clip = Clip(
-                make(),
-                is_last=self.is_last,
-                for_loss=self.for_loss,
-                wants_maps=self.wants_maps,
-                given=self.given,
-            )
+            flags = {"is_last": self.is_last, "for_loss": self.for_loss, "wants_maps": self.wants_maps}
+            clip = Clip(make(), data_range=None, after=None, given=self.given, **flags)
             clip.start, clip.notes, clip._inherited = self.start, self.notes, self._inherited.get(key, {})
             self._bequest[key] = clip._bequest
             return clip
@@ -208,11 +203,8 @@ class Clip:
         if not isinstance(self.source, Video):
             return TENSOR_MATRIX
         if self.source.matrix is None and self.source.cb is not None:
-            self.note(
-                remark(
-                    "matrix-assumed", f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB"
-                )
-            )
+            said = f"no colour matrix tag; assumed {self.source.assumed_matrix} for RGB"
+            self.note(remark("matrix-assumed", said))
         return self.source.assumed_matrix
 
     def signal_scale(self, scale: Scale, chroma: bool) -> Scale:

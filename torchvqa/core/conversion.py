@@ -58,32 +58,20 @@ def describe_conversion(video: Video, target: Format, role: str) -> list[Note]:
     """What `convert` does and assumes, as notes."""
     notes = []
     if video.bit_depth != target.bit_depth:
-        notes.append(
-            remark(
-                "depth-converted", f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits"
-            )
-        )
+        said = f"promoted the {role} from {video.bit_depth} to {target.bit_depth} bits"
+        notes.append(remark("depth-converted", said))
     if video.full_range != target.full_range:
         before, after = RANGE_NAMES[video.full_range], RANGE_NAMES[target.full_range]
         notes.append(remark("range-converted", f"converted the {role} from {before} to {after} range"))
     if _needs_rematrix(video, target):
-        notes.append(
-            remark("matrix-converted", f"converted the {role} from {video.matrix} to {target.matrix}")
-        )
+        said = f"converted the {role} from {video.matrix} to {target.matrix}"
+        notes.append(remark("matrix-converted", said))
     elif video.matrix != target.matrix and "grey" not in (video.subsampling, target.subsampling):
-        notes.append(
-            remark(
-                "matrix-assumed",
-                f"the {role} has no colour matrix tag; assumed {target.matrix}, like the other video",
-            )
-        )
+        said = f"the {role} has no colour matrix tag; assumed {target.matrix}, like the other video"
+        notes.append(remark("matrix-assumed", said))
     if video.subsampling != target.subsampling:
-        notes.append(
-            remark(
-                "chroma-converted",
-                f"converted the {role}'s chroma from {video.subsampling} to {target.subsampling}",
-            )
-        )
+        said = f"converted the {role}'s chroma from {video.subsampling} to {target.subsampling}"
+        notes.append(remark("chroma-converted", said))
     return notes
 
 

@@ -90,13 +90,9 @@ def unusual(owner: Callable[..., Any], **values: Any) -> dict[str, Any]:
 
 def share_out(given: dict[str, Any], owner: type, *parts: type) -> list[dict[str, Any]]:
     """The keyword arguments that `owner` passes on, for each of the `parts` that take them."""
+    signatures = [inspect.signature(kind).parameters.values() for kind in (owner, *parts)]
     of_owner, *taken = (
-        [
-            name
-            for name, parameter in inspect.signature(kind).parameters.items()
-            if parameter.kind is not parameter.VAR_KEYWORD
-        ]
-        for kind in (owner, *parts)
+        [one.name for one in listed if one.kind is not one.VAR_KEYWORD] for listed in signatures
     )
     for name in given:
         one_of("option", name, dict.fromkeys(itertools.chain(of_owner, *taken)))

@@ -183,11 +183,9 @@ class Video:
             raise InputError(f"videos in a batch need one shape and format, got {list(videos)}")
         if len({plane.dtype for video in videos for plane in video.planes}) > 1:
             videos = [video.to_float() for video in videos]
+        tags = videos[0].origin
         differing: dict[str, Any] = {
-            name: None
-            for video in videos
-            for name, tag in video.origin.items()
-            if tag != videos[0].origin[name]
+            name: None for video in videos for name in tags if video.origin[name] != tags[name]
         }
         first = replace(videos[0], **differing)
         return first.with_planes(*map(torch.cat, zip(*(video.planes for video in videos), strict=True)))

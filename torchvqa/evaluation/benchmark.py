@@ -55,12 +55,8 @@ def benchmark(
             f"{database.name}: {len(missing)} file(s) are missing: {listed}; --allow-missing goes on"
         )
     if missing:
-        notes.append(
-            warning(
-                "items-left-out",
-                f"left out {len(database) - len(items)} of {len(database)} items for missing files",
-            )
-        )
+        sentence = f"left out {len(database) - len(items)} of {len(database)} items for missing files"
+        notes.append(warning("items-left-out", sentence))
     if len(items) < least_items(mapping):
         raise InputError(
             f"{database.name}: {len(items)} items are too few; {mapping} needs {least_items(mapping)}"

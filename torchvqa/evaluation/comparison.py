@@ -62,19 +62,17 @@ class EncoderComparison:
             place._asdict() | {"points": [self._point(place, encode) for encode in encodes]}
             for place, encodes in self.encodes.items()
         ]
+        differences = [difference._asdict() for difference in self.differences]
         return {
             "format": FORMAT,
             "version": __version__,
             "anchor": self.encoders[0],
             "rate": self.rate_name,
             "higher_is_better": self.higher_is_better,
-            "overall": [difference._asdict() for difference in self.differences if difference.source is None],
-            "by_source": [
-                difference._asdict() for difference in self.differences if difference.source is not None
-            ],
+            "overall": [row for row in differences if row["source"] is None],
+            "by_source": [row for row in differences if row["source"] is not None],
             "curves": curves,
-            **for_json(self.notes),
-        }
+        } | for_json(self.notes)
 
     def _point(self, place: Place, encode: Encode) -> dict[str, Any]:
         point = {"name": encode.name, "resolution": encode.resolution, "rate": encode.rate}
@@ -100,9 +98,8 @@ def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderCompar
             found = [_against_anchor(result, Place(metric, source, encoder)) for source in sources]
             result.differences += [*found, _overall(found)]
     if any(map(has_resolutions, result.encodes.values())):
-        result.notes.append(
-            remark("convex-hull", "where an encoder has several resolutions, its curve is their convex hull")
-        )
+        said = "where an encoder has several resolutions, its curve is their convex hull"
+        result.notes.append(remark("convex-hull", said))
     return result
 
 
@@ -112,17 +109,13 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
         if math.isfinite(encode.scores.get(metric, math.nan)):
             groups[Place(metric, encode.source, encode.encoder)].append(encode)
     if missing := len(encodes) - sum(map(len, groups.values())):
-        result.notes.append(
-            warning(
-                "items-left-out", f"{missing} encode(s) have no {metric}, and were left out of its curves"
-            )
-        )
+        said = f"{missing} encode(s) have no {metric}, and were left out of its curves"
+        result.notes.append(warning("items-left-out", said))
     known = direction_of(metric)
     rises = rises_with_rate([_points(group, metric) for group in groups.values()]) if known is None else known
     if known is None and not rises:
-        result.notes.append(
-            remark("direction-assumed", f"took a lower {metric} as better, since it falls as the rate rises")
-        )
+        said = f"took a lower {metric} as better, since it falls as the rate rises"
+        result.notes.append(remark("direction-assumed", said))
     result.higher_is_better[metric] = rises
     result.encodes |= groups
     for place, group in groups.items():

@@ -20,28 +20,15 @@ from torchvqa.media.sequence import frame_files
 from torchvqa.media.source import PathLike
 from torchvqa.tables.numbers import read_numbers
 
-# Each database's score file, and where its owners give it out.
+# Each database's score file, where its owners give it out, and what reads a layout of their own.
+_LIVE, _CSIQ = "https://live.ece.utexas.edu/research/quality", "https://s2.smu.edu/~eclarson/csiq.html"
+_NETFLIX = "https://github.com/Netflix/vmaf/blob/master/resource/doc/datasets.md"
 _SOURCES = {
-    "live-vqa": (
-        "live_video_quality_data.txt and _seqs.txt",
-        "https://live.ece.utexas.edu/research/quality/live_video.html",
-    ),
-    "csiq-vqa": ("CSIQVideo_DMOS.txt or video_subj_ratings.txt", "https://s2.smu.edu/~eclarson/csiq.html"),
-    "live-iqa": (
-        "dmos.mat and refnames_all.mat",
-        "https://live.ece.utexas.edu/research/quality/subjective.htm",
-    ),
-    "csiq-iqa": ("csiq.DMOS.xlsx", "https://s2.smu.edu/~eclarson/csiq.html"),
-    "netflix-public": (
-        "NFLX_dataset_public.py",
-        "https://github.com/Netflix/vmaf/blob/master/resource/doc/datasets.md",
-    ),
-}
-_READERS = {
-    "live-vqa": layouts.live_vqa,
-    "csiq-vqa": layouts.csiq_vqa,
-    "live-iqa": layouts.live_iqa,
-    "csiq-iqa": layouts.csiq_iqa,
+    "live-vqa": ("live_video_quality_data.txt and _seqs.txt", f"{_LIVE}/live_video.html", layouts.live_vqa),
+    "csiq-vqa": ("CSIQVideo_DMOS.txt or video_subj_ratings.txt", _CSIQ, layouts.csiq_vqa),
+    "live-iqa": ("dmos.mat and refnames_all.mat", f"{_LIVE}/subjective.htm", layouts.live_iqa),
+    "csiq-iqa": ("csiq.DMOS.xlsx", _CSIQ, layouts.csiq_iqa),
+    "netflix-public": ("NFLX_dataset_public.py", _NETFLIX, None),
 }
 
 
@@ -106,22 +93,21 @@ def load_database(name: PathLike, root: PathLike | None = None) -> Database:
     if not rated:
         raise InputError(f"{root or name}: has no rated item")
     if len(rated) < len(database):
-        database.notes.append(
-            warning("items-left-out", f"left out {len(database) - len(rated)} item(s) with no opinion score")
-        )
+        said = f"left out {len(database) - len(rated)} item(s) with no opinion score"
+        database.notes.append(warning("items-left-out", said))
     database.items = rated
     return database
 
 
 def _named(name: str, root: Path | None) -> Database:
-    score_file, address = _SOURCES[name]
+    score_file, address, read = _SOURCES[name]
     if root is None:
         raise OptionError(f"name the folder that holds {name}; its owners give it out at {address}")
     folder = Folder(root)
-    if name in _READERS and (items := _READERS[name](folder)) is not None:
+    if read and (items := read(folder)) is not None:
         return Database(name, "dmos", False, items)
     files = [f"NFLX_dataset_public{kind}.py{end}" for kind in ("", "_raw") for end in ("", ".txt")]
-    if name not in _READERS and (file := folder.find(*files)):
+    if not read and (file := folder.find(*files)):
         items, opinion = read_dataset_file(file, root)
         return Database(name, opinion, True, items)
     problem = f"does not hold {score_file}" if root.is_dir() else "no such folder"
@@ -140,15 +126,7 @@ def _from_manifest(path: Path, root: Path | None) -> Database:
         strict=True,
     )
     items = [
-        Item(
-            pair.distorted,
-            pair.reference,
-            *cells,
-            pair.raw.size,
-            pair.raw.pix_fmt,
-            pair.raw.fps,
-            pair.options,
-        )
+        Item(pair.distorted, pair.reference, *cells, **vars(pair.raw), options=pair.options)
         for pair, cells in zip(pairs, columns, strict=True)
     ]
     assumed = [remark("direction-assumed", "took a higher dmos to mean worse quality")] * (opinion == "dmos")

@@ -92,9 +92,8 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
         name = table.find(*_NAMES)
         for at, (row, value) in enumerate(zip(table.rows, _rates(table, rate), strict=True)):
             if math.isnan(value):
-                table.notes.append(
-                    warning("rows-left-out", f"{path}, line {table.lines[at]}: has no rate, and was left out")
-                )
+                said = f"{path}, line {table.lines[at]}: has no rate, and was left out"
+                table.notes.append(warning("rows-left-out", said))
                 continue
             if not encoders[at] or (source and not row[source] and any(row[source] for row in table.rows)):
                 raise table.error(
@@ -131,11 +130,8 @@ def _rate_column(table: Table, named: str | None) -> str:
             "with --overwrite. For raw video and stills, give the manifest a column named bitrate"
         )
     if named is None and len(filled) > 1:
-        table.notes.append(
-            remark(
-                "column-chosen", f"took {table.labels[column]} as the rate; choose another column with --rate"
-            )
-        )
+        said = f"took {table.labels[column]} as the rate; choose another column with --rate"
+        table.notes.append(remark("column-chosen", said))
     return column
 
 
@@ -160,11 +156,8 @@ def _metrics(table: Table, named: Sequence[str], ours: list[str] | None, taken: 
     if unused := [
         table.labels[key] for key in others if key not in chosen and any(row[key] for row in table.rows)
     ]:
-        table.notes.append(
-            remark(
-                "column-left-out", f"did not take {', '.join(unused)} as scores; name columns with --metric"
-            )
-        )
+        said = f"did not take {', '.join(unused)} as scores; name columns with --metric"
+        table.notes.append(remark("column-left-out", said))
     return chosen
 
 
@@ -194,12 +187,8 @@ def _encoders(table: Table, columns: Columns, of_file: str | None) -> list[str]:
     by_folder = decides(folders, codecs) and not decides(sources, folders) and not are_rungs
     if any(names):
         kind = "folder" if by_folder else "codec"
-        table.notes.append(
-            remark(
-                "encoders-guessed",
-                f"took each {kind} as an encoder; --encoder or --encoder-pattern names them otherwise",
-            )
-        )
+        said = f"took each {kind} as an encoder; --encoder or --encoder-pattern names them otherwise"
+        table.notes.append(remark("encoders-guessed", said))
     return folders if by_folder else codecs if any(codecs) else ["encoder"] * len(names)
 
 

@@ -82,15 +82,8 @@ def _logistic(x: Array, y: Array, powers: int) -> tuple[Array, Array]:
         low, high = sorted((sign * _FLATTEST, sign * _STEEPEST))
         bounds = [low, -_FARTHEST], [high, _FARTHEST]
         for start in sorted(starts, key=lambda shape: np.square(solve(shape)[0]).sum())[:3]:
-            fits.append(
-                least_squares(
-                    lambda shape: solve(shape)[0],
-                    start,
-                    bounds=bounds,
-                    x_scale=[abs(start[0]), 1],
-                    max_nfev=100,
-                )
-            )
+            limits = {"bounds": bounds, "x_scale": [abs(start[0]), 1], "max_nfev": 100}
+            fits.append(least_squares(lambda shape: solve(shape)[0], start, **limits))
     best = min(fits, key=lambda fit: fit.cost).x
     # Far out on its upper tail a curve is a small difference from 1; its mirror image keeps the digits.
     best = best * [-1, 1] if powers and best[1] < 0.5 else best

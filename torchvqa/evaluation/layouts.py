@@ -43,17 +43,8 @@ def live_vqa(folder: Folder) -> list[Item] | None:
         if not found:
             raise names.error(index, f"{name!r} is not a name such as pa2_25fps.yuv")
         files = folder.path(name), folder.path(f"{found[1]}1_{found[3]}fps.yuv")
-        items.append(
-            Item(
-                *files,
-                *opinion,
-                _LIVE_VIDEO[int(found[2]) - 2],
-                found[1],
-                (768, 432),
-                "yuv420p",
-                int(found[3]),
-            )
-        )
+        distortion = _LIVE_VIDEO[int(found[2]) - 2]
+        items.append(Item(*files, *opinion, distortion, found[1], (768, 432), "yuv420p", int(found[3])))
     return items
 
 
@@ -77,18 +68,8 @@ def csiq_vqa(folder: Folder) -> list[Item] | None:
             for end in (f"dst_{found[2]}", "ref")
         )
         kind = _CSIQ_VIDEO[(int(found[2]) - 1) // 3]
-        items.append(
-            Item(
-                distorted,
-                reference,
-                *opinion,
-                kind,
-                content,
-                (832, 480),
-                "yuv420p",
-                rates.get(content.lower()),
-            )
-        )
+        rate = rates.get(content.lower())
+        items.append(Item(distorted, reference, *opinion, kind, content, (832, 480), "yuv420p", rate))
     return items
 
 
@@ -114,18 +95,12 @@ def live_iqa(folder: Folder) -> list[Item] | None:
         rows = zip(places, [row["refnames_all"] for row in table.rows], *numbers, strict=True)
     else:
         return None
-    return [
-        Item(
-            folder.path(f"{kind}/{name}"),
-            folder.path(f"refimgs/{source}"),
-            float(opinion),
-            float(deviation),
-            kind,
-            Path(source).stem,
-        )
-        for (kind, name), source, is_copy, opinion, deviation in rows
-        if not is_copy
-    ]
+    items = []
+    for (kind, name), source, is_copy, opinion, deviation in rows:
+        if not is_copy:
+            files = folder.path(f"{kind}/{name}"), folder.path(f"refimgs/{source}")
+            items.append(Item(*files, float(opinion), float(deviation), kind, Path(source).stem))
+    return items
 
 
 def csiq_iqa(folder: Folder) -> list[Item] | None:

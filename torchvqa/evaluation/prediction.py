@@ -26,11 +26,10 @@ class Predictor:
     def bind(self, metrics: dict[str, Metric]) -> None:
         """Raises `OptionError` for a mapping that fits none of `metrics`."""
         for path, mapping in self._mappings.items():
+            fitted = {name: value for name, value in (mapping.settings or {}).items() if name != "weights"}
             differences = {
                 label: [
-                    f"{name}={value}"
-                    for name, value in (mapping.settings or {}).items()
-                    if name != "weights" and metric.settings.get(name) != value
+                    f"{name}={value}" for name, value in fitted.items() if metric.settings.get(name) != value
                 ]
                 for label, metric in metrics.items()
                 if mapping.metric in (metric.name, label, None)
@@ -54,23 +53,12 @@ class Predictor:
             metrics[label] = replace(
                 metrics[label], details=metrics[label].details | {"predicted_opinion": mapping.predict(score)}
             )
-            notes.append(
-                remark(
-                    "opinion-predicted",
-                    f"predicted {mapping.opinion} from {label} with a {mapping.kind} mapping",
-                )
-            )
+            said = f"predicted {mapping.opinion} from {label} with a {mapping.kind} mapping"
+            notes.append(remark("opinion-predicted", said))
             if mapping.settings is None:
-                notes.append(
-                    remark(
-                        "mapping-settings-unknown",
-                        f"the mapping does not say which settings of {label} it was fitted for",
-                    )
-                )
+                said = f"the mapping does not say which settings of {label} it was fitted for"
+                notes.append(remark("mapping-settings-unknown", said))
             if not mapping.span[0] <= score <= mapping.span[1]:
-                notes.append(
-                    warning(
-                        "mapping-exceeded", f"{label} is outside the scores that its mapping was fitted on"
-                    )
-                )
+                said = f"{label} is outside the scores that its mapping was fitted on"
+                notes.append(warning("mapping-exceeded", said))
         return replace(report, metrics=metrics, notes=notes)

@@ -30,9 +30,8 @@ def results_table(path: Path) -> tuple[Table, list[str]] | None:
                 if "error" not in result:
                     metrics |= _add_row(table, result, number)
         except (AttributeError, KeyError, TypeError, RecursionError):
-            table.notes.append(
-                warning("rows-left-out", f"{path}, line {number}: is damaged, and was left out")
-            )
+            said = f"{path}, line {number}: is damaged, and was left out"
+            table.notes.append(warning("rows-left-out", said))
     if not table.rows:
         raise InputError(f"{path}: holds no scores")
     for note, (first, *others) in warned.items():

@@ -31,12 +31,8 @@ def drop_summaries(table: Table, opinion: str) -> None:
         filled = [cell for cell in row.values() if cell]
         is_remark = index == len(table.rows) - 1 and len(filled) == 1 and not is_number(row[opinion])
         if is_remark or not filled or _SUMMARY.fullmatch(filled[0]):
-            table.notes.append(
-                remark(
-                    "footer-left-out",
-                    f"{table.path}, line {table.lines.pop(index)}: is no item, and was left out",
-                )
-            )
+            said = f"{table.path}, line {table.lines.pop(index)}: is no item, and was left out"
+            table.notes.append(remark("footer-left-out", said))
             del table.rows[index]
 
 
@@ -59,18 +55,13 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
         raise InputError(f"{path}: several columns could be the opinion score; name one with --opinion")
     drop_summaries(table, column)
     if opinion is None and all(name in table.labels for name in OPINIONS):
-        table.notes.append(
-            remark("column-chosen", "took mos as the opinion score; choose dmos with --opinion")
-        )
+        said = "took mos as the opinion score; choose dmos with --opinion"
+        table.notes.append(remark("column-chosen", said))
 
     chosen = [table.named(name) for name in metrics] or _score_columns(table, column)
     if wrapped := [key for key in chosen if any(is_wrapped(row[key]) for row in table.rows)]:
-        table.notes.append(
-            remark(
-                "units-dropped",
-                f"read {_listed(table, wrapped)} without the unit or the brackets around each number",
-            )
-        )
+        said = f"read {_listed(table, wrapped)} without the unit or the brackets around each number"
+        table.notes.append(remark("units-dropped", said))
     deviation = table.find(f"{column}_std", *DEVIATIONS)
     scores = {table.labels[key].lower(): read_numbers(table, key) for key in chosen}
     opinions, deviations = read_numbers(table, column), read_numbers(table, deviation) if deviation else None
@@ -94,16 +85,11 @@ def _score_columns(table: Table, opinion: str) -> list[str]:
     ]
     chosen = [key for key in numeric if key not in _NOT_SCORES]
     if described := [key for key in numeric if key not in chosen]:
-        table.notes.append(
-            remark(
-                "column-left-out",
-                f"took {_listed(table, described)} for no score; name it with --metric if it is one",
-            )
-        )
+        said = f"took {_listed(table, described)} for no score; name it with --metric if it is one"
+        table.notes.append(remark("column-left-out", said))
     if unread := [key for key in others if key not in numeric]:
-        table.notes.append(
-            remark("column-left-out", f"left out {_listed(table, unread)}, where most cells are not numbers")
-        )
+        said = f"left out {_listed(table, unread)}, where most cells are not numbers"
+        table.notes.append(remark("column-left-out", said))
     if not chosen:
         cause = f"; {table.notes[-1]}" if others else ""
         raise InputError(f"{table.path}: has no column of scores beside {table.labels[opinion]!r}{cause}")

@@ -46,12 +46,8 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The JSON output."""
         names = ("title", "opinion", "statistics", "significance", "published")
-        return {
-            "format": FORMAT,
-            **{name: getattr(self, name) for name in names},
-            **for_json(self.notes),
-            "errors": self.errors,
-        }
+        fields = {name: getattr(self, name) for name in names}
+        return {"format": FORMAT, **fields, **for_json(self.notes), "errors": self.errors}
 
 
 def f_test(rmse: float, other_rmse: float, count: int) -> float:
@@ -108,35 +104,22 @@ def evaluate(
     groups = np.arange(len(y)) if contents is None else np.asarray(contents)
     if contents is None or len(set(contents)) < _LEAST_CONTENTS:
         groups = np.arange(len(y))
-        result.notes.append(
-            remark(
-                "contents-unknown",
-                "fewer than three contents are named, so items count as independent in resampling",
-            )
-        )
+        said = "fewer than three contents are named, so items count as independent in resampling"
+        result.notes.append(remark("contents-unknown", said))
     if spread is None or not np.isfinite(spread[np.isfinite(y)]).all():
         spread = None
-        result.notes.append(
-            remark("figure-left-out", "the outlier ratio needs each opinion's standard deviation")
-        )
+        said = "the outlier ratio needs each opinion's standard deviation"
+        result.notes.append(remark("figure-left-out", said))
     if mapping == "none":
-        result.notes.append(
-            remark(
-                "no-mapping",
-                "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale",
-            )
-        )
+        said = "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale"
+        result.notes.append(remark("no-mapping", said))
 
     residuals = {}
     for name, x in columns.items():
         kept = np.isfinite(x) & np.isfinite(y)
         if not kept.all():
-            result.notes.append(
-                warning(
-                    "items-left-out",
-                    f"{name}: left out {(~kept).sum()} item(s) with no finite score or opinion",
-                )
-            )
+            said = f"{name}: left out {(~kept).sum()} item(s) with no finite score or opinion"
+            result.notes.append(warning("items-left-out", said))
         try:
             fitted = fit_mapping(x[kept], y[kept], mapping, groups[kept].tolist())
         except InputError as error:
@@ -160,16 +143,11 @@ def evaluate(
             None in [group[key] for key in _MEASURES]
             for group in (figures, *figures["by_distortion"].values())
         ):
-            result.notes.append(
-                remark(
-                    "figure-left-out",
-                    f"{name}: a figure is left out where items are fewer than three, or constant",
-                )
-            )
+            said = f"{name}: a figure is left out where items are fewer than three, or constant"
+            result.notes.append(remark("figure-left-out", said))
         if figures["cross_validated"] is None:
-            result.notes.append(
-                remark("figure-left-out", f"{name}: too few items remain in a fold to cross-validate")
-            )
+            said = f"{name}: too few items remain in a fold to cross-validate"
+            result.notes.append(remark("figure-left-out", said))
     if not result.statistics:
         raise InputError("; ".join(result.errors) or "there are no scores to judge")
     result.significance = {

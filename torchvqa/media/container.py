@@ -34,13 +34,9 @@ def open_container(
         with path.open("rb") as file:
             _check_header(name, file.read(64))
         settings = _LOCAL_FILES_ONLY | (settings or {})
+        url = f"file:{path.absolute()}"
         return av.open(
-            f"file:{path.absolute()}",
-            "r",
-            demuxer,
-            container_options=settings,
-            metadata_errors="ignore",
-            hwaccel=accelerator,
+            url, "r", demuxer, container_options=settings, metadata_errors="ignore", hwaccel=accelerator
         )
     except av.FFmpegError:
         raise MediaError(

@@ -34,10 +34,6 @@ def _field_order(frames: Sequence[av.VideoFrame]) -> str | None:
     )
     top, bottom = lumas[:, 0::2], lumas[:, 1::2]
     top_first, bottom_first = np.abs(top[1:] - bottom[:-1]).mean(), np.abs(bottom[1:] - top[:-1]).mean()
-    return (
-        "tff"
-        if top_first < _CLEARLY * bottom_first
-        else "bff"
-        if bottom_first < _CLEARLY * top_first
-        else None
-    )
+    if top_first < _CLEARLY * bottom_first:
+        return "tff"
+    return "bff" if bottom_first < _CLEARLY * top_first else None

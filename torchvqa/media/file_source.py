@@ -65,12 +65,8 @@ class FileSource(Source):
                 self._threads = 1
             self._chain = (self._raw.chain if self._raw else ()) + reading.filters
             if reading.filters:
-                self.note(
-                    remark(
-                        "filtered",
-                        "filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters),
-                    )
-                )
+                said = "filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters)
+                self.note(remark("filtered", said))
             self._count, self._coded_fps = PacketCount(), None if self._is_still else self.fps
             packets = self._count.passing(container.demux(self._prepared(self._stream)))
             pictures = self._steady(self._decode(packets), 0)

@@ -23,15 +23,8 @@ from torchvqa.core.video import HDR_ADVICE, HDR_NAMES, Video
 from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
 
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
-MATRIX_TAGS = {
-    1: "bt709",
-    4: "fcc",
-    5: "bt601",
-    6: "bt601",
-    7: "smpte240m",
-    9: "bt2020",
-    10: "bt2020",
-}  # H.273
+# Of ITU-T H.273.
+MATRIX_TAGS = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
 _FOREIGN_MATRICES = {8: "YCgCo", 11: "SMPTE 2085", 14: "ICtCp", 15: "IPT-C2", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
 _FOREIGN_MATRICES |= dict.fromkeys((12, 13), "chromaticity-derived")
 _LIMITED_RANGE_TAG, _FULL_RANGE_TAG = 1, 2
@@ -121,25 +114,17 @@ class PixelLayout:
             margins = NO_MARGINS
         transfer, primaries = TRANSFER_TAGS.get(frame.color_trc), PRIMARIES_TAGS.get(frame.color_primaries)
         if transfer in HDR_NAMES:
-            notes.append(
-                warning(
-                    "hdr-uncalibrated", f"the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}"
-                )
-            )
+            said = f"the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}"
+            notes.append(warning("hdr-uncalibrated", said))
         if re.search(r"f(16|32)[lb]e$", source.name):
-            notes.append(
-                warning("floats-clipped", "its samples are floats, and any beyond 0 to 1 were clipped")
-            )
+            said = "its samples are floats, and any beyond 0 to 1 were clipped"
+            notes.append(warning("floats-clipped", said))
 
         matrix = None if grey else MATRIX_TAGS.get(frame.colorspace)
         foreign = None if grey or is_rgb else _FOREIGN_MATRICES.get(frame.colorspace)
         if foreign:
-            notes.append(
-                warning(
-                    "foreign-planes",
-                    f"its planes are {foreign}, and were scored as if they were Y, Cb and Cr",
-                )
-            )
+            said = f"its planes are {foreign}, and were scored as if they were Y, Cb and Cr"
+            notes.append(warning("foreign-planes", said))
         is_tagged = (
             is_rgb
             or source.name.startswith("yuvj")
@@ -153,18 +138,10 @@ class PixelLayout:
     @property
     def placing_notes(self) -> list[Note]:
         """On the crop and the turns."""
-        notes = [
-            remark(
-                "cropped",
-                "cut off {}, {}, {} and {} pixels (left, right, top, bottom), as its container says".format(
-                    *self.margins
-                ),
-            )
-        ] * any(self.margins)
-        turned = remark(
-            "rotated",
-            f"{'mirrored and ' * self.mirrored}rotated by {90 * self.quarter_turns} degrees, as tagged",
-        )
+        cut = "cut off {}, {}, {} and {} pixels (left, right, top, bottom), as its container says"
+        notes = [remark("cropped", cut.format(*self.margins))] * any(self.margins)
+        said = f"{'mirrored and ' * self.mirrored}rotated by {90 * self.quarter_turns} degrees, as tagged"
+        turned = remark("rotated", said)
         return notes + [turned] * bool(self.quarter_turns or self.mirrored)
 
     def shown_size(self, frame: av.VideoFrame) -> tuple[int, int]:

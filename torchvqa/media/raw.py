@@ -113,9 +113,8 @@ def raw_layout(path: Path, given: RawOptions, read: Read, length: int | None) ->
             + "; ".join(["the file is truncated, or --size or --pix-fmt is wrong", *doubts])
         )
     if not given.pix_fmt and not doubts:
-        notes.append(
-            remark("raw-layout", f"took {pix_fmt} from the file's name" if named else f"assumed {pix_fmt}")
-        )
+        said = f"took {pix_fmt} from the file's name" if named else f"assumed {pix_fmt}"
+        notes.append(remark("raw-layout", said))
     return RawLayout(
         size, pix_fmt, fps, frame_bytes, notes + [warning("raw-layout-doubtful", doubt) for doubt in doubts]
     )

@@ -12,20 +12,8 @@ from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import Entries, PathLike, Picture, Source
 
-IMAGE_SUFFIXES = (
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".bmp",
-    ".tif",
-    ".tiff",
-    ".webp",
-    ".ppm",
-    ".pgm",
-    ".jp2",
-    ".dpx",
-    ".tga",
-)
+IMAGE_SUFFIXES: tuple[str, ...] = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
+IMAGE_SUFFIXES += (".ppm", ".pgm", ".jp2", ".dpx", ".tga")
 _NUMBER_FIELD = re.compile(r"%\d*d")
 
 
@@ -67,12 +55,8 @@ class SequenceSource(Source):
                 "is a folder with no images" if Path(path).is_dir() else "no such file, and none matches"
             )
         self.fps, self.expected_frames = raw.fps, len(files)
-        self.note(
-            remark(
-                "stills-as-frames",
-                f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}",
-            )
-        )
+        said = f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}"
+        self.note(remark("stills-as-frames", said))
         numbers = [int(found[-1]) for file in files if (found := re.findall(r"\d+", file.stem))]
         if len(numbers) == len(files) and numbers[-1] - numbers[0] != len(files) - 1:
             self.note(remark("stills-numbering", "the stills' numbers have gaps or repeats"))

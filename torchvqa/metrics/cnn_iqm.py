@@ -80,14 +80,13 @@ class CNNIQM(Metric):
 
         def weights(clip: Clip, layer: Tensor) -> Tensor:
             size = layer.shape[-2], layer.shape[-1]
-            return clip.shared(
-                ("feature weights", self.features.key, key, size),
-                lambda: (
-                    cell_peaks(saliency(clip), size).flatten(0, 1)
-                    if saliency
-                    else layer.new_ones(len(layer), *size)
-                ),
-            )
+
+            def compute() -> Tensor:
+                if saliency:
+                    return cell_peaks(saliency(clip), size).flatten(0, 1)
+                return layer.new_ones(len(layer), *size)
+
+            return clip.shared(("feature weights", self.features.key, key, size), compute)
 
         scores = []
         for x_maps, y_maps in zip(self.features(distorted), self.features(reference), strict=True):

@@ -65,13 +65,8 @@ class MSSSIM(Metric):
     ) -> None:
         exponents = _exponents(scales, weights)
         similarity = SSIMMap(window_size, sigma, k1, k2)
-        super().__init__(
-            data_range,
-            scales=len(exponents),
-            weights=list(exponents),
-            channels=channels,
-            **similarity.settings,
-        )
+        settings = {"scales": len(exponents), "weights": list(exponents), "channels": channels}
+        super().__init__(data_range, **settings, **similarity.settings)
         self.channels = options.one_of("channels", channels, CHANNELS)
         self.similarity, self.exponents = similarity, exponents
         self.min_size = (window_size - 1) * 2 ** (len(exponents) - 1) + 1

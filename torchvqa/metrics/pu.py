@@ -40,12 +40,8 @@ class PUMetric(Metric):
     def __init__(
         self, metric: Metric, encoding: PU21 | None = None, *, data_range: DataRange | None = None
     ) -> None:
-        if (
-            not isinstance(metric, Metric)
-            or not metric.needs_reference
-            or metric.stream_data
-            or metric.reads_reference_stream
-        ):
+        compares_frames = isinstance(metric, Metric) and metric.needs_reference
+        if not compares_frames or metric.stream_data or metric.reads_reference_stream:
             raise OptionError(
                 f"PUMetric takes a metric that compares frames with a reference, as SSIM(); got {metric!r}"
             )

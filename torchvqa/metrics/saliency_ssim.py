@@ -57,14 +57,9 @@ class SaliencySSIM(MetricGraph):
         if of_volume and settings["saliency"] != "volumetric":
             raise OptionError(f"{next(iter(of_volume))} is for saliency='volumetric'; leave it out")
         similarity = SSIMMap(channels=channels, **of_map)
-        super().__init__(
-            similarity,
-            weights=saliency,
-            weights_from=options.one_of("saliency_from", saliency_from, ("distorted", "reference")),
-            spatial=WeightedMean(),
-            temporal=Mean(),
-            data_range=data_range,
-        )
+        side = options.one_of("saliency_from", saliency_from, ("distorted", "reference"))
+        parts: dict[str, Any] = {"weights": saliency, "spatial": WeightedMean(), "temporal": Mean()}
+        super().__init__(similarity, **parts, weights_from=side, data_range=data_range)
         self.is_temporal = isinstance(saliency, VolumetricSaliency | GBVS)
         self._settle(settings | {"saliency_from": saliency_from, "channels": channels} | similarity.settings)
         set_pooling(self, pooling, percent)

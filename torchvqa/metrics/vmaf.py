@@ -75,13 +75,11 @@ class VMAF(Metric):
             raise OptionError("weights is for a named model; your own model is its own file")
         temporal = pooling_stage(pooling, percent, True)
         regressor = Regressor(name, None if weights is None else os.fspath(weights))
-        super().__init__(
-            data_range,
-            **regressor.settings,
-            pooling=pooling,
-            percent=temporal.settings["percent"] if pooling == "percentile" else None,
-            clip=options.flag("clip", clip),
+        percent, clip = (
+            temporal.settings["percent"] if pooling == "percentile" else None,
+            options.flag("clip", clip),
         )
+        super().__init__(data_range, **regressor.settings, pooling=pooling, percent=percent, clip=clip)
         self.regressor, self.temporal = regressor, temporal
         is_v1 = name in V1_MODELS if name in MODELS else isinstance(regressor.model.feature_set, V1Features)
         encoding = options.unusual(

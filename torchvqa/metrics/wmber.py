@@ -25,6 +25,8 @@ from torchvqa.stages.attention import (
 )
 from torchvqa.stages.weighting import Weighting, Weights
 
+_OF_ESTIMATES = MapScale("gradient", None, in_report=False), MapScale.usual("change", True, in_report=False)
+
 
 class WMBER(Metric):
     """WMBER = 1 − Σ Err · ‖∇I‖ · S / Σ S over a frame's macroblocks, then the mean over frames.
@@ -53,12 +55,7 @@ class WMBER(Metric):
     name, gpu_budget = "wmber", (160, 137)
     citation = "Boujut, Benois-Pineau, Ahmed, Hadar and Bonnet 2012"
     corrected_in = "0.3.0"
-    map_scales = (
-        MapScale("errors", None),
-        SALIENCY,
-        MapScale("gradient", None, in_report=False),
-        MapScale.usual("change", True, in_report=False),
-    )
+    map_scales = (MapScale("errors", None), SALIENCY, *_OF_ESTIMATES)
     is_temporal = True
     needs_reference = False
     score_range = (0.0, 1.0)

@@ -37,12 +37,8 @@ def turns(up: Values, across: Values) -> Values:
 def contrasts_terms(near: Several, k: Several) -> Several:
     """The sum of WMBER's seven descriptors. k[14] is the weight of no saturation, or no intensity."""
     centre = near[4]
-    total = (
-        contrast(centre, near[0])
-        + contrast(centre, near[1])
-        + contrast(centre, near[2])
-        + contrast(centre, near[3])
-    )
+    total = contrast(centre, near[0]) + contrast(centre, near[1])
+    total = total + contrast(centre, near[2]) + contrast(centre, near[3])
     total = total + contrast(centre, near[5]) + contrast(centre, near[6]) + contrast(centre, near[7])
     weight = (centre[1] * (1 - k[14]) + k[14]) * (centre[2] * (1 - k[14]) + k[14]) * (1 / 32)
     return (

@@ -25,13 +25,8 @@ def curve(values: Sequence[float], colour: str) -> Series:
     """A value for each frame. A long curve keeps the highest and the lowest point of each stretch."""
     y, x = np.asarray(values, float), np.arange(len(values))
     if len(y) > _MOST_POINTS:
-        x = np.unique(
-            [
-                part[pick(y[part])]
-                for part in np.array_split(x, _MOST_POINTS // 2)
-                for pick in (np.argmin, np.argmax)
-            ]
-        )
+        parts = np.array_split(x, _MOST_POINTS // 2)
+        x = np.unique([part[pick(y[part])] for part in parts for pick in (np.argmin, np.argmax)])
     return Series(x, y[x], colour, dots=len(x) == 1)
 
 

@@ -36,15 +36,11 @@ def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
         [report.distorted, str(report.frames), *[f"{report[label].score:.6g}" for label in labels]]
         for report in reports
     ]
-    charts = [
-        chart(
-            f"{label} ({'higher' if metric.higher_is_better else 'lower'} is better)",
-            "frame",
-            [curve(report[label].per_frame, page.colour(at)) for at, report in enumerate(reports)],
-        )
-        for label, metric in job.metrics.items()
-        if reports
-    ]
+    charts = []
+    for label, metric in job.metrics.items() if reports else ():
+        curves = [curve(report[label].per_frame, page.colour(at)) for at, report in enumerate(reports)]
+        better = "higher" if metric.higher_is_better else "lower"
+        charts.append(chart(f"{label} ({better} is better)", "frame", curves))
     errors = [str(outcome.error) for outcome in outcomes if isinstance(outcome, Failure)]
     notes = [about(report.distorted, note) for report in reports for note in report.notes]
     limit = [f"worst frames are shown for the first {_MOST_FILES} files"] * (len(reports) > _MOST_FILES)

@@ -26,14 +26,8 @@ def sheets(result: Evaluation) -> list[Sheet]:
         for kind, figures in of_metric["by_distortion"].items()
     ]
     if kinds:
-        made.append(
-            Sheet(
-                "By distortion, under the overall mapping",
-                ["metric", "distortion", "n", *_HEADINGS.values()],
-                kinds,
-                2,
-            )
-        )
+        header = ["metric", "distortion", "n", *_HEADINGS.values()]
+        made.append(Sheet("By distortion, under the overall mapping", header, kinds, 2))
     if len(result.statistics) > 1:
         rows = [
             [name, *[_verdict(result, name, other) for other in row]]

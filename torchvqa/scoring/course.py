@@ -89,14 +89,8 @@ def lay_out(files: OpenPass) -> Course:
 def _idle_reference(files: OpenPass, plans: dict[int, Plan]) -> int:
     """0 if it has to be decoded: for a metric, or to settle a doubt about the pair."""
     job, reference = files.job, files.reference
-    if (
-        not reference
-        or job.needing_reference()
-        or job.options["align"] != "index"
-        or job.options["frames"]
-        or job.only
-        or job.maps
-    ):
+    is_plain = job.options["align"] == "index" and not (job.options["frames"] or job.only or job.maps)
+    if not reference or job.needing_reference() or not is_plain:
         return 0
     if any(plan.ranges.doubts or plan.framing.doubt for plan in plans.values()):
         return 0

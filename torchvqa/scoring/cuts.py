@@ -99,14 +99,8 @@ class Cutter:
         at_keys = [
             key_frame + self._lead for track in self._tracks for key_frame in track.entries_around(even)
         ]
-        return min(
-            (
-                self._in_units(candidate)
-                for candidate in (even, *at_keys)
-                if abs(candidate - even) <= frames / 3
-            ),
-            key=loss,
-        )
+        near = [candidate for candidate in (even, *at_keys) if abs(candidate - even) <= frames / 3]
+        return min(map(self._in_units, near), key=loss)
 
     def _entry_cost(self, start: int) -> float:
         first = max(start - self._lead, 0)

@@ -18,16 +18,10 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     yield from plan.pairing.notes
     yield from plan.framing.reference.describe(reference, "reference") if reference else ()
     yield from plan.ranges.notes
-    if (
-        reference
-        and reference.layout.is_rgb
-        and job.options["reference_range"] == "limited"
-        and plan.ranges.reference
-    ):
-        yield remark(
-            "option-unused",
-            "--reference-range was not used: an RGB master is made limited only for a limited-range encode",
-        )
+    stays_full = reference and reference.layout.is_rgb and plan.ranges.reference
+    if stays_full and job.options["reference_range"] == "limited":
+        said = "--reference-range was not used: an RGB master is made limited only for a limited-range encode"
+        yield remark("option-unused", said)
     transfer, theirs = (
         HDR_NAMES.get(side.layout.transfer or "", "SDR, or untagged")
         for side in (source, reference or source)
@@ -37,9 +31,8 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
         yield warning("transfers-differ", f"{kinds}; the scores mean little, as {HDR_ADVICE}")
     start, frames, every = job.options["start"], job.options["frames"], job.options["every"]
     if start or frames:
-        yield remark(
-            "frames-selected", f"scored {f'up to {frames} ' if frames else ''}frames from frame {start}"
-        )
+        said = f"scored {f'up to {frames} ' if frames else ''}frames from frame {start}"
+        yield remark("frames-selected", said)
     if every > 1:
         yield remark("frames-selected", f"scored one frame in every {every}")
 
@@ -68,9 +61,8 @@ def on_timing(
         length = (reference if longer == "reference" else source).expected_frames or 0
         which = f"the {longer} video is longer" + f" ({length} frames)" * (length > frames)
         advice = f"; if one starts later, use {search}" * (can_search and not is_in_step)
-        yield warning(
-            "lengths-differ", f"the lengths differ: {which}; scored the {frames} frames in common{advice}"
-        )
+        said = f"the lengths differ: {which}; scored the {frames} frames in common{advice}"
+        yield warning("lengths-differ", said)
     if watch and watch.changes:
         by_hand = f"; use --offset {offset + watch.offset}" if watch.offset else ""
         yield warning(
@@ -80,10 +72,8 @@ def on_timing(
         )
     if watch and watch.is_lost:
         advice = f", or look for the place with {search}" * can_search
-        yield warning(
-            "content-differs",
-            f"the videos do not show the same content at the same time; check the pair{advice}",
-        )
+        said = f"the videos do not show the same content at the same time; check the pair{advice}"
+        yield warning("content-differs", said)
 
 
 def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
@@ -95,12 +85,10 @@ def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
     if not (watch and (watch.bears_range_out or watch.relation is not None)):
         yield from plan.ranges.doubts
     if watch and watch.relation is not None:
-        distorted, reference = (
-            RANGE_NAMES[is_full]
-            for is_full in (
-                (watch.relation > 0, watch.relation < 0) if watch.relation else (plan.ranges.reference,) * 2
-            )
+        are_full = (
+            (watch.relation > 0, watch.relation < 0) if watch.relation else (plan.ranges.reference,) * 2
         )
+        distorted, reference = (RANGE_NAMES[is_full] for is_full in are_full)
         advice = f"try --range {distorted} --reference-range {reference}"
         yield warning("range-wrong", f"a range seems wrong, so the scores are too poor; {advice}")
 
@@ -109,9 +97,8 @@ def on_unused_options(sources: dict[str, Source], job: Job) -> Iterator[Note]:
     if "reference" not in sources and job.options["align"] != "index":
         yield remark("option-unused", "--align was not used: there is no reference")
     if (job.raw.size or job.raw.pix_fmt) and not any(source.is_raw for source in sources.values()):
-        yield remark(
-            "option-unused", "the size and pixel format given were not used: they are for .yuv and .raw files"
-        )
+        said = "the size and pixel format given were not used: they are for .yuv and .raw files"
+        yield remark("option-unused", said)
     if job.raw.fps and job.raw.fps not in [source.fps for source in sources.values()]:
         yield remark("option-unused", "the frame rate given was not used: the files state their own")
     if not job.options["film_grain"] and "av1" not in [source.codec for source in sources.values()]:

@@ -71,14 +71,10 @@ class PairReader:
         }:
             queues = dict.fromkeys(queue for sides in active.values() for queue in sides[::-1] if queue)
             decoded = {queue: _next_of(queue) for queue in queues}
-            runs = [
-                list(
-                    self._pairs(
-                        encode, at, decoded[distorted], decoded[reference] if reference else None, observe
-                    )
-                )
-                for encode, (distorted, reference) in active.items()
-            ]
+            runs = []
+            for encode, (distorted, reference) in active.items():
+                sides = decoded[distorted], decoded[reference] if reference else None
+                runs.append(list(self._pairs(encode, at, *sides, observe)))
             for encode in [pairs[-1].comparison for pairs in runs if pairs and pairs[-1].is_last]:
                 finished.add(encode)
                 active[encode].own.close()

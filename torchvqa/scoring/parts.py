@@ -110,20 +110,16 @@ def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[
     if any(series.shape[1] not in (scored, part.pairs_read) for log in values for series in log.values()):
         return None
     lead = span.start - span.read_from
+    kept = slice(lead, lead + owned)
     return [
-        {
-            name: series[:, lead : lead + owned] if series.shape[1] > scored else series
-            for name, series in log.items()
-        }
+        {name: series[:, kept] if series.shape[1] > scored else series for name, series in log.items()}
         for log in values
     ]
 
 
 def _fingerprint(sides: list[Decoded]) -> Fingerprint:
+    planes = [[np.ascontiguousarray(plane[0, 0]) for plane in side.video.stored.planes] for side in sides]
     return [
-        (
-            side.time,
-            [zlib.crc32(np.ascontiguousarray(plane[0, 0]).data) for plane in side.video.stored.planes],
-        )
-        for side in sides
+        (side.time, [zlib.crc32(plane.data) for plane in firsts])
+        for side, firsts in zip(sides, planes, strict=True)
     ]

@@ -67,12 +67,8 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
             source if first >= len(pairing.distorted) or not source.move_to(source.position) else reference
         )
         raise ended.error(NO_FRAMES)
-    if (
-        not _has_detail(pair)
-        and source.expected_frames != 1
-        and not is_pipe(source.name)
-        and not is_pipe(reference.name)
-    ):
+    can_look_on = source.expected_frames != 1 and not (is_pipe(source.name) or is_pipe(reference.name))
+    if not _has_detail(pair) and can_look_on:
         pair = (
             _detailed_pair(source, reference, pairing, job, [first + later for later in _LATER_PAIRS]) or pair
         )
@@ -83,14 +79,9 @@ def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Pla
     framing = choose_framing(*pair, job.crop, job.options["stretch"])
     layouts = pair[0].source.layout, pair[1].source.layout
     is_settled = all(layout.has_range_tag for layout in layouts)
+    seen = None if is_settled else relation_in(*pair, framing)
     return Plan(
-        pairing,
-        framing,
-        choose_ranges(
-            layouts,
-            (job.distorted_reading, job.reference_reading),
-            None if is_settled else relation_in(*pair, framing),
-        ),
+        pairing, framing, choose_ranges(layouts, (job.distorted_reading, job.reference_reading), seen)
     )
 
 

@@ -108,35 +108,19 @@ class Banding(Stage):
         size = self.encoded_size or (video and video.coded_size) or whole
         depth = self.settings["enc_bitdepth"] or (video and video.coded_depth) or own_depth
         if size[0] > whole[0] or size[1] > whole[1]:
-            clip.note(
-                remark(
-                    "encode-format",
-                    f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is above the frames'",
-                )
-            )
+            said = f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is above the frames'"
+            clip.note(remark("encode-format", said))
             size = whole
         if max(size) < LEAST_LONG_SIDE:
-            clip.note(
-                warning(
-                    "encode-too-small",
-                    f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is too small",
-                )
-            )
+            said = f"CAMBI was not told the encode's size, {size[1]}x{size[0]}, which is too small"
+            clip.note(warning("encode-too-small", said))
             size = whole
         if (size, depth) != (whole, own_depth):
-            clip.note(
-                remark(
-                    "encode-format",
-                    f"told CAMBI that the video was encoded at {size[1]}x{size[0]} and {depth} bits",
-                )
-            )
+            said = f"told CAMBI that the video was encoded at {size[1]}x{size[0]} and {depth} bits"
+            clip.note(remark("encode-format", said))
         if isinstance(clip.source, Video) and clip.source.transfer == "pq" and self.settings["eotf"] != "pq":
-            clip.note(
-                remark(
-                    "pq-as-sdr",
-                    "CAMBI took the PQ codes as BT.1886, as libvmaf does; the metric cambi takes eotf=pq",
-                )
-            )
+            said = "CAMBI took the PQ codes as BT.1886, as libvmaf does; the metric cambi takes eotf=pq"
+            clip.note(remark("pq-as-sdr", said))
         return size, depth
 
     def _is_halved(self, size: Size) -> bool:

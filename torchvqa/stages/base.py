@@ -28,13 +28,8 @@ class Stage(nn.Module):
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for stages that give equal output: the key for `Clip.shared`."""
-        return (
-            type(self).__name__,
-            *[
-                (name, tuple(value) if isinstance(value, list) else value)
-                for name, value in self.settings.items()
-            ],
-        )
+        values = [tuple(value) if isinstance(value, list) else value for value in self.settings.values()]
+        return (type(self).__name__, *zip(self.settings, values, strict=True))
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())

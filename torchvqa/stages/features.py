@@ -21,13 +21,12 @@ from torchvqa.stages.stacks import plain_stack
 _IMAGENET_MEAN, _IMAGENET_DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 _RESNET_BLOCKS = [f"layer{layer}.{block}" for layer in (1, 2, 3, 4) for block in (0, 1)]
 # The ReLU after each convolution, in torchvision's naming, and the smallest input.
+_VGG16_RELUS = (1, 3, 6, 8, 11, 13, 15, 18, 20, 22, 25, 27, 29)
+_VGG19_RELUS = (1, 3, 6, 8, 11, 13, 15, 17, 20, 22, 24, 26, 29, 31, 33, 35)
 BACKBONES = {
     "alexnet": ([f"features.{index}" for index in (1, 4, 7, 9, 11)], 31),
-    "vgg16": ([f"features.{index}" for index in (1, 3, 6, 8, 11, 13, 15, 18, 20, 22, 25, 27, 29)], 16),
-    "vgg19": (
-        [f"features.{index}" for index in (1, 3, 6, 8, 11, 13, 15, 17, 20, 22, 24, 26, 29, 31, 33, 35)],
-        16,
-    ),
+    "vgg16": ([f"features.{index}" for index in _VGG16_RELUS], 16),
+    "vgg19": ([f"features.{index}" for index in _VGG19_RELUS], 16),
     "resnet18": (
         ["relu", *[f"{block}.{relu}" for block in _RESNET_BLOCKS for relu in ("relu", "relu_1")]],
         1,

@@ -51,13 +51,8 @@ class ErrorChange(Stage):
                 reference.previous_in_pieces("flicker luma", y),
             )
             lengths = [piece.shape[1] for piece in before[0]]
-            pieces = zip(
-                x.split(lengths, 1),
-                y.split(lengths, 1),
-                *before,
-                self.motion(reference).split(lengths, 1),
-                strict=True,
-            )
+            vectors = self.motion(reference).split(lengths, 1)
+            pieces = zip(x.split(lengths, 1), y.split(lengths, 1), *before, vectors, strict=True)
             settings = x_scale, y_scale, self.motion.block_size, self.tolerance
             calls: list[list[Any]] = [
                 [*[frames.flatten(0, 1) for frames in piece], *settings] for piece in pieces

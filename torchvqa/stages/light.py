@@ -76,19 +76,11 @@ class PU21(Stage):
             (video.transfer for video in videos if video.transfer), None
         )
         if transfer is None:
-            clip.note(
-                warning(
-                    "transfer-assumed",
-                    "no transfer is tagged; PU21 assumed SDR. For HDR, set transfer to pq, hlg or linear",
-                )
-            )
+            said = "no transfer is tagged; PU21 assumed SDR. For HDR, set transfer to pq, hlg or linear"
+            clip.note(warning("transfer-assumed", said))
         elif not self.settings["transfer"] and videos[0].transfer is None:
-            clip.note(
-                warning(
-                    "transfer-assumed",
-                    f"one video has no transfer tag; PU21 assumed {transfer}, like the other",
-                )
-            )
+            said = f"one video has no transfer tag; PU21 assumed {transfer}, like the other"
+            clip.note(warning("transfer-assumed", said))
         transfer = transfer or "sdr"
         tagged = next((video.primaries for video in videos if video.primaries), None)
         primaries = self.settings["primaries"] or tagged or ("bt2020" if transfer in HDR_NAMES else "bt709")
@@ -96,20 +88,11 @@ class PU21(Stage):
         if transfer == "pq" and self.settings["peak"]:
             clip.note(remark("option-unused", "peak was not used for PQ, which is absolute"))
         if transfer == "linear" and videos and not self.settings["peak"]:
-            clip.note(
-                warning(
-                    "peak-assumed",
-                    f"linear video has no scale of its own; PU21 assumed a peak of {peak:g} cd/m²",
-                )
-            )
+            said = f"linear video has no scale of its own; PU21 assumed a peak of {peak:g} cd/m²"
+            clip.note(warning("peak-assumed", said))
         peak = light.PQ_PEAK if transfer == "pq" else peak
-        clip.note(
-            remark(
-                "display",
-                f"PU21 took {transfer} with {primaries} primaries"
-                + f", at {peak:g} cd/m² for white" * (transfer != "pq"),
-            )
-        )
+        white = f", at {peak:g} cd/m² for white" * (transfer != "pq")
+        clip.note(remark("display", f"PU21 took {transfer} with {primaries} primaries{white}"))
         if not videos or videos[0].cb is None:
             return Display(transfer, primaries, peak, None)
         matrix = videos[0].matrix or ("bt2020" if primaries == "bt2020" else videos[0].assumed_matrix)

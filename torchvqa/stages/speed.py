@@ -64,12 +64,8 @@ class ChromaSpEED(Stage):
             math.prod([side // speed.BLOCK * speed.BLOCK - speed.BLOCK + 1 for side in small[0].shape[1:]])
             <= speed.BLOCK**2
         ):
-            clip.note(
-                remark(
-                    "chroma-guessed",
-                    "the frames are too small for VMAF v1 to measure chroma; it is guessed, as in libvmaf",
-                )
-            )
+            said = "the frames are too small for VMAF v1 to measure chroma; it is guessed, as in libvmaf"
+            clip.note(remark("chroma-guessed", said))
         return speed.blocks_of(torch.stack(small, 1).flatten(0, 1), self.settings["sigma_nn"])
 
 

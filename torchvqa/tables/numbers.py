@@ -6,24 +6,8 @@ import unicodedata
 
 from torchvqa.tables.reader import Table
 
-_ABSENT = {
-    "",
-    "nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "-",
-    "–",
-    "—",
-    "?",
-    "inf",
-    "-inf",
-    "+inf",
-    "infinity",
-    "∞",
-}
+_ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—", "?"}
+_ABSENT |= {"inf", "-inf", "+inf", "infinity", "∞"}
 _GROUPING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?")

@@ -103,9 +103,8 @@ def read_table(
     readings = []
     if re.search("[^\0-\x7f\ufffd]", text := data.decode("utf-8-sig", "replace")):
         readings.append(_parse(path, text, is_header, wanted))
-        readings[0].notes.append(
-            remark("table-encoding", f"{path} is UTF-8 but for a few bytes, which were replaced")
-        )
+        said = f"{path} is UTF-8 but for a few bytes, which were replaced"
+        readings[0].notes.append(remark("table-encoding", said))
     for page in _CODE_PAGES:
         try:
             readings.append(_parse(path, data.decode(page), is_header, wanted))
@@ -139,18 +138,10 @@ def unicode_text(data: bytes) -> str | None:
 def _parse(path: Path, text: str, is_header: IsHeader, wanted: str) -> Table:
     bare = re.sub(r"(?m)^[ \t]*(#|//|```).*$", "", text)  # comments and Markdown's fences
     if re.match(r"(\[\s*)?\{", bare.lstrip(_INVISIBLE)):
-        return _under_header(
-            path,
-            [("", _json_lines(path, re.sub(r",(?=\s*[}\]]\s*,?\s*$)", "", bare, flags=re.MULTILINE)))],
-            is_header,
-            wanted,
-        )
-    return _under_header(
-        path,
-        ((delimiter, _split(path, text, delimiter)) for delimiter in _DELIMITERS + " "),
-        is_header,
-        wanted,
-    )
+        strict = re.sub(r",(?=\s*[}\]]\s*,?\s*$)", "", bare, flags=re.MULTILINE)
+        return _under_header(path, [("", _json_lines(path, strict))], is_header, wanted)
+    readings = ((delimiter, _split(path, text, delimiter)) for delimiter in _DELIMITERS + " ")
+    return _under_header(path, readings, is_header, wanted)
 
 
 def _split(path: Path, text: str, delimiter: str) -> Lines:
@@ -279,12 +270,10 @@ def _table(path: Path, lines: Lines, delimiter: str) -> Table:
         raise InputError(f"{path}: has a header and no rows" + " that do not start with #" * bool(commented))
     if commented:
         listed = ", ".join(commented[:_MOST_LISTED]) + " and more" * (len(commented) > _MOST_LISTED)
-        table.notes.append(
-            warning("rows-left-out", f"{path}: left out {len(commented)} row(s) that start with #: {listed}")
-        )
+        said = f"{path}: left out {len(commented)} row(s) that start with #: {listed}"
+        table.notes.append(warning("rows-left-out", said))
     for at in range(1, len(keys)):  # the first holds row numbers, if it has no name
         if not keys[at] and any(cells[at:] and cells[at] for _, cells in body):
-            table.notes.append(
-                remark("column-left-out", f"{path}: left out column {at + 1}, which has no name")
-            )
+            said = f"{path}: left out column {at + 1}, which has no name"
+            table.notes.append(remark("column-left-out", said))
     return table

@@ -101,12 +101,10 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             chance.randint(0, whole - side) // 2 * 2
             for whole, side in zip(pair.size, (self.width, self.height), strict=True)
         )
+        region = left, top, self.width, self.height
+        videos = [self._read(file, start, file.geometry._replace(region=region)) for file in pair.files]
         videos = [
-            replace(
-                self._read(file, start, file.geometry._replace(region=(left, top, self.width, self.height))),
-                full_range=file.full_range,
-            )
-            for file in pair.files
+            replace(video, full_range=file.full_range) for video, file in zip(videos, pair.files, strict=True)
         ]
         distorted, reference = (convert(video, common_format(*videos)).to_float() for video in videos)
         if self.as_video:

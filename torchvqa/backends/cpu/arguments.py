@@ -157,13 +157,7 @@ class Table:
 
 def word_codes(kinds: tuple[Any, ...]) -> str:
     """How `struct` packs a table of those kinds."""
+    plain = {float: "d", int: "q"}  # an array is its address and its size
     return "".join(
-        word_codes(kind[1])
-        if isinstance(kind, tuple)
-        else "d"
-        if kind is float
-        else "q"
-        if kind is int
-        else "qq"
-        for kind in kinds
+        word_codes(kind[1]) if isinstance(kind, tuple) else plain.get(kind, "qq") for kind in kinds
     )

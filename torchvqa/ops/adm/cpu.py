@@ -31,21 +31,10 @@ def adm_level(
     tiles = tiling((height - 2 * above, width - 2 * beside), _TILE_ROWS, _TILE_COLUMNS)
     sums = tile_sums(len(x) * tiles.down * tiles.across, 9 if with_added else 6)
     line = line_for(tiles.columns + 3)
-    _loops.cubes(
-        len(sums),
-        planes_of(x, x_scale, MIRROR_REPEATING_END),
-        planes_of(y, y_scale, MIRROR_REPEATING_END),
-        tiles,
-        above,
-        beside,
-        float(straight),
-        float(diagonal),
-        float(gain_limit),
-        with_added,
-        sums,
-        line,
-        *[Scratch(count * line) for count in _SCRATCH_LINES],
-    )
+    pair = planes_of(x, x_scale, MIRROR_REPEATING_END), planes_of(y, y_scale, MIRROR_REPEATING_END)
+    settings = float(straight), float(diagonal), float(gain_limit), with_added
+    spare = [Scratch(count * line) for count in _SCRATCH_LINES]
+    _loops.cubes(len(sums), *pair, tiles, above, beside, *settings, sums, line, *spare)
     taps, offset = DB2[0]
     low = Decimation(taps, (offset, offset), (height, width), MIRROR_REPEATING_END)
     cubes = torch.stack(plane_sums(sums, x.shape[:1]), -1).view(len(x), -1, 3)

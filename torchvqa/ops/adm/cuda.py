@@ -44,12 +44,8 @@ def _split(
     for step in range(2 * rows + 2):
         xs = read_row(first, plane, 2 * top + _OFFSET + step, x_height, columns, live, MIRROR_REPEATING_END)
         ys = read_row(second, plane, 2 * top + _OFFSET + step, x_height, columns, live, MIRROR_REPEATING_END)
-        halves = (
-            filter_across(xs, LOW),
-            filter_across(xs, HIGH),
-            filter_across(ys, LOW),
-            filter_across(ys, HIGH),
-        )
+        x_halves = filter_across(xs, LOW), filter_across(xs, HIGH)
+        halves = x_halves + (filter_across(ys, LOW), filter_across(ys, HIGH))
         lows, begun_lows = filter_down(begun_lows, halves, LOW)
         highs, begun_highs = filter_down(begun_highs, halves, HIGH)
         if (step >= 3) & (step % 2 == 1):

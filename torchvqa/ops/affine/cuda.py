@@ -59,12 +59,8 @@ def _refitted(field: Lanes, model: Lanes, limit: Lanes, AT_ONCE: tl.constexpr) -
         of_u = of_u + w * vector[2]
         of_v = of_v + w * vector[3]
     share = 1 / tl.sum(mass, 0)
-    centre = (
-        tl.sum(of_x, 0) * share,
-        tl.sum(of_y, 0) * share,
-        tl.sum(of_u, 0) * share,
-        tl.sum(of_v, 0) * share,
-    )
+    middle = tl.sum(of_x, 0) * share, tl.sum(of_y, 0) * share
+    centre = middle + (tl.sum(of_u, 0) * share, tl.sum(of_v, 0) * share)
     for done in range(0, field[1] * field[2], AT_ONCE):
         vector, fitted, squared, exists = _blocks(field, done + tl.arange(0, AT_ONCE), model)  # noqa: RUF059
         w = tl.where(exists, _tukey_weight(squared, limit), 0.0) * share
@@ -105,11 +101,7 @@ def _dominant_motion(
 def dominant_motion(vectors: Tensor, iterations: int, tolerance: float) -> tuple[Tensor, Tensor]:
     count, rows, columns, _ = vectors.shape
     field, weights = new_floats(vectors, *vectors.shape), new_floats(vectors, count, rows, columns)
-    launch(
-        _dominant_motion,
-        count,
-        *(vectors.float().contiguous(), rows, columns, median_stride(rows * columns), iterations),
-        *(CUTOFF**2, float(tolerance) ** 2, field, weights, MOST_SAMPLES),
-        warps=16,
-    )
+    grid = vectors.float().contiguous(), rows, columns, median_stride(rows * columns)
+    settings = iterations, CUTOFF**2, float(tolerance) ** 2
+    launch(_dominant_motion, count, *grid, *settings, field, weights, MOST_SAMPLES, warps=16)
     return field, weights

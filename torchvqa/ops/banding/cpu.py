@@ -37,20 +37,8 @@ def modes(marked: Tensor, halves: bool) -> Tensor:
 def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     tiles, out = tiling(marked.shape[1:], *_COUNT_TILE), new_floats(*marked.shape)
     line, margin = line_for(tiles.columns + window), in_vectors(len(steps) // 3 + 1)
-    _loops.banding_map(
-        len(out) * tiles.down * tiles.across,
-        *(
-            planes_of(marked, (1, 1)),
-            tiles,
-            window,
-            floats(steps),
-            float(max(steps[2::3])),
-            margin,
-            out,
-            line,
-        ),
-        *(Scratch((tiles.rows + window) * line), Scratch(2 * (tiles.rows + window))),
-        Scratch(line * (LARGEST_CODE + 2 * margin + LANES)),
-        *(Scratch(LANES * LANES), Scratch(2 * line)),
-    )
+    settings, tall = (window, floats(steps), float(max(steps[2::3])), margin), tiles.rows + window
+    sizes = tall * line, 2 * tall, line * (LARGEST_CODE + 2 * margin + LANES), LANES * LANES, 2 * line
+    tasks = len(out) * tiles.down * tiles.across
+    _loops.banding_map(tasks, planes_of(marked, (1, 1)), tiles, *settings, out, line, *map(Scratch, sizes))
     return out

@@ -120,12 +120,8 @@ def _banding_map(
             darker = brighter
             down, across = -(window // 2), -(window // 2)
             for _ in range(window * window):
-                inside = (
-                    (row + down >= 0)
-                    & (row + down < height)
-                    & (column + across >= 0)
-                    & (column + across < width)
-                )
+                inside = (row + down >= 0) & (row + down < height)
+                inside = inside & (column + across >= 0) & (column + across < width)
                 other = tl.load(marked + place + (down * width + across), counts & inside, -1.0)
                 field = tl.abs(other - code).to(tl.int32) - first - 1
                 is_near = (other >= 0) & (field >= 0) & (field < _AT_ONCE)

@@ -89,17 +89,8 @@ def modes(
     for row in range(max(top - 1, 0), top + rows + 1):
         at, last, oldest = row % 4 * line, (row + 3) % 4 * line, (row + 2) % 4 * line
         if row < tiles.height:
-            read_tile(
-                source,
-                plane,
-                row << halves,
-                0,
-                1,
-                source.width,
-                read if halves else marked,
-                0 if halves else at + 1,
-                0,
-            )
+            into, start = (read, 0) if halves else (marked, at + 1)
+            read_tile(source, plane, row << halves, 0, 1, source.width, into, start, 0)
             for column in range(0, columns if halves else 0, LANES):
                 first, second = load_each(read, 2 * column, LANES, 2)
                 store(marked, at + 1 + column, evens_and_odds(first, second)[0])
@@ -241,20 +232,9 @@ def banding_map(
             store(results, column, splat(0))
         for first_step in range(0, margin if begins < ends else 0, LANES):
             _score_row(
-                bins,
-                centres,
-                begins,
-                ends,
-                histograms,
-                stride,
-                window,
-                steps,
-                first_step,
-                shift,
-                square,
-                results,
-                line,
-            )
+                bins, centres, begins, ends, histograms, stride, window, steps, first_step, shift, square,
+                results, line,
+            )  # fmt: skip
         for column in range(0, columns, LANES):
             found = load(results, column) if begins <= column < ends else splat(0)
             store_first(out, target + column, columns - column, found)

@@ -42,20 +42,10 @@ def _best(
     count, height, width = current.shape
     grid = Grid(height, width, height // size, width // size)
     vectors = torch.empty(count, grid.rows, grid.columns, 2, dtype=torch.int64, device="cpu")
-    _loops.search(
-        count * grid.rows,
-        *(dense(current), dense(previous), grid, centres.long().contiguous(), *centres.shape[1:3]),
-        *(
-            typical.long().contiguous(),
-            kind,
-            radius,
-            inside,
-            doubles,
-            vectors,
-            Scratch((size + 2 * radius) ** 2),
-        ),
-        variant=(size,),
-    )
+    frames, tasks = (dense(current), dense(previous), grid), count * grid.rows
+    candidates = centres.long().contiguous(), *centres.shape[1:3], typical.long().contiguous(), kind
+    spare = Scratch((size + 2 * radius) ** 2)
+    _loops.search(tasks, *frames, *candidates, radius, inside, doubles, vectors, spare, variant=(size,))
     return vectors
 
 

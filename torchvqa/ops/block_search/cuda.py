@@ -37,14 +37,8 @@ def blocks_of(
     pixel = tl.arange(0, PIXELS)[None, :]
     frame, number = block // (rows * columns), block % (rows * columns)
     corner, exists = (number // columns * TALL, number % columns * WIDE), frame < count
-    return (
-        frame.to(tl.int64),
-        number,
-        corner,
-        (pixel // WIDE, pixel % WIDE),
-        exists,
-        exists & (pixel < TALL * WIDE),
-    )
+    live = exists & (pixel < TALL * WIDE)
+    return frame.to(tl.int64), number, corner, (pixel // WIDE, pixel % WIDE), exists, live
 
 
 @inlined

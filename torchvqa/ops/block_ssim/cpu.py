@@ -12,17 +12,6 @@ _loops = Loops(__package__)
 def block_ssim(x: Tensor, y: Tensor, vectors: Tensor, block: tuple[int, int], c1: float, c2: float) -> Tensor:
     count, rows, columns, _ = vectors.shape
     out, spare = new_floats(count, rows, columns), Scratch(block[0] * block[1])
-    _loops.block_ssim(
-        count * rows,
-        dense(x),
-        dense(y),
-        Grid(x.shape[1], x.shape[2], rows, columns),
-        vectors.long().contiguous(),
-        float(c1),
-        float(c2),
-        out,
-        spare,
-        spare,
-        variant=tuple(block),
-    )
+    blocks = dense(x), dense(y), Grid(x.shape[1], x.shape[2], rows, columns), vectors.long().contiguous()
+    _loops.block_ssim(count * rows, *blocks, float(c1), float(c2), out, spare, spare, variant=tuple(block))
     return out

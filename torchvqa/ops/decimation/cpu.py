@@ -39,20 +39,9 @@ class Decimation(NamedTuple):
         """With a `high` filter too, `upstream` has a wavelet's four bands for each plane."""
         gradient, (height, width) = new_floats(*samples.shape), samples.shape[-2:]
         tiles, line = tiling((height, width), _TILE_ROWS, width), line_for(self.size[1] + 2 * len(self.taps))
-        _loops.backward(
-            samples.shape[:-2].numel() * tiles.down,
-            upstream.contiguous(),
-            *self.size,
-            tiles,
-            floats([*self.taps, *high]),
-            len(self.taps),
-            *self.offsets,
-            self.edge,
-            1 / scale[0],
-            gradient,
-            Scratch(line),
-            Scratch(2 * line),
-        )
+        taps = floats([*self.taps, *high]), len(self.taps), *self.offsets, self.edge, 1 / scale[0]
+        tasks, spare = samples.shape[:-2].numel() * tiles.down, (Scratch(line), Scratch(2 * line))
+        _loops.backward(tasks, upstream.contiguous(), *self.size, tiles, *taps, gradient, *spare)
         return gradient
 
 

@@ -95,17 +95,8 @@ class _Decimation(NamedTuple):
             last = (height, width)[way] - 1
             images = len(self.taps) // 2 // max(last, 1) + 1 if self.edge is MIRROR else 0
             out = new_floats(upstream, *batch, rows, width)
-            Strips.of(batch.numel(), rows, width).launch(
-                _spread,
-                upstream.contiguous(),
-                self.size[way],
-                self.offsets[way],
-                images,
-                gain,
-                self.taps,
-                way == 0,
-                out,
-            )
+            settings = self.size[way], self.offsets[way], images, gain, self.taps, way == 0
+            Strips.of(batch.numel(), rows, width).launch(_spread, upstream.contiguous(), *settings, out)
             upstream = out
         return upstream
 

@@ -20,20 +20,10 @@ def error_change(
     tiles = Tiling(height, width, rows, columns, -(-height // rows), -(-width // columns))
     line = line_for(columns + 2 * _MARGIN)
     scales = x_scale, y_scale, x_scale, y_scale
+    planes = [planes_of(*source, REPEAT) for source in zip((x, y, x_before, y_before), scales, strict=True)]
+    motion = Grid(height, width, *vectors.shape[1:3]), vectors.long().contiguous(), size, float(tolerance)
+    spare = [Scratch(lines * line) for lines in (1, size, rows + 2 * _MARGIN) for _ in "xy"]
     _loops.error_change(
-        count * tiles.down * tiles.across,
-        *[
-            planes_of(frames, scale, REPEAT)
-            for frames, scale in zip((x, y, x_before, y_before), scales, strict=True)
-        ],
-        *(
-            tiles,
-            Grid(height, width, *vectors.shape[1:3]),
-            vectors.long().contiguous(),
-            size,
-            float(tolerance),
-        ),
-        *(out, line, _MARGIN),
-        *[Scratch(lines * line) for lines in (1, size, rows + 2 * _MARGIN) for _ in "xy"],
+        count * tiles.down * tiles.across, *planes, tiles, *motion, out, line, _MARGIN, *spare
     )
     return out

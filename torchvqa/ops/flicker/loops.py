@@ -19,28 +19,9 @@ def error_change(
 ) -> None:  # fmt: skip
     """Tiles are whole blocks. `near` holds the frames before with a `margin`, in which most vectors end."""
     plane, top, left, rows, columns = tile_of(task, tiles)
-    read_tile(
-        x_before,
-        plane,
-        top - margin,
-        left - margin,
-        rows + 2 * margin,
-        columns + 2 * margin,
-        x_near,
-        0,
-        line,
-    )
-    read_tile(
-        y_before,
-        plane,
-        top - margin,
-        left - margin,
-        rows + 2 * margin,
-        columns + 2 * margin,
-        y_near,
-        0,
-        line,
-    )
+    near_rows, near_columns = rows + 2 * margin, columns + 2 * margin
+    read_tile(x_before, plane, top - margin, left - margin, near_rows, near_columns, x_near, 0, line)
+    read_tile(y_before, plane, top - margin, left - margin, near_rows, near_columns, y_near, 0, line)
     for row in range(0, rows, size):
         tall, first = min(size, rows - row), plane * grid.rows + min((top + row) // size, grid.rows - 1)
         block = left // size

@@ -15,25 +15,9 @@ def follow_tubes(
 ) -> tuple[Tensor, ...]:  # fmt: skip
     count, times, rows, columns, _ = vectors.shape
     out, line = [new_floats(count, times - length + 1, rows * columns) for _ in range(4)], line_for(columns)
-    _loops.follow_tubes(
-        count * (times - length + 1) * rows,
-        *(
-            boxes.float().contiguous(),
-            *boxes.shape[2:],
-            vectors.long().contiguous(),
-            dominant.float().contiguous(),
-        ),
-        *(
-            Grid(*frame, rows, columns),
-            times,
-            length,
-            first,
-            half_size,
-            float(fast),
-            float(slow),
-            float(threshold),
-        ),
-        *(*out, line, Scratch(3 * line), Scratch(length * line)),
-        variant=(size,),
-    )
+    fields = vectors.long().contiguous(), dominant.float().contiguous(), Grid(*frame, rows, columns)
+    given = boxes.float().contiguous(), *boxes.shape[2:], *fields
+    settings = times, length, first, half_size, float(fast), float(slow), float(threshold)
+    tasks, spare = count * (times - length + 1) * rows, (Scratch(3 * line), Scratch(length * line))
+    _loops.follow_tubes(tasks, *given, *settings, *out, line, *spare, variant=(size,))
     return tuple(out)

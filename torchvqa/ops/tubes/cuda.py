@@ -59,25 +59,10 @@ def follow_tubes(
 ) -> tuple[Tensor, ...]:  # fmt: skip
     count, times, rows, columns, _ = vectors.shape
     out = [new_floats(boxes, count, times - length + 1, rows * columns) for _ in range(4)]
-    Strips(count * (times - length + 1), rows, columns, rows=1).launch(
-        _follow_tubes,
-        *(
-            boxes.float().contiguous(),
-            *boxes.shape[2:],
-            vectors.long().contiguous(),
-            dominant.float().contiguous(),
-        ),
-        *(
-            *frame,
-            size,
-            times,
-            length,
-            first,
-            int(half_size),
-            float(fast),
-            float(slow),
-            float(threshold),
-            *out,
-        ),
+    fields = vectors.long().contiguous(), dominant.float().contiguous()
+    settings = size, times, length, first, int(half_size), float(fast), float(slow), float(threshold)
+    strips = Strips(count * (times - length + 1), rows, columns, rows=1)
+    strips.launch(
+        _follow_tubes, boxes.float().contiguous(), *boxes.shape[2:], *fields, *frame, *settings, *out
     )
     return tuple(out)

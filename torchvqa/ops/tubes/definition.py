@@ -26,12 +26,13 @@ def tube_step(
     step = newer - older
     direction = where(threshold < step, 1.0, 0.0) - where(step < -threshold, 1.0, 0.0)
     weight = where(direction == 0, exists * slow, exists * fast) * (1 - mass)
+    turned, last_sign = where(direction * sign < 0, 1.0, 0.0), where(direction == 0, sign, direction)
     return (
         total + weight * newer,
         mass + weight,
         maximum(largest, step * direction),
-        changes + where(direction * sign < 0, 1.0, 0.0),
-        where(direction == 0, sign, direction),
+        changes + turned,
+        last_sign,
     )
 
 

@@ -77,13 +77,8 @@ def vif_slopes(
     by_shared = where(is_flat, by_flat * 2, by_gain - by_noise * excess * 2)
     by_error = where(is_flat, by_flat, by_noise)
     signal, error = means[0], means[1]
-    return (
-        by_variance * signal * -2 - by_shared * error,
-        by_error * error * -2 - by_shared * signal,
-        by_variance,
-        by_shared,
-        by_error,
-    )
+    by_signal = by_variance * signal * -2 - by_shared * error
+    return by_signal, by_error * error * -2 - by_shared * signal, by_variance, by_shared, by_error
 
 
 VIF = WindowFormula("vif", True, vif_signals, vif_moments, 5, vif_terms, vif_slopes, ratios=vif_ratios)

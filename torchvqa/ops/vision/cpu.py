@@ -22,17 +22,12 @@ def wavelet_errors(
     size = (x.shape[1] + 1) // 2, (x.shape[2] + 1) // 2
     tiles, line = tiling(size, _TILE_ROWS, _TILE_COLUMNS), line_for(_TILE_COLUMNS + 4)
     out = tuple(new_floats(len(x), *size) for _ in range(3))
-    _loops.wavelet_errors(
+    pair, tasks = (
+        (planes_of(x, x_scale, MIRROR), planes_of(y, y_scale, MIRROR)),
         len(x) * tiles.down * tiles.across,
-        *(planes_of(x, x_scale, MIRROR), planes_of(y, y_scale, MIRROR), tiles),
-        *(
-            x_slopes.float().contiguous(),
-            y_slopes.float().contiguous(),
-            Grid(*size, *x_slopes.shape[1:]),
-            level,
-        ),
-        *(vectors_of(CDF97_HALVES), float(low_gain), float(straight), float(diagonal), *out),
-        *(Scratch(4 * WAVELET_ROWS * line), Scratch(4 * line), Scratch(8 * line), Scratch(2 * line)),
-        variant=(line,),
     )
+    slopes = x_slopes.float().contiguous(), y_slopes.float().contiguous(), Grid(*size, *x_slopes.shape[1:])
+    settings = level, vectors_of(CDF97_HALVES), float(low_gain), float(straight), float(diagonal)
+    spare = [Scratch(count * line) for count in (4 * WAVELET_ROWS, 4, 8, 2)]
+    _loops.wavelet_errors(tasks, *pair, tiles, *slopes, *settings, *out, *spare, variant=(line,))
     return out

@@ -14,16 +14,11 @@ from torchvqa.backends.cpu.loops import lanes
 from torchvqa.backends.cpu.processor import target_machine
 
 # With no reference counts and no wrappers for Python, the code calls nothing outside itself.
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-}
+_ALONE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)
 
-compiled: Callable[[Any], Any] = njit(**_OPTIONS)
-inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
+compiled: Callable[[Any], Any] = njit(error_model="numpy", **_ALONE)
+inlined: Callable[[Any], Any] = njit(forceinline=True, error_model="numpy", **_ALONE)
 
 
 _FUNCTIONS = {"maximum": lanes.at_least, "minimum": lanes.at_most} | vars(lanes)

@@ -28,13 +28,8 @@ def tile_of(task: int, tiles: Tiling) -> tuple[int, int, int, int, int]:
     """(plane, top, left, rows, columns)."""
     strip = task // tiles.across
     top, left = strip % tiles.down * tiles.rows, task % tiles.across * tiles.columns
-    return (
-        strip // tiles.down,
-        top,
-        left,
-        min(tiles.rows, tiles.height - top),
-        min(tiles.columns, tiles.width - left),
-    )
+    rows, columns = min(tiles.rows, tiles.height - top), min(tiles.columns, tiles.width - left)
+    return strip // tiles.down, top, left, rows, columns
 
 
 @inlined
