@@ -5,18 +5,9 @@ from collections.abc import Iterator
 import av
 import numpy as np
 
-from torchvqa.alignment import registration
+from torchvqa.alignment import registration, shapes
 from torchvqa.alignment.ranges import relation_of
 from torchvqa.alignment.registration import Luma
-from torchvqa.alignment.shapes import (
-    Framing,
-    are_alike,
-    by_sizes,
-    is_rounded,
-    shape_error,
-    size_of,
-    with_crop,
-)
 from torchvqa.alignment.thumbnails import luma_shares
 from torchvqa.core.notes import remark, warning
 from torchvqa.media.geometry import Crop, Geometry, Region
@@ -53,24 +44,26 @@ class Shown:
         return self._lumas[geometry]
 
 
-def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretch: bool) -> Framing:
+def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretch: bool) -> shapes.Framing:
     """The reference is never scaled. Raises `InputError` if the shapes differ and nothing explains it."""
     sources = distorted.source, reference.source
-    (size, target), x, y = map(size_of, sources), distorted.luma(), reference.luma()
+    (size, target), x, y = map(shapes.size_of, sources), distorted.luma(), reference.luma()
     can_tell = distorted.has_detail and reference.has_detail
-    others = with_crop(*sources, crop, stretch) if crop else []
-    is_alike = stretch or are_alike(*sources)
-    expected = others.pop(0) if crop else Framing(Geometry(target), Geometry(target)) if is_alike else None
+    others = shapes.with_crop(*sources, crop, stretch) if crop else []
+    is_alike = stretch or shapes.are_alike(*sources)
+    expected = (
+        others.pop(0) if crop else shapes.Framing(Geometry(target), Geometry(target)) if is_alike else None
+    )
     if can_tell and not crop and not stretch and size != target:
         others += _found_crops(x, y)
     others += _on_chroma_samples(*sources) if not crop and size == target else []
     if not can_tell:
-        return by_sizes(expected, bool(others), *sources, bool(crop or stretch))
+        return shapes.by_sizes(expected, bool(others), *sources, bool(crop or stretch))
 
-    def lumas(framing: Framing) -> tuple[Luma, Luma]:
+    def lumas(framing: shapes.Framing) -> tuple[Luma, Luma]:
         return distorted.luma(framing.distorted), reference.luma(framing.reference)
 
-    chosen = plain = expected or Framing(Geometry(target), Geometry(target))
+    chosen = plain = expected or shapes.Framing(Geometry(target), Geometry(target))
     if others:
         errors = [registration.mismatch(*lumas(framing)) for framing in (plain, *others)]
         if min(errors[1:]) < _CLEARLY * errors[0]:
@@ -84,8 +77,8 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
     )
     if is_lost and chosen is not plain and not crop:  # a crop that nearly fits is no answer
         chosen, place = plain, registration.displacement(x, y, _TOLERANCE * max(target[0] / size[0], 1))
-    if chosen is plain and expected is None and (is_lost or not is_rounded(size, target)):
-        raise shape_error(*sources, _seen_at(place, plain) if is_lost else "")
+    if chosen is plain and expected is None and (is_lost or not shapes.is_rounded(size, target)):
+        raise shapes.shape_error(*sources, _seen_at(place, plain) if is_lost else "")
     if is_lost:
         cause = _seen_at(place, chosen) or "one may be cropped; see --crop"
         said = f"the pictures do not line up, so the scores are too poor: {cause}"
@@ -96,42 +89,48 @@ def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretc
     return chosen
 
 
-def relation_in(distorted: Shown, reference: Shown, framing: Framing) -> int | None:
+def relation_in(distorted: Shown, reference: Shown, framing: shapes.Framing) -> int | None:
     """That of the two ranges, as `ranges.relation_of` gives it."""
     x, y = distorted.luma(framing.distorted), reference.luma(framing.reference)
     return relation_of(registration.coarse(x, _RANGE_CELLS), registration.coarse(y, _RANGE_CELLS))
 
 
-def _found_crops(x: Luma, y: Luma) -> Iterator[Framing]:
+def _found_crops(x: Luma, y: Luma) -> Iterator[shapes.Framing]:
     size, target = (x.shape[1], x.shape[0]), (y.shape[1], y.shape[0])
     if size[0] <= target[0] and size[1] <= target[1]:
         said = "the pictures show that the distorted video is a crop of the reference, not scaled"
         note = remark("framing-guessed", said)
-        yield Framing(Geometry(size), Geometry(size, cut=(*registration.find_crop(x, y), *size)), (note,))
+        yield shapes.Framing(
+            Geometry(size), Geometry(size, cut=(*registration.find_crop(x, y), *size)), (note,)
+        )
     if size[0] >= target[0] and size[1] >= target[1]:
         said = "the pictures show that the distorted video has added borders, and is not scaled"
         note = remark("framing-guessed", said)
-        yield Framing(
+        yield shapes.Framing(
             Geometry(target, cut=(*registration.find_crop(y, x), *target)), Geometry(target), (note,)
         )
 
 
-def _on_chroma_samples(distorted: Source, reference: Source) -> list[Framing]:
+def _on_chroma_samples(distorted: Source, reference: Source) -> list[shapes.Framing]:
     """FFmpeg's command moves a container's crop to an even corner, and other encoders do not."""
     said = "moved the container's crop to an even corner, as FFmpeg's command does and the pictures show"
     note = remark("framing-guessed", said)
     moved = [
         Geometry(size, cut=(-left, -top, *size)) if left or top else Geometry(size)
         for source in (distorted, reference)
-        for size, left, top in [(size_of(source), source.layout.margins[0] % 2, source.layout.margins[2] % 2)]
+        for size, left, top in [
+            (shapes.size_of(source), source.layout.margins[0] % 2, source.layout.margins[2] % 2)
+        ]
     ]
     is_upright = not any(
         shown.layout.quarter_turns or shown.layout.mirrored for shown in (distorted, reference)
     )
-    return [Framing(moved[0], moved[1], (note,))] if is_upright and (moved[0].cut or moved[1].cut) else []
+    return (
+        [shapes.Framing(moved[0], moved[1], (note,))] if is_upright and (moved[0].cut or moved[1].cut) else []
+    )
 
 
-def _seen_at(place: registration.Placement | None, framing: Framing) -> str:
+def _seen_at(place: registration.Placement | None, framing: shapes.Framing) -> str:
     if place is None:
         return ""
     left, top, width, height = (

@@ -7,22 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchvqa.alignment.matching import (
-    CHANGE,
-    FITTING,
-    SAME_RATE,
-    Costs,
-    Line,
-    Numbers,
-    along,
-    best_path,
-    evidence_of,
-    is_certain,
-    is_convincing,
-    is_related,
-    related_error,
-    squared_errors,
-)
+from torchvqa.alignment import matching
 from torchvqa.alignment.ranges import relate
 from torchvqa.alignment.thumbnails import Thumbnails
 
@@ -35,9 +20,9 @@ _BLOCK = 4096
 class Match(NamedTuple):
     """A path through the whole video, the ratio of its lines, and the frames that resemble none."""
 
-    numbers: Numbers
+    numbers: matching.Numbers
     ratio: Fraction
-    strangers: Numbers
+    strangers: matching.Numbers
     cost: float
     is_certain: bool = True
 
@@ -61,19 +46,22 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
     anchors = np.unique(np.linspace(0, len(x) - 1, count).round().astype(np.int64))
     tried = {relation: _errors(relate(x[anchors], relation), y) for relation in (0, 1, -1)}
     relation = min(tried, key=lambda key: np.quantile(tried[key].min(1), 0.25) * (2 if key else 1))
-    most_error = related_error(y)
-    costs = evidence_of(tried[relation], most_error).costs
+    most_error = matching.related_error(y)
+    costs = matching.evidence_of(tried[relation], most_error).costs
     shown = (
         on_disk(relate(x[at : at + _BLOCK], relation) for at in range(0, len(x), _BLOCK)) if relation else x
     )
 
-    def cost_of(numbers: Numbers, changes: int) -> float:
-        return float(along(costs, numbers[anchors, None]).sum()) * len(x) / len(anchors) + CHANGE * changes
+    def cost_of(numbers: matching.Numbers, changes: int) -> float:
+        return (
+            float(matching.along(costs, numbers[anchors, None]).sum()) * len(x) / len(anchors)
+            + matching.CHANGE * changes
+        )
 
     # The lengths tell a change of rate from one of speed, if the pictures do not.
     likely = next(
         (ratio for ratio in reversed(ratios) if abs(len(x) * ratio - len(y)) <= 2 * ratio + len(y) / 50),
-        SAME_RATE,
+        matching.SAME_RATE,
     )
     found = []
     for ratio in ratios:
@@ -83,7 +71,7 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
         for start in sorted(starts, key=abs):
             if not start or abs(start) > reach // 2:
                 numbers, changes, strangers = _follow(
-                    shown, y, Line(ratio, start * ratio.denominator), reach, most_error
+                    shown, y, matching.Line(ratio, start * ratio.denominator), reach, most_error
                 )
                 found.append(
                     Match(
@@ -91,23 +79,25 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
                     )
                 )
     best, frames = min(found, key=lambda match: match.cost), np.arange(len(x))
-    if not np.array_equal(best.numbers, frames) and is_convincing(shown, y, best.numbers):
-        return best._replace(is_certain=is_certain(shown, y, best.numbers, best.ratio))
-    plain = Line(SAME_RATE if np.array_equal(best.numbers, frames) else likely)
+    if not np.array_equal(best.numbers, frames) and matching.is_convincing(shown, y, best.numbers):
+        return best._replace(is_certain=matching.is_certain(shown, y, best.numbers, best.ratio))
+    plain = matching.Line(matching.SAME_RATE if np.array_equal(best.numbers, frames) else likely)
     numbers = plain.numbers(frames)
-    is_plain = np.array_equal(best.numbers, numbers) or cost_of(numbers, 0) < FITTING * len(x)
-    if not is_plain or not is_related(shown, y, numbers):
+    is_plain = np.array_equal(best.numbers, numbers) or cost_of(numbers, 0) < matching.FITTING * len(x)
+    if not is_plain or not matching.is_related(shown, y, numbers):
         return None
     return best._replace(numbers=numbers, ratio=plain.ratio, is_certain=plain.ratio == 1 == likely)
 
 
-def _errors(x: Thumbnails, y: Thumbnails) -> Costs:
-    return np.concatenate([squared_errors(x, y[at : at + _BLOCK]) for at in range(0, len(y), _BLOCK)], 1)
+def _errors(x: Thumbnails, y: Thumbnails) -> matching.Costs:
+    return np.concatenate(
+        [matching.squared_errors(x, y[at : at + _BLOCK]) for at in range(0, len(y), _BLOCK)], 1
+    )
 
 
-def _best_start(costs: Costs, anchors: Numbers, ratio: Fraction) -> int:
+def _best_start(costs: matching.Costs, anchors: matching.Numbers, ratio: Fraction) -> int:
     """The offset, in frames, of the line that suits these frames best."""
-    places, length = Line(ratio).numbers(anchors), costs.shape[1] - 1
+    places, length = matching.Line(ratio).numbers(anchors), costs.shape[1] - 1
     gains = np.zeros(length + places[-1])
     for row, place in zip(costs, places[-1] - places, strict=True):
         gains[place : place + length] += row[-1] - row[:-1]
@@ -115,21 +105,25 @@ def _best_start(costs: Costs, anchors: Numbers, ratio: Fraction) -> int:
 
 
 def _follow(
-    x: Thumbnails, y: Thumbnails, line: Line, reach: int, most_error: float
-) -> tuple[Numbers, int, Numbers]:
+    x: Thumbnails, y: Thumbnails, line: matching.Line, reach: int, most_error: float
+) -> tuple[matching.Numbers, int, matching.Numbers]:
     """The path's numbers, how often it changes its line, and the frames in it that resemble none nearby."""
     numbers, strangers, changes, phases = [], [], 0, line.ratio.denominator
     for first in range(0, len(x), _WINDOW):
         window = x[first : first + _WINDOW + _LOOK_AHEAD]
         ends = line.numbers(np.array([0, len(window)]))
         low = int(np.clip(ends[0] - reach, 0, len(y) - 1))
-        evidence = evidence_of(squared_errors(window, y[low : max(ends[1] + reach + 1, low + 1)]), most_error)
-        path = best_path(window, evidence, Line(line.ratio, line.start - low * phases), reach)
+        evidence = matching.evidence_of(
+            matching.squared_errors(window, y[low : max(ends[1] + reach + 1, low + 1)]), most_error
+        )
+        path = matching.best_path(
+            window, evidence, matching.Line(line.ratio, line.start - low * phases), reach
+        )
         shifts, found = path.shifts[:_WINDOW], path.numbers[:_WINDOW] + low
         numbers.append(found)
         strangers.append(
             first + np.flatnonzero((evidence.weights[:_WINDOW] == 0) & (found >= 0) & (found < len(y)))
         )
         changes += int(np.count_nonzero(np.diff(shifts))) + (not 0 <= shifts[0] < phases)
-        line = Line(line.ratio, line.start + _WINDOW * line.ratio.numerator + int(shifts[-1]))
+        line = matching.Line(line.ratio, line.start + _WINDOW * line.ratio.numerator + int(shifts[-1]))
     return np.maximum.accumulate(np.concatenate(numbers)), int(changes), np.concatenate(strangers)

@@ -5,18 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from torchvqa.alignment.matching import (
-    CHANGE,
-    FITTING,
-    SAME_RATE,
-    Line,
-    best_path,
-    evidence_of,
-    is_convincing,
-    is_related,
-    related_error,
-    squared_errors,
-)
+from torchvqa.alignment import matching
 from torchvqa.alignment.pairing import describe
 from torchvqa.alignment.ranges import relate, relation_of
 from torchvqa.alignment.thumbnails import Thumbnails, coarser
@@ -75,23 +64,29 @@ class Watch:
 
     def _match(self, x: Thumbnails, y: Thumbnails) -> None:
         plain, reach = np.arange(len(x)), min(self._reach, len(x) - 1)
-        costs = (evidence := evidence_of(squared_errors(x, y), related_error(y))).costs
+        costs = (
+            evidence := matching.evidence_of(matching.squared_errors(x, y), matching.related_error(y))
+        ).costs
         plain_cost = float(costs[plain, plain].sum())
-        if plain_cost > CHANGE:
-            paths = {ratio: best_path(x, evidence, Line(ratio), reach) for ratio in self._ratios}
-            ratio = min(paths, key=lambda ratio: paths[ratio].cost + CHANGE * (ratio != 1))
+        if plain_cost > matching.CHANGE:
+            paths = {
+                ratio: matching.best_path(x, evidence, matching.Line(ratio), reach) for ratio in self._ratios
+            }
+            ratio = min(paths, key=lambda ratio: paths[ratio].cost + matching.CHANGE * (ratio != 1))
             numbers = paths[ratio].numbers
             if not np.array_equal(numbers, plain):
-                if is_convincing(x, y, numbers):
+                if matching.is_convincing(x, y, numbers):
                     self.changes = describe(numbers, ratio, len(y), self._start)
                     is_offset = (
-                        self._is_first and ratio == SAME_RATE and np.array_equal(numbers - numbers[0], plain)
+                        self._is_first
+                        and ratio == matching.SAME_RATE
+                        and np.array_equal(numbers - numbers[0], plain)
                     )
                     self.offset = -int(numbers[0]) * is_offset
                     if self.changes:
                         return
-                self.is_lost = plain_cost > FITTING * len(x) + CHANGE
-        self.is_lost |= not is_related(x, y, plain)
+                self.is_lost = plain_cost > matching.FITTING * len(x) + matching.CHANGE
+        self.is_lost |= not matching.is_related(x, y, plain)
         self.is_in_step |= (
-            not self.is_lost and float(costs[plain[1:], plain[:-1]].sum()) > plain_cost + CHANGE
+            not self.is_lost and float(costs[plain[1:], plain[:-1]].sum()) > plain_cost + matching.CHANGE
         )

@@ -11,15 +11,7 @@ from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.notes import remark, warning
 from torchvqa.core.video import Video
-from torchvqa.ops.banding.definition import (
-    banding_map,
-    flat_bound,
-    marked_codes,
-    modes,
-    picking,
-    visible_steps,
-    window_for,
-)
+from torchvqa.ops.banding import definition as banding
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.ranks.definition import extreme_mean
 from torchvqa.ops.resampling.definition import mix_planes, sum_of_levels
@@ -135,14 +127,16 @@ class Banding(Stage):
     def _measure(self, clip: Clip, size: Size, depth: int, halved: bool) -> tuple[Tensor, Tensor | None]:
         (samples, scale, bits), settings = luma_codes(clip), self.settings
         samples, scale = _picked(samples.detach().flatten(0, 1), scale, size)
-        marked = marked_codes(samples, scale, 2.0 ** (10 - bits), depth < 10, flat_bound(*size))
-        window = window_for(*size, settings["window_size"], halved)
+        marked = banding.marked_codes(
+            samples, scale, 2.0 ** (10 - bits), depth < 10, banding.flat_bound(*size)
+        )
+        window = banding.window_for(*size, settings["window_size"], halved)
         visibility = settings["tvi_threshold"], settings["vis_lum_threshold"], settings["eotf"]
-        steps = remembered(visible_steps, 2 ** settings["max_log_contrast"], *visibility)
+        steps = remembered(banding.visible_steps, 2 ** settings["max_log_contrast"], *visibility)
         means, maps = [], []
         for level, weight in enumerate(_SCALE_WEIGHTS):
-            marked = modes(marked, level > 0 or halved)
-            found = banding_map(marked, window, steps)
+            marked = banding.modes(marked, level > 0 or halved)
+            found = banding.banding_map(marked, window, steps)
             count = max(int(settings["topk"] * (found.shape[1] * found.shape[2])), 1)
             means.append(extreme_mean(found.flatten(1), count, True) * (weight / window**2))
             maps += [found * (weight / window**2)] if clip.wants_maps else []
@@ -176,4 +170,4 @@ def check_long_side(name: str, clip: Clip) -> None:
 def _picked(samples: Tensor, scale: Scale, size: Size) -> tuple[Tensor, Scale]:
     if samples.shape[1:] == size:
         return samples, scale
-    return mix_planes(samples, picking, size[:1], size[1:], scale), UNSCALED
+    return mix_planes(samples, banding.picking, size[:1], size[1:], scale), UNSCALED

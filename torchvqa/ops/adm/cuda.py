@@ -6,16 +6,8 @@ from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, for_lanes, inlined, kernel, new_floats
 from torchvqa.backends.cuda.filters import filter_across, filter_down, no_rows
-from torchvqa.backends.cuda.strips import (
-    IGNORED,
-    MIRROR_REPEATING_END,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import IGNORED, MIRROR_REPEATING_END, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.adm.definition import MASKING_SHARE, border_of, restored_details

@@ -8,15 +8,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats, rounded
-from torchvqa.backends.cuda.strips import (
-    IGNORED,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import IGNORED, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.block_search.definition import NEARBY, NEIGHBOURS, TYPICAL, VECTOR_BITS

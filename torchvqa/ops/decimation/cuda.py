@@ -8,16 +8,8 @@ from torch import Tensor
 
 from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
 from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
-from torchvqa.backends.cuda.strips import (
-    MIRROR,
-    ZEROS,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import MIRROR, ZEROS, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale, Taps
 
 

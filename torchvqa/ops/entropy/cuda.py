@@ -4,7 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, rounded
-from torchvqa.backends.cuda.strips import Strips, place_of, planes_of, strip_of
+from torchvqa.backends.cuda.rows import planes_of
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 

@@ -4,15 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Pointer, for_lanes, kernel, new_floats
-from torchvqa.backends.cuda.strips import (
-    REPEAT,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.flicker.definition import weighted_change
 

@@ -4,7 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats
-from torchvqa.backends.cuda.strips import REPEAT, Strips, mirrored, strip_of
+from torchvqa.backends.cuda.rows import REPEAT, mirrored
+from torchvqa.backends.cuda.strips import Strips, strip_of
 from torchvqa.ops.inheritance.definition import CELL, SAMPLES
 
 _CELL, _SAMPLES = tl.constexpr(CELL), tl.constexpr(SAMPLES)

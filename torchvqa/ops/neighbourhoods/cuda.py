@@ -4,15 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
-from torchvqa.backends.cuda.strips import (
-    REPEAT,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.neighbourhoods.definition import FORMULAS
 

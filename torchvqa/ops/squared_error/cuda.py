@@ -4,7 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Pointer, kernel
-from torchvqa.backends.cuda.strips import IGNORED, Strips, columns_from, planes_of, read_row, strip_of
+from torchvqa.backends.cuda.rows import IGNORED, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, strip_of
 from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
 from torchvqa.backends.samples import Scale
 

@@ -4,15 +4,8 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
-from torchvqa.backends.cuda.strips import (
-    MIRROR,
-    Strips,
-    columns_from,
-    place_of,
-    planes_of,
-    read_row,
-    strip_of,
-)
+from torchvqa.backends.cuda.rows import MIRROR, columns_from, planes_of, read_row
+from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
 from torchvqa.ops.vision.definition import masked_error, wavelet_bands
