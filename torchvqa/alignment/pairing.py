@@ -31,10 +31,8 @@ class Pairing(NamedTuple):
 def by_offset(offset: int) -> Pairing:
     """Skip `offset` frames of the distorted video, or −`offset` of the reference."""
     role = "distorted video" if offset > 0 else "reference"
-    notes = (
-        [remark("frames-selected", f"skipped the first {abs(offset)} frame(s) of the {role}")]
-        if offset
-        else []
+    notes = [remark("frames-selected", f"skipped the first {abs(offset)} frame(s) of the {role}")] * bool(
+        offset
     )
     return Pairing(range(max(offset, 0), _ENDLESS), range(max(-offset, 0), _ENDLESS), notes)
 

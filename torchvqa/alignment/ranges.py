@@ -78,11 +78,8 @@ def choose_ranges(
     choices = [
         [is_full, not is_full] if free else [is_full] for is_full, free in zip(assumed, is_open, strict=True)
     ]
-    fitting = [
-        [distorted, reference]
-        for reference, distorted in itertools.product(*choices[::-1])
-        if distorted - reference == seen
-    ]
+    orders = itertools.product(*choices[::-1])
+    fitting = [[distorted, reference] for reference, distorted in orders if distorted - reference == seen]
     chosen = fitting[0] if fitting else assumed
     is_usual = all(is_open) and chosen == assumed and chosen[0] == chosen[1]
     doubts = []

@@ -84,11 +84,8 @@ def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
     step, plain = _refine(glance, other, IN_REGISTER, 1), mismatch(glance, other)
     if plain < 0.02 and step.distance(*y.shape) < tolerance / 2:
         return None
-    levels = [
-        (_reduced(x, y.shape, side), _reduced(y, y.shape, side))
-        for side in _LEVELS
-        if side < 2 * max(y.shape)
-    ]
+    sides = [side for side in _LEVELS if side < 2 * max(y.shape)]
+    levels = [(_reduced(x, y.shape, side), _reduced(y, y.shape, side)) for side in sides]
     levels = [level for level in levels if min(level[1].shape) >= 6]
     shape = x.shape[0] * y.shape[1] / (x.shape[1] * y.shape[0])
     spans = {(1.0, 1.0), (min(shape, 1), min(1 / shape, 1)), (max(shape, 1), max(1 / shape, 1))}

@@ -73,11 +73,8 @@ def search(x: Thumbnails, y: Thumbnails, ratios: Sequence[Fraction]) -> Match | 
                 numbers, changes, strangers = _follow(
                     shown, y, matching.Line(ratio, start * ratio.denominator), reach, most_error
                 )
-                found.append(
-                    Match(
-                        numbers, ratio, strangers, cost_of(numbers, changes + bool(start) + (ratio != likely))
-                    )
-                )
+                cost = cost_of(numbers, changes + bool(start) + (ratio != likely))
+                found.append(Match(numbers, ratio, strangers, cost))
     best, frames = min(found, key=lambda match: match.cost), np.arange(len(x))
     if not np.array_equal(best.numbers, frames) and matching.is_convincing(shown, y, best.numbers):
         return best._replace(is_certain=matching.is_certain(shown, y, best.numbers, best.ratio))

@@ -40,11 +40,8 @@ def coarser(frames: Thumbnails) -> Thumbnails:
     """With cells so large that compression leaves their contrast."""
     if frames.shape[1] != _GRID[0] * _GRID[1]:
         return frames
-    return (
-        frames.reshape(len(frames), _GRID[0] // _JOINED, _JOINED, -1, _JOINED)
-        .mean((2, 4))
-        .reshape(len(frames), -1)
-    )
+    cells = frames.reshape(len(frames), _GRID[0] // _JOINED, _JOINED, -1, _JOINED)
+    return cells.mean((2, 4)).reshape(len(frames), -1)
 
 
 def _cell_sums(lines: Tensor | NDArray[Any], wide: int, bit_depth: int) -> Thumbnails:

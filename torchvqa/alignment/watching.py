@@ -77,11 +77,8 @@ class Watch:
             if not np.array_equal(numbers, plain):
                 if matching.is_convincing(x, y, numbers):
                     self.changes = describe(numbers, ratio, len(y), self._start)
-                    is_offset = (
-                        self._is_first
-                        and ratio == matching.SAME_RATE
-                        and np.array_equal(numbers - numbers[0], plain)
-                    )
+                    is_steady = ratio == matching.SAME_RATE and np.array_equal(numbers - numbers[0], plain)
+                    is_offset = self._is_first and is_steady
                     self.offset = -int(numbers[0]) * is_offset
                     if self.changes:
                         return

@@ -148,11 +148,8 @@ def _remux(
                 slices += is_slice
             if dropped == slices and not any(syntax.Unit(unit).kind == syntax.SEQUENCE_SET for unit in kept):
                 continue
-            data = (
-                b"".join(len(unit).to_bytes(prefix, "big") + unit for unit in kept)
-                if prefix
-                else syntax.join_units(kept)
-            )
+            counted = (len(unit).to_bytes(prefix, "big") + unit for unit in kept)
+            data = b"".join(counted) if prefix else syntax.join_units(kept)
             damaged = av.Packet(data)
             damaged.stream, damaged.is_keyframe = copy, packet.is_keyframe
             if timed:

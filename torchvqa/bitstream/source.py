@@ -58,11 +58,8 @@ class H264Source(Source):
             if len(window) == window.maxlen and (middle := window[reach]):
                 vectors = middle.vectors
                 if np.isnan(vectors).any():
-                    nearby = [
-                        neighbour.vectors
-                        for neighbour in window
-                        if neighbour and neighbour.vectors.shape == vectors.shape
-                    ]
+                    fields = [neighbour.vectors for neighbour in window if neighbour]
+                    nearby = [field for field in fields if field.shape == vectors.shape]
                     vectors = filled(vectors, nearby, np)
                 side = {"errors": middle.damaged, "vectors": vectors, "lost": np.array(middle.kind == "lost")}
                 side |= {} if middle._severity is None else {"severity": middle._severity}

@@ -70,13 +70,8 @@ def benchmark(
                 f"{loaded.name}: {len(missing)} file(s) are missing; --allow-missing goes on without them"
             )
     with progress_bar("Scoring items") as progress:
-        settings |= {
-            "results": results,
-            "allow_missing": allow_missing,
-            "devices": devices,
-            "progress": progress,
-        }
-        settings |= {"mapping": fit, "resamples": resamples, "seed": seed}
+        settings |= {"results": results, "allow_missing": allow_missing, "devices": devices}
+        settings |= {"mapping": fit, "resamples": resamples, "seed": seed, "progress": progress}
         result = evaluation.benchmark(loaded, metric or DEFAULT_METRICS, **settings)
     if result:
         raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))

@@ -37,18 +37,12 @@ def doctor(**settings: Any) -> None:
     if chosen.type not in BACK_ENDS:
         return
 
-    found = {
-        kernel.name: diagnose(kernel, chosen)
-        for kernel in every_kernel()
-        if BACK_ENDS[chosen.type] in kernel.back_ends
-    }
+    kernels = [kernel for kernel in every_kernel() if BACK_ENDS[chosen.type] in kernel.back_ends]
+    found = {kernel.name: diagnose(kernel, chosen) for kernel in kernels}
     header = ["kernel", "check", "error", "ms", "torch, ms", "speed-up"]
     print(table(header, [[name, *_cells(diagnosis)] for name, diagnosis in found.items()], text_columns=2))
-    print(
-        "Times are for {0} frame(s) of {2}x{1}. Errors are against float64.".format(
-            *TIMED_SHAPES[chosen.type]
-        )
-    )
+    frames, height, width = TIMED_SHAPES[chosen.type]
+    print(f"Times are for {frames} frame(s) of {width}x{height}. Errors are against float64.")
     if faults := dict.fromkeys(diagnosis.fault for diagnosis in found.values() if diagnosis.fault):
         print("Where a check failed, torch does the work:", *faults, sep="\n  ")
         raise typer.Exit(Exit.UNSCORED)

@@ -66,11 +66,8 @@ def format_score(score: float) -> str:
 
 def as_json(outcomes: Sequence[Report | Failure]) -> str:
     """Everything, failures included, as strict JSON."""
-    document = {
-        "format": RESULT_FORMAT,
-        "version": __version__,
-        "results": [outcome.to_dict() for outcome in outcomes],
-    }
+    results = [outcome.to_dict() for outcome in outcomes]
+    document = {"format": RESULT_FORMAT, "version": __version__, "results": results}
     return json.dumps(document, allow_nan=False) + "\n"
 
 

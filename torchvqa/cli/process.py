@@ -29,11 +29,8 @@ def start_torch() -> None:
 def leave_at_once(status: object) -> None:
     """Skip taking torch apart, which takes a third of a second. It returns if anything is left to do."""
     is_watched = sys.getprofile() or sys.gettrace()
-    if (
-        isinstance(status, int)
-        and not is_watched
-        and all(thread.daemon for thread in threading.enumerate()[1:])
-    ):
+    is_alone = all(thread.daemon for thread in threading.enumerate()[1:])
+    if isinstance(status, int) and not is_watched and is_alone:
         atexit._run_exitfuncs()
         with suppress(OSError, ValueError, AttributeError):
             sys.stdout.flush()

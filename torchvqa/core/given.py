@@ -20,11 +20,10 @@ def check_given(
         if role not in accepted:
             others = f"it takes {' and '.join(accepted)}" if accepted else "it takes frames alone"
             raise InputError(f"{name} takes no {role}; {others}")
-        checked[role] = (
-            _filled(check_vectors(tensor, like), fill_reach)
-            if role == "vectors"
-            else as_map(tensor, role, like)
-        )
+        if role == "vectors":
+            checked[role] = _filled(check_vectors(tensor, like), fill_reach)
+        else:
+            checked[role] = as_map(tensor, role, like)
     return checked
 
 

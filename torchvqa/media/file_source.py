@@ -70,11 +70,8 @@ class FileSource(Source):
             self._count, self._coded_fps = PacketCount(), None if self._is_still else self.fps
             packets = self._count.passing(container.demux(self._prepared(self._stream)))
             pictures = self._steady(self._decode(packets), 0)
-            self._begin(
-                pictures,
-                NO_MARGINS if self._pipe else container_margins(self._path, self._stream),
-                self._chain,
-            )
+            margins = NO_MARGINS if self._pipe else container_margins(self._path, self._stream)
+            self._begin(pictures, margins, self._chain)
             if (self._raw or self._is_y4m) and not self._pipe and not self._chain:
                 self.stored = self._as_stored()
         except BaseException:

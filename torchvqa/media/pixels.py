@@ -125,11 +125,8 @@ class PixelLayout:
         if foreign:
             said = f"its planes are {foreign}, and were scored as if they were Y, Cb and Cr"
             notes.append(warning("foreign-planes", said))
-        is_tagged = (
-            is_rgb
-            or source.name.startswith("yuvj")
-            or frame.color_range in (_LIMITED_RANGE_TAG, _FULL_RANGE_TAG)
-        )
+        is_full_by_name = is_rgb or source.name.startswith("yuvj")
+        is_tagged = is_full_by_name or frame.color_range in (_LIMITED_RANGE_TAG, _FULL_RANGE_TAG)
         colour = _is_full_range(frame), is_tagged, matrix, foreign, transfer, primaries
         return PixelLayout(
             name, 1 if grey else 3, is_rgb, depth, *colour, margins, *_orientation(frame), tuple(notes)

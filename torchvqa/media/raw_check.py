@@ -61,11 +61,8 @@ def contradiction(
     changes = {}
     for name, share in _FRAME_SAMPLES.items():
         later = samples((area - count) // 2 + area * share, count)
-        if (
-            len(later) == count
-            and not size[0] % 2 + size[1] % 2
-            and not (length or 0) % (area * share * kind.itemsize)
-        ):
+        is_even = not size[0] % 2 + size[1] % 2
+        if len(later) == count and is_even and not (length or 0) % (area * share * kind.itemsize):
             changes[name] = float(np.abs(later - luma).mean())
     best = min(changes, key=changes.__getitem__, default=base)
     if base in changes and changes[base] > 3 * changes[best] + 4:

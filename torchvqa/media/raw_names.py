@@ -72,21 +72,15 @@ def pixel_format_in(name: str) -> tuple[str | None, bool]:
     name = _SIZE.sub("_", name)
     if four := _FOUR_LETTER.search(name):
         return _FOUR_LETTERS[four[1]], True
-    layouts = (
-        match
-        for match in _PLANAR.finditer(name)
-        if match[1] in (None, "400", "410", "411", "420", "422", "440", "444")
-    )
+    known = (None, "400", "410", "411", "420", "422", "440", "444")
+    layouts = (match for match in _PLANAR.finditer(name) if match[1] in known)
     planar, depth = next(layouts, None), _DEPTH.search(name)
     bits = (planar and (planar[3] or planar[4])) or (depth and (depth[1] or depth[3]))
     if not planar and not bits:
         return None, False
     layout = (planar[1] or planar[2]) if planar else "420"
     base = {"400": "gray", "gray": "gray", "grey": "gray", "gbrp": "gbrp"}.get(layout, f"yuv{layout}p")
-    base = (
-        base.replace("yuv", "yuvj")
-        if planar and planar[0].startswith("yuvj") and bits in (None, "8")
-        else base
-    )
+    if planar and planar[0].startswith("yuvj") and bits in (None, "8"):
+        base = base.replace("yuv", "yuvj")
     order = (planar and planar[5]) or (depth and depth[2]) or "le"
     return base + (f"{bits}{order}" if bits and bits != "8" else ""), bool(planar and bits)

@@ -21,11 +21,9 @@ from torchvqa.media.source import PathLike, Source
 def open_source(path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED) -> Source:
     """A file, a folder or a pattern of stills, or `-`."""
     files = frame_files(os.fspath(path))
-    return (
-        FileSource(path, raw, threads, reading)
-        if files is None
-        else SequenceSource(path, files, raw, reading)
-    )
+    if files is None:
+        return FileSource(path, raw, threads, reading)
+    return SequenceSource(path, files, raw, reading)
 
 
 def read_video(

@@ -152,11 +152,8 @@ class MetricGraph(Metric):
             maps = self.distortion(distorted, reference)
         else:
             maps = self.distortion(distorted.planes("auto")[0], reference.planes("auto")[0])
-        if (
-            not isinstance(maps, Tensor)
-            or maps.dim() not in (4, 5)
-            or maps.shape[:2] != (distorted.batch, distorted.frames)
-        ):
+        is_map = isinstance(maps, Tensor) and maps.dim() in (4, 5)
+        if not is_map or maps.shape[:2] != (distorted.batch, distorted.frames):
             got = tuple(maps.shape) if isinstance(maps, Tensor) else type(maps).__name__
             raise InputError(
                 f"{self.name}: the map must be ({distorted.batch}, {distorted.frames}, h, w), got {got}"
@@ -168,11 +165,8 @@ class MetricGraph(Metric):
         def pooled(name: str, border: int) -> Tensor:
             if "saliency" in maps and mask is None and type(self.spatial) in (Mean, WeightedMean):
                 return mean_under(maps[name], maps["saliency"], border)
-            factors = [
-                fit(weights, maps[name], border)
-                for fit, weights in ((fit_weights, maps.get("saliency")), (fit_mask, mask))
-                if weights is not None
-            ]
+            fits = (fit_weights, maps.get("saliency")), (fit_mask, mask)
+            factors = [fit(weights, maps[name], border) for fit, weights in fits if weights is not None]
             if len(factors) == 2:  # where the mask holds no salient point, the mask alone decides
                 both = factors[0] * factors[1]
                 factors = [torch.where(both.amax((-2, -1), keepdim=True) > 0, both, factors[1])]

@@ -34,11 +34,8 @@ class LibvmafSSIM(Metric):
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         x, y = _luma(distorted), _luma(reference)
-        values = (
-            x.new_full(x.shape[:2], torch.nan)
-            if min(x.shape[-2:]) < self._least_side()
-            else self._compare(x, y)
-        )
+        is_too_small = min(x.shape[-2:]) < self._least_side()
+        values = x.new_full(x.shape[:2], torch.nan) if is_too_small else self._compare(x, y)
         return Measures({"frames": values})
 
     def pool(self, values: dict[str, Tensor]) -> Result:

@@ -67,11 +67,7 @@ def _factory(name: str) -> Callable[..., Metric]:
 def defaults_of(name: str) -> dict[str, Any]:
     """A metric's options for files, with those that its settings hold only when they are changed."""
     parameters = inspect.signature(_factory(name)).parameters.items()
-    listed = {
-        option: parameter.default
-        for option, parameter in parameters
-        if parameter.default is not parameter.empty
-    }
+    listed = {option: given.default for option, given in parameters if given.default is not given.empty}
     settings = create(name).settings
     return settings | {
         option: default for option, default in listed.items() if option not in (*settings, "data_range")

@@ -50,11 +50,8 @@ def contrast(centre: Several, other: Several) -> Values:
     """A neighbour in a higher class of hue adds one hue contrast for each boundary between the two."""
     turn = abs(centre[0] - other[0])
     of_hue = minimum(turn, 1 - turn) * at_least(other[3] - (centre[3] - 1), 1.0)
-    return (
-        (centre[1] + other[1])
-        * (centre[2] + other[2])
-        * (of_hue + abs(centre[1] - other[1]) + abs(centre[2] - other[2]))
-    )
+    differences = of_hue + abs(centre[1] - other[1]) + abs(centre[2] - other[2])
+    return (centre[1] + other[1]) * (centre[2] + other[2]) * differences
 
 
 CONTRASTS = declared(PixelFormula("contrasts", 3, contrasts_signals, 4, contrasts_terms, 1))

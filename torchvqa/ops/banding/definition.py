@@ -40,11 +40,8 @@ def _marked_bands(draw: Draw) -> Tensor:
 @with_kernels(lambda draw: (_bands(draw), UNSCALED, 4.0, True, 16), samples=1)
 def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: bool, bound: int) -> Tensor:
     """A sample is marked flat if more than `bound` of those around equal their right and lower neighbours."""
-    codes = (
-        (scale_codes(samples, scale).nan_to_num(0.0).round() * to_ten_bits + 0.5)
-        .floor()
-        .clamp(0, LARGEST_CODE)
-    )
+    whole = scale_codes(samples, scale).nan_to_num(0.0).round()
+    codes = (whole * to_ten_bits + 0.5).floor().clamp(0, LARGEST_CODE)
     if undithers:
         right, below, diagonal = _neighbours(codes)
         codes = ((codes + right + below + diagonal) / 4).floor()

@@ -27,12 +27,9 @@ class Decimation(NamedTuple):
         source, out = planes_of(samples, scale, self.edge), new_floats(*samples.shape[:-2], *self.size)
         taps, columns = len(self.taps), in_vectors(_RING_FLOATS // (2 * len(self.taps)))
         tiles, line = tiling(self.size, _TILE_ROWS, columns), line_for(2 * columns + taps)
-        _loops.forward(
-            source.planes * tiles.down * tiles.across,
-            *(source, tiles, vectors_of(tuple(self.taps)), *self.offsets, out),
-            *(Scratch(taps * line), Scratch(2 * line)),
-            variant=(taps, line),
-        )
+        tasks, spare = source.planes * tiles.down * tiles.across, (Scratch(taps * line), Scratch(2 * line))
+        weights = vectors_of(tuple(self.taps))
+        _loops.forward(tasks, source, tiles, weights, *self.offsets, out, *spare, variant=(taps, line))
         return out
 
     def gradient(self, upstream: Tensor, samples: Tensor, scale: Scale, high: Taps = ()) -> Tensor:

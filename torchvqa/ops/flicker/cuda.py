@@ -48,10 +48,8 @@ def error_change(
     size: int, tolerance: float,
 ) -> Tensor:  # fmt: skip
     out = new_floats(x, *x.shape)
-    Strips.of(*x.shape).launch(
-        _error_change,
-        *(*planes_of(x, x_scale), *planes_of(y, y_scale)),
-        *(*planes_of(x_before, x_scale), *planes_of(y_before, y_scale)),
-        *(vectors.long().contiguous(), size, float(tolerance), out),
-    )
+    now = *planes_of(x, x_scale), *planes_of(y, y_scale)
+    before = *planes_of(x_before, x_scale), *planes_of(y_before, y_scale)
+    motion = vectors.long().contiguous(), size, float(tolerance)
+    Strips.of(*x.shape).launch(_error_change, *now, *before, *motion, out)
     return out

@@ -27,13 +27,8 @@ def tube_step(
     direction = where(threshold < step, 1.0, 0.0) - where(step < -threshold, 1.0, 0.0)
     weight = where(direction == 0, exists * slow, exists * fast) * (1 - mass)
     turned, last_sign = where(direction * sign < 0, 1.0, 0.0), where(direction == 0, sign, direction)
-    return (
-        total + weight * newer,
-        mass + weight,
-        maximum(largest, step * direction),
-        changes + turned,
-        last_sign,
-    )
+    largest = maximum(largest, step * direction)
+    return total + weight * newer, mass + weight, largest, changes + turned, last_sign
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:

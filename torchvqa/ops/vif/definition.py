@@ -48,11 +48,8 @@ def vif_ratios(means: Several, least_gain: float, most_gain: float) -> Several:
     power = where(is_flat, 0.0, square(gain) * floored) + masking
     flat = where(is_flat, 1 - at_least(output_variance, 0) * FLAT_PENALTY, 0.0)
     is_inverted = gain < 0
-    return (
-        where(is_inverted, masking, power) / where(is_inverted, power, masking),
-        (floored + EYE_NOISE) * (1 / EYE_NOISE),
-        flat,
-    )
+    kept = where(is_inverted, masking, power) / where(is_inverted, power, masking)
+    return kept, (floored + EYE_NOISE) * (1 / EYE_NOISE), flat
 
 
 def vif_terms(means: Several, least_gain: float, most_gain: float) -> Several:
