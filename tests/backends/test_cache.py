@@ -3,9 +3,13 @@
 import os
 import subprocess
 import sys
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
+
+from torchvqa.backends.cpu.versions import TESTED
 
 BUILDING = "note: building kernels"
 # Every sample is 51 codes apart, so the squared error is 0.2².
@@ -53,6 +57,21 @@ def test_a_small_job_waits_for_nothing(tmp_path):
     assert score(tmp_path, 100)[1:] == (set(), "")
 
 
+@pytest.mark.parametrize("package", TESTED)
+def test_a_release_that_we_have_not_tested_builds_nothing(tmp_path, package):
+    said = score(tmp_path, before=f"import {package}; {package}.__version__ = '0.99.0'")[2]
+    assert f"{package} 0.99.0 has not been tested" in said
+    assert "going on in torch" in said
+    assert not list(tmp_path.iterdir())
+
+
+def test_pip_installs_only_tested_releases():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    for package, (first, last) in TESTED.items():
+        assert f"{package}>={first[0]}.{first[1]},<{last[0]}.{last[1] + 1}" in project["dependencies"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["numba", "llvmlite"])
 def test_torch_takes_over_if_a_kernel_cannot_be_built(tmp_path, package):
     assert "going on in torch" in score(tmp_path, before=f"sys.modules[{package!r}] = None")[2]

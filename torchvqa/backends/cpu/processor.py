@@ -1,7 +1,11 @@
 """The processor that kernels are built for: this one."""
 
+import llvmlite
 from llvmlite import binding as llvm
 
+from torchvqa.backends.cpu.versions import require_tested
+
+require_tested("llvmlite", llvmlite.__version__)
 llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
 
