@@ -6,6 +6,7 @@ import pytest
 import torch
 from hypothesis import settings
 
+pytest_plugins = ["tests.selection", "tests.offline"]
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -25,9 +26,3 @@ def _own_cache(tmp_path_factory):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
         pytest.skip("needs a GPU")
-    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
-        pytest.skip("takes minutes; pass --slow")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that take minutes")

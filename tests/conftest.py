@@ -7,8 +7,10 @@ import torch
 import torchvqa
 from tests.dispatch import LikeMPS
 from tests.footage import footage
-from tests.metrics import needs_weights
+from tests.metrics import has_weights
 from tests.oracles.networks import cache_authors_weights, untrained_vgg
+from tests.stand_ins import write_stand_ins
+from torchvqa.assets import weights
 from torchvqa.cli import main
 from torchvqa.media.writer import write_video
 
@@ -27,6 +29,19 @@ def _authors_weights(_own_cache):
     cache_authors_weights()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _stand_ins(tmp_path_factory):
+    """In this process alone, and only where the real weights are missing."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not has_weights():
+            folder, find = write_stand_ins(tmp_path_factory.mktemp("stand-ins")), weights.local_file
+            made_up = {
+                entry.file: path for path in folder.iterdir() for entry in [weights.manifest()[path.stem]]
+            }
+            patch.setattr(weights, "local_file", lambda entry: made_up.get(entry.file) or find(entry))
+        yield
+
+
 @pytest.fixture(scope="session")
 def vgg(tmp_path_factory):
     """A file of VGG-16's shape. The trained one is too large for the quick tests."""
@@ -38,7 +53,6 @@ def create(request):
     """`torchvqa.create`, which gives DISTS that backbone."""
 
     def make(name, **options):
-        needs_weights(name)
         backbone = {"weights": request.getfixturevalue("vgg")} if name == "dists" else {}
         return torchvqa.create(name, **options, **backbone)
 

@@ -11,7 +11,6 @@ import pytest
 import torchvqa
 from tests import streams
 from tests.footage import crop, footage
-from tests.metrics import needs_weights
 from torchvqa.media.writer import write_video
 from torchvqa.metrics import registry
 
@@ -47,8 +46,6 @@ def files(tmp_path, monkeypatch, page):
 def test_the_examples_run(page, files, cli):
     names = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-        if re.search("vmaf|cnn|lpips|recipe", code, re.IGNORECASE):
-            needs_weights()
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for line in re.findall(r"^torchvqa (.*)", code, re.MULTILINE) if language == "sh" else []:

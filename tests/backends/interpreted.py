@@ -8,7 +8,6 @@ from triton.runtime.interpreter import InterpretedFunction
 
 import torchvqa
 from tests.footage import banded, compressed, footage
-from tests.metrics import needs_weights
 from tests.ops.inputs import textured
 from torchvqa.backends import back_ends, errors, operation
 from torchvqa.backends.cuda import strips
@@ -71,7 +70,6 @@ def assert_as_in_float64(metric):
 
 @pytest.mark.parametrize("name", ["psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf"])
 def test_a_metric_gives_the_cpus_score_of_a_video(monkeypatch, launched, name):
-    needs_weights(name)
     metric = torchvqa.create(name, **{"scales": 3} if name == "ms-ssim" else {})
     pair = videos(*(192, 200) if name == "mc-ssim" else ())  # large enough for a pyramid
     found = metric.analyze(*pair, maps=False)
@@ -85,7 +83,6 @@ def test_a_metric_gives_the_cpus_score_of_a_video(monkeypatch, launched, name):
 
 @pytest.mark.slow
 def test_vmaf_v1_gives_the_cpus_features(monkeypatch, launched):
-    needs_weights()
     reference = banded(216, 160, 1)
     found = torchvqa.VMAFV1().analyze(pair := compressed(reference, 35), reference, maps=False).details
     assert ("_banding_map" in launched, found["cambi"].item() > 0) == (True, True)
@@ -97,7 +94,6 @@ def test_vmaf_v1_gives_the_cpus_features(monkeypatch, launched):
 
 @pytest.mark.parametrize("name", ["ms-ssim", "vmaf"])
 def test_a_metric_gives_the_cpus_gradient(launched, name):
-    needs_weights(name)
     assert_as_in_float64(torchvqa.MSSSIM(scales=2) if name == "ms-ssim" else torchvqa.VMAF(clip=False))
     assert {"_gradient", "_spread"} <= set(launched)
 

@@ -34,7 +34,7 @@ def _on_triton(monkeypatch, request):
     monkeypatch.setitem(back_ends.BACK_ENDS, "cpu", "cuda")
     monkeypatch.setattr(back_ends, "_faults", {})
     if "checked" not in request.fixturenames:
-        monkeypatch.setattr(back_ends.Kernel, "check", lambda *_: 0.0)
+        monkeypatch.setattr(back_ends.Kernel, "check", lambda *_, **__: 0.0)
     if IS_INTERPRETED:
         # The interpreter takes as long for many lanes as for few.
         monkeypatch.setattr(strips, "LANES", 2048)

@@ -6,7 +6,6 @@ from torch.autograd import forward_ad
 
 import torchvqa
 from tests.footage import compressed, footage, scaled
-from tests.metrics import needs_weights
 from torchvqa.ops.decimation.definition import halve
 from torchvqa.scoring.job import Job
 
@@ -167,7 +166,6 @@ def test_an_exported_metric_holds_no_kernel(monkeypatch):
 @pytest.mark.parametrize("name", ["mc-ssim", "vmaf"])
 def test_large_frames_in_chunks_equal_their_definition(monkeypatch, name):
     """Only frames this large reach the frame before in pieces."""
-    needs_weights(name)
     reference = scaled(footage("bikes", 5, 30), 1400, 800)
     metric, distorted = torchvqa.create(name), compressed(reference, 35)
     found = metric.analyze(distorted, reference, chunk_size=3, maps=False)

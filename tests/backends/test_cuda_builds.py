@@ -76,10 +76,10 @@ each_kernel = pytest.mark.parametrize(
 @pytest.mark.parametrize(
     "capability", [80, *[pytest.param(each, marks=pytest.mark.slow) for each in (75, 90, 120)]]
 )
-def test_it_compiles_with_no_spills_and_no_atomics(build, tmp_path, kernel, capability, request):
+def test_it_compiles_with_no_spills_and_no_atomics(build, tmp_path, kernel, capability):
     for options in USUAL.get(kernel.definition.__name__, [{}]):
         assert_sound(build(kernel, capability, options), tmp_path)
-    if "backward" not in kernel.name and request.config.getoption("--slow"):
+    if "backward" not in kernel.name:
         assert_sound(build(kernel, capability, {}, torch.uint8), tmp_path)
 
 

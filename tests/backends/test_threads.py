@@ -7,7 +7,6 @@ import torch
 
 import torchvqa
 from tests.footage import compressed, footage, scaled
-from tests.metrics import needs_weights
 from torchvqa.backends.cpu import launch
 from torchvqa.backends.cpu.threads import run_together
 
@@ -29,7 +28,6 @@ def videos():
 
 @pytest.mark.parametrize("name", ["psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf"])
 def test_any_number_of_threads_gives_the_same_digits(threads, videos, name):
-    needs_weights(name)
     results = []
     for count in (1, 2, 7):
         threads(count)

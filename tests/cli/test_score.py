@@ -22,12 +22,8 @@ def test_json_has_the_documented_keys(cli):
     document = json.loads(out)
     (result,) = document["results"]
     assert (status, document["format"], document["version"]) == (0, 1, torchvqa.__version__)
-    assert set(result) == {"distorted", "reference", "frames", "notes", "metrics"} | {
-        "bit_rate",
-        "codec",
-        "width",
-        "height",
-    }
+    notes, coding = {"notes", "note_codes", "note_levels"}, {"bit_rate", "codec", "width", "height"}
+    assert set(result) == {"distorted", "reference", "frames", "metrics"} | notes | coding
     assert set(result["metrics"]["mc-ssim"]) == {"score", "per_frame", "details", "settings"}
     assert result["metrics"]["mc-ssim"]["settings"]["block_size"] == 16
 

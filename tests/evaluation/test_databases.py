@@ -124,6 +124,7 @@ def test_a_dataset_file_is_never_run(data, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 def test_toyama_and_a_saved_mapping(data, cli, tmp_path):
     job = [
         "benchmark",

@@ -11,8 +11,12 @@ _APART = (*FOR_HDR, *WITH_CAMBI, "wmber", "dists")  # VGG-16 is large and slow
 FULL_REFERENCE = [name for name in torchvqa.list_metrics() if name not in _APART]
 
 
-def needs_weights(name="vmaf"):
-    """Skip a test of a metric whose weights would have to be downloaded."""
+def has_weights():
     folder = os.environ.get("TORCHVQA_WEIGHTS")
-    if name.startswith(("vmaf", "cnn", "lpips")) and not (folder and Path(folder).is_dir()):
+    return bool(folder) and Path(folder).is_dir()
+
+
+def needs_weights(name="vmaf"):
+    """Skip a test of a metric unless its real weights are here. Others run on `tests.stand_ins`."""
+    if name.startswith(("vmaf", "cnn", "lpips")) and not has_weights():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("TORCHVQA_WEIGHTS names no folder")

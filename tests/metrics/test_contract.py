@@ -11,7 +11,8 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import torchvqa
 from tests.dispatch import NONDETERMINISTIC, Recorder, count_operations
 from tests.footage import compressed, footage, scaled, ten_bit
-from tests.metrics import FOR_HDR, FULL_REFERENCE, WITH_CAMBI, needs_weights
+from tests.metrics import WITH_CAMBI
+from tests.selection import one_in
 from torchvqa import stages
 from torchvqa.ops import memo
 from torchvqa.ops.filters import blur, gaussian_taps
@@ -33,13 +34,18 @@ def wired():
 
 
 PAPERS = ["vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm"]
-ON_KERNELS = [f"{name} on kernels" for name in ("psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf", "wired")]
-ON_KERNELS += [
-    pytest.param(f"{name} on kernels", marks=pytest.mark.slow)
-    for name in (*PAPERS, "lpips", "flicker", *FOR_HDR, *WITH_CAMBI)
-]
-QUICK = [name for name in FULL_REFERENCE if name != "lpips"]
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pu-psnr", "pu-ms-ssim", "lpips", "dists")]
+# WMBER takes other inputs, and has its own file.
+NAMES = [*[name for name in torchvqa.list_metrics() if name != "wmber"], "wired"]
+CASES = [f"{name}{how}" for name in NAMES for how in ("", " on kernels")]
+# The quick run gives each point to every fourth case, or for these dear ones every eleventh.
+DEAR = (
+    "test_it_compiles",
+    "test_operations_grow",
+    "test_backward_needs",
+    "test_forward_stays",
+    "test_it_runs",
+)
+
 # The points that a metric cannot keep, by the start of their tests' names.
 EXEMPT = {
     "flicker": {
@@ -47,31 +53,36 @@ EXEMPT = {
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker-one": "one frame scores 0",
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker on kernels-one": "as above",
     },
-    "cambi": {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"}
-    | dict.fromkeys(
-        (
-            "test_gradcheck",
-            "test_the_loss",
-            "test_backward",
-            "test_it_trains",
-            "test_recomputation",
-            "test_a_gpu_repeats",
-        ),
-        "CAMBI has no gradient",
-    ),
+    "cambi": {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"},
 }
+OF_GRADIENTS = ("test_gradcheck", "test_the_loss", "test_backward", "test_it_trains", "test_recomputation")
+OF_GRADIENTS += ("test_a_gpu_repeats",)
 _zoom = 1  # of the frames, for a metric that takes no small ones
 
 
-@pytest.fixture(params=[*QUICK, *WITH_CAMBI, "pu-ssim", *SLOW, "wired", *ON_KERNELS])
+def pytest_generate_tests(metafunc):
+    """Each point starts at another case, so the quick run has every point, and every metric both ways."""
+    if "metric" in metafunc.fixturenames:
+        point = metafunc.function.__name__
+        step = 11 if point.startswith(DEAR) else 4
+        shift = [name for name in globals() if name.startswith("test_")].index(point)
+        cases = CASES if metafunc.definition.get_closest_marker("cuda") else one_in(step, CASES, shift)
+        metafunc.parametrize("metric", cases, indirect=True)
+
+
+@pytest.fixture
 def metric(request, monkeypatch, create):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
     for test, reason in EXEMPT.get(name, {}).items():
         if request.node.name.startswith(test):
             pytest.skip(reason)
-    monkeypatch.setitem(globals(), "_zoom", {"vmaf-v1": 5, "cambi": 4}.get(name, 1))
-    return wired() if name == "wired" else create(name, **SMALL.get(name, {}))
+    made = wired() if name == "wired" else create(name, **SMALL.get(name, {}))
+    if not made.is_differentiable and request.node.name.startswith(OF_GRADIENTS):
+        pytest.skip("it has no gradient")
+    # VMAF v1 measures chroma only from 320 pixels on.
+    monkeypatch.setitem(globals(), "_zoom", {"vmaf-v1": 5}.get(name, -(-made.min_size // 64)))
+    return made
 
 
 @functools.cache
@@ -93,10 +104,6 @@ def pair(batch=2, frames=3, height=64, width=64):
 
 def zoomed(frames):
     return frames.repeat_interleave(_zoom, -1).repeat_interleave(_zoom, -2) if _zoom > 1 else frames
-
-
-def has_gradient(metric):
-    return metric.name != "cambi"
 
 
 def close(found, expected, tolerance=2e-5):
@@ -163,7 +170,7 @@ AWKWARD = {
 @pytest.mark.parametrize("case", AWKWARD)
 def test_score_and_gradient_are_finite(metric, case):
     distorted, reference = AWKWARD[case](*pair())
-    if not has_gradient(metric):
+    if not metric.is_differentiable:
         assert metric(distorted, reference).isfinite().all()
         return
     if (metric.name, case) == ("vmaf-v1", "grey"):
@@ -188,7 +195,7 @@ def test_nan_reaches_the_score_and_the_gradient_of_its_own_clip(metric):
     distorted, reference = pair()
     distorted[0, 1, 0, -1, -1] = torch.nan
     assert metric(distorted, reference).isnan().tolist() == [True, False]
-    if not has_gradient(metric):
+    if not metric.is_differentiable:
         return
     loss = metric.as_loss()(distorted.requires_grad_(), reference)
     assert torch.autograd.grad(loss, distorted)[0].isnan().any()
@@ -239,7 +246,7 @@ def test_half_precision_gives_the_float32_score(metric, dtype):
 
 def test_it_has_no_state_and_copies(metric):
     expected = metric(*pair())
-    assert not (metric.as_loss() if has_gradient(metric) else metric).state_dict()
+    assert not (metric.as_loss() if metric.is_differentiable else metric).state_dict()
     assert not list(metric.parameters())
     for twin in (copy.deepcopy(metric), pickle.loads(pickle.dumps(metric))):
         assert torch.equal(twin(*pair()), expected)
@@ -279,7 +286,9 @@ def test_a_gpu_gives_the_cpus_score_and_gradient(metric):
         score = metric.to(device)(distorted.requires_grad_(), reference)
         scores.append(score.cpu())
         gradients.append(
-            torch.autograd.grad(score.sum(), distorted)[0].cpu() if has_gradient(metric) else torch.ones(1)
+            torch.autograd.grad(score.sum(), distorted)[0].cpu()
+            if metric.is_differentiable
+            else torch.ones(1)
         )
     close(*scores, 1e-4)
     # A rank or a maximum may fall on another pixel, so the measure is the whole gradient's norm.
@@ -316,7 +325,7 @@ def test_it_runs_on_a_device_like_apples(metric, like_mps):
     distorted, reference = (frames.to("meta") for frames in pair())
     with like_mps:
         score = metric.to("meta")(distorted.requires_grad_(), reference)
-        found = torch.autograd.grad(score.sum(), distorted)[0] if has_gradient(metric) else score
+        found = torch.autograd.grad(score.sum(), distorted)[0] if metric.is_differentiable else score
     assert found.dtype == torch.float32
 
 
@@ -361,7 +370,6 @@ def test_errors_outside_a_mask_do_not_count(metric):
 @pytest.mark.parametrize("name", [*PAPERS, "flicker"])
 @pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
 def test_kernels_give_torchs_scores_of_integer_planes(monkeypatch, name, depth):
-    needs_weights(name)
     videos, results = [depth(footage(each, 12)) for each in ("carphone_distorted", "carphone_pristine")], []
     for kernels, chunk_size in (("off", None), ("always", 5)):
         monkeypatch.setenv("TORCHVQA_KERNELS", kernels)

@@ -42,6 +42,7 @@ def test_scores_and_gradients_are_the_authors(name, backbone, vgg):
 
 
 @pytest.mark.slow
+@pytest.mark.network
 @pytest.mark.parametrize("name", ["lpips", "dists"])
 def test_they_are_on_the_trained_vgg_too(name):
     try:

@@ -8,7 +8,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import torchvqa
 from tests.footage import codes, footage
-from tests.metrics import FOR_HDR, needs_weights
+from tests.metrics import FOR_HDR
 from torchvqa import Video, stages
 from torchvqa.media.writer import write_video
 from torchvqa.stages import PU21
@@ -148,8 +148,6 @@ def test_it_stands_before_any_graph(name):
     wired = torchvqa.MetricGraph(
         stages.SSIMMap(), weights=stages.GBVS(video=True), temporal=stages.LongTerm()
     )
-    if name == "vmaf":
-        needs_weights()
     inner, encoding = wired if name == "wired" else torchvqa.create(name), PU21(transfer="pq")
     reference = pq_signal(light(5)).float()[..., :64, 200:280]
     distorted = reference + 0.01 * torch.randn_like(reference)

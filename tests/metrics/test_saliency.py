@@ -7,7 +7,6 @@ from torch import nn
 
 import torchvqa
 from tests.footage import crop, footage
-from tests.metrics import needs_weights
 from tests.oracles import saliency as oracle
 from torchvqa import stages
 from torchvqa.ops.resampling.definition import resize
@@ -129,7 +128,6 @@ def test_alexnet_gives_torchvisions_features(data):
     from torchvision.models import alexnet
     from torchvision.transforms.functional import normalize
 
-    needs_weights()
     network, still = alexnet(num_classes=1), torch.rand(1, 3, 224, 224)
     network.load_state_dict(load_file(data / "weights/alexnet.safetensors"), strict=False)
     expected = network.features[:12](normalize(still, [0.485, 0.456, 0.406], [0.229, 0.224, 0.225]))

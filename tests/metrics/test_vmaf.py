@@ -8,6 +8,7 @@ import torchvqa
 from tests.ffmpeg import libvmaf
 from tests.footage import footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE, needs_weights
+from tests.selection import slow
 from torchvqa.media.writer import write_video
 
 
@@ -32,9 +33,7 @@ def test_netflixs_known_values(data, files, metric, expected):
 
 
 @pytest.mark.parametrize("bits", [8, 10])
-@pytest.mark.parametrize(
-    "size", [(352, 288), (618, 346), pytest.param((1280, 720), marks=pytest.mark.slow), (1920, 1080)]
-)
+@pytest.mark.parametrize("size", [(352, 288), (618, 346), slow((1280, 720)), slow((1920, 1080))])
 @pytest.mark.usefixtures("either_way")
 def test_it_gives_libvmafs_scores(tmp_path, size, bits):
     source = scaled(footage("bigbuckbunny", 4, 40), *size)

@@ -9,6 +9,7 @@ import torchvqa
 from tests.ffmpeg import libvmaf
 from tests.footage import banded, footage, scaled
 from tests.metrics import needs_weights
+from tests.selection import slow
 from torchvqa.media.writer import write_video
 from torchvqa.stages.regressor import V1_MODELS
 
@@ -106,9 +107,9 @@ def test_chroma_stays_at_its_own_size(tmp_path, subsampling):
     assert torchvqa.score(*files, "vmaf-v1")["vmaf-v1"].per_frame == pytest.approx(libvmafs(files), abs=0.05)
 
 
-@pytest.mark.parametrize("frames", [1, 2, 3, 4, 5, 11])
+@pytest.mark.parametrize("frames", [1, slow(2), 3, slow(4), 5, slow(11)])
 @pytest.mark.parametrize("model", ["3d0h", "hfr_3d0h"])
-def test_motion_in_short_clips_chunks_and_stretches(tmp_path, frames, model):
+def test_motion_in_short_clips_chunks_and_parts(tmp_path, frames, model):
     files, name = encodes(tmp_path, footage("bikes", frames, 25)), f"vmaf-v1:model={model}"
     expected = libvmafs(files, f"vmaf_v1.0.16_{model}")
     for chunk_size in (1, 3):

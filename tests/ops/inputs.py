@@ -1,5 +1,6 @@
 """Pairs of planes in every size, depth and layout that a kernel may meet."""
 
+import os
 from typing import NamedTuple
 
 import torch
@@ -9,6 +10,8 @@ from torchvqa.ops import colour, contrasts, gbvs, pu21
 from torchvqa.ops.neighbourhoods.definition import SOBEL
 
 LARGE, EXAMPLES = True, 60  # `on_triton` lowers them for the interpreter
+# Each window or block size is a build of its own, which takes seconds. The runs in other processes set this.
+BUILDS = int(os.environ.get("TEST_BUILDS", 2))
 seeds = st.integers(0, 2**31)
 DEPTHS = [(torch.float32, 1)] * 4 + [
     (torch.uint8, 255),

@@ -3,7 +3,7 @@ import torch
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import examples, fewer_examples, on_kernel
-from tests.ops.inputs import block_scenes, frame_pairs
+from tests.ops.inputs import BUILDS, block_scenes, frame_pairs
 from torchvqa.ops.block_search.definition import (
     best_nearby,
     best_of_neighbours,
@@ -29,7 +29,7 @@ def test_whole_numbers_of_ties_and_of_values_that_are_not_finite():
         assert whole_numbers(values, (1, 0), 1).tolist() == [[0, 2, -2, 0, 0, 0]]
 
 
-@pytest.mark.parametrize("size", [3, 8, 20])
+@pytest.mark.parametrize("size", [8, 3, 20][:BUILDS])
 @pytest.mark.kernel
 @fewer_examples
 @given(data=st.data(), radius=st.integers(1, 5), inside=st.booleans())

@@ -1,7 +1,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from hypothesis import given, strategies as st
+from hypothesis import assume, given, strategies as st
 
 from tests.dispatch import Recorder
 from tests.ops.harness import compare, examples
@@ -25,6 +25,7 @@ def assert_same_with_gradient(own, torchs, size):
 
 @given(sizes | st.just((400, 600)), sizes, st.sampled_from(["bilinear", "bicubic"]))
 def test_mixing_is_torchs_interpolation(old, new, mode):
+    assume(new[1] > 1)  # with antialiasing, torch repeats the first row of a single column
     shrinks = new[0] < old[0] or new[1] < old[1]
     assert_same_with_gradient(
         lambda planes: resize_by_mixing(planes, (1, 0), new, mode, mix),

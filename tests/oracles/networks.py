@@ -30,9 +30,13 @@ def cache_authors_weights():
 
 
 def untrained_vgg(path):
-    """VGG-16 with random weights that keep its maps' scale. The formulas do not depend on training."""
+    return untrained("vgg16", "features.29", path)
+
+
+def untrained(backbone, last_layer, path):
+    """A network with random weights that keep its maps' scale. The formulas do not depend on training."""
     with torch.device("meta"):
-        shapes = plain_stack("vgg16", ("features.29",)).state_dict()
+        shapes = plain_stack(backbone, (last_layer,)).state_dict()
     chance = torch.Generator().manual_seed(0)
     tensors = {
         name: torch.randn(each.shape, generator=chance)

@@ -12,6 +12,7 @@ import pytest
 
 import torchvqa
 from tests.footage import clip_path
+from tests.selection import slow
 
 FRAMES = 48
 CAUSES = {
@@ -126,9 +127,7 @@ def outcome(align):
     return report["psnr"].score, report.frames, " | ".join(note for note in report.notes if "warning" in note)
 
 
-seeds = pytest.mark.parametrize(
-    "seed", [*range(30), *[pytest.param(each, marks=pytest.mark.slow) for each in range(30, 300)]]
-)
+seeds = pytest.mark.parametrize("seed", [*range(8), *map(slow, range(8, 300))])
 
 
 @seeds

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shlex
 import signal
 import subprocess
 import sys
@@ -13,8 +14,9 @@ import torch
 
 import torchvqa
 from tests.media import streams
-from tests.metrics import FULL_REFERENCE, needs_weights
+from tests.metrics import FULL_REFERENCE
 from tests.scoring.test_stretches import SMALL
+from tests.selection import slow
 from torchvqa.media import file_source
 from torchvqa.media.writer import write_video
 from torchvqa.parallel import workers
@@ -76,13 +78,11 @@ def two_threads():
     torch.set_num_threads(before)
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 16)) for seed in range(144)]
-)
+@pytest.mark.parametrize("seed", [seed if seed < 16 else slow(seed) for seed in range(144)])
 def test_any_stream_and_options_give_the_same_digits_and_notes(seed):
     """The seeds go through every kind of stream with every set of options."""
     chance, kinds = random.Random(seed), list(streams.KINDS.values())
-    needs_weights(metrics := chance.choice(QUICK))
+    metrics = chance.choice(QUICK)
     files = [kinds[seed % len(kinds)](Path(), numbers=FRAMES)], source(), metrics
     settings = OPTIONS[seed % len(OPTIONS)] | {"chunk_size": chance.choice([2, 3, 4, 8])}
     expected = outcomes(*files, jobs=1, **settings)
@@ -95,7 +95,6 @@ def test_any_stream_and_options_give_the_same_digits_and_notes(seed):
 def test_so_does_every_metric(name, mode, seen, create, two_threads):
     size = (288, 256) if name in ("cambi", "vmaf-v1") else (96, 64)
     numbers = range(40 if name in ("tube-vqa", "saliency-ssim") else 9)
-    needs_weights(name)
     metric = create(name) if name == "dists" else name + SMALL.get(name.removeprefix("pu-"), "")
     files = [streams.encode(Path("x.mp4"), numbers=numbers, size=size)], source(numbers, size), metric
     expected = outcomes(*files, jobs=1, chunk_size=2, compile=mode)
@@ -298,22 +297,15 @@ def is_running(process):
 @pytest.mark.parametrize("how", ["Ctrl-C", pytest.param("killed", marks=pytest.mark.slow)])
 def test_no_worker_outlives_the_command(how):
     write_video(Path("x.y4m"), [torchvqa.read_video(source())] * 30, "rawvideo")
-    flags = (
-        "score",
-        "x.y4m",
-        "-r",
-        "x.y4m",
-        "-m",
-        "tube-vqa",
-        "-j",
-        "2",
-        "--compile",
-        "never",
-        "--frames",
-        "3300",
-    )
+    flags = shlex.split("score x.y4m -r x.y4m -m tube-vqa -j 2 --compile never --frames 3300")
     with subprocess.Popen(
-        [sys.executable, "-m", "torchvqa", *flags], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [sys.executable, "-m", "torchvqa", *flags],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a shell's background job ignores it
     ) as command:
         while len(children := children_of(command.pid)) < 2:
             assert command.poll() is None

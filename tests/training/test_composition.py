@@ -7,7 +7,7 @@ from torch.utils.data._utils.pin_memory import pin_memory
 
 import torchvqa
 from tests.footage import footage
-from tests.metrics import FULL_REFERENCE, needs_weights
+from tests.metrics import FULL_REFERENCE
 from tests.training import pair
 from torchvqa import SSIM, WeightedLoss
 
@@ -16,7 +16,6 @@ SMALL = {"ms-ssim": ":scales=2", "cnn-iqm": ":input_size=64", "cnn-vqm": ":input
 
 @pytest.mark.parametrize("name", [*FULL_REFERENCE, "mse", "pu-ssim:transfer=pq"])
 def test_torch_func_gives_each_clips_gradient(name):
-    needs_weights(name)
     (output, target), loss = pair(2, 1, 2, 3, 32, 32), WeightedLoss({name + SMALL.get(name, ""): 1})
     found = torch.func.vmap(torch.func.grad(loss))(output, target)
     shared = torch.func.vmap(torch.func.grad(loss), (0, None))(output, target[0])

@@ -11,7 +11,7 @@ from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.bundles import score_all
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
+from torchvqa.scoring.options import DEFAULT_METRICS, OPTIONS, Progress, ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.report import Failure, Report
 
@@ -28,7 +28,7 @@ def score(
 
     Args:
         metrics: names, specifications such as "mc-ssim:block_size=16", or `Metric` instances.
-        settings: the [options for files](../options.md), such as `align="auto"`, `frames=100` or `jobs=4`.
+        {options}
 
     Raises:
         MediaError: a file is missing, empty, truncated or not a video.
@@ -40,6 +40,10 @@ def score(
     if isinstance(outcome, Failure):
         raise outcome.error
     return outcome
+
+
+_HELP = "\n        ".join(f"{name}: {option.help}" for name, option in OPTIONS.items())
+score.__doc__ = score.__doc__ and score.__doc__.replace("{options}", _HELP)
 
 
 def score_many(

@@ -73,10 +73,8 @@ _COMPILE = "When to use fast kernels; auto skips them on small jobs."
 class ScoreOptions(TypedDict, total=False):
     """The keyword arguments of `score`, `score_many`, `batch` and `benchmark`."""
 
-    size: Annotated[
-        str | tuple[int, int] | None, Option(_RAW, None, "WxH", "If it is not in the file's name.")
-    ]
-    pix_fmt: Annotated[str | None, Option(_RAW, None, "F", "FFmpeg's name, as yuv420p10le.")]
+    size: Annotated[str | tuple[int, int] | None, Option(_RAW, None, "WxH", "Of raw frames, as 1920x1080.")]
+    pix_fmt: Annotated[str | None, Option(_RAW, None, "F", "Their format, as yuv420p10le.")]
     fps: Annotated[float | str | None, Option(_RAW, None, "R", "The frame rate, as 25 or 30000/1001.")]
     align: Annotated[str, Option(_PAIRING, "index", "", _ALIGN, choices=("index", "auto", "timestamps"))]
     offset: Annotated[
@@ -101,13 +99,11 @@ class ScoreOptions(TypedDict, total=False):
     ]
     decoder: Annotated[str, Option(_SPEED, "cpu", "D", _DECODER, choices=("cpu", "cuda"))]
     compile: Annotated[str, Option(_SPEED, "auto", "", _COMPILE, choices=("auto", "always", "never"))]
-    chunk_size: Annotated[int | None, Option(_SPEED, None, None, "The frames measured at once.", (1, _MOST))]
+    chunk_size: Annotated[int | None, Option(_SPEED, None, None, "Frames measured at once.", (1, _MOST))]
     jobs: Annotated[
         int | None, Option(_SPEED, None, "N", "The cores to use; by default all.", (1, 1024), short_flag="-j")
     ]
-    progress: Annotated[
-        Progress | None, Option(_SPEED, None, None, "Called with the frames done and the total.")
-    ]
+    progress: Annotated[Progress | None, Option(_SPEED, None, None, "Called with (frames done, total).")]
 
 
 OPTIONS: dict[str, Option] = {

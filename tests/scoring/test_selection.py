@@ -9,7 +9,7 @@ import torch
 import torchvqa
 from tests.ffmpeg import ffmpeg_frames
 from tests.footage import crop, footage
-from tests.metrics import FULL_REFERENCE, needs_weights
+from tests.metrics import FULL_REFERENCE
 from tests.scoring.files import save
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
@@ -19,7 +19,6 @@ SMALL = {"ms-ssim": ":scales=3", "cnn-iqm": ":input_size=96", "cnn-vqm": ":input
 
 @pytest.mark.parametrize("name", [*FULL_REFERENCE, "psnr,mc-ssim,vmaf,saliency-ssim"])
 def test_parts_have_the_values_of_the_whole(name):
-    needs_weights(name)
     video = crop(footage("carphone_pristine", 40), 64, 80, 30, 50)
     files = save("x.mp4", video, crf="30"), save("r.y4m", video), name + SMALL.get(name, "")
     whole = torchvqa.score(*files)

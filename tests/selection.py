@@ -1,0 +1,85 @@
+"""Chooses the slow tests that run: none by default, all with `--slow`, or a share with `--slow-for`.
+
+A share takes first the tests of the folders that the last commits touched, and then the others. Both come in
+an order that the commit decides, so successive commits run different ones.
+"""
+
+import hashlib
+import subprocess
+import time
+from pathlib import PurePosixPath
+
+import pytest
+
+_COMMITS, _SHARE_FOR_TOUCHED = 10, 2 / 3
+# An operation's kernels are also run from `tests/backends`, and stages and weights through the metrics.
+_ALSO = {"ops": ["backends"], "stages": ["metrics"], "core": ["metrics"], "assets": ["metrics"]}
+_DEADLINE = pytest.StashKey[float]()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the slow tests")
+    parser.addoption(
+        "--slow-for", type=float, metavar="SECONDS", help="start slow tests alone, for that long"
+    )
+
+
+def wants_slow(config):
+    return config.getoption("--slow") or config.getoption("--slow-for") is not None
+
+
+def git(*arguments):
+    """Its output, or nothing outside a repository."""
+    try:
+        return subprocess.run(["git", *arguments], capture_output=True, text=True, check=False).stdout
+    except OSError:
+        return ""
+
+
+def folders_of(paths):
+    """The folders of `tests` that answer for these files."""
+    parts = [PurePosixPath(path).parts for path in paths]
+    folders = {part[1] for part in parts if len(part) > 2 and part[0] in ("torchvqa", "tests")}
+    return folders.union(*[_ALSO.get(folder, ()) for folder in folders])
+
+
+def in_turn(names, touched, commit):
+    """(whether its folder was touched, the test's name), in the order in which they are to run."""
+    shuffled = sorted(names, key=lambda name: hashlib.sha256((commit + name).encode()).digest())
+    return sorted([(name.split("/")[1] in touched, name) for name in shuffled], key=lambda turn: not turn[0])
+
+
+def _is_shared_out(item):
+    return item.get_closest_marker("slow") and not item.get_closest_marker("network")
+
+
+def pytest_collection_modifyitems(config, items):
+    seconds, chosen = config.getoption("--slow-for"), items[:]
+    if seconds is not None:
+        slow = {item.nodeid: item for item in items if _is_shared_out(item)}
+        touched = folders_of(git("log", f"-{_COMMITS}", "--name-only", "--format=").splitlines())
+        chosen, began = [], time.monotonic()
+        for is_touched, name in in_turn(slow, touched, git("rev-parse", "HEAD")):
+            slow[name].stash[_DEADLINE] = began + seconds * (_SHARE_FOR_TOUCHED if is_touched else 1)
+            chosen.append(slow[name])
+    elif not config.getoption("--slow"):
+        chosen = [item for item in items if not item.get_closest_marker("slow")]
+    kept = set(chosen)
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = chosen
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if time.monotonic() > item.stash.get(_DEADLINE, float("inf")):
+        pytest.skip("left to other commits")
+
+
+def slow(*values, **settings):
+    """A case of `parametrize` that the quick run leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow, **settings)
+
+
+def one_in(step, cases, shift=0):
+    """All the cases, of which the quick run takes every `step`th."""
+    return [case if (at + shift) % step == 0 else slow(case) for at, case in enumerate(cases)]
