@@ -1,6 +1,7 @@
 """Records what a release offers and stores, in a folder named for its version.
 
 Run it once for each release, with that release's code: `PYTHONPATH=CHECKOUT python tests/released/record.py`.
+`TORCHVQA_WEIGHTS` must name the real weights, and the tests' untrained VGG-16 as `vgg16.safetensors`.
 """
 
 import enum
@@ -22,6 +23,16 @@ from torchvqa import stages
 from torchvqa.cli import app, main
 
 METRICS = "psnr,ssim,mc-ssim"
+# One for each way in which options enter the digest of a batch's settings.
+OPTIONS = {
+    "first": {"start": 1, "frames": 2, "crop": "44x44+2+2", "fps": 30, "pix_fmt": "yuv420p", "offset": 0},
+    "later": {"every": 2, "stretch": True, "range": "full", "reference_filter": "hflip", "film_grain": False},
+}
+CURVES = "encoder,bitrate,psnr\n" + "".join(
+    f"{name},{rate * share},{30 + step * 3}\n"
+    for name, share in (("a", 1), ("b", 0.8))
+    for step, rate in enumerate((1, 2, 4, 8))
+)
 
 
 def signatures():
@@ -87,6 +98,10 @@ def write_pair():
     Path("pairs.csv").write_text("distorted,reference,label\nencode_48x48.yuv,source_48x48.yuv,first\n")
 
 
+def frames_for(name):
+    return frames(side=320 if name == "vmaf-v1" else 176)
+
+
 def losses():
     metrics = {name: torchvqa.create(name) for name in torchvqa.list_metrics()}
     wired = torchvqa.MetricGraph(
@@ -100,6 +115,9 @@ def losses():
         "arps": torchvqa.MCSSIM(search="arps").as_loss(recompute=True),
         "wired": wired.as_loss("sum"),
         "weighted": torchvqa.WeightedLoss({"ms-ssim": 1, "l1": 0.2}),
+        "cnn in a recipe": torchvqa.WeightedLoss.recipe("video"),
+        "in light": torchvqa.PUMetric(torchvqa.MCSSIM(), stages.PU21(transfer="pq")).as_loss(),
+        "pooled": torchvqa.PSNR(shave=4, channels="studio-luma", pooling="percentile").as_loss(),
     }
 
 
@@ -108,7 +126,7 @@ def record(folder):
     mapping = torchvqa.evaluation.fit_mapping(scores, [12, 20, 41, 55, 74, 83, 85])
     mapping.save(folder / "mapping.json")
     facts = {
-        "losses": {name: loss(*frames()).item() for name, loss in built.items()},
+        "losses": {name: loss(*frames_for(name)).item() for name, loss in built.items()},
         "predictions": [scores, mapping.predict(scores)],
         "flags": flags(),
         "signatures": signatures(),
@@ -121,6 +139,13 @@ def record(folder):
         with suppress(SystemExit):
             main(["batch", "pairs.csv", "-o", "results.jsonl", "-m", METRICS])
         shutil.copy("results.jsonl", folder)
+        for name, options in OPTIONS.items():
+            shutil.copy(
+                torchvqa.batch("pairs.csv", f"results-{name}.jsonl", METRICS, **options).output, folder
+            )
+        Path("curves.csv").write_text(CURVES)
+        with suppress(SystemExit):
+            main(["compare", "curves.csv", "-o", str(folder / "compare.json")])
 
 
 if __name__ == "__main__":

@@ -10,21 +10,26 @@ import pytest
 import torchvqa
 from tests.metrics import needs_weights
 from tests.released import record
+from torchvqa.assets import weights
 from torchvqa.metrics import registry
+from torchvqa.ops import memo
 
-RELEASE = Path(__file__).with_name("0.1.0")
-FACTS = json.loads((RELEASE / "facts.json").read_text())
-CORRECTED = ("tube-vqa", "wired")
-
-
-def test_every_flag_remains():
-    assert set(FACTS["flags"]) - set(record.flags()) == set()
+FOLDER = Path(__file__).parent
+FACTS = {path.parent.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/facts.json"))}
+CORRECTED = {("0.1.0", "tube-vqa"), ("0.1.0", "wired")}
+each_release = pytest.mark.parametrize("release", FACTS)
 
 
-def test_every_name_takes_the_arguments_that_it_did():
+@each_release
+def test_every_flag_remains(release):
+    assert set(FACTS[release]["flags"]) - set(record.flags()) == set()
+
+
+@each_release
+def test_every_name_takes_the_arguments_that_it_did(release):
     today = record.signatures()
-    assert set(FACTS["signatures"]) - set(today) == set()
-    for name, released in FACTS["signatures"].items():
+    assert set(FACTS[release]["signatures"]) - set(today) == set()
+    for name, released in FACTS[release]["signatures"].items():
         by_position = [each for each in released if each[1].startswith("POSITIONAL")]
         assert today[name][: len(by_position)] == by_position, name
         assert all(each in today[name] for each in released), name
@@ -32,36 +37,61 @@ def test_every_name_takes_the_arguments_that_it_did():
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
-@pytest.mark.parametrize(("name", "value"), FACTS["losses"].items())
-def test_a_pickled_loss_gives_its_value_and_trains(name, value):
-    needs_weights(name)
-    output, target = record.frames()
-    loss = pickle.loads((RELEASE / "losses.pickle").read_bytes())[name](output.requires_grad_(), target)
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in FACTS for name in FACTS[release]["losses"]]
+)
+def test_a_pickled_loss_gives_its_value_and_trains(release, name, monkeypatch, request):
+    if name == "dists":
+        find, vgg = weights.local_file, request.getfixturevalue("vgg")
+        monkeypatch.setattr(
+            weights, "local_file", lambda entry: vgg if "vgg16-" in entry.file else find(entry)
+        )
+        monkeypatch.setattr(memo, "_store", store := memo._Store())  # no other test may find that network
+        monkeypatch.setattr(memo, "_kept", vars(store))
+    (output, target), value = record.frames_for(name), FACTS[release]["losses"][name]
+    loss = pickle.loads((FOLDER / release / "losses.pickle").read_bytes())[name](
+        output.requires_grad_(), target
+    )
     loss.backward()
-    if name in CORRECTED:  # then it is today's loss, which its own tests hold to an oracle
+    assert output.grad.norm() > 0
+    needs_weights(name)
+    if (release, name) in CORRECTED:  # then it is today's loss, which its own tests hold to an oracle
         value = record.losses()[name](output, target).item()
     assert loss.item() == pytest.approx(value, rel=1e-3)
-    assert output.grad.norm() > 0
 
 
-def test_a_mapping_predicts_what_it_did():
-    scores, predictions = FACTS["predictions"]
-    mapping = torchvqa.evaluation.OpinionMapping.load(RELEASE / "mapping.json")
+@each_release
+def test_a_mapping_predicts_what_it_did(release):
+    scores, predictions = FACTS[release]["predictions"]
+    mapping = torchvqa.evaluation.OpinionMapping.load(FOLDER / release / "mapping.json")
     assert mapping.predict(scores) == pytest.approx(predictions)
 
 
-def test_a_results_file_is_resumed_and_a_new_one_has_its_keys(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*/results*.jsonl")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_a_results_file_is_resumed_and_a_new_one_has_its_keys(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     record.write_pair()
-    stored = json.loads(Path(shutil.copy(RELEASE / "results.jsonl", ".")).read_text())
-    resumed = torchvqa.batch("pairs.csv", "results.jsonl", record.METRICS)
+    options = record.OPTIONS.get(path.stem.removeprefix("results-"), {})
+    stored = json.loads(Path(shutil.copy(path, "results.jsonl")).read_text())
+    resumed = torchvqa.batch("pairs.csv", "results.jsonl", record.METRICS, **options)
     assert (resumed.scored, resumed.skipped, list(resumed.results())) == (0, 1, [stored])
-
-    (new,) = torchvqa.batch("pairs.csv", "new.jsonl", record.METRICS).results()
+    (new,) = torchvqa.batch("pairs.csv", "new.jsonl", record.METRICS, **options).results()
     assert set(stored) <= set(new)
     for name, metric in stored["metrics"].items():
         assert set(metric["details"]) <= set(new["metrics"][name]["details"])
         assert new["metrics"][name]["per_frame"] == pytest.approx(metric["per_frame"], rel=1e-5)
+
+
+def test_a_comparison_keeps_its_keys_and_its_figures(cli, tmp_path):
+    (tmp_path / "curves.csv").write_text(record.CURVES)
+    stored = json.loads((FOLDER / "0.4.0/compare.json").read_text())
+    new = json.loads(cli("compare", tmp_path / "curves.csv", "--format", "json")[1])
+    assert new["overall"][0]["bd_rate"] == pytest.approx(stored["overall"][0]["bd_rate"])
+    assert set(stored["overall"][0]) <= set(new["overall"][0])
+    assert set(stored) <= set(new)
+    assert (new["format"], new["curves"]) == (stored["format"], stored["curves"])
 
 
 def test_a_program_may_register_a_name_that_a_later_release_took(monkeypatch):

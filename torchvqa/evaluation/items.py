@@ -28,12 +28,12 @@ class Item:
     size: tuple[int, int] | None = None
     pix_fmt: str | None = None
     fps: float | None = None
-    options: dict[str, Any] = field(default_factory=dict, hash=False)  # from a manifest's columns
+    options: dict[str, Any] | None = field(default=None, hash=False)  # from a manifest's columns
 
     def pair(self) -> Pair:
         """For `batch`."""
         names = self.distorted, self.reference
-        return Pair(*names, names, RawOptions(self.size, self.pix_fmt, self.fps), options=self.options)
+        return Pair(*names, names, RawOptions(self.size, self.pix_fmt, self.fps), options=self.options or {})
 
 
 @dataclass

@@ -12,11 +12,11 @@ from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.ops import colour
 from torchvqa.ops.blocks import spread
 from torchvqa.ops.cells import cell_means
-from torchvqa.ops.contrasts import CONTRASTS
 from torchvqa.ops.neighbourhoods.definition import SOBEL, pixel_formula
 from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.ops.resampling.tables import run_means
 from torchvqa.ops.residual import GROWING_ROUNDS, grown_from_borders
+from torchvqa.ops.saliency.contrasts import CONTRASTS
 from torchvqa.stages.base import Stage
 from torchvqa.stages.motion import BlockMotion, DominantMotion
 from torchvqa.stages.wqa import pixels_per_degree

@@ -11,13 +11,13 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip, Frames, as_clip
 from torchvqa.core.errors import InputError
 from torchvqa.core.tensors import full_precision
-from torchvqa.ops import gbvs
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.markov.definition import closeness, total_weights
 from torchvqa.ops.maths import unit_range, weighted_sum
 from torchvqa.ops.memo import remembered
 from torchvqa.ops.resampling.definition import mix_planes, resized
 from torchvqa.ops.resampling.tables import filtering
+from torchvqa.ops.saliency import gbvs
 from torchvqa.stages.base import Stage
 from torchvqa.stages.gbvs_features import change_maps, still_maps
 

@@ -5,12 +5,13 @@ from torch import Tensor
 
 from torchvqa.backends.samples import UNSCALED, Scale
 from torchvqa.core.clip import Clip
-from torchvqa.ops import colour, gbvs
+from torchvqa.ops import colour
 from torchvqa.ops.colour import MIXTURE
-from torchvqa.ops.gbvs import BRIGHTEST, IN_LINEAR_LIGHT, MOVEMENT
 from torchvqa.ops.neighbourhoods.definition import pixel_formula
 from torchvqa.ops.resampling.definition import mix_planes
 from torchvqa.ops.resampling.tables import halvings
+from torchvqa.ops.saliency import gbvs
+from torchvqa.ops.saliency.gbvs import BRIGHTEST, IN_LINEAR_LIGHT, MOVEMENT
 
 
 def still_maps(clip: Clip, levels: int, gabor: gbvs.Gabor) -> list[list[Tensor]]:

@@ -1,0 +1,1 @@
+"""Where people look. Pickled losses name `gbvs.Gabor` by this path."""
