@@ -7,6 +7,7 @@ from torchvqa.stages.regressor import MODELS
 
 _VIF = [f"vif_scale{scale}" for scale in range(4)]
 _V1_OPTIONS = {"speed_weight_var_mode": 5, "adm_csf_mode": 2, "adm_enhn_gain_limit": 1.0}
+_V1_OPTIONS |= {"cambi_high_res_speedup": 1080}
 
 
 def write_stand_ins(folder):

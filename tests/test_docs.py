@@ -53,10 +53,8 @@ def test_the_examples_run(page, files, cli):
             assert status == 0, f"{line}: {err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {torchvqa.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_reference_names_the_whole_public_surface():

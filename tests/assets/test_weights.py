@@ -96,6 +96,7 @@ def test_a_pickled_object_is_refused(tmp_path):
         weights.read_tensors(tmp_path / "module.pth")
 
 
+@pytest.mark.network
 @pytest.mark.skipif(not os.environ.get("CI"), reason="downloads 47 MB; runs where CI is set")
 @pytest.mark.filterwarnings("default")
 def test_resnet18_comes_from_hugging_face():

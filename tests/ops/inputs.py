@@ -6,8 +6,9 @@ from typing import NamedTuple
 import torch
 from hypothesis import strategies as st
 
-from torchvqa.ops import colour, contrasts, gbvs, pu21
+from torchvqa.ops import colour, pu21
 from torchvqa.ops.neighbourhoods.definition import SOBEL
+from torchvqa.ops.saliency import contrasts, gbvs
 
 LARGE, EXAMPLES = True, 60  # `on_triton` lowers them for the interpreter
 # Each window or block size is a build of its own, which takes seconds. The runs in other processes set this.

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 import torch
 import torch.nn.functional as F
 from hypothesis import assume, given, strategies as st
+from PIL import Image
 
 from tests.dispatch import Recorder
 from tests.ops.harness import compare, examples
@@ -32,6 +34,12 @@ def test_mixing_is_torchs_interpolation(old, new, mode):
         lambda planes: F.interpolate(planes, new, mode=mode, antialias=shrinks),
         old,
     )
+
+
+def test_mixing_to_one_column_is_pillows():
+    plane = torch.rand(400, 600)
+    expected = np.array(Image.fromarray(plane.numpy()).resize((1, 3), Image.BILINEAR))
+    torch.testing.assert_close(resize_by_mixing(plane, (1, 0), (3, 1), "bilinear", mix).numpy(), expected)
 
 
 @pytest.mark.parametrize(

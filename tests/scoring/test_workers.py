@@ -15,7 +15,7 @@ import torch
 import torchvqa
 from tests.media import streams
 from tests.metrics import FULL_REFERENCE
-from tests.scoring.test_stretches import SMALL
+from tests.scoring.test_selection import SMALL
 from tests.selection import slow
 from torchvqa.media import file_source
 from torchvqa.media.writer import write_video
