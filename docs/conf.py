@@ -2,6 +2,9 @@
 
 import importlib
 import re
+from enum import EnumType
+from itertools import takewhile
+from typing import get_args, get_type_hints
 
 import typer
 
@@ -33,16 +36,20 @@ def commands_of(command, path="torchvqa"):
     """A section for each command that has no commands under it."""
     if parts := getattr(command, "commands", None):
         return "\n".join(commands_of(part, f"{path} {name}") for name, part in parts.items())
-    rows = ["| Argument | Meaning | Default |", "|---|---|---|", *map(row_of, command.params)]
+    kinds = get_type_hints(command.callback)
+    rows = ["| Argument | Meaning | Default |", "|---|---|---|"]
+    rows += [row_of(parameter, kinds[parameter.name]) for parameter in command.params]
     return "\n".join([f"## {path}", "", command.help or "", "", *rows * bool(command.params), ""])
 
 
-def row_of(parameter):
+def row_of(parameter, kind):
     if parameter.param_type_name == "argument":
         usage = parameter.name.upper()
     else:
-        choices = "\\|".join(getattr(parameter.type, "choices", ()))
-        value = "" if parameter.is_flag else parameter.metavar or choices or parameter.type.name.upper()
+        choices = [
+            choice for part in (kind, *get_args(kind)) if isinstance(part, EnumType) for choice in part
+        ]
+        value = "" if parameter.is_flag else parameter.metavar or "/".join(choices) or "VALUE"
         usage = f"{', '.join(parameter.opts + parameter.secondary_opts)} {value}".strip()
     default = parameter.show_default if isinstance(parameter.show_default, str) else parameter.default
     default = {True: "on", False: "off"}[default] if isinstance(default, bool) else default
@@ -57,5 +64,15 @@ def fill_in(_app, _page, source):
     source[0] = re.sub(r"<!-- generated: ([\w.]+) -->", generated, source[0])
 
 
+def as_prose(_app, _kind, _name, _value, _options, lines):
+    """Docstrings are plain text with `names`, so |x|, *size and hfr_ are no markup."""
+    for at, line in enumerate(takewhile(lambda line: not line.startswith(">>>"), lines)):
+        escaped = re.sub(r"(`[^`]*`)|([|*]|_\b)", lambda found: found[1] or "\\" + found[2], line)
+        lines[at] = re.sub(
+            r"(`[^`]*`)(\w)?", lambda found: found[1] + ("\\ " + found[2] if found[2] else ""), escaped
+        )
+
+
 def setup(sphinx):
+    sphinx.connect("autodoc-process-docstring", as_prose, priority=400)  # before Napoleon adds its own markup
     sphinx.connect("source-read", fill_in)

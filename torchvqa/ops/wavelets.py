@@ -16,7 +16,7 @@ Bank = tuple[Filter, Filter]
 _LOW = (0.602949018236, 0.266864118443, -0.078223266529, -0.016864118443, 0.026748757411)
 _HIGH = (0.5575435262285, -0.295635881557, -0.0287717631145, 0.045635881557)
 CDF97: Bank = ((_LOW[:0:-1] + _LOW, -4), (_HIGH[:0:-1] + _HIGH, -2))
-CDF97_HALVES = _LOW + _HIGH  # for `formulas.wavelet_bands`
+CDF97_HALVES = _LOW + _HIGH  # for `wavelet_bands` in `vision`
 
 _DB2 = tuple(
     (whole + sign * math.sqrt(3)) / math.sqrt(32) for whole, sign in ((1, 1), (3, 1), (3, -1), (1, -1))

@@ -22,7 +22,7 @@ class Series(NamedTuple):
 
 
 def curve(values: Sequence[float], colour: str) -> Series:
-    """A value for each frame. A long curve keeps the highest and the lowest point of each stretch."""
+    """A value for each frame. A long curve keeps the highest and the lowest point of each part."""
     y, x = np.asarray(values, float), np.arange(len(values))
     if len(y) > _MOST_POINTS:
         parts = np.array_split(x, _MOST_POINTS // 2)

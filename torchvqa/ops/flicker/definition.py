@@ -28,7 +28,7 @@ def error_change(
     x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
     size: int, tolerance: float,
 ) -> Tensor:  # fmt: skip
-    """`formulas.weighted_change` of x − y in (B, H, W), since the frames before as `vectors` move them."""
+    """`weighted_change` of x − y in (B, H, W), since the frames before as `vectors` move them."""
     (x, y), (x_before, y_before) = (
         scaled_pair(*pair, (x_scale, y_scale)) for pair in ((x, y), (x_before, y_before))
     )
