@@ -67,6 +67,8 @@ def fill_in(_app, _page, source):
 def as_prose(_app, _kind, _name, _value, _options, lines):
     """Docstrings are plain text with `names`, so |x|, *size and hfr_ are no markup."""
     for at, line in enumerate(takewhile(lambda line: not line.startswith(">>>"), lines)):
+        if "Attributes:" in lines[:at]:  # Napoleon would take the first of "a, b:" for a type
+            line = re.sub(r"^    \w+(, \w+)+:", lambda names: names[0].replace(", ", "/"), line)
         escaped = re.sub(r"(`[^`]*`)|([|*]|_\b)", lambda found: found[1] or "\\" + found[2], line)
         lines[at] = re.sub(
             r"(`[^`]*`)(\w)?", lambda found: found[1] + ("\\ " + found[2] if found[2] else ""), escaped
