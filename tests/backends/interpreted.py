@@ -7,6 +7,7 @@ import torch
 from triton.runtime.interpreter import InterpretedFunction
 
 import torchvqa
+from tests.backends.test_cuda_builds import KERNELS, USUAL
 from tests.footage import banded, compressed, footage
 from tests.ops.inputs import textured
 from torchvqa.backends import back_ends, errors, operation
@@ -196,3 +197,13 @@ def test_running_out_of_memory_does_not_condemn_a_kernel(monkeypatch, launched, 
             ssim_map(*arguments)
     ssim_map(*arguments)
     assert (launched, warnings()) == (["_terms"] * 2, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "kernel", [kernel for kernel in KERNELS if "cuda" in kernel.back_ends], ids=lambda kernel: kernel.name
+)
+def test_a_sound_kernel_passes_the_check_of_its_first_use(kernel, checked):
+    for options in USUAL.get(kernel.definition.__name__, [{}]):
+        for dtype in (torch.float32, torch.uint8)[: 1 if "backward" in kernel.name else 2]:
+            assert kernel.check(torch.device("cpu"), [dtype] * kernel.samples, **options) < 1e-4

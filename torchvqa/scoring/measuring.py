@@ -103,11 +103,11 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
     def keep(self, segment: FramePair, measures: list[Measures]) -> None:
         if self._job.maps:
             encode = segment.comparison
-            for (label, metric), of_metric in zip(self._job.metrics.items(), measures, strict=True):
+            for label, of_metric in zip(self._job.metrics, measures, strict=True):
                 maps = (
-                    of_metric.maps
-                    if metric.is_per_frame
-                    else self._of_scored_frames(encode, label, of_metric)
+                    self._of_scored_frames(encode, label, of_metric)
+                    if label in self._late
+                    else of_metric.maps
                 )
                 self._job.maps(encode.name, segment.distorted.stored.fps, label, maps)
         super().keep(segment, [Measures(of_metric.values) for of_metric in measures])
@@ -116,7 +116,8 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         """A metric that looks ahead gives its maps late, so the frames are counted by its values."""
         count = max((values.shape[1] for values in measures.values.values()), default=0)
         awaited = self._awaited[encode, label]  # for each frame, whether it is scored
-        wanted, awaited[:count] = [at for at, is_scored in enumerate(awaited[:count]) if is_scored], []
+        wanted = [at for at, is_scored in enumerate(awaited[:count]) if is_scored]
+        del awaited[:count]
         if len(wanted) == count:
             return measures.maps
         return {name: maps[:, wanted] for name, maps in measures.maps.items() if wanted}
@@ -126,9 +127,5 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
         comparison.error = error if is_named else type(error)(f"{comparison.name}: {error}")
 
     def notes(self) -> list[Note]:
-        frames = self.chunk_size
-        return (
-            [remark("out-of-memory", f"ran out of memory, and went on with {frames} frame(s) at a time")]
-            if frames
-            else []
-        )
+        said = f"ran out of memory, and went on with {self.chunk_size} frame(s) at a time"
+        return [remark("out-of-memory", said)] if self.chunk_size else []

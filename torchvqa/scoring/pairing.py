@@ -33,8 +33,8 @@ def in_order(files: OpenPass, course: Course) -> Iterator[Chunk]:
 class _Queues(NamedTuple):
     """An encode's while it is read. Encodes that see the same part of the reference share its queue."""
 
-    own: DecodeQueue
-    theirs: DecodeQueue | None
+    distorted: DecodeQueue
+    reference: DecodeQueue | None
 
 
 class PairReader:
@@ -58,8 +58,8 @@ class PairReader:
 
     def sources_of(self, encode: Encode) -> tuple[Source, Source | None]:
         """Its own, and the reader of the reference that serves it."""
-        distorted, theirs = self._queues[encode]
-        return distorted.source, theirs.source if theirs else None
+        distorted, reference = self._queues[encode]
+        return distorted.source, reference.source if reference else None
 
     def chunks(self, observe: Observer) -> Iterator[Chunk]:
         """`observe` sees an encode's frames first, and may give it an error."""
@@ -77,7 +77,7 @@ class PairReader:
                 runs.append(list(self._pairs(encode, at, *sides, observe)))
             for encode in [pairs[-1].comparison for pairs in runs if pairs and pairs[-1].is_last]:
                 finished.add(encode)
-                active[encode].own.close()
+                active[encode].distorted.close()
             at += max(sum(pair.distorted.frames for pair in pairs) for pairs in runs)
             on_kernels, progress = self._course.is_on_kernels(at), self._course.progress(at, self._files)
             for number in range(max(map(len, runs))):
