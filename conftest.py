@@ -5,10 +5,14 @@ import os
 import pytest
 import torch
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
+from hypothesis.internal.constants_ast import Constants
 
 pytest_plugins = ["tests.selection", "tests.offline"]
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws constants from our imported modules, so its examples would depend on earlier tests.
+providers._get_local_constants = Constants
 
 if os.environ.get("PYTEST_XDIST_WORKER"):
     torch.set_num_threads(1)

@@ -1,5 +1,6 @@
 """Fails a test that reaches for the network, unless it is marked `network`."""
 
+import _thread
 import contextlib
 import ipaddress
 import socket
@@ -42,7 +43,7 @@ def _dead_end():
                     with server.accept()[0] as connection:
                         _reached.append(connection.recv(200).decode("latin-1").partition("\r")[0])
 
-        threading.Thread(target=serve, daemon=True).start()
+        _thread.start_new_thread(serve, ())  # workers would not fork beside a `threading.Thread`
         yield f"http://127.0.0.1:{server.getsockname()[1]}"
 
 

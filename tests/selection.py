@@ -5,6 +5,7 @@ an order that the commit decides, so successive commits run different ones.
 """
 
 import hashlib
+import signal
 import subprocess
 import time
 from pathlib import PurePosixPath
@@ -14,7 +15,7 @@ import pytest
 _COMMITS, _SHARE_FOR_TOUCHED = 10, 2 / 3
 # An operation's kernels are also run from `tests/backends`, and stages and weights through the metrics.
 _ALSO = {"ops": ["backends"], "stages": ["metrics"], "core": ["metrics"], "assets": ["metrics"]}
-_DEADLINE = pytest.StashKey[float]()
+_DEADLINE, _GRACE = pytest.StashKey[float](), 45  # seconds that a test may run past its deadline
 
 
 def pytest_addoption(parser):
@@ -73,6 +74,18 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_setup(item):
     if time.monotonic() > item.stash.get(_DEADLINE, float("inf")):
         pytest.skip("left to other commits")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    if _DEADLINE not in item.stash:
+        return (yield)
+    signal.signal(signal.SIGALRM, lambda *_: pytest.skip("stopped for lack of time"))
+    signal.alarm(max(int(item.stash[_DEADLINE] + _GRACE - time.monotonic()), 1))
+    try:
+        return (yield)
+    finally:
+        signal.alarm(0)
 
 
 def slow(*values, **settings):

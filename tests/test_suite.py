@@ -5,7 +5,10 @@ import socket
 import subprocess
 import sys
 
+import pytest
+
 from tests.selection import folders_of, in_turn
+from torchvqa.parallel.workers import can_fork
 
 
 def test_an_attempt_on_the_network_is_noted_even_if_it_is_swallowed(reached):
@@ -27,3 +30,8 @@ def test_a_share_begins_with_the_touched_folders_and_rotates_with_the_commit():
     assert [name.split("/")[1] for _, name in first] == ["cli"] * 20 + ["media"] * 20
     assert first != second
     assert sorted(first) == sorted(second)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are threads elsewhere")
+def test_the_guard_of_the_network_leaves_workers_free_to_fork():
+    assert can_fork()
