@@ -5,11 +5,10 @@ It works on cells of 8×8 pixels, the smallest that FFmpeg exports a vector for.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import av
 import numpy as np
 import torch
+from av.sidedata.motionvectors import MotionVectors
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -31,10 +30,9 @@ class Reference:
     change: Floats | None  # as in `severity`
 
 
-def exported_vectors(frame: av.VideoFrame, grid: tuple[int, int]) -> Floats:
+def exported_vectors(side: MotionVectors | None, grid: tuple[int, int]) -> Floats:
     """(direction, rows, columns, xy) in pixels, to the past and to the future; NaN where there is none."""
     field = np.full((2, grid[0] + 1, grid[1] + 1, 2), np.nan, np.float32)
-    side: Any = frame.side_data.get("MOTION_VECTORS")
     if side is not None and len(blocks := side.to_ndarray()):
         width, height = blocks["w"].astype(np.intp), blocks["h"].astype(np.intp)
         left, top = (blocks["dst_x"] - width // 2) // CELL, (blocks["dst_y"] - height // 2) // CELL

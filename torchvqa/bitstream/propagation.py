@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import av
 import numpy as np
 import torch
+from av.sidedata.sidedata import Type
 from numpy.typing import NDArray
 
 from torchvqa.backends.choice import LEAST_FILE_PIXELS, using_kernels, worth_kernels
@@ -14,6 +15,7 @@ from torchvqa.bitstream.prediction import Floats, Reference
 from torchvqa.bitstream.syntax import CodedPicture
 from torchvqa.core.tracking import Tracking
 from torchvqa.media.pixels import plane_rows
+from torchvqa.media.side_data import SideDataReader
 from torchvqa.ops.inheritance.definition import CELL
 
 MOST_REFERENCES = 16
@@ -51,6 +53,7 @@ class Propagation:
     """Keeps the reference frames, with their damage."""
 
     def __init__(self, tracking: Tracking) -> None:
+        self._vectors = SideDataReader(Type.MOTION_VECTORS)
         self._tracking, self._pixels = tracking, 0
         self._references: deque[Reference] = deque(maxlen=MOST_REFERENCES)
 
@@ -84,7 +87,7 @@ class Propagation:
             change = severity.change(luma, nearest, 2**bits - 1, grid)
             fresh = np.stack([fresh[0], severity.of_concealment(change, nearest)])
 
-        exported = prediction.exported_vectors(frame, grid)
+        exported = prediction.exported_vectors(self._vectors.of(frame), grid)
         exported[:, concealed] = np.nan  # the decoder made those up
         inter = ~(np.isnan(exported[0, ..., 0]) & np.isnan(exported[1, ..., 0]))
         references = list(self._references)[-max(coded.header.sequence.references, 1) :]

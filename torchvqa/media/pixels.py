@@ -12,6 +12,7 @@ from typing import Any
 import av
 import numpy as np
 import torch
+from av.sidedata.sidedata import Type
 from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 from torch import Tensor
@@ -21,6 +22,7 @@ from torchvqa.core.notes import Note, remark, warning
 from torchvqa.core.tensors import to_unit
 from torchvqa.core.video import HDR_ADVICE, HDR_NAMES, Video
 from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
+from torchvqa.media.side_data import SideDataReader
 
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
 # Of ITU-T H.273.
@@ -248,14 +250,9 @@ def _is_full_range(frame: av.VideoFrame) -> bool:
 
 def _orientation(frame: av.VideoFrame) -> tuple[int, bool]:
     """Quarter turns anticlockwise, and whether a mirroring comes first. FFmpeg gives EXIF's the same way."""
-    matrix = _display_matrix(frame)
+    matrix = SideDataReader(Type.DISPLAYMATRIX).of(frame)
     if matrix is None:
         return 0, False
-    a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist()
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
     mirrored = a * d < b * c
     return round(math.atan2(c, d) / (math.pi / 2)) % 4, mirrored
-
-
-def _display_matrix(frame: av.VideoFrame) -> bytes | None:
-    side: Any = frame.side_data.get("DISPLAYMATRIX")
-    return None if side is None else bytes(side)

@@ -1,0 +1,30 @@
+"""Reads what a decoder attaches to a frame.
+
+Once `frame.side_data` has been read, PyAV 18.1 frees the metadata of each entry twice, which kills the
+process. So it is read here alone, from a twin of the frame that has lost all entries but the wanted one.
+"""
+
+from typing import Any
+
+import av
+from av.sidedata.sidedata import Type
+
+from torchvqa.media.filters import Filters
+
+_KINDS = 64  # FFmpeg 8 has 32
+
+
+class SideDataReader:
+    """Of one kind, to which FFmpeg gives no metadata. Keep it for all the frames of a video."""
+
+    def __init__(self, kind: Type) -> None:
+        others = [number for number in range(_KINDS) if number != kind.value]
+        self._kind, self._having = kind, Filters((("sidedata", f"mode=select:type={kind.value}"),))
+        self._stripping = Filters(tuple(("sidedata", f"mode=delete:type={number}") for number in others))
+
+    def of(self, frame: av.VideoFrame) -> Any:
+        """None if the frame has none."""
+        if not list(self._having.push(frame)):
+            return None
+        (twin,) = self._stripping.push(frame)
+        return twin.side_data.get(self._kind)
