@@ -14,6 +14,7 @@ from torchvqa.batches.resume import Task, make_tasks, remaining
 from torchvqa.batches.team import cluster
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
+from torchvqa.core.metric import Metric
 from torchvqa.core.notes import Note
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
@@ -72,28 +73,32 @@ def batch(
         OptionError: `output` holds results from other settings, or is no results file.
         OutputError: `output` is in use or cannot be written, or a worker died.
     """
-    if Path(manifest).is_dir():
-        pairs, notes = match_folders(Path(manifest), None if reference is None else Path(reference))
-    elif reference is None:
-        pairs, table = read_manifest(Path(manifest))
-        notes = table.notes
-    else:
-        raise OptionError(f"{manifest}: is not a folder; a manifest names its own references")
-    summary = score_pairs(pairs, Path(output), metrics, devices, overwrite, settings)
+    pairs, notes = pairs_of(manifest, reference)
+    summary = score_pairs(pairs, Path(output), build_metrics(metrics), devices, overwrite, settings)
     summary.notes[:0] = notes
     return summary
+
+
+def pairs_of(manifest: PathLike, reference: PathLike | None) -> tuple[list[Pair], list[Note]]:
+    """Of a table, or of two folders."""
+    if Path(manifest).is_dir():
+        return match_folders(Path(manifest), None if reference is None else Path(reference))
+    if reference is not None:
+        raise OptionError(f"{manifest}: is not a folder; a manifest names its own references")
+    pairs, table = read_manifest(Path(manifest))
+    return pairs, table.notes
 
 
 def score_pairs(
     pairs: Sequence[Pair],
     output: Path,
-    metrics: Metrics,
+    built: dict[str, Metric],
     devices: int,
     overwrite: bool,
     settings: ScoreOptions,
 ) -> BatchSummary:
     """`batch`, for pairs in hand."""
-    built, settings, results = build_metrics(metrics), settings.copy(), ResultsFile(output)
+    settings, results = settings.copy(), ResultsFile(output)
     # No GPU is touched before each worker knows its own.
     named_device(settings.get("device"))
     progress, job = settings.pop("progress", None), Job.of(built, settings | {"device": "cpu"})

@@ -11,8 +11,9 @@ from typing import Any
 from torchvqa.batches.paths import relative_path
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.notes import Note, remark
-from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
+from torchvqa.media.raw import RawOptions
 from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
+from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.scoring.options import OPTIONS, changing_scores
 from torchvqa.tables.numbers import width_and_height
 from torchvqa.tables.reader import Table, read_table
@@ -51,6 +52,10 @@ class Pair:
     raw: RawOptions = field(default_factory=RawOptions)
     columns: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def files(self) -> list[str]:
+        return [name for name in (self.distorted, self.reference) if name]
 
     @property
     def settings(self) -> dict[str, Any]:

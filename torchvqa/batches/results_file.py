@@ -73,13 +73,14 @@ class ResultsFile:
 
     def lines(self) -> Iterator[tuple[int, Line | None]]:
         """Each line's place, and its content or None if it is damaged."""
-        place = 0
+        place, is_ours = 0, False
         if not self.path.exists():
             return
         with self._explained(), self.path.open("rb") as file:
             for data in file:
                 line = _decoded(data)
-                if line is None and place == 0 and not _is_torn(data):
+                is_ours |= line is not None
+                if not is_ours and not _is_torn(data):
                     raise OptionError(
                         f"{self.name}: exists and is not the output of a batch; give -o another name"
                     )

@@ -19,9 +19,9 @@ from torchvqa.core.notes import remark, warning
 from torchvqa.core.tracking import AS_SHOWN, Tracking
 from torchvqa.media.bit_rate import read_bit_rate
 from torchvqa.media.container import choose_stream, open_container
-from torchvqa.media.raw import RAW_SUFFIXES
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import PathLike, Picture, Source
+from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.media.truncation import is_cut_short
 from torchvqa.ops.residual import filled
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from torchvqa.cli import batch, benchmark, catalogue, compare, demo, doctor, impair, score, weights
+from torchvqa.cli.output import give_up_stdout
 from torchvqa.cli.process import leave_at_once
 from torchvqa.cli.terminal import Exit, complain
 from torchvqa.core.errors import OptionError, TorchVQAError
@@ -52,6 +53,11 @@ def main(arguments: list[str] | None = None) -> None:
     except TorchVQAError as error:
         complain("error", str(error))
         sys.exit(Exit.USAGE if isinstance(error, OptionError) else Exit.UNSCORED)
+    except OSError as error:  # a full disk, wherever it is met
+        if error.strerror is None:
+            raise
+        complain("error", f"{error.filename or 'could not go on'}: {error.strerror}")
+        sys.exit(Exit.UNSCORED)
 
 
 def run() -> None:
@@ -59,5 +65,10 @@ def run() -> None:
     try:
         main()
     except SystemExit as stop:
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            give_up_stdout(error)
+            stop.code = stop.code or Exit.UNSCORED
         leave_at_once(stop.code)
         raise

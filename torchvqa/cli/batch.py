@@ -61,11 +61,15 @@ def batch(
     start_torch()
     from torchvqa.batches import api
     from torchvqa.metrics.specs import build_metrics
+    from torchvqa.scoring.model_files import model_files
 
     metrics = build_metrics(metric or DEFAULT_METRICS)
+    pairs, notes = api.pairs_of(manifest, references or reference)
+    check_outputs([output, table], {*model_files(metrics), *[name for pair in pairs for name in pair.files]})
     with progress_bar("Scoring pairs") as progress:
-        settings |= {"reference": references or reference, "devices": devices, "overwrite": overwrite}
-        summary = api.batch(manifest, output, metrics.values(), progress=progress, **settings)
+        chosen: Any = settings | {"progress": progress}
+        summary = api.score_pairs(pairs, output, metrics, devices, overwrite, chosen)
+    summary.notes[:0] = notes
     if summary.is_main:
         report_batch(summary)
         written = table is None or write_output(formats.batch_csv(summary.results, metrics), table)

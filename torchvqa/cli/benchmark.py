@@ -60,8 +60,12 @@ def benchmark(
 
     start_torch()
     import torchvqa.evaluation as evaluation
+    from torchvqa.metrics.specs import build_metrics
+    from torchvqa.scoring.model_files import model_files
 
     loaded = evaluation.load_database(database, root)
+    files = {name for item in loaded.items for name in item.pair().files}
+    check_outputs([output, page, results], [*files, *model_files(build_metrics(metric or DEFAULT_METRICS))])
     if missing := loaded.missing():
         for name in missing:
             complain("missing", name)

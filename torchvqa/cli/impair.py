@@ -30,7 +30,7 @@ def impair(
     ] = None,
 ) -> None:
     """Write a damaged copy of an H.264 stream, and print a JSON record of what was hit."""
-    check_outputs([output, record], [source])
+    check_outputs([record], [source], video=output)
 
     from torchvqa.bitstream import impairment
 

@@ -2,19 +2,37 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from torchvqa.cli.terminal import complain
 from torchvqa.core.errors import OptionError
+from torchvqa.media.replacing import replace_text
+from torchvqa.media.suffixes import MEDIA_SUFFIXES
+
+_NEVER_TEXT = MEDIA_SUFFIXES | {".xlsx", ".xls", ".ods", ".docx", ".pdf", ".parquet", ".zip", ".gz"}
+_NO_PLAIN_TABLES = (".html", ".htm", ".xml", ".md", ".tex", ".tsv", ".yaml", ".yml", ".jsonl", ".svg")
 
 
-def check_outputs(paths: Iterable[Path | None], inputs: Iterable[str]) -> None:
-    """Refuse, before any work, files that could not be written, or that are an input or each other."""
+def check_outputs(paths: Sequence[Path | None], inputs: Iterable[str], video: Path | None = None) -> None:
+    """Refuse, before any work, files that could not be written, or that are an input or each other.
+
+    All but the `video` are text.
+    """
     taken = list(inputs)
-    for path in filter(None, paths):
+    for path in filter(None, [video, *paths]):
         _check_output(path, taken)
+        if path is not video and path.suffix.lower() in _NEVER_TEXT:
+            raise OptionError(
+                f"{path}: this output is text, and no {path.suffix} file; give it another suffix"
+            )
         taken.append(str(path))
+
+
+def warn_of_plain_table(path: Path | None) -> None:
+    """For an output whose suffix named none of the command's formats."""
+    if path and path.suffix.lower() in _NO_PLAIN_TABLES:
+        complain("warning", f"{path}: gets a plain table, whatever its suffix; see --format and --report")
 
 
 def _check_output(path: Path, inputs: Iterable[str]) -> None:
@@ -33,16 +51,22 @@ def _check_output(path: Path, inputs: Iterable[str]) -> None:
 
 def _is_same(path: Path, name: str) -> bool:
     try:
-        return path.resolve() == Path(name).resolve() or path.samefile(name)
+        if path.exists():
+            return path.samefile(name)
+        return not Path(name).exists() and path.resolve() == Path(name).resolve()
     except (OSError, ValueError):
         return False
+
+
+def holds_something(path: Path | None) -> bool:
+    return path is not None and path.is_file() and path.stat().st_size > 0
 
 
 def write_output(text: str, path: Path | None, or_stdout: bool = True) -> bool:
     """Write to `path`, or to stdout if there is none or it fails. Gives whether the text went where asked."""
     if path is not None:
         try:
-            path.write_text(text, encoding="utf-8")
+            replace_text(path, text)
         except OSError as error:
             complain("error", f"{path}: {error.strerror}" + "; the results follow on stdout" * or_stdout)
             if not or_stdout:
@@ -50,5 +74,17 @@ def write_output(text: str, path: Path | None, or_stdout: bool = True) -> bool:
         else:
             return True
     encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+    except OSError as error:
+        give_up_stdout(error)
+        return False
     return path is None
+
+
+def give_up_stdout(error: OSError) -> None:
+    """Python would try again as it exits. A reader such as `head` that has left needs no message."""
+    if not isinstance(error, BrokenPipeError):
+        complain("error", f"standard output: {error.strerror}")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

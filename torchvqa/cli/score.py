@@ -15,7 +15,7 @@ import typer
 from torchvqa.cli import arguments, formats
 from torchvqa.cli.gates import Gate, parse_gates
 from torchvqa.cli.libvmaf import as_libvmaf, libvmaf_twins
-from torchvqa.cli.output import check_outputs, write_output
+from torchvqa.cli.output import check_outputs, holds_something, warn_of_plain_table, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
@@ -81,6 +81,8 @@ def score(
     check_outputs([output, page], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])
     suffix = output.suffix.lower().lstrip(".") if output else ""
     chosen = output_format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
+    if chosen is Format.TABLE and not output_format:
+        warn_of_plain_table(output)
     if chosen is Format.LIBVMAF and len(distorted) > 1:
         raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
@@ -90,6 +92,7 @@ def score(
     from torchvqa.metrics.specs import build_metrics
     from torchvqa.scoring.api import iterate_scores
     from torchvqa.scoring.job import Job
+    from torchvqa.scoring.model_files import model_files
     from torchvqa.scoring.report import Report
 
     predictor = None
@@ -99,6 +102,7 @@ def score(
         predictor = Predictor(mapping)
     default = "vmaf" if chosen is Format.LIBVMAF else DEFAULT_METRICS
     metrics = build_metrics(metric or (predictor.metrics() if predictor else default))
+    check_outputs([output, page], model_files(metrics))
     if predictor:
         predictor.bind(metrics)
     gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
@@ -135,9 +139,11 @@ def score(
         complain("error", error)
 
     text = _render(chosen, outcomes, reports, job.metrics, time.perf_counter() - began, settings["every"])
-    # With nothing to show, an interrupted run leaves an earlier result file as it was.
-    written = (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
-    if page is not None and status is Exit.DONE:
+    kept = [path for path in (output, page) if not reports and holds_something(path)]
+    for path in kept:
+        complain("note", f"{path}: is left as it was, since nothing was scored")
+    written = output in kept or (status is Exit.INTERRUPTED and not outcomes) or write_output(text, output)
+    if page is not None and page not in kept and status is Exit.DONE:
         from torchvqa.report.scores import score_page
 
         written &= write_output(score_page(outcomes, job), page, or_stdout=False)

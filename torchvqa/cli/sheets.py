@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from torchvqa.cli.output import warn_of_plain_table
 from torchvqa.cli.terminal import table
 from torchvqa.core.text import printable
 
@@ -39,7 +40,10 @@ FormatOption = Annotated[Format | None, typer.Option("--format", show_default="b
 
 
 def chosen_format(named: Format | None, output: Path | None) -> Format:
-    return named or Format(_SUFFIXES.get(output.suffix.lower() if output else "", "table"))
+    by_suffix = _SUFFIXES.get(output.suffix.lower() if output else "")
+    if not (named or by_suffix):
+        warn_of_plain_table(output)
+    return named or Format(by_suffix or "table")
 
 
 def rendered(sheets: Iterable[Sheet], chosen: Format) -> str:

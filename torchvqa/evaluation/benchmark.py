@@ -64,9 +64,7 @@ def benchmark(
 
     scored_by = [(label, metric.settings) for label, metric in built.items()]
     output = Path(results) if results else _cached_results(database, scored_by, settings)
-    summary = score_pairs(
-        [item.pair() for item in items], output, list(built.values()), devices, False, settings
-    )
+    summary = score_pairs([item.pair() for item in items], output, built, devices, False, settings)
     if not summary.is_main:
         return None
     scores: dict[str, list[float]] = {label: [] for label in built}

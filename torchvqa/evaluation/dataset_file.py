@@ -9,7 +9,8 @@ from typing import Any
 
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.evaluation.items import Folder, Item
-from torchvqa.media.raw import RAW_SUFFIXES, RawOptions
+from torchvqa.media.raw import RawOptions
+from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.tables.reader import read_bytes, unicode_text
 
 _LONGEST_TEXT = 4096

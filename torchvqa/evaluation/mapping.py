@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from torchvqa.core import options
 from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.arrays import plain
+from torchvqa.media.replacing import replace_text
 from torchvqa.ops.maths import constant, widest_float
 from torchvqa.tables.reader import read_bytes, unicode_text
 
@@ -84,7 +85,7 @@ class OpinionMapping(nn.Module):
         fields = ("kind", "coefficients", "span", "metric", "settings", "opinion")
         document = {"format": FORMAT, **{name: getattr(self, name) for name in fields}}
         try:
-            Path(path).write_text(json.dumps(document, allow_nan=False, indent=1) + "\n", encoding="utf-8")
+            replace_text(Path(path), json.dumps(document, allow_nan=False, indent=1) + "\n")
         except OSError as error:
             raise OutputError(f"{path}: {error.strerror}") from None
 

@@ -21,10 +21,11 @@ from torchvqa.media.container import check_file, choose_stream, open_container
 from torchvqa.media.decoding import DamageError, Decoder, from_key
 from torchvqa.media.filters import NO_MARGINS
 from torchvqa.media.pipes import Pipe, is_pipe
-from torchvqa.media.raw import RAW_SUFFIXES, RawLayout, RawOptions, raw_layout
+from torchvqa.media.raw import RawLayout, RawOptions, raw_layout
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.seeking import REORDERING, Entry, Index, Packets, entry_before, index_of, is_frame
 from torchvqa.media.source import Entries, PathLike, Picture, Source, Stored, shape_of
+from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
 _LEAST_JUMP = 16  # fewer frames are decoded in the time that opening the file again takes

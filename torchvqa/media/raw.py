@@ -17,7 +17,6 @@ from torchvqa.media.filters import Chain
 from torchvqa.media.raw_check import Read, contradiction, depth_of
 from torchvqa.media.raw_names import is_one_format, pixel_format_in, rate_in, size_in
 
-RAW_SUFFIXES = (".yuv", ".raw")
 DEFAULT_PIXEL_FORMAT = "yuv420p"
 
 _SIZE = re.compile(r"(\d{1,5})[x×](\d{1,5})", re.IGNORECASE)

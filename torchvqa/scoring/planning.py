@@ -98,7 +98,11 @@ def _by_content(source: Source, reference: Source, job: Job) -> Plan:
             for side, opened in enumerate(again):
                 if (key := (side, framing[:2][side])) not in small:
                     chunks = read_chunks(opened, opened.pictures, key[1], 1)
-                    small[key] = on_disk(thumbnails(chunk.planes, opened.layout) for chunk in chunks)
+                    try:
+                        small[key] = on_disk(thumbnails(chunk.planes, opened.layout) for chunk in chunks)
+                    except OSError as error:
+                        cause = f"cannot keep its thumbnails in the temporary folder: {error.strerror}"
+                        raise opened.error(f"--align auto {cause}; TMPDIR names another") from None
         x, y = small[0, framing.distorted], small[1, framing.reference]
         return search(x, y, rate_ratios(source.fps, reference.fps)), len(y)
 
