@@ -23,6 +23,8 @@ from torchvqa.scoring.devices import named_device
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
 
+_OF_A_FAILURE = ("format", "version", "distorted", "reference", "error", "columns", "resume")
+
 
 @dataclass
 class BatchSummary:
@@ -44,8 +46,9 @@ class BatchSummary:
     is_main: bool = True
 
     def results(self) -> Iterator[dict[str, Any]]:
-        """The lines of the file, in the manifest's order."""
-        return (line for _, line in ResultsFile(self.output).lines() if line)
+        """The lines of the file, in the manifest's order. That of a failed pair has no scores here."""
+        lines = (line for _, line in ResultsFile(self.output).lines() if line)
+        return ({key: line[key] for key in _OF_A_FAILURE} if "error" in line else line for line in lines)
 
 
 def batch(
@@ -138,18 +141,28 @@ def score_pairs(
 
 
 def _put_in_order(tasks: Sequence[Task], results: ResultsFile) -> list[str]:
-    """Sort the lines as the manifest is, with its columns as they are now. Gives the errors."""
+    """Leave a line for each pair, in the manifest's order and with its columns as they are now.
+
+    Gives the errors. A pair that failed keeps its earlier scores beside the error.
+    """
     known = {task.resume["pair"]: (index, task.pair.columns) for index, task in enumerate(tasks)}
-    found = sorted(
-        (known.get(line["resume"]["pair"], (len(tasks),))[0], place, line.get("error"))
-        for place, line in results.lines()
-        if line
-    )
-    results.rewrite(
-        [place for _, place, _ in found],
-        lambda line: line | {"columns": known.get(line["resume"]["pair"], (0, line["columns"]))[1]},
-    )
-    return [error for _, _, error in found if error]
+    scored: dict[str, int] = {}
+    failed: dict[str, tuple[int, str]] = {}
+    for place, line in results.lines():
+        if line and "metrics" in line:
+            scored[line["resume"]["pair"]] = place
+        elif line:
+            failed[line["resume"]["pair"]] = place, line["error"]
+    places = {pair: place for pair, (place, _) in failed.items()} | scored
+    order = sorted(places, key=lambda pair: (known.get(pair, (len(tasks),))[0], places[pair]))
+
+    def amended(line: dict[str, Any]) -> dict[str, Any]:
+        pair = line["resume"]["pair"]
+        error = {"error": failed[pair][1]} if pair in failed else {}
+        return line | error | {"columns": known.get(pair, (0, line["columns"]))[1]}
+
+    results.rewrite([places[pair] for pair in order], amended)
+    return [failed[pair][1] for pair in order if pair in failed]
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class Work:
                 self._write(index, outcome)
 
     def _write(self, index: int, outcome: Report | Failure) -> None:
-        pair, resume, _ = self.tasks[index]
+        pair, resume, *_ = self.tasks[index]
         result = replace(
             outcome, distorted=pair.names[0], reference=outcome.reference and pair.names[1]
         ).to_dict()

@@ -17,6 +17,7 @@ from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import Metrics
+from torchvqa.scoring.model_files import models_digest
 from torchvqa.scoring.options import DEFAULT_METRICS, ScoreOptions, changing_scores
 from torchvqa.version import __version__
 
@@ -62,7 +63,7 @@ def benchmark(
             f"{database.name}: {len(items)} items are too few; {mapping} needs {least_items(mapping)}"
         )
 
-    scored_by = [(label, metric.settings) for label, metric in built.items()]
+    scored_by = [(label, metric.settings) for label, metric in built.items()], models_digest(built)
     output = Path(results) if results else _cached_results(database, scored_by, settings)
     summary = score_pairs([item.pair() for item in items], output, built, devices, False, settings)
     if not summary.is_main:

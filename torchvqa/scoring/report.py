@@ -10,6 +10,7 @@ from typing import Any
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.notes import Note, for_json
 from torchvqa.core.result import Result
+from torchvqa.metrics.specs import label_meant
 
 CODING = ("bit_rate", "codec", "width", "height")
 
@@ -53,7 +54,8 @@ class Report(Mapping[str, MetricReport]):
     height: int | None = None
 
     def __getitem__(self, name: str) -> MetricReport:
-        return self.metrics[name]
+        settings = {label: metric.settings for label, metric in self.metrics.items()}
+        return self.metrics[label_meant(str(name), settings) or name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.metrics)
