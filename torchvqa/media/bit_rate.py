@@ -1,6 +1,5 @@
 """A video stream's bit rate, from its packets: no audio and no container overhead counts."""
 
-import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import Any
@@ -8,8 +7,11 @@ from typing import Any
 import av
 
 from torchvqa.core.errors import MediaError
+from torchvqa.media.clock import Clock, stated_rate
 from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.reading import Reading
+
+_JOIN = 1.0  # seconds; a longer gap in a transport stream is no time that was shown
 
 
 class PacketCount:
@@ -22,25 +24,36 @@ class PacketCount:
     def __init__(self) -> None:
         self.is_whole, self._has_stamps = False, True
         self._bytes = self._packets = 0
-        self._first, self._last, self._unit = math.inf, -math.inf, 0.0
+        self._runs: list[tuple[float, float]] = []  # the first and the last time between two joins
+        self._decoded: float | None = None
 
     def passing(self, packets: Iterator[Any]) -> Iterator[Any]:
         for packet in packets:
             if packet.size and not packet.is_discard:
                 self._bytes, self._packets = self._bytes + packet.size, self._packets + 1
-                self._has_stamps &= packet.pts is not None
+                self._has_stamps &= packet.pts is not None and (
+                    self._packets > 1 or bool(stated_rate(packet.stream))
+                )
                 if self._has_stamps:
-                    self._first, self._last = min(self._first, packet.pts), max(self._last, packet.pts)
-                    self._unit = self._unit or float(packet.time_base)
+                    self._take_stamps(packet)
             yield packet
         self.is_whole = True
+
+    def _take_stamps(self, packet: Any) -> None:
+        if not self._runs:
+            self._unit, self._may_jump = float(packet.time_base), Clock.of(packet.stream.container).may_jump
+        time, before = packet.pts * self._unit, self._decoded
+        self._decoded = now = before if packet.dts is None else packet.dts * self._unit
+        is_join = self._may_jump and now is not None and before is not None and not 0 <= now - before <= _JOIN
+        first, last = (time, time) if is_join or not self._runs else self._runs.pop()
+        self._runs.append((min(first, time), max(last, time)))
 
     def bit_rate(self, fps: float | None) -> float | None:
         """In bits a second. A still has no `fps`, and so no bit rate."""
         if not (self.is_whole and self._packets and fps):
             return None
         seconds = self._packets / fps
-        stamped = (self._last - self._first) * self._unit + 1 / fps if self._has_stamps else seconds
+        stamped = sum(last - first + 1 / fps for first, last in self._runs) if self._has_stamps else seconds
         # Stamps are rounded, so they count only where the frame rate varies.
         return 8 * self._bytes / (stamped if abs(stamped - seconds) > 0.5 / fps else seconds)
 

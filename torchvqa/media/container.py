@@ -92,19 +92,30 @@ def choose_stream(
     return stream
 
 
+def is_still(stream: av.VideoStream) -> bool:
+    """Whether it is a picture, to which FFmpeg gives a frame rate all the same."""
+    demuxer, brands = stream.container.format.name, stream.container.metadata.get("compatible_brands", "")
+    is_single = stream.frames == 1 and (demuxer == "gif" or "mif1" in brands)
+    return is_single or demuxer in ("image2", "ico") or demuxer.endswith("_pipe")
+
+
 def _merit(stream: av.VideoStream) -> tuple[bool, bool, int, int]:
     """FFmpeg's command takes the largest or the default stream. A thumbnail of any size comes after those."""
     context, flags = stream.codec_context, av.stream.Disposition
     if context is None:
         return False, False, 0, 0
-    is_still = stream.frames == 1 or bool(stream.disposition & (flags.still_image | flags.timed_thumbnails))
+    is_thumbnail = stream.frames == 1 or bool(
+        stream.disposition & (flags.still_image | flags.timed_thumbnails)
+    )
     hours, minutes, seconds = (
         found.groups() if (found := _DURATION.match(stream.metadata.get("DURATION", ""))) else ("1", "0", "0")
     )
-    is_still |= (int(hours), int(minutes)) == (0, 0) and float(seconds) * (stream.guessed_rate or 25) < 1.5
+    is_thumbnail |= (int(hours), int(minutes)) == (0, 0) and float(seconds) * (
+        stream.guessed_rate or 25
+    ) < 1.5
     area = context.width * context.height + _DEFAULT_PIXELS * bool(stream.disposition & flags.default)
     variant = stream.metadata.get("variant_bitrate", "")
-    return True, not is_still, area, int(variant) if variant.isdecimal() and len(variant) < 20 else 0
+    return True, not is_thumbnail, area, int(variant) if variant.isdecimal() and len(variant) < 20 else 0
 
 
 def _check_header(name: str, head: bytes) -> None:

@@ -17,7 +17,8 @@ from torchvqa.core.notes import remark
 from torchvqa.media.ahead import index_found
 from torchvqa.media.aperture import container_margins
 from torchvqa.media.bit_rate import PacketCount, read_bit_rate
-from torchvqa.media.container import check_file, choose_stream, open_container
+from torchvqa.media.clock import Clock, stated_rate
+from torchvqa.media.container import check_file, choose_stream, is_still, open_container
 from torchvqa.media.decoding import DamageError, Decoder, from_key
 from torchvqa.media.filters import NO_MARGINS
 from torchvqa.media.pipes import Pipe, is_pipe
@@ -39,7 +40,7 @@ _PIPE_ADVICE = (
 class FileSource(Source):
     """Decodes one video stream of a file."""
 
-    _is_still = _is_y4m = _reorders = False
+    _is_still = _is_y4m = _is_timed = _reorders = False
 
     def __init__(
         self, path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED
@@ -287,11 +288,16 @@ class FileSource(Source):
 
     def _read_timing(self, raw: RawOptions) -> None:
         demuxer, stream = self._containers[0].format.name, self._stream
-        self.has_time_stamps = demuxer != "avi"  # there they are in the order of decoding
         self._is_y4m, self._reorders = demuxer == "yuv4mpegpipe", stream.codec_context.has_b_frames
-        self._is_still = still = demuxer == "image2" or demuxer.endswith("_pipe")
-        rate = stream.guessed_rate or stream.average_rate
-        self.fps = float(rate) if rate and not still else raw.fps
+        self._is_still = still = is_still(stream)
+        rate = None if still else stated_rate(stream)
+        self.fps, self.clock = rate or raw.fps, Clock.of(self._containers[0])
+        self._is_timed = rate is not None
+        self.has_time_stamps = self._is_timed and demuxer != "avi"  # there they are in the order of decoding
+        if not (self.fps or still):
+            self.note(
+                remark("rate-unknown", "the stream states no frame rate, so it has no bit rate; give --fps")
+            )
         seconds = (self._containers[0].duration or 0) / av.time_base
         self.expected_frames = (
             1 if still else stream.frames or max(round(seconds * (self.fps or 0)), 0) or None
@@ -313,7 +319,7 @@ class FileSource(Source):
                     raise self.error("the GPU does not decode it")
                 for note in decoder.notes:
                     self.note(note)
-                yield from (Picture(frame, None if self.is_raw else frame.time) for frame in frames)
+                yield from (Picture(frame, frame.time if self._is_timed else None) for frame in frames)
         except av.FFmpegError as error:
             raise self.error(f"is truncated or damaged: {error.strerror}") from None
         length = self._pipe.length if self._pipe else self._length_now()

@@ -11,6 +11,8 @@ from torchvqa.core.errors import OptionError
 Chain = tuple[tuple[str, str], ...]  # each filter's name and arguments
 Margins = tuple[int, int, int, int]  # left, right, top, bottom
 NO_MARGINS = (0, 0, 0, 0)
+_SCALING = ("scale", "zscale", "hqx", "xbr", "epx", "super2xsai")
+_PLACING = ("crop", "pad", "transpose", "rotate", "field", "separatefields")
 _TOKEN = re.compile(r"\\(.)|'([^']*)'|(.)", re.DOTALL)
 
 
@@ -51,6 +53,25 @@ def turning(quarter_turns: int, mirrored: bool) -> Chain:
     """What shows a frame upright, and removes the tag that asked for it."""
     steps = (("hflip", ""),) * mirrored + (("transpose", "cclock"),) * quarter_turns
     return (*steps, ("sidedata", "mode=delete:type=DISPLAYMATRIX")) if steps else ()
+
+
+def enlargement_by(chain: Chain, size: tuple[int, int], pixel_format: str) -> tuple[float, float]:
+    """How much a chain scales frames of that (width, height), across and down. Each filter is tried alone."""
+    across = down = 1.0
+    for step in chain:
+        frame, alone = av.VideoFrame(*size, pixel_format), Filters((step,))
+        frame.pts = 0
+        try:
+            results = [*alone.push(frame), *alone.flush()] if step[0] in (*_SCALING, *_PLACING) else []
+        except av.FFmpegError:  # it needs what an earlier filter does
+            continue
+        for result in results[:1]:
+            if step[0] in _SCALING:
+                across, down = across * result.width / size[0], down * result.height / size[1]
+            elif step[0] == "transpose":
+                across, down = down, across
+            size = result.width, result.height
+    return across, down
 
 
 class Filters:

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
 from torchvqa.core.notes import Note, remark
+from torchvqa.media.clock import Clock
 from torchvqa.media.container import check_frame_size
 from torchvqa.media.fields import FRAMES_FOR_AN_ORDER, interlacing_warning
-from torchvqa.media.filters import NO_MARGINS, Chain, Filters, Margins, cropping, turning
+from torchvqa.media.filters import NO_MARGINS, Chain, Filters, Margins, cropping, enlargement_by, turning
 from torchvqa.media.pixels import PixelLayout
 from torchvqa.media.seeking import Index
 from torchvqa.media.surfaces import NotOnGPUError
@@ -24,6 +25,7 @@ from torchvqa.media.surfaces import NotOnGPUError
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 _FRAMES_FOR_A_RATE = 9
+_PICTURE_CODECS = ("png", "apng", "gif")  # their interlacing is only an order of the bytes
 
 
 class Picture(NamedTuple):
@@ -58,6 +60,8 @@ class Source:
         pictures: the frames, from number `position` on.
         gives_surfaces: the GPU decodes them.
         layout, width, height: of the first frame, as it is shown.
+        own_size, own_depth: its (width, height) and bits before any filter.
+        enlargement: by how much the filters scaled it, across and down.
         pixel_aspect: a pixel's width over its height.
         expected_frames: the count that the header suggests, or None.
         index: its key frames, once `entries` has found them. Another reader of the file may take it over.
@@ -71,7 +75,7 @@ class Source:
     pictures: Iterator[Picture]
     index: Index | None = None
     stored: Stored | None = None
-    codec = ""
+    codec, clock, enlargement = "", Clock(), (1.0, 1.0)
     is_raw = gives_surfaces = has_time_stamps = stops_at_damage = False
 
     def __init__(self, path: PathLike) -> None:
@@ -105,6 +109,14 @@ class Source:
         """Of the whole video stream, in bits a second. None for stills and for raw video."""
         return None
 
+    def time_of(self, number: int, stamped: float | None) -> float | None:
+        """A picture's time from the file's start, by its number and its own `time`. A still has none."""
+        counted = number / self.fps if self.fps else None
+        if stamped is None or counted is None or not self.has_time_stamps:
+            return counted
+        time, expected = stamped - self.clock.start, self._first_time + counted
+        return expected if self.clock.has_jumped(time, expected) else time
+
     def error(self, cause: str) -> MediaError:
         """An error that names the file."""
         return MediaError(f"{self.name}: {cause}")
@@ -129,9 +141,12 @@ class Source:
         self.layout = PixelLayout.of(frame, margins)
         self.notes += [*self.layout.format_notes, *self.layout.placing_notes]
         self.width, self.height = self.layout.shown_size(frame)
+        if not chain:
+            self.own_size, self.own_depth = (self.width, self.height), self.layout.bit_depth
         self.pixel_aspect **= -1 if self.layout.quarter_turns % 2 else 1
+        self._first_time = 0.0 if first.time is None else first.time - self.clock.start
         self._first_shape, self.first_stamp, ahead = shape_of(frame), frame.pts, [first]
-        if frame.interlaced_frame:
+        if frame.interlaced_frame and self.codec not in _PICTURE_CODECS:
             ahead += itertools.islice(pictures, FRAMES_FOR_AN_ORDER - 1)
             self.note(interlacing_warning([picture.frame for picture in ahead]))
         self.pictures = self._watched(itertools.chain(_used_up(ahead), pictures), self._first_shape)
@@ -147,12 +162,13 @@ class Source:
         upright = cropping(tagged.margins, exact=False) + turning(tagged.quarter_turns, tagged.mirrored)
         filters = Filters(upright + chain, self.fps, self.pixel_aspect)
         self.pixel_aspect **= -1 if tagged.quarter_turns % 2 else 1
+        decoded = (picture.frame for picture in itertools.chain([first], pictures))
+        restamped = self.clock.restamped(decoded, step, self.has_time_stamps)
+        self.clock, self.has_time_stamps = Clock(), self.fps is not None
 
         def results() -> Iterator[av.VideoFrame]:
             try:
-                for number, (frame, time, _) in enumerate(itertools.chain([first], pictures)):
-                    if time is None or not self.has_time_stamps:
-                        frame.time_base, frame.pts, frame.duration = step, number, 1
+                for frame in restamped:
                     yield from filters.push(frame)
                 yield from filters.flush()
             except av.FFmpegError as error:
@@ -163,6 +179,9 @@ class Source:
         ahead = list(itertools.islice(frames, _FRAMES_FOR_A_RATE))
         if not ahead:
             raise self.error("its filters leave no frame")
+        self.own_size, self.own_depth = tagged.shown_size(first.frame), tagged.bit_depth
+        if (ahead[0].width, ahead[0].height) != self.own_size:
+            self.enlargement = enlargement_by(chain, self.own_size, first.frame.format.name)
         if self.fps and (span := (ahead[-1].time or 0) - (ahead[0].time or 0)) > 0:
             factor = float(Fraction((len(ahead) - 1) / span / self.fps).limit_denominator(30))
             if factor and abs(factor - 1) > 0.02:

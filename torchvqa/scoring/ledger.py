@@ -95,4 +95,4 @@ class Ledger:
         is_a_look = is_complete and last + 1 != source.expected_frames
         is_dear = is_a_look and path.is_file() and path.stat().st_size >= _MOST_BYTES_FOR_A_RATE
         rate = None if is_dear or self._job.only is not None else source.bit_rate()
-        return dict(zip(CODING, (rate, source.codec or None, source.width, source.height), strict=True))
+        return dict(zip(CODING, (rate, source.codec or None, *source.own_size), strict=True))
