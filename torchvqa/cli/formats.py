@@ -71,12 +71,11 @@ def as_json(outcomes: Sequence[Report | Failure]) -> str:
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric], every: int = 1) -> str:
-    """A row for each frame, of which one in `every` was scored."""
+def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
+    """A row for each frame that was scored."""
     labels, planes = list(metrics), _detail_columns(metrics, _details(reports))
-    rows: list[list[Any]] = [
-        ["distorted", "reference", "frame", *labels, *(_opinions(reports[0]) if reports else ()), *planes]
-    ]
+    scores = *labels, *(_opinions(reports[0]) if reports else ()), *planes
+    rows: list[list[Any]] = [["distorted", "reference", "frame", *scores, "reference_frame", "time"]]
     for report in reports:
         series: list[Any] = [report[label].per_frame for label in labels]
         series += [[opinion] * report.frames for opinion in _opinions(report).values()]
@@ -84,9 +83,12 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric], every: int 
             report[label].details.get(f"{name}_per_frame", [None] * report.frames)
             for label, name in planes.values()
         ]
-        for frame, values in enumerate(zip(*series, strict=True)):
+        theirs = report.reference_frame_numbers or [None] * report.frames
+        for frame, their_frame, time, *values in zip(
+            report.frame_numbers, theirs, report.times, *series, strict=True
+        ):
             numbers = [None if number is None else float(f"{number:.9g}") for number in values]
-            rows.append([report.distorted, report.reference, frame * every, *numbers])
+            rows.append([report.distorted, report.reference, frame, *numbers, their_frame, time])
     return csv_text(rows)
 
 

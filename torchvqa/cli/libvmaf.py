@@ -1,14 +1,17 @@
-"""A result in the layout of libvmaf's JSON log."""
+"""A result in the layout of libvmaf's log, as JSON or XML."""
 
 from __future__ import annotations
 
 import json
 import math
+import re
 import statistics
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from torchvqa.core.notes import for_json
+from torchvqa.core.text import printable
 from torchvqa.version import __version__
 
 if TYPE_CHECKING:
@@ -21,7 +24,40 @@ def libvmaf_twins(metrics: Mapping[str, Metric]) -> dict[str, Any]:
     return {twin.name: twin for metric in metrics.values() if (twin := metric.libvmaf_twin())}
 
 
-def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: float, every: int = 1) -> str:
+def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: float) -> str:
+    return json.dumps(_log(report, metrics, frames_a_second), allow_nan=False) + "\n"
+
+
+def as_libvmaf_xml(report: Report, metrics: Mapping[str, Metric], frames_a_second: float) -> str:
+    """A label's signs become underscores, as an attribute's name cannot hold them."""
+    log = _log(report, metrics, frames_a_second)
+    names: dict[str, str] = {}
+    for key in log["pooled_metrics"]:
+        name = re.sub(r"^(?=[^A-Za-z_])|[^A-Za-z0-9_.-]", "_", key)
+        while name in names.values():
+            name += "_"
+        names[key] = name
+    root = Element("VMAF", version=log["version"], format=str(log["format"]))
+    SubElement(root, "params", qualityWidth=str(report._size[0]), qualityHeight=str(report._size[1]))
+    SubElement(root, "fyi", fps=f"{log['fps']:.2f}")
+    frames, pooled = SubElement(root, "frames"), SubElement(root, "pooled_metrics")
+    for frame in log["frames"]:
+        values = {names[key]: _decimal(value) for key, value in frame["metrics"].items()}
+        SubElement(frames, "frame", {"frameNum": str(frame["frameNum"])} | values)
+    for key, figures in log["pooled_metrics"].items():
+        SubElement(pooled, "metric", {"name": names[key]} | {way: _decimal(figures[way]) for way in figures})
+    SubElement(root, "aggregate_metrics")
+    for text, code, level in zip(log["notes"], log["note_codes"], log["note_levels"], strict=True):
+        SubElement(root, "note", code=code, level=level).text = printable(text)
+    indent(root)
+    return tostring(root).decode() + "\n"
+
+
+def _decimal(value: float | None) -> str:
+    return "nan" if value is None else f"{value:.6f}"
+
+
+def _log(report: Report, metrics: Mapping[str, Metric], frames_a_second: float) -> dict[str, Any]:
     """`frames` and `pooled_metrics`, of `metrics` with their `libvmaf_twins`. Ours keep our labels."""
     series: dict[str, list[float]] = {}
     for label, result in report.items():
@@ -29,10 +65,10 @@ def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: f
         series |= {key: values for key, values in declared.items() if key not in series}  # as in libvmaf
         series[label] = declared.get(label, result.per_frame)
     frames = [
-        {"frameNum": number * every, "metrics": dict(zip(series, map(_number, values), strict=True))}
-        for number, values in enumerate(zip(*series.values(), strict=True))
+        {"frameNum": number, "metrics": dict(zip(series, map(_number, values), strict=True))}
+        for number, *values in zip(report.frame_numbers, *series.values(), strict=True)
     ]
-    document = {
+    return {
         "format": 1,
         "version": f"torchvqa {__version__}",
         "fps": round(frames_a_second, 2),
@@ -41,7 +77,6 @@ def as_libvmaf(report: Report, metrics: Mapping[str, Metric], frames_a_second: f
         "aggregate_metrics": {},
         **for_json(report.notes),
     }
-    return json.dumps(document, allow_nan=False) + "\n"
 
 
 def _pooled(values: list[float]) -> dict[str, float | None]:

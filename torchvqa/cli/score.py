@@ -14,7 +14,7 @@ import typer
 
 from torchvqa.cli import arguments, formats
 from torchvqa.cli.gates import Gate, parse_gates
-from torchvqa.cli.libvmaf import as_libvmaf, libvmaf_twins
+from torchvqa.cli.libvmaf import as_libvmaf, as_libvmaf_xml, libvmaf_twins
 from torchvqa.cli.output import check_outputs, holds_something, warn_of_plain_table, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
@@ -34,6 +34,7 @@ class Format(enum.StrEnum):
     JSON = "json"
     CSV = "csv"
     LIBVMAF = "libvmaf"
+    XML = "xml"
 
 
 class MapFormat(enum.StrEnum):
@@ -54,7 +55,9 @@ def score(
     output_format: Annotated[
         Format | None,
         typer.Option(
-            "--format", help="csv has a row for each frame.", show_default="by -o's suffix, or table"
+            "--format",
+            help="csv has a row for each frame; xml is libvmaf's.",
+            show_default="by -o's suffix, or table",
         ),
     ] = None,
     output: arguments.Output = None,
@@ -83,7 +86,9 @@ def score(
     chosen = output_format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
     if chosen is Format.TABLE and not output_format:
         warn_of_plain_table(output)
-    if chosen is Format.LIBVMAF and len(distorted) > 1:
+    chosen = Format.XML if (chosen, suffix) == (Format.LIBVMAF, "xml") else chosen
+    is_log = chosen in (Format.LIBVMAF, Format.XML)
+    if is_log and len(distorted) > 1:
         raise OptionError("libvmaf's log holds one video; score one at a time, or use --format json")
 
     if settings["frames"] is None and maps is None and len(distorted) == 1:
@@ -100,7 +105,7 @@ def score(
         from torchvqa.evaluation.prediction import Predictor
 
         predictor = Predictor(mapping)
-    default = "vmaf" if chosen is Format.LIBVMAF else DEFAULT_METRICS
+    default = "vmaf" if is_log else DEFAULT_METRICS
     metrics = build_metrics(metric or (predictor.metrics() if predictor else default))
     check_outputs([output, page], model_files(metrics))
     if predictor:
@@ -108,7 +113,7 @@ def score(
     gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
         "over", fail_over or [], list(metrics)
     )
-    twins = libvmaf_twins(metrics) if chosen is Format.LIBVMAF else {}
+    twins = libvmaf_twins(metrics) if is_log else {}
     job = Job.of(metrics | twins, settings, len(distorted))
 
     found: dict[int, Report | Failure] = {}
@@ -138,7 +143,7 @@ def score(
     for error in dict.fromkeys(errors):
         complain("error", error)
 
-    text = _render(chosen, outcomes, reports, job.metrics, time.perf_counter() - began, settings["every"])
+    text = _render(chosen, outcomes, reports, job.metrics, time.perf_counter() - began)
     kept = [path for path in (output, page) if not reports and holds_something(path)]
     for path in kept:
         complain("note", f"{path}: is left as it was, since nothing was scored")
@@ -159,14 +164,13 @@ def _render(
     reports: list[Report],
     metrics: Mapping[str, Metric],
     seconds: float,
-    every: int,
 ) -> str:
     if chosen is Format.JSON:
         return formats.as_json(outcomes)
-    if chosen is Format.LIBVMAF:
-        return "".join(as_libvmaf(report, metrics, report.frames / seconds, every) for report in reports)
+    if write := {Format.LIBVMAF: as_libvmaf, Format.XML: as_libvmaf_xml}.get(chosen):
+        return "".join(write(report, metrics, report.frames / seconds) for report in reports)
     if chosen is Format.CSV:
-        return formats.as_csv(reports, metrics, every)
+        return formats.as_csv(reports, metrics)
     return formats.as_table(reports, metrics)
 
 

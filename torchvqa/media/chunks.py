@@ -18,11 +18,11 @@ from torchvqa.media.source import Picture, Source
 
 
 class RawChunk(NamedTuple):
-    """Integer planes (T, H, W), side data (1, T, ...), and the first frame's time."""
+    """Integer planes (T, H, W), side data (1, T, ...), and each frame's time."""
 
     planes: list[Tensor]
     side: dict[str, Tensor]
-    time: float | None
+    times: list[float | None]
 
 
 def read_chunks(
@@ -48,9 +48,9 @@ def read_chunks(
             name: torch.from_numpy(np.stack([side[name] for side in sides], dtype=np.float32))[None]
             for name in sides[0]
         }
-        time = batch[0].time
+        times = [picture.time for picture in batch]
         del batch  # the decoder can use their memory again
-        yield RawChunk(planes, side, time)
+        yield RawChunk(planes, side, times)
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def read_directly(
                 arrays = [plane.numpy() for plane in planes]
                 for place, number in enumerate(wanted):
                     _read_frame(source, file, stored, number, [array[place].data for array in arrays])
-                yield RawChunk(geometry.cropped(planes), {}, None)
+                yield RawChunk(geometry.cropped(planes), {}, [None] * len(wanted))
     except OSError as error:
         raise source.error(str(error.strerror).lower()) from None
 

@@ -21,13 +21,13 @@ class Series(NamedTuple):
     dots: bool = False
 
 
-def curve(values: Sequence[float], colour: str) -> Series:
+def curve(numbers: Sequence[int], values: Sequence[float], colour: str) -> Series:
     """A value for each frame. A long curve keeps the highest and the lowest point of each part."""
     y, x = np.asarray(values, float), np.arange(len(values))
     if len(y) > _MOST_POINTS:
         parts = np.array_split(x, _MOST_POINTS // 2)
         x = np.unique([part[pick(y[part])] for part in parts for pick in (np.argmin, np.argmax)])
-    return Series(x, y[x], colour, dots=len(x) == 1)
+    return Series(np.asarray(numbers)[x], y[x], colour, dots=len(x) == 1)
 
 
 def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool = False) -> str:

@@ -38,7 +38,10 @@ def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
     ]
     charts = []
     for label, metric in job.metrics.items() if reports else ():
-        curves = [curve(report[label].per_frame, page.colour(at)) for at, report in enumerate(reports)]
+        curves = [
+            curve(report.frame_numbers, report[label].per_frame, page.colour(at))
+            for at, report in enumerate(reports)
+        ]
         better = "higher" if metric.higher_is_better else "lower"
         charts.append(chart(f"{label} ({better} is better)", "frame", curves))
     errors = [str(outcome.error) for outcome in outcomes if isinstance(outcome, Failure)]
@@ -68,12 +71,19 @@ def _worst_frames(report: Report, job: Job) -> str:
     for frame in np.argsort(scores if metric.higher_is_better else -scores, kind="stable").tolist():
         if len(worst) < _FRAMES_A_FILE and all(abs(frame - other) > report.frames // 20 for other in worst):
             worst.append(frame)
-    pictures, every = _pictures(report, job, worst), job.options["every"]
+    pictures = _pictures(report, job, worst)
     return "".join(
-        f"<h3>{page.text(f'{report.distorted}, frame {frame * every}: {label} {scores[frame]:.6g}')}</h3>"
+        f"<h3>{page.text(f'{report.distorted}, {_place(report, frame)}: {label} {scores[frame]:.6g}')}</h3>"
         f'<div class="pictures">{"".join(pictures[frame].values())}</div>'
         for frame in worst
     )
+
+
+def _place(report: Report, at: int) -> str:
+    number, time = report.frame_numbers[at], report.times[at]
+    theirs = report.reference_frame_numbers[at] if report.reference_frame_numbers else number
+    when = "" if time is None else f" at {time:.3f} s"
+    return f"frame {number}{when}" + f" (frame {theirs} of the reference)" * (theirs != number)
 
 
 class _Frames(Metric):

@@ -22,13 +22,13 @@ from torchvqa.scoring.planning import NO_FRAMES
 
 
 class Decoded(NamedTuple):
-    """Consecutive frames of one source, and the first one's time."""
+    """Consecutive frames of one source, and their times."""
 
     video: FileFrames
     side: dict[str, Tensor]
     thumbnails: Thumbnails
     is_last: bool
-    time: float | None
+    times: list[float | None]
 
 
 class DecodeQueue:
@@ -66,9 +66,8 @@ class DecodeQueue:
             read_chunks(self.source, self.source.pictures, self.geometry, 1, gpu), 1
         ):
             for at in range(0, count, length):
-                yield RawChunk(
-                    [plane.expand(min(length, count - at), -1, -1) for plane in first.planes], {}, None
-                )
+                frames = min(length, count - at)
+                yield RawChunk([plane.expand(frames, -1, -1) for plane in first.planes], {}, [None] * frames)
 
     def _with_thumbnails(self, chunks: Iterator[RawChunk]) -> Iterator[tuple[RawChunk, Thumbnails]]:
         chunk = None
@@ -86,7 +85,7 @@ class DecodeQueue:
             self._tags = with_fitting_planes(video, [])
         else:
             video = with_fitting_planes(self._tags, [plane.unsqueeze(0) for plane in chunk.planes])
-        return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last, chunk.time)
+        return Decoded(FileFrames(video, layout.is_rgb), chunk.side, small, is_last, chunk.times)
 
     def close(self) -> None:
         """Stop decoding. The source stays open."""

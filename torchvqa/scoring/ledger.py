@@ -1,5 +1,6 @@
 """Follows an encode's pairs in order: counts them, watches them, and says what there is to say at the end."""
 
+import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from torchvqa.scoring.converting import Conversion
 from torchvqa.scoring.course import Course
 from torchvqa.scoring.passes import Account, Encode
 from torchvqa.scoring.planning import NO_FRAMES
-from torchvqa.scoring.report import CODING
+from torchvqa.scoring.report import CODING, PLACES
 
 _MOST_BYTES_FOR_A_RATE = 200_000_000
 
@@ -25,12 +26,14 @@ class Step(NamedTuple):
         thumbnails: of the distorted frames and of the reference's, if there is one.
         ended: the roles of the videos whose last frame is among them, of 'distorted' and 'reference'.
         conversion: with the first pair of all, if there is a reference.
+        times: the distorted frames' own.
     """
 
     pairs: int
     thumbnails: tuple[Thumbnails, Thumbnails] | None
     ended: tuple[str, ...]
     conversion: Conversion | None
+    times: list[float | None]
 
 
 class Ledger:
@@ -41,6 +44,7 @@ class Ledger:
         self._encode, self._plan, self._selection = encode, course.plans[encode.index], course.selection
         self._job, self._done, self._scored, self._watch = course.selection.job, 0, list[bool](), None
         self._bit_depth, self._notes = 8, course.notes[encode.index]
+        self._times: list[float | None] = []
         self.account: Account | None = None
         if reference and self._job.only is None and not course.idle_reference:
             align, ranges = self._job.options["align"], self._plan.ranges
@@ -60,6 +64,7 @@ class Ledger:
             self._watch.add(distorted, theirs, bool(step.ended))
         for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
             self._scored += [is_scored] * (stop - start)
+            self._times += step.times[start:stop] if is_scored else ()
         self._done += step.pairs
         if step.ended and not any(self._scored):
             self._encode.error = self.sources[step.ended[0]].error(NO_FRAMES)
@@ -87,7 +92,20 @@ class Ledger:
             )
             said += notes.on_pictures(self._plan, self._watch, job)
         said += notes.on_unused_options(sources, job)
-        return Account(self._scored, said, self._bit_depth, self._coding(sources["distorted"], is_complete))
+        facts = self._coding(sources["distorted"], is_complete) | self._places()
+        return Account(
+            self._scored, said, self._bit_depth, facts | {"_size": self._plan.framing.distorted.result}
+        )
+
+    def _places(self) -> dict[str, Any]:
+        """Where the scored frames are in their files."""
+        own, theirs = (
+            list(itertools.compress(self._selection.numbers(side)[: self._done], self._scored))
+            for side in self._plan.pairing[:2]
+        )
+        found = map(self.sources["distorted"].time_of, own, self._times)
+        times = [None if time is None else round(time, 6) for time in found]
+        return dict(zip(PLACES, (own, theirs if "reference" in self.sources else None, times), strict=True))
 
     def _coding(self, source: Source, is_complete: bool) -> dict[str, Any]:
         """A look at a few frames of a large file is not worth reading all of it."""

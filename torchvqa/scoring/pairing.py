@@ -127,7 +127,9 @@ class PairReader:
         ended = tuple(role for role, side in decoded.items() if side.is_last and side.video.frames == count)
         small = (encoded.thumbnails[:count], theirs.thumbnails[:count]) if theirs else None
         conversion = conversion_of(*videos) if theirs and not at else None
-        observe(encode, at, Step(count, small, ended, conversion), list(decoded.values()))
+        observe(
+            encode, at, Step(count, small, ended, conversion, encoded.times[:count]), list(decoded.values())
+        )
         if encode.error:
             return
         sides = encoded.side | (

@@ -120,6 +120,6 @@ def _own_values(encode: Encode, part: Part, course: Course, span: Span) -> list[
 def _fingerprint(sides: list[Decoded]) -> Fingerprint:
     planes = [[np.ascontiguousarray(plane[0, 0]) for plane in side.video.stored.planes] for side in sides]
     return [
-        (side.time, [zlib.crc32(plane.data) for plane in firsts])
+        (side.times[0], [zlib.crc32(plane.data) for plane in firsts])
         for side, firsts in zip(sides, planes, strict=True)
     ]

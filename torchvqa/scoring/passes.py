@@ -37,12 +37,12 @@ class Encode(Comparison):
 
 
 class Account(NamedTuple):
-    """What a report says beside the scores. `coding` holds the fields on how the file was coded."""
+    """What a report says beside the scores. `facts` holds its fields on the file and its frames."""
 
     scored: list[bool]  # for each pair that was read; the others are context
     notes: list[Note]
     bit_depth: int  # at which it was compared
-    coding: dict[str, Any]
+    facts: dict[str, Any]
 
 
 FramePair = Segment[Encode, FileFrames]

@@ -50,7 +50,7 @@ def report(measured: Measured, job: Job) -> Outcomes:
         return
     pooled = pool(measured)
     for clip, encode in enumerate(measured.encodes):
-        scored, notes, bit_depth, coding = measured.accounts[encode]
+        scored, notes, bit_depth, facts = measured.accounts[encode]
         notes = relevant(notes + measured.whole.assumptions() + measured.notes, job.metrics.values())
         metrics = {
             label: MetricReport.of(result, metric.settings, clip)
@@ -58,5 +58,5 @@ def report(measured: Measured, job: Job) -> Outcomes:
         }
         yield (
             encode.index,
-            Report(encode.name, encode.reference, sum(scored), notes, metrics, bit_depth, **coding),
+            Report(encode.name, encode.reference, sum(scored), notes, metrics, bit_depth, **facts),
         )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from torchvqa.core.errors import TorchVQAError
@@ -13,6 +13,7 @@ from torchvqa.core.result import Result
 from torchvqa.metrics.specs import label_meant
 
 CODING = ("bit_rate", "codec", "width", "height")
+PLACES = ("frame_numbers", "reference_frame_numbers", "times")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Report(Mapping[str, MetricReport]):
 
     Attributes:
         bit_rate: of the distorted file's video packets, in bits a second; None for raw video and stills.
-        codec, width, height: of the distorted file, before it was scaled or cropped to the reference.
+        codec, width, height: of the distorted file, before it was filtered, scaled or cropped.
+        frame_numbers, reference_frame_numbers: of each scored frame in its file, from 0 and after any filter.
+        times: of those distorted frames, in seconds from the file's start; None where it has no frame rate.
     """
 
     distorted: str
@@ -52,6 +55,10 @@ class Report(Mapping[str, MetricReport]):
     codec: str | None = None
     width: int | None = None
     height: int | None = None
+    frame_numbers: Sequence[int] = field(default=(), repr=False)
+    reference_frame_numbers: Sequence[int] | None = field(default=None, repr=False)
+    times: Sequence[float | None] = field(default=(), repr=False)
+    _size: tuple[int, int] = field(default=(0, 0), repr=False)  # (width, height) as it was compared
 
     def __getitem__(self, name: str) -> MetricReport:
         settings = {label: metric.settings for label, metric in self.metrics.items()}
@@ -69,6 +76,7 @@ class Report(Mapping[str, MetricReport]):
             {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING)}
             | for_json(self.notes)
             | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
+            | {name: getattr(self, name) for name in PLACES}
         )
 
 
