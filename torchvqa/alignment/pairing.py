@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from torchvqa.alignment.gaps import Coverage, coverage_of
 from torchvqa.alignment.matching import Numbers
 from torchvqa.alignment.searching import Match
 from torchvqa.core.clip import DEFAULT_FPS
@@ -26,6 +27,7 @@ class Pairing(NamedTuple):
     distorted: Sequence[int]
     reference: Sequence[int]
     notes: list[Note]
+    coverage: Coverage = Coverage()
 
 
 def by_offset(offset: int) -> Pairing:
@@ -54,19 +56,23 @@ def by_content(match: Match, length: int) -> Pairing:
     )
     sentence = f"aligned by content: {changes}; scored the {len(kept)} frames that both have"
     said = remark("frames-aligned", sentence)
-    return Pairing(kept.tolist(), numbers[kept].tolist(), [said, *notes])
+    return Pairing(
+        kept.tolist(), numbers[kept].tolist(), [said, *notes], coverage_of(numbers, kept, match.ratio, length)
+    )
 
 
 def by_time(distorted: Source, reference: Source) -> Pairing:
     """Each reference frame with the distorted frame that is on screen then. Both start at their first."""
     shown, wanted = _times(distorted), _times(reference)
     slack = 0.45 * min(_step(shown), _step(wanted))  # clocks are rounded
-    wanted = wanted[wanted + slack < shown[-1] + _step(shown)]
+    length, wanted = len(wanted), wanted[wanted + slack < shown[-1] + _step(shown)]
     numbers = np.searchsorted(shown, wanted + slack, "right") - 1
     repeated, unused = len(numbers) - len(set(numbers)), len(shown) - len(set(numbers))
     sentence = f"paired frames by time stamps: {repeated} distorted frame(s) repeated, {unused} left out"
     said = remark("frames-aligned", sentence)
-    return Pairing(numbers.tolist(), range(len(numbers)), [said])
+    after = length - len(wanted)
+    is_cut = after * _step(wanted) > _step(shown) - slack  # a lower rate may end a little sooner
+    return Pairing(numbers.tolist(), range(len(numbers)), [said], Coverage(after=after * is_cut))
 
 
 def _times(source: Source) -> NDArray[np.float64]:

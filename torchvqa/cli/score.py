@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from torchvqa.cli import arguments, formats
-from torchvqa.cli.gates import Gate, parse_gates
+from torchvqa.cli.gates import misses, parse_gates
 from torchvqa.cli.libvmaf import as_libvmaf, as_libvmaf_xml, libvmaf_twins
 from torchvqa.cli.output import check_outputs, holds_something, warn_of_plain_table, write_output
 from torchvqa.cli.process import start_torch
@@ -110,9 +110,7 @@ def score(
     check_outputs([output, page], model_files(metrics))
     if predictor:
         predictor.bind(metrics)
-    gates = parse_gates("under", fail_under or [], list(metrics)) + parse_gates(
-        "over", fail_over or [], list(metrics)
-    )
+    gates = parse_gates("under", fail_under or [], metrics) + parse_gates("over", fail_over or [], metrics)
     twins = libvmaf_twins(metrics) if is_log else {}
     job = Job.of(metrics | twins, settings, len(distorted))
 
@@ -152,7 +150,9 @@ def score(
         from torchvqa.report.scores import score_page
 
         written &= write_output(score_page(outcomes, job), page, or_stdout=False)
-    missed = _report_gates(reports, gates)
+    missed = [f"{report.distorted}: {cause}" for report in reports for cause in misses(report, gates)]
+    for miss in missed:
+        complain("failed", miss)
     raise typer.Exit(
         status or (Exit.UNSCORED if errors or not written else Exit.GATE_MISSED if missed else Exit.DONE)
     )
@@ -179,13 +179,3 @@ def _print_notes(reports: list[Report]) -> None:
     for note in dict.fromkeys(note for report in reports for note in report.notes):
         names = [report.distorted for report in reports if note in report.notes]
         complain_of(note, "" if len(names) == len(reports) else ", ".join(names))
-
-
-def _report_gates(reports: list[Report], gates: list[Gate]) -> bool:
-    missed = [
-        (report, gate) for report in reports for gate in gates if not gate.passes(report[gate.label].score)
-    ]
-    for report, gate in missed:
-        found = formats.format_score(report[gate.label].score)
-        complain("failed", f"{report.distorted}: {gate.label} is {found}, {gate.side} {gate.limit:g}")
-    return bool(missed)

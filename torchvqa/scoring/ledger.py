@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torchvqa.alignment.gaps import Holds
 from torchvqa.alignment.matching import rate_ratios
 from torchvqa.alignment.thumbnails import Thumbnails
 from torchvqa.alignment.watching import Watch
@@ -45,6 +46,7 @@ class Ledger:
         self._job, self._done, self._scored, self._watch = course.selection.job, 0, list[bool](), None
         self._bit_depth, self._notes = 8, course.notes[encode.index]
         self._times: list[float | None] = []
+        self._holds = Holds(rate_ratios(source.fps, reference.fps if reference else None)[-1])
         self.account: Account | None = None
         if reference and self._job.only is None and not course.idle_reference:
             align, ranges = self._job.options["align"], self._plan.ranges
@@ -61,6 +63,7 @@ class Ledger:
             distorted, theirs = (
                 small if len(fresh) == len(small) else small[fresh] for small in step.thumbnails
             )
+            self._holds.add(fresh, step.thumbnails[1])
             self._watch.add(distorted, theirs, bool(step.ended))
         for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
             self._scored += [is_scored] * (stop - start)
@@ -90,6 +93,7 @@ class Ledger:
             said += notes.on_timing(
                 sources["distorted"], sources["reference"], self._watch, longer, common, job
             )
+            said += notes.on_gaps(self._plan.pairing.coverage, self._holds.count, is_complete, job)
             said += notes.on_pictures(self._plan, self._watch, job)
         said += notes.on_unused_options(sources, job)
         facts = self._coding(sources["distorted"], is_complete) | self._places()

@@ -1,7 +1,9 @@
 """What a report says of how its frames were paired, and of options that had no effect."""
 
+import math
 from collections.abc import Iterator
 
+from torchvqa.alignment.gaps import Coverage
 from torchvqa.alignment.watching import Watch
 from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.core.notes import Note, extended, remark, warning
@@ -62,7 +64,7 @@ def on_timing(
         which = f"the {longer} video is longer" + f" ({length} frames)" * (length > frames)
         advice = f"; if one starts later, use {search}" * (can_search and not is_in_step)
         said = f"the lengths differ: {which}; scored the {frames} frames in common{advice}"
-        yield warning("lengths-differ", said)
+        yield warning("frames-missing", said) if longer == "reference" else warning("lengths-differ", said)
     if watch and watch.changes:
         by_hand = f"; use --offset {offset + watch.offset}" if watch.offset else ""
         yield warning(
@@ -74,6 +76,21 @@ def on_timing(
         advice = f", or look for the place with {search}" * can_search
         said = f"the videos do not show the same content at the same time; check the pair{advice}"
         yield warning("content-differs", said)
+
+
+def on_gaps(coverage: Coverage, held: int, is_complete: bool, job: Job) -> Iterator[Note]:
+    """Within the part that was asked for. In `held` pairs, a frame stayed on screen as the reference moved."""
+    start, frames = job.options["start"], job.options["frames"]
+    gaps = [gap for gap in coverage.gaps if start < gap.pair < start + (frames or math.inf)]
+    counts = {"drops": sum(gap.dropped for gap in gaps), "repeats": sum(gap.repeated for gap in gaps)}
+    if faults := " and ".join(f"{verb} {count}" for verb, count in counts.items() if count):
+        said = f"the distorted video {faults} frame(s); they were left out, so the scores hide a freeze or a jump"
+        yield warning("frames-missing", said)
+    if held:
+        yield warning("frames-missing", f"the distorted video is frozen for {held} frame(s) of the reference")
+    ends = {"first": 0 if start or frames else coverage.before, "last": 0 if is_complete else coverage.after}
+    if lacking := " and ".join(f"{end} {count}" for end, count in ends.items() if count):
+        yield remark("reference-in-part", f"the distorted video lacks the reference's {lacking} frame(s)")
 
 
 def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
