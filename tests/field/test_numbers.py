@@ -48,7 +48,7 @@ def test_frame_numbers_in_libvmafs_log_are_the_files_with_start(tmp_path, capsys
 
 
 def test_frame_numbers_in_csv_are_the_files_with_alignment(tmp_path, capsys):
-    """The encode lacks the source's first 7 frames and its 20th. The worst frame is its 32, the source's 40."""
+    """The encode lacks the source's first 7 frames and its 20th. The worst is its 32, the source's 40."""
     scene = _scene(50, speed=3)
     noisy = (
         (scene[40] + np.random.default_rng(0).normal(0, 12, scene[40].shape)).clip(0, 255).astype(np.uint8)
@@ -69,7 +69,7 @@ def test_an_output_is_what_its_suffix_says_or_is_refused(tmp_path, capsys, name)
     encode, source, _ = pair(tmp_path, 3)
     status, _, _ = command(capsys, "score", encode, "-r", source, "-m", "psnr", "-o", tmp_path / name)
     if status:
-        assert status == 2 and not (tmp_path / name).exists()
+        assert (status, (tmp_path / name).exists()) == (2, False)
     elif Path(name).suffix == ".xml":
         ElementTree.parse(tmp_path / name)
     else:

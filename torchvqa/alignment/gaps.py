@@ -45,7 +45,7 @@ def coverage_of(numbers: Numbers, kept: Numbers, ratio: Fraction, length: int) -
 
 
 class Holds:
-    """Counts the pairs in which a frame stays on screen longer than its rate explains, as the reference moves."""
+    """Counts the pairs in which a frame stays longer than its rate explains, while the reference moves."""
 
     def __init__(self, ratio: Fraction) -> None:
         self.count, self._usual, self._held = 0, math.ceil(ratio), 0

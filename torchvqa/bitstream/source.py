@@ -31,7 +31,7 @@ _NEEDED = "lost macroblocks and motion vectors (for wmber, or a bitstream search
 class H264Source(Source):
     """Decodes as far as the stream goes, and repeats a frame for each that is lost."""
 
-    codec = "h264"
+    codec, is_predicted = "h264", True
 
     def __init__(self, path: PathLike, reading: Reading = AS_TAGGED, tracking: Tracking = AS_SHOWN) -> None:
         super().__init__(path)

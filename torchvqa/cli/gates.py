@@ -59,4 +59,4 @@ def misses(report: Report, gates: Sequence[Gate]) -> Iterator[str]:
         if not gate.passes(score := report[gate.label].score):
             yield f"{gate.label} is {format_score(score)}, {gate.side} {gate.limit:g}"
     if gates and any(note.code in _OF_MISSING_FRAMES for note in report.notes):
-        yield "frames are missing, frozen or out of step; if you mean a part, choose it with --start and --frames"
+        yield "frames are missing, frozen or out of step; choose a part with --start and --frames"

@@ -10,6 +10,7 @@ from torchvqa.core.errors import MediaError
 from torchvqa.media.clock import Clock, stated_rate
 from torchvqa.media.container import choose_stream, open_container
 from torchvqa.media.reading import Reading
+from torchvqa.media.seeking import is_frame
 
 _JOIN = 1.0  # seconds; a longer gap in a transport stream is no time that was shown
 
@@ -56,6 +57,16 @@ class PacketCount:
         stamped = sum(last - first + 1 / fps for first, last in self._runs) if self._has_stamps else seconds
         # Stamps are rounded, so they count only where the frame rate varies.
         return 8 * self._bytes / (stamped if abs(stamped - seconds) > 0.5 / fps else seconds)
+
+
+def read_frame_sizes(name: str, reading: Reading) -> list[int]:
+    """Each frame's bytes, in the order in which they are shown. Empty where the stamps do not give that."""
+    with suppress(MediaError, av.FFmpegError), closing(open_container(name)) as container:
+        packets = container.demux(choose_stream(container, name, [], reading))
+        stamped = [(packet.pts, packet.size) for packet in packets if is_frame(packet)]
+        if len({stamp for stamp, _ in stamped} - {None}) == len(stamped):
+            return [size for _, size in sorted(stamped)]
+    return []
 
 
 def read_bit_rate(name: str, reading: Reading, fps: float | None) -> float | None:

@@ -16,7 +16,7 @@ from torchvqa.core.errors import MediaError
 from torchvqa.core.notes import remark
 from torchvqa.media.ahead import index_found
 from torchvqa.media.aperture import container_margins
-from torchvqa.media.bit_rate import PacketCount, read_bit_rate
+from torchvqa.media.bit_rate import PacketCount, read_bit_rate, read_frame_sizes
 from torchvqa.media.clock import Clock, stated_rate
 from torchvqa.media.container import check_file, choose_stream, is_still, open_container
 from torchvqa.media.decoding import DamageError, Decoder, from_key
@@ -31,6 +31,7 @@ from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
 _LEAST_JUMP = 16  # fewer frames are decoded in the time that opening the file again takes
 _USUAL_LEAD = 8  # the most pictures that encoders code after a key frame and show before it
+_LOSSLESS = ("ffv1", "png", "apng", "qtrle")
 _Y4M_MARKER, _Y4M_HEADER = b"FRAME\n", 1024
 _PIPE_ADVICE = (
     "a pipe must hold Y4M, as from `ffmpeg -i FILE -f yuv4mpegpipe -`; MPEG-TS; or raw YUV, with --size"
@@ -57,6 +58,9 @@ class FileSource(Source):
             if not self._pipe and is_cut_short(self._path, self._stream):
                 raise self.error("is truncated: it ends before the data that its header describes")
             self.is_raw, self.codec = self._raw is not None, self._stream.codec_context.codec.canonical_name
+            self.is_predicted = (
+                not self._stream.codec_context.codec.intra_only and self.codec not in _LOSSLESS
+            )
             if self._raw:
                 self.fps, self.notes = self._raw.fps, self._raw.notes + self.notes
             else:
@@ -93,6 +97,10 @@ class FileSource(Source):
         if self._count.is_whole or self._pipe:
             return self._count.bit_rate(self._coded_fps)
         return read_bit_rate(self.name, self._reading, self._coded_fps)
+
+    def frame_sizes(self) -> list[int]:
+        is_plain = self.has_time_stamps and not (self._pipe or self._chain)
+        return read_frame_sizes(self.name, self._reading) if is_plain else []
 
     def decode_on(self, device: torch.device) -> None:
         with torch.cuda.device(device if device.type == "cuda" else -1):

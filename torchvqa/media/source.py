@@ -58,6 +58,7 @@ class Source:
 
     Attributes:
         pictures: the frames, from number `position` on.
+        is_predicted: its codec makes frames from others, and so spends more on some.
         gives_surfaces: the GPU decodes them.
         layout, width, height: of the first frame, as it is shown.
         own_size, own_depth: its (width, height) and bits before any filter.
@@ -76,7 +77,7 @@ class Source:
     index: Index | None = None
     stored: Stored | None = None
     codec, clock, enlargement = "", Clock(), (1.0, 1.0)
-    is_raw = gives_surfaces = has_time_stamps = stops_at_damage = False
+    is_raw = is_predicted = gives_surfaces = has_time_stamps = stops_at_damage = False
 
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path)
@@ -108,6 +109,10 @@ class Source:
     def bit_rate(self) -> float | None:
         """Of the whole video stream, in bits a second. None for stills and for raw video."""
         return None
+
+    def frame_sizes(self) -> list[int]:
+        """The bytes that each frame was coded in, or nothing if they are not known."""
+        return []
 
     def time_of(self, number: int, stamped: float | None) -> float | None:
         """A picture's time from the file's start, by its number and its own `time`. A still has none."""

@@ -16,6 +16,7 @@ from torchvqa.scoring.course import Course
 from torchvqa.scoring.passes import Account, Encode
 from torchvqa.scoring.planning import NO_FRAMES
 from torchvqa.scoring.report import CODING, PLACES
+from torchvqa.scoring.sampling import on_sample
 
 _MOST_BYTES_FOR_A_RATE = 200_000_000
 
@@ -96,10 +97,13 @@ class Ledger:
             said += notes.on_gaps(self._plan.pairing.coverage, self._holds.count, is_complete, job)
             said += notes.on_pictures(self._plan, self._watch, job)
         said += notes.on_unused_options(sources, job)
-        facts = self._coding(sources["distorted"], is_complete) | self._places()
-        return Account(
-            self._scored, said, self._bit_depth, facts | {"_size": self._plan.framing.distorted.result}
+        source, places, may_read = sources["distorted"], self._places(), self._may_read_again(is_complete)
+        said += on_sample(source, places["frame_numbers"], job.options["every"], may_read)
+        coding = source.bit_rate() if may_read else None, source.codec or None, *source.own_size
+        facts = (
+            dict(zip(CODING, coding, strict=True)) | places | {"_size": self._plan.framing.distorted.result}
         )
+        return Account(self._scored, said, self._bit_depth, facts)
 
     def _places(self) -> dict[str, Any]:
         """Where the scored frames are in their files."""
@@ -111,10 +115,10 @@ class Ledger:
         times = [None if time is None else round(time, 6) for time in found]
         return dict(zip(PLACES, (own, theirs if "reference" in self.sources else None, times), strict=True))
 
-    def _coding(self, source: Source, is_complete: bool) -> dict[str, Any]:
+    def _may_read_again(self, is_complete: bool) -> bool:
         """A look at a few frames of a large file is not worth reading all of it."""
+        source = self.sources["distorted"]
         path, last = Path(source.name), self._plan.pairing.distorted[self._selection.first + self._done - 1]
         is_a_look = is_complete and last + 1 != source.expected_frames
         is_dear = is_a_look and path.is_file() and path.stat().st_size >= _MOST_BYTES_FOR_A_RATE
-        rate = None if is_dear or self._job.only is not None else source.bit_rate()
-        return dict(zip(CODING, (rate, source.codec or None, *source.own_size), strict=True))
+        return not is_dear and self._job.only is None

@@ -79,12 +79,12 @@ def on_timing(
 
 
 def on_gaps(coverage: Coverage, held: int, is_complete: bool, job: Job) -> Iterator[Note]:
-    """Within the part that was asked for. In `held` pairs, a frame stayed on screen as the reference moved."""
+    """Within the part that was asked for. In `held` pairs, a frame stayed while the reference moved."""
     start, frames = job.options["start"], job.options["frames"]
     gaps = [gap for gap in coverage.gaps if start < gap.pair < start + (frames or math.inf)]
     counts = {"drops": sum(gap.dropped for gap in gaps), "repeats": sum(gap.repeated for gap in gaps)}
     if faults := " and ".join(f"{verb} {count}" for verb, count in counts.items() if count):
-        said = f"the distorted video {faults} frame(s); they were left out, so the scores hide a freeze or a jump"
+        said = f"the distorted video {faults} frame(s); the scores leave out that freeze or jump"
         yield warning("frames-missing", said)
     if held:
         yield warning("frames-missing", f"the distorted video is frozen for {held} frame(s) of the reference")
