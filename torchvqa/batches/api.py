@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from torchvqa.batches import workers
-from torchvqa.batches.manifest import Pair, match_folders, read_manifest
+from torchvqa.batches.folders import match_folders
+from torchvqa.batches.manifest import Pair, read_manifest
 from torchvqa.batches.results_file import ResultsFile
 from torchvqa.batches.resume import Task, make_tasks, remaining
 from torchvqa.batches.team import cluster

@@ -1,18 +1,15 @@
-"""The pairs of a batch: from a table, or from two folders."""
+"""The pairs of a batch, from a table."""
 
-import os
 import re
-import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from torchvqa.batches.paths import relative_path
-from torchvqa.core.errors import InputError, OptionError
-from torchvqa.core.notes import Note, remark
+from torchvqa.batches.paths import Finder, exists
+from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.raw import RawOptions
-from torchvqa.media.sequence import IMAGE_SUFFIXES, natural_order
 from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.scoring.options import OPTIONS, changing_scores
 from torchvqa.tables.numbers import width_and_height
@@ -29,9 +26,7 @@ DISTORTED = (
     "encode",
 )
 REFERENCE = ("reference", "ref", "reference_path", "reference_file", "ref_path", "source")
-_CONTAINERS = ".mp4 .mkv .mov .webm .avi .y4m .ts .m2ts .mts .m4v .mpg .mpeg .mxf .flv .ivf .nut .gif .avif"
-_BARE_STREAMS = (".264", ".h264", ".265", ".hevc", ".obu")
-_MEDIA_SUFFIXES = (*_CONTAINERS.split(), *_BARE_STREAMS, *RAW_SUFFIXES, *IMAGE_SUFFIXES)
+_NONE = ("", "-", "–", "—")
 
 
 @dataclass(frozen=True)
@@ -68,22 +63,26 @@ def read_manifest(
 ) -> tuple[list[Pair], Table]:
     """The pair of each row. The header has a `distorted` column, and one of `also` if any is given."""
     folder = root or path.parent
+    finder = Finder(folder)
 
     def is_header(keys: Collection[str]) -> bool:
         return any(key in DISTORTED for key in keys) and (not also or any(key in also for key in keys))
 
     def files_found(table: Table) -> int:
         keys = [key for key in (table.find(*DISTORTED), table.find(*REFERENCE)) if key]
-        return sum(_exists(_located(folder, row[key])[0]) for row in table.rows for key in keys)
+        return sum(exists(finder.located(row[key])[0]) for row in table.rows for key in keys)
 
     wanted = "a column named distorted" + (f", and {' or '.join(also)}" if also else "")
     table = read_table(path, is_header, wanted, files_found)
     first, second = table.find(*DISTORTED) or "", table.find(*REFERENCE)
     _drop_footers(table, first, second, folder)
+    table.notes += _on_columns(table)
     pairs = []
     for index, row in enumerate(table.rows):
-        distorted, name = _located(folder, row[first])
-        reference, reference_name = _located(folder, row[second]) if second and row[second] else (None, None)
+        distorted, name = finder.located(row[first])
+        reference, reference_name = (
+            finder.located(row[second]) if second and row[second] not in _NONE else (None, None)
+        )
         others = {table.labels[key]: cell for key, cell in row.items() if key not in (first, second)}
         try:
             raw, chosen = _raw(row, name, reference_name), _options(row)
@@ -98,33 +97,13 @@ def _drop_footers(table: Table, first: str, second: str | None, folder: Path) ->
     while len(table.rows) > 1:
         cells = [table.rows[-1][key] for key in (first, second) if key]
         if any(
-            re.search(r"\w\.[A-Za-z2]\w{1,3}$|[/\\]\w+$", cell) or (cell and _exists(folder / cell))
+            re.search(r"\w\.[A-Za-z2]\w{1,3}$|[/\\]\w+$", cell) or (cell and exists(folder / cell))
             for cell in cells
         ):
             return
         table.rows.pop()
         said = f"{table.path}, line {table.lines.pop()}: names no file, and was left out"
         table.notes.append(remark("footer-left-out", said))
-
-
-def _exists(path: str | Path) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (`Path.exists` raises on a name that is too long)
-
-
-def _located(folder: Path, cell: str) -> tuple[str, str]:
-    """The path and the name. Windows writes backslashes, macOS decomposes accents, and both ignore case."""
-    if not cell:
-        return "", ""
-    plain = cell.replace("\\", "/").removeprefix("'")
-    for name in (cell, plain, *[unicodedata.normalize(form, plain) for form in ("NFC", "NFD")]):
-        if _exists(path := folder / os.path.expanduser(name)):  # noqa: PTH111 (it must not raise)
-            return str(path), name
-    path = folder
-    for part in Path(plain).parts:
-        entries = path.glob("*") if _exists(path) and not _exists(path / part) else ()
-        matches = [entry.name for entry in entries if entry.name.casefold() == part.casefold()]
-        path /= matches[0] if len(matches) == 1 else part
-    return (str(path), relative_path(path, folder)) if _exists(path) else (str(folder / cell), cell)
 
 
 def _raw(row: dict[str, str], *names: str | None) -> RawOptions:
@@ -142,35 +121,15 @@ def _options(row: dict[str, str]) -> dict[str, Any]:
     return {name: OPTIONS[name].from_cell(name, cell) for name, cell in cells.items()}
 
 
-def match_folders(distorted: Path, reference: Path | None) -> tuple[list[Pair], list[Note]]:
-    """Each file under `distorted` with the reference of its name, whatever the suffix; and notes.
-
-    Failing that, `clip_crf30.mp4` takes `clip.y4m`. A file with no single match has no reference.
-    """
-    files, references = _media_files(distorted), _media_files(reference) if reference else []
-    named: dict[str, list[Path]] = {}
-    for file in references:
-        for key in dict.fromkeys([str(file), str(file.with_suffix("")), file.stem]):
-            named.setdefault(key.casefold(), []).append(file)
-    pairs, unused = [], set(references)
-    for file in files:
-        prefixes = [file.stem[: cut.start()] for cut in re.finditer(r"[-_. ]", file.stem)][::-1]
-        keys = [str(file), str(file.with_suffix("")), file.stem, *prefixes]
-        found = next((named[key.casefold()] for key in keys if key.casefold() in named), [])
-        match = str(reference / found[0]) if reference and len(found) == 1 else None
-        unused -= set(found)
-        pairs.append(Pair(str(distorted / file), match, (str(distorted / file), match)))
-    return pairs, [
-        remark("references-unused", f"{len(unused)} reference(s) match no distorted file, as {min(unused)}")
-    ] if unused else []
-
-
-def _media_files(folder: Path) -> list[Path]:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: is not a folder")
-    files = [file.relative_to(folder) for file in folder.rglob("*") if file.suffix.lower() in _MEDIA_SUFFIXES]
-    if not files:
-        raise InputError(f"{folder}: holds no video or image")
-    return sorted(
-        (file for file in files if not any(part.startswith(".") for part in file.parts)), key=natural_order
-    )
+def _on_columns(table: Table) -> Iterator[Note]:
+    """Those that look like options, and set none."""
+    for key, label in table.labels.items():
+        name = key.removeprefix("option_")
+        if not any(row[key] for row in table.rows) or key in ("size", "pix_fmt", "fps"):
+            continue
+        if name != key and name not in OPTIONS:
+            yield warning("column-not-an-option", f"{table.path}: the column {label} names no option")
+        elif name == key and name in OPTIONS and OPTIONS[name].changes_scores:
+            way = f"name it option_{name}" if OPTIONS[name].has_column else "give it for the whole batch"
+            said = f"{table.path}: the column {label} is kept as your data; to make it an option, {way}"
+            yield warning("column-not-an-option", said)

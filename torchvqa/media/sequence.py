@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from torchvqa.core.notes import remark
+from torchvqa.core.notes import Note, remark
 from torchvqa.media.file_source import FileSource
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import Entries, PathLike, Picture, Source
+from torchvqa.media.suffixes import COMMON_IMAGES, IMAGE_SUFFIXES
 
-IMAGE_SUFFIXES: tuple[str, ...] = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
-IMAGE_SUFFIXES += (".ppm", ".pgm", ".jp2", ".dpx", ".tga")
+_MOST_KINDS = 20
 _NUMBER_FIELD = re.compile(r"%\d*d")
 
 
@@ -29,6 +29,9 @@ def frame_files(name: str) -> list[Path] | None:
     try:
         if name and path.is_dir():
             files = [file for file in path.iterdir() if file.suffix.lower() in IMAGE_SUFFIXES]
+            files = [
+                file for file in files if file.suffix.lower() in COMMON_IMAGES and file.name[0] != "."
+            ] or files
         elif path.exists() or path.suffix.lower() not in IMAGE_SUFFIXES:
             return None
         elif _NUMBER_FIELD.search(path.name):
@@ -41,6 +44,14 @@ def frame_files(name: str) -> list[Path] | None:
     except (OSError, ValueError):
         return None
     return sorted((file for file in files if not file.name.startswith(".")), key=natural_order)
+
+
+def passed_over(files: list[Path]) -> list[Note]:
+    """A note that names a file of each suffix, if there are any."""
+    ordered = sorted(files, key=natural_order, reverse=True)
+    kinds = sorted(map(str, {file.suffix.lower(): file for file in ordered}.values()))
+    listed = ", ".join(kinds[:_MOST_KINDS]) + " and more" * (len(kinds) > _MOST_KINDS)
+    return [remark("files-passed-over", f"passed over {len(files)} other file(s), as {listed}")] * bool(files)
 
 
 class SequenceSource(Source):
@@ -57,6 +68,9 @@ class SequenceSource(Source):
         self.fps, self.expected_frames = raw.fps, len(files)
         said = f"took {len(files)} stills as frames, from {files[0].name} to {files[-1].name}"
         self.note(remark("stills-as-frames", said))
+        if Path(path).is_dir():
+            others = set(Path(path).iterdir()) - set(files)
+            self.notes += passed_over([file for file in others if file.name[0] != "." and file.is_file()])
         numbers = [int(found[-1]) for file in files if (found := re.findall(r"\d+", file.stem))]
         if len(numbers) == len(files) and numbers[-1] - numbers[0] != len(files) - 1:
             self.note(remark("stills-numbering", "the stills' numbers have gaps or repeats"))
