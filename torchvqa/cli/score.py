@@ -130,6 +130,8 @@ def score(
                 found[index] = (
                     predictor.add_to(outcome) if predictor and isinstance(outcome, Report) else outcome
                 )
+                if sink:
+                    sink.finish(distorted[index], outcome if isinstance(outcome, Report) else None)
     except KeyboardInterrupt:
         complain("error", f"interrupted with {len(found)} of {len(distorted)} files done")
         status = Exit.INTERRUPTED
@@ -176,6 +178,9 @@ def _render(
 
 def _print_notes(reports: list[Report]) -> None:
     """Each note once; with its file's name unless it holds for all."""
-    for note in dict.fromkeys(note for report in reports for note in report.notes):
-        names = [report.distorted for report in reports if note in report.notes]
+    files: dict[str, list[str]] = {}
+    for report in reports:
+        for note in dict.fromkeys(report.notes):
+            files.setdefault(note, []).append(report.distorted)
+    for note, names in files.items():
         complain_of(note, "" if len(names) == len(reports) else ", ".join(names))
