@@ -11,7 +11,7 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.evaluation.items import Folder, Item
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.suffixes import RAW_SUFFIXES
-from torchvqa.tables.reader import read_bytes, unicode_text
+from torchvqa.tables.text import read_bytes, unicode_text
 
 _LONGEST_TEXT = 4096
 

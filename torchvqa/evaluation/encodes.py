@@ -89,13 +89,13 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
         chosen = _metrics(table, columns.metrics, metrics, taken)
         scores = {spelt("metric", table.labels[key]): read_numbers(table, key) for key in chosen}
         found.metrics += [name for name in scores if name not in found.metrics]
-        name = table.find(*_NAMES)
+        name, has_sources = table.find(*_NAMES), source and any(row[source] for row in table.rows)
         for at, (row, value) in enumerate(zip(table.rows, _rates(table, rate), strict=True)):
             if math.isnan(value):
                 said = f"{path}, line {table.lines[at]}: has no rate, and was left out"
                 table.notes.append(warning("rows-left-out", said))
                 continue
-            if not encoders[at] or (source and not row[source] and any(row[source] for row in table.rows)):
+            if not encoders[at] or (source and not row[source] and has_sources):
                 raise table.error(
                     at, f"names no {'source' if encoders[at] else 'encoder'}; fill it in on every row"
                 )

@@ -8,7 +8,8 @@ from typing import Any
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.items import Folder, Item
 from torchvqa.tables.numbers import is_number, read_numbers
-from torchvqa.tables.reader import Table, read_bytes, read_table, unicode_text
+from torchvqa.tables.reader import Table, read_table
+from torchvqa.tables.text import read_bytes, unicode_text
 
 _LIVE_VIDEO = ["wireless"] * 4 + ["ip"] * 3 + ["h264"] * 4 + ["mpeg2"] * 4  # of videos 2 to 16
 _CSIQ_VIDEO = ("h264", "packet-loss", "mjpeg", "wavelet", "noise", "hevc")  # three videos each

@@ -17,7 +17,7 @@ from torchvqa.core.errors import InputError, OutputError
 from torchvqa.evaluation.arrays import plain
 from torchvqa.media.replacing import replace_text
 from torchvqa.ops.maths import constant, widest_float
-from torchvqa.tables.reader import read_bytes, unicode_text
+from torchvqa.tables.text import read_bytes, unicode_text
 
 FORMAT = 1
 # The parameters of each kind. 'similarity' has λ, then its training scores, then their opinions.

@@ -9,7 +9,8 @@ from torchvqa.batches.results_file import FORMAT
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, about, from_json, warning
 from torchvqa.scoring.report import CODING
-from torchvqa.tables.reader import Table, column_keys, read_bytes, unicode_text
+from torchvqa.tables.reader import Table, column_keys
+from torchvqa.tables.text import read_bytes, unicode_text
 
 
 def results_table(path: Path) -> tuple[Table, list[str]] | None:

@@ -15,7 +15,8 @@ from torchvqa.ops.maths import channels_last, constant, weighted_sum
 def gaussian_taps(size: int, sigma: float) -> Taps:
     """A sampled Gaussian that sums to one."""
     bell = [math.exp(-((index - (size - 1) / 2) ** 2) / (2 * sigma**2)) for index in range(size)]
-    return tuple(value / math.fsum(bell) for value in bell)
+    total = math.fsum(bell)
+    return tuple(value / total for value in bell)
 
 
 def blur(planes: Tensor, taps: Taps) -> Tensor:

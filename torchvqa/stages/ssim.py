@@ -22,6 +22,8 @@ WHOLE, STRUCTURE = 0, 1  # the two maps of `SSIMMap.compare`
 # Wang, Bovik, Sheikh and Simoncelli 2004.
 WINDOW_SIZE, SIGMA, K1, K2 = 11, 1.5, 0.01, 0.03
 
+_LARGEST_WINDOW = 1 << 16  # far beyond any frame
+
 
 class SSIMMap(Stage):
     """SSIM of each window that fits in the frame: (N, T, H − size + 1, W − size + 1), 1 where equal.
@@ -49,7 +51,7 @@ class SSIMMap(Stage):
         channels: str = "luma",
     ) -> None:
         super().__init__()
-        self.min_size = size = options.integer("window_size", window_size, 2)
+        self.min_size = size = options.integer("window_size", window_size, 2, _LARGEST_WINDOW)
         self.border = size - 1
         self.taps = (
             (1 / size,) * size if sigma is None else gaussian_taps(size, options.positive("sigma", sigma))

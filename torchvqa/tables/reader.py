@@ -1,13 +1,12 @@
 """Tables as spreadsheets and people save them: CSV or TSV in any usual dialect, JSON Lines, and xlsx."""
 
-import codecs
 import csv
 import io
 import json
 import re
 import unicodedata
 import zipfile
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,8 @@ from typing import Any
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, remark, warning
+from torchvqa.tables.text import WORKBOOK_START, read_bytes, unicode_text
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gbk", "cp949", "big5", "latin-1")
 _MOST_LISTED = 10
 _DELIMITERS = ",;\t|"
@@ -96,7 +90,7 @@ def read_table(
         InputError: the file cannot be read, or has no such row.
     """
     data = read_bytes(path)
-    if data.startswith(b"PK\3\4"):
+    if data.startswith(WORKBOOK_START):
         return _under_header(path, _sheets(path, data), is_header, wanted)
     if (text := unicode_text(data)) is not None:
         return _parse(path, text, is_header, wanted)
@@ -114,25 +108,6 @@ def read_table(
         if judge is None:
             break
     return max(readings, key=judge) if judge else readings[0]
-
-
-def read_bytes(path: Path) -> bytes:
-    """Raises `InputError`."""
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {str(error.strerror).lower()}") from None
-
-
-def unicode_text(data: bytes) -> str | None:
-    """The text, if it is in one of Unicode's encodings."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:200].count(0) * 4 > len(data[:200]):
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None
 
 
 def _parse(path: Path, text: str, is_header: IsHeader, wanted: str) -> Table:
@@ -195,7 +170,20 @@ def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, Lines]]:
         raise InputError(f"{path}: is not an xlsx workbook; save it as CSV") from None
     # CSIQ's workbook has its whole table on this sheet.
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.title != "all_by_image"):
-        yield "", [(line, [_text(cell) for cell in cells]) for line, cells in enumerate(sheet.values, 1)]
+        sheet.reset_dimensions()  # or every row is padded to the furthest cell that has a format
+        rows = enumerate(sheet.values, 1)
+        yield "", [(line, _filled(cells)) for line, cells in rows if cells.count(None) < len(cells)]
+
+
+def _filled(cells: Sequence[Any]) -> list[str]:
+    """Up to the last that holds something."""
+    left, texts = len(cells) - cells.count(None), []
+    for cell in cells:
+        if not left:
+            break
+        texts.append(_text(cell))
+        left -= cell is not None
+    return texts
 
 
 def _under_header(path: Path, readings: Any, is_header: IsHeader, wanted: str) -> Table:
