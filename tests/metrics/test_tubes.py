@@ -140,3 +140,12 @@ def test_vssim_equals_its_equations():
     weights = ((means(luma) - 40) / 10).clip(0, 1).sum((1, 2)) * ((1.2 - speed) / 0.4).clip(0, 1)
     found = torchvqa.VSSIM(fps=25)(distorted, reference, vectors=vectors)
     assert found.item() == pytest.approx(np.average(frames, weights=weights), abs=1e-5)
+
+
+@pytest.mark.parametrize("value", [1e4, 1e10, 1e14])
+def test_wqa_does_not_lose_a_diverged_patch(either_way, value):
+    target = torch.rand(1, 3, 64, 64) * 0.6 + 0.2
+    output = target + 0.03 * torch.randn(target.shape)
+    output[..., 20:22, 30:32] = value
+    right = torchvqa.WQA()(output.double(), target.double()).item()
+    assert torchvqa.WQA()(output, target).item() == pytest.approx(right, rel=0.01)

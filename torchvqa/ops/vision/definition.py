@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from torchvqa.backends.examples import TO_UNIT, Draw
-from torchvqa.backends.formulas import Several, Values, exp2, log2, maximum, root, square
+from torchvqa.backends.formulas import Several, Values, at_most, exp2, log2, maximum, root, square
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import Scale
 from torchvqa.ops.entropy.definition import ENTROPY_BLOCK
@@ -105,5 +105,6 @@ def masked_error(
     """
     first = x_slope * log2(abs(x) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
     second = y_slope * log2(abs(y) * (gain * MASKING_K2) + LEAST_COEFFICIENT)
-    elevation = exp2(maximum(first, second) * 4) * (MASKING_K1 * MASKING_K1 * MASKING_K1 * MASKING_K1) + 1
-    return square(error * gain) / root(elevation)
+    masking = exp2(at_most(maximum(first, second) * 2, 126.0)) * (MASKING_K1 * MASKING_K1)
+    # Where its square would overflow, the one beside it has long ceased to count.
+    return square(error * gain) / maximum(root(square(at_most(masking, 1e9)) + 1), masking)
