@@ -76,8 +76,10 @@ def bullets(heading: str, lines: Iterable[str], errors: Iterable[str] = ()) -> s
 
 
 def colour(index: int) -> str:
-    """Of a series."""
-    return COLOURS[index % len(COLOURS)]
+    """Of a series. Past the chosen ones, each hue lies a golden angle from the last."""
+    if index < len(COLOURS):
+        return COLOURS[index]
+    return f"hsl({(index * 137.508 + 60) % 360:.1f} 75% {(33, 62, 47)[index % 3]}%)"
 
 
 def key(names: Sequence[str]) -> str:
