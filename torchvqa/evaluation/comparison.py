@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import torchvqa.evaluation.likeness as likeness
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, for_json, remark, warning
@@ -145,6 +146,9 @@ def _against_anchor(result: EncoderComparison, place: Place) -> Difference:
     doubts = [
         f"the curve of {place.encoder} {doubt}" for place in places for doubt in result.curves[place].doubts
     ]
+    doubts += likeness.differences(
+        (encode.traits for side in places for encode in result.encodes[side]), place.metric
+    )
     (rate, of_rate), (quality, of_quality) = difference(anchor, curve, True), difference(anchor, curve, False)
     return Difference(*place, rate, quality, doubts + of_rate + of_quality)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.notes import Note, remark, warning
+from torchvqa.evaluation.likeness import FRAME_COUNTS, Traits
 from torchvqa.evaluation.results_table import results_table
 from torchvqa.evaluation.score_table import drop_summaries
 from torchvqa.tables.numbers import is_number, read_numbers, width_and_height
@@ -40,6 +41,7 @@ class Encode(NamedTuple):
     resolution: str
     rate: float
     scores: dict[str, float]
+    traits: Traits
 
 
 class Columns(NamedTuple):
@@ -74,9 +76,13 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
 
     stems = [path.stem for path in paths]
     for path in paths:
-        table, metrics = results_table(path) or (_table(path, columns), None)
+        table, metrics, traits = results_table(path) or (_table(path, columns), None, None)
         rate = _rate_column(table, columns.rate)
-        drop_summaries(table, rate)
+        if traits is None:
+            drop_summaries(table, rate)
+            traits = [
+                {(None, FRAME_COUNTS): row["frames"]} if row.get("frames") else {} for row in table.rows
+            ]
         if found.rate_name and column_key(found.rate_name) != rate:
             raise InputError(
                 f"{path}: has its rates under {table.labels[rate]!r}, and {paths[0]} under "
@@ -88,6 +94,7 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
         taken = {rate, source, column_key(columns.encoder or "")}
         chosen = _metrics(table, columns.metrics, metrics, taken)
         scores = {spelt("metric", table.labels[key]): read_numbers(table, key) for key in chosen}
+        names = {key: spelt("metric", table.labels[key]) for key in chosen}
         found.metrics += [name for name in scores if name not in found.metrics]
         name, has_sources = table.find(*_NAMES), source and any(row[source] for row in table.rows)
         for at, (row, value) in enumerate(zip(table.rows, _rates(table, rate), strict=True)):
@@ -101,8 +108,9 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
                 )
             labels = spelt("encoder", encoders[at]), spelt("source", row[source] if source else "")
             own_scores = {metric: values[at] for metric, values in scores.items()}
+            named = {(key and names.get(key, key), trait): text for (key, trait), text in traits[at].items()}
             found.encodes.append(
-                Encode(row[name] if name else "", *labels, _resolution(row), value, own_scores)
+                Encode(row[name] if name else "", *labels, _resolution(row), value, own_scores, named)
             )
         found.notes += table.notes
     return found

@@ -2,63 +2,90 @@
 
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from torchvqa.batches.results_file import FORMAT
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, about, from_json, warning
+from torchvqa.evaluation.likeness import Traits, traits_of
 from torchvqa.scoring.report import CODING
 from torchvqa.tables.reader import Table, column_keys
 from torchvqa.tables.text import read_bytes, unicode_text
 
+_FORMAT_KEY = r'"format"\s*:\s*\d'
+_SPACE = re.compile(r"\s*")
+_NEXT_RECORD = re.compile(r"^[\[{]", re.MULTILINE)
 
-def results_table(path: Path) -> tuple[Table, list[str]] | None:
-    """With the columns of its metrics. None if the file is not one of ours. Raises `InputError`."""
+
+class Results(NamedTuple):
+    """`metrics` are the columns of scores. Each row has `traits`."""
+
+    table: Table
+    metrics: list[str]
+    traits: list[Traits]
+
+
+def results_table(path: Path) -> Results | None:
+    """None if the file is not one of ours. Raises `InputError`."""
     text = unicode_text(read_bytes(path)) or ""
-    if not re.match(r'\s*\{\s*"format"\s*:\s*\d', text):
+    is_rearranged = re.match(r"[\s\[]*\{", text) and re.search(r'"(metrics|resume)"\s*:\s*\{', text)
+    if not re.match(r"\s*\{\s*" + _FORMAT_KEY, text) and not (is_rearranged and re.search(_FORMAT_KEY, text)):
         return None
-    table, metrics, warned = Table(path, {}, [], []), dict[str, None](), dict[Note, list[str]]()
-    for number, line in enumerate([text] if isinstance(_decoded(text), dict) else text.split("\n"), 1):
-        record = _decoded(line)
+    table, warned = Table(path, {}, [], []), dict[Note, list[str]]()
+    rows: dict[object, tuple[int, dict[str, str], list[str], Traits]] = {}
+    for line, record in _records(text):
         if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
             raise InputError(f"{path}: has format {record['format']}, from a newer torchvqa; upgrade")
         try:
-            for result in record.get("results", [record]) if line.strip() else ():
+            for result in record.get("results", [record]):
                 unscored = warning("rows-left-out", "was not scored, and was left out")
                 for note in [unscored] if "error" in result else from_json(result):
                     warned.setdefault(note, []).append(result["distorted"])
                 if "error" not in result:
-                    metrics |= _add_row(table, result, number)
-        except (AttributeError, KeyError, TypeError, RecursionError):
-            said = f"{path}, line {number}: is damaged, and was left out"
+                    rows[_identity(result) or len(rows)] = line, *_row(table, result)
+        except (AttributeError, KeyError, TypeError, IndexError, RecursionError):
+            said = f"{path}, line {line}: is damaged, and was left out"
             table.notes.append(warning("rows-left-out", said))
-    if not table.rows:
+    if not rows:
         raise InputError(f"{path}: holds no scores")
     for note, (first, *others) in warned.items():
         if note.level == "warning":
             table.notes.append(about(first + f" and {len(others)} more" * bool(others), note))
-    table.rows = [dict.fromkeys(table.labels, "") | row for row in table.rows]
-    return table, list(metrics)
+    lines, cells, metrics, traits = zip(*rows.values(), strict=True)
+    table.lines, table.rows = list(lines), [dict.fromkeys(table.labels, "") | row for row in cells]
+    return Results(table, list(dict.fromkeys(key for keys in metrics for key in keys)), list(traits))
 
 
-def _add_row(table: Table, result: dict[str, Any], line: int) -> dict[str, None]:
-    """Gives its metrics' columns. The manifest's own go before ours of the same name."""
+def _records(text: str) -> Iterator[tuple[int, Any]]:
+    """With their lines, however a tool has indented them or made a list of them. A damaged one is None."""
+    decoder, at, line = json.JSONDecoder(), 0, 1
+    while (start := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        line += text.count("\n", at, start)
+        try:
+            value, at = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            value, at = None, found.start() if (found := _NEXT_RECORD.search(text, start + 1)) else len(text)
+        yield from ((line, record) for record in (value if isinstance(value, list) else [value]))
+        line += text.count("\n", start, at)
+
+
+def _identity(result: dict[str, Any]) -> str | None:
+    """A batch that was stopped may hold a pair's old line before its new one."""
+    resume = result.get("resume")
+    return resume and json.dumps([resume["pair"], resume["settings"], result.get("columns")], sort_keys=True)
+
+
+def _row(table: Table, result: dict[str, Any]) -> tuple[dict[str, str], list[str], Traits]:
+    """With its metrics' columns. The manifest's own go before ours of the same name."""
     scores = {label: metric["score"] for label, metric in result["metrics"].items()}
     cells = {key: result.get(key) for key in ("distorted", "reference", *CODING)}
     cells |= {key: cell for key, cell in result.get("columns", {}).items() if cell} | scores
     keys = column_keys(cells)
     table.labels |= {keys[label]: label for label in cells}
-    table.rows.append({keys[label]: _cell(cell) for label, cell in cells.items()})
-    table.lines.append(line)
-    return dict.fromkeys(keys[label] for label in scores)
-
-
-def _decoded(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        return None
+    row = {keys[label]: _cell(cell) for label, cell in cells.items()}
+    return row, [keys[label] for label in scores], traits_of(result, keys)
 
 
 def _cell(value: Any) -> str:

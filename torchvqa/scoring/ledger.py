@@ -13,6 +13,7 @@ from torchvqa.media.source import Source
 from torchvqa.scoring import notes
 from torchvqa.scoring.converting import Conversion
 from torchvqa.scoring.course import Course
+from torchvqa.scoring.options import changing_scores
 from torchvqa.scoring.passes import Account, Encode
 from torchvqa.scoring.planning import NO_FRAMES
 from torchvqa.scoring.report import CODING, PLACES
@@ -103,7 +104,7 @@ class Ledger:
         facts = (
             dict(zip(CODING, coding, strict=True)) | places | {"_size": self._plan.framing.distorted.result}
         )
-        return Account(self._scored, said, self._bit_depth, facts)
+        return Account(self._scored, said, self._bit_depth, facts | {"options": changing_scores(job.options)})
 
     def _places(self) -> dict[str, Any]:
         """Where the scored frames are in their files."""

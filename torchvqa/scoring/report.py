@@ -43,6 +43,7 @@ class Report(Mapping[str, MetricReport]):
         codec, width, height: of the distorted file, before it was filtered, scaled or cropped.
         frame_numbers, reference_frame_numbers: of each scored frame in its file, from 0 and after any filter.
         times: of those distorted frames, in seconds from the file's start; None where it has no frame rate.
+        options: those of the call that can change a score and were not at their defaults.
     """
 
     distorted: str
@@ -58,6 +59,7 @@ class Report(Mapping[str, MetricReport]):
     frame_numbers: Sequence[int] = field(default=(), repr=False)
     reference_frame_numbers: Sequence[int] | None = field(default=None, repr=False)
     times: Sequence[float | None] = field(default=(), repr=False)
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _size: tuple[int, int] = field(default=(0, 0), repr=False)  # (width, height) as it was compared
 
     def __getitem__(self, name: str) -> MetricReport:
@@ -76,7 +78,7 @@ class Report(Mapping[str, MetricReport]):
             {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING)}
             | for_json(self.notes)
             | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
-            | {name: getattr(self, name) for name in PLACES}
+            | {name: getattr(self, name) for name in (*PLACES, "options")}
         )
 
 
