@@ -51,7 +51,9 @@ def convert(video: Video, target: Format) -> Video:
         y = video.y
     coded_depth = video.coded_depth or (video.bit_depth if video.bit_depth < target.bit_depth else None)
     tags = replace(video, y=luma, cb=None, cr=None, bit_depth=target.bit_depth, coded_depth=coded_depth)
-    return replace(tags, full_range=target.full_range, matrix=target.matrix).with_planes(y, *chroma)
+    converted = replace(tags, full_range=target.full_range, matrix=target.matrix).with_planes(y, *chroma)
+    converted._own_luma = None if y is video.y else video._own_luma or video.with_planes(video.y)
+    return converted
 
 
 def describe_conversion(video: Video, target: Format, role: str) -> list[Note]:

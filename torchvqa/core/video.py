@@ -56,6 +56,7 @@ class Video:
     primaries: str | None = None
     coded_size: tuple[int, int] | None = None
     coded_depth: int | None = None
+    _own_luma: Video | None = None  # from before a pair's conversion, for what depends on the very codes
 
     def __post_init__(self) -> None:
         for name in ("y", "cb", "cr"):
@@ -138,7 +139,7 @@ class Video:
 
     def with_planes(self, y: Tensor, cb: Tensor | None = None, cr: Tensor | None = None) -> Video:
         """Other planes under the same tags: a codec's output, say."""
-        return replace(self, y=y, cb=cb, cr=cr)
+        return replace(self, y=y, cb=cb, cr=cr, _own_luma=None)
 
     def map(self, function: Callable[[Tensor], Tensor]) -> Video:
         """Apply `function` to each plane."""
@@ -154,7 +155,9 @@ class Video:
 
     def trim(self, start: int, stop: int | None = None) -> Video:
         """Frames `start` up to `stop`."""
-        return self.map(lambda plane: plane[:, start:stop])
+        part = self.map(lambda plane: plane[:, start:stop])
+        part._own_luma = self._own_luma and self._own_luma.trim(start, stop)
+        return part
 
     def to_float(self) -> Video:
         """The same video with float planes in 0–1."""

@@ -64,13 +64,15 @@ class Geometry(NamedTuple):
         return self.region[2:] if self.region else self.size
 
     def before_scaling(self, source: Source) -> tuple[int, int] | None:
-        """The (height, width) that the result has in the source's own pixels, if it is scaled."""
+        """The (height, width) that the result has in the file's own pixels, if we or a filter scale it."""
         before = self._kept_size(source)
         width, height = (
-            max(round(part * side / whole), 1)
-            for part, side, whole in zip(self.result, before, self.size, strict=True)
+            max(round(part * side / whole / factor), 1)
+            for part, side, whole, factor in zip(
+                self.result, before, self.size, source.enlargement, strict=True
+            )
         )
-        return None if self.size == before else (height, width)
+        return None if self.size == before and source.enlargement == (1, 1) else (height, width)
 
     def arrays(self, source: Source, frame: av.VideoFrame, scaler: Scaler) -> list[NDArray[Any]]:
         """The planes of one of the source's frames. Raises `MediaError`."""

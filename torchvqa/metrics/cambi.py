@@ -37,7 +37,7 @@ class CAMBI(Metric):
 
     name, gpu_budget = "cambi", (36, 38)
     citation = "Tandon, Afonso, Sole and Krasula 2021"
-    is_differentiable = False
+    is_differentiable, corrected_in = False, "0.7.0"
     map_scales = (MapScale("banding", 20.0),)
     higher_is_better = False
     is_per_frame = uses_reference_format = True

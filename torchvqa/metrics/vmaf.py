@@ -158,7 +158,7 @@ class VMAFV1(VMAF):
     """
 
     name, gpu_budget = "vmaf-v1", (284, 81)
-    default_model = V1_MODELS[0]
+    default_model, corrected_in = V1_MODELS[0], "0.7.0"
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**options.share_out(settings, type(self), VMAF)[0])

@@ -81,7 +81,9 @@ class DecodeQueue:
         (chunk, small), is_last = next(self._chunks)
         layout = self.source.layout
         if self._tags is None:
-            video = replace(layout.stored(chunk.planes, self.source.fps), coded_size=self._coded_size)
+            depth = self.source.own_depth if self.source.own_depth < layout.bit_depth else None
+            video = layout.stored(chunk.planes, self.source.fps)
+            video = replace(video, coded_size=self._coded_size, coded_depth=depth)
             self._tags = with_fitting_planes(video, [])
         else:
             video = with_fitting_planes(self._tags, [plane.unsqueeze(0) for plane in chunk.planes])

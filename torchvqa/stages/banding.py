@@ -28,6 +28,8 @@ Size = tuple[int, int]  # (height, width)
 class Banding(Stage):
     """CAMBI of each frame's luma, (N, T): 0 is no banding. It has no gradient. The options are libvmaf's.
 
+    It takes a video's own codes, also where a pair was brought to another range or matrix.
+
     Args:
         window_size: the window's side at 4K; it shrinks with the frame.
         topk: the share of samples, from the worst, that are averaged.
@@ -125,7 +127,8 @@ class Banding(Stage):
             )
 
     def _measure(self, clip: Clip, size: Size, depth: int, halved: bool) -> tuple[Tensor, Tensor | None]:
-        (samples, scale, bits), settings = luma_codes(clip), self.settings
+        own = clip.source._own_luma if isinstance(clip.source, Video) else None
+        (samples, scale, bits), settings = luma_codes(Clip(own) if own else clip), self.settings
         samples, scale = _picked(samples.detach().flatten(0, 1), scale, size)
         marked = banding.marked_codes(
             samples, scale, 2.0 ** (10 - bits), depth < 10, banding.flat_bound(*size)
