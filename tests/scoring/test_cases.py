@@ -21,4 +21,5 @@ def test_it_gives_the_right_value(name, cli, tmp_path):
     for key, value in right.items():
         assert found[key] == pytest.approx(value, abs=0.05 if key == "psnr" else 0.2), errors
     # The sample's scene moves a tenth of a pixel a frame, so its offset is right but not certain.
-    assert ("warning" in errors) == (name in ("ten_bit_raw_unnamed", "sample_beyond_search")), errors
+    guessed = "ten_bit_raw_unnamed", "sample_beyond_search", "range_tag_lost", "grey_lossless"
+    assert ("warning" in errors) == (name in guessed), errors

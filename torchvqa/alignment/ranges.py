@@ -28,6 +28,7 @@ class Ranges(NamedTuple):
     reference: bool
     notes: tuple[Note, ...] = ()
     doubts: tuple[Note, ...] = ()  # warnings, unless later pictures bear the guess out
+    are_untagged: bool = False  # so a player shows both in one range, whatever their levels
 
 
 def relate(codes: NDArray[np.float32], relation: int) -> NDArray[np.float32]:
@@ -59,7 +60,10 @@ def relation_of(x: NDArray[np.float32], y: NDArray[np.float32]) -> int | None:
 def choose_ranges(
     layouts: tuple[PixelLayout, PixelLayout], readings: tuple[Reading, Reading], seen: int | None
 ) -> Ranges:
-    """An option overrides a tag. Where there is neither, the relation `seen` decides."""
+    """An option overrides a tag. For a video with neither, the relation `seen` decides.
+
+    It does not where both have none: unlike levels are then a fault that a viewer sees too.
+    """
     sides = list(zip(ROLES, layouts, readings, strict=True))
     notes = [
         remark(
@@ -74,6 +78,8 @@ def choose_ranges(
         for _, layout, reading in sides
     ]
     is_open = [reading.full_range is None and not layout.has_range_tag for _, layout, reading in sides]
+    if all(is_open) and assumed[0] == assumed[1]:
+        return Ranges(assumed[0], assumed[1], (), (unlike_levels(seen),) if seen else (), are_untagged=True)
     # In order of preference: what is assumed, and then another range for the distorted video alone.
     choices = [
         [is_full, not is_full] if free else [is_full] for is_full, free in zip(assumed, is_open, strict=True)
@@ -81,12 +87,17 @@ def choose_ranges(
     orders = itertools.product(*choices[::-1])
     fitting = [[distorted, reference] for reference, distorted in orders if distorted - reference == seen]
     chosen = fitting[0] if fitting else assumed
-    is_usual = all(is_open) and chosen == assumed and chosen[0] == chosen[1]
     doubts = []
-    for (role, _, reading), full, free in zip(sides, chosen, is_open, strict=True):
-        if free and not is_usual:
-            found = f"{'the pictures show' if fitting else 'assumed'} {RANGE_NAMES[full]} range"
-            notes.append(remark("range-guessed", f"the {role} has no range tag; {found}"))
+    for (role, _, reading), full, usual, free in zip(sides, chosen, assumed, is_open, strict=True):
+        untagged = f"the {role} has no range tag"
+        if full != usual:
+            shown = (
+                f"which a player would not use; {reading.flag}range {RANGE_NAMES[usual]} scores what it shows"
+            )
+            said = f"{untagged}; the pictures show {RANGE_NAMES[full]} range, {shown}"
+            notes.append(warning("range-guessed", said))
+        elif free:
+            notes.append(remark("range-assumed", f"{untagged}; assumed {RANGE_NAMES[full]} range"))
             if not fitting and chosen[0] != chosen[1]:
                 said = f"the pictures do not show the {role}'s range; see {reading.flag}range"
                 doubts.append(warning("range-unsure", said))
@@ -96,3 +107,12 @@ def choose_ranges(
         said = "--reference-range limited would score in the encode's own codes, as libvmaf's users do"
         notes.append(remark("rgb-reference", said))
     return Ranges(chosen[0], chosen[1], tuple(notes), tuple(doubts))
+
+
+def unlike_levels(relation: int) -> Note:
+    """Of two untagged videos."""
+    look, own, theirs = ("crushed", "full", "limited") if relation > 0 else ("washed out", "limited", "full")
+    advice = f"if only a range tag is missing, give --range {own} --reference-range {theirs}"
+    return warning(
+        "levels-differ", f"the levels differ: the distorted video looks {look}, and was scored so; {advice}"
+    )

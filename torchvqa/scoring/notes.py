@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from torchvqa.alignment.gaps import Coverage
+from torchvqa.alignment.ranges import unlike_levels
 from torchvqa.alignment.watching import Watch
 from torchvqa.core.conversion import RANGE_NAMES
 from torchvqa.core.notes import Note, extended, remark, warning
@@ -101,7 +102,9 @@ def on_pictures(plan: Plan, watch: Watch | None, job: Job) -> Iterator[Note]:
         yield extended(plan.framing.doubt, cause * is_filtered)
     if not (watch and (watch.bears_range_out or watch.relation is not None)):
         yield from plan.ranges.doubts
-    if watch and watch.relation is not None:
+    if watch and watch.relation and plan.ranges.are_untagged:
+        yield unlike_levels(watch.relation)
+    elif watch and watch.relation is not None:
         are_full = (
             (watch.relation > 0, watch.relation < 0) if watch.relation else (plan.ranges.reference,) * 2
         )
