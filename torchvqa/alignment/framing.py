@@ -1,9 +1,11 @@
 """Chooses how two videos are cropped and scaled to one size, by their pictures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import av
 import numpy as np
+from numpy.typing import NDArray
 
 from torchvqa.alignment import registration, shapes
 from torchvqa.alignment.ranges import relation_of
@@ -34,11 +36,15 @@ class Shown:
         assert picture
         return Shown(source, picture.frame)
 
+    def planes(self, geometry: Geometry) -> list[NDArray[Any]]:
+        """As `Geometry.arrays`, with floats no brighter than white."""
+        planes = geometry.arrays(self.source, self._frame, Scaler())
+        return [plane.clip(0, 1) for plane in planes] if self.source.layout.is_float else planes
+
     def luma(self, geometry: Geometry | None = None) -> Luma:
         """In codes of eight bits, whatever the range."""
         if (geometry := geometry or Geometry.of(self.source)) not in self._lumas:
-            planes = geometry.arrays(self.source, self._frame, Scaler())
-            shares = zip(planes, luma_shares(self.source.layout), strict=False)
+            shares = zip(self.planes(geometry), luma_shares(self.source.layout), strict=False)
             first, *others = (np.multiply(plane, share, dtype=np.float32) for plane, share in shares)
             self._lumas[geometry] = np.ascontiguousarray(sum(others, first))
         return self._lumas[geometry]

@@ -19,6 +19,7 @@ _JOINED = 6
 def luma_shares(layout: PixelLayout) -> list[float]:
     """What makes luma in codes of eight bits, of the first planes."""
     unit = (2**layout.bit_depth - 1) / 255 if layout.full_range else 2 ** (layout.bit_depth - 8)
+    unit = 1 / 255 if layout.is_float else unit
     red, blue = MATRICES["bt601"]
     return [share / unit for share in ((red, 1 - red - blue, blue) if layout.is_rgb else (1,))]
 
@@ -32,6 +33,7 @@ def thumbnails(planes: list[Tensor], layout: PixelLayout) -> Thumbnails:
     for plane, share in zip(planes, luma_shares(layout), strict=False):
         cells = (plane.numpy() if plane.is_cpu else plane)[:, : rows * tall, : columns * wide]
         lines = cells.reshape(count, rows, tall, -1)[:, :, :: -(-tall // _ROWS_A_CELL)]
+        lines = lines.clip(0, 1) if layout.is_float else lines
         total = total + _cell_sums(lines, wide, layout.bit_depth) * (share / (lines.shape[2] * wide))
     return np.asarray(total, np.float32)
 
@@ -48,5 +50,6 @@ def _cell_sums(lines: Tensor | NDArray[Any], wide: int, bit_depth: int) -> Thumb
     """From (frames, rows of cells, lines, samples). Of a frame on a GPU, only these come to the host."""
     if isinstance(lines, Tensor):
         return lines.unflatten(3, (-1, wide)).sum((2, 4), dtype=torch.float32).flatten(1).cpu().numpy()
-    sums = lines.sum(2, dtype=np.uint16 if bit_depth < 15 else np.uint32).astype(np.float32)
+    kind = np.float32 if lines.dtype.kind == "f" else np.uint16 if bit_depth < 15 else np.uint32
+    sums = lines.sum(2, dtype=kind).astype(np.float32)
     return np.einsum("tcw->tc", sums.reshape(len(lines), -1, wide))

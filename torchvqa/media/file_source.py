@@ -21,6 +21,7 @@ from torchvqa.media.clock import Clock, stated_rate
 from torchvqa.media.container import check_file, choose_stream, is_still, open_container
 from torchvqa.media.decoding import DamageError, Decoder, from_key
 from torchvqa.media.filters import NO_MARGINS
+from torchvqa.media.floats import LINEAR_CODECS
 from torchvqa.media.pipes import Pipe, is_pipe
 from torchvqa.media.raw import RawLayout, RawOptions, raw_layout
 from torchvqa.media.reading import AS_TAGGED, Reading
@@ -31,6 +32,7 @@ from torchvqa.media.truncation import ends_mid_frame, is_cut_short
 
 _LEAST_JUMP = 16  # fewer frames are decoded in the time that opening the file again takes
 _USUAL_LEAD = 8  # the most pictures that encoders code after a key frame and show before it
+_LINEAR_TAG = 8
 _LOSSLESS = ("ffv1", "png", "apng", "qtrle")
 _Y4M_MARKER, _Y4M_HEADER = b"FRAME\n", 1024
 _PIPE_ADVICE = (
@@ -327,6 +329,8 @@ class FileSource(Source):
                     raise self.error("the GPU does not decode it")
                 for note in decoder.notes:
                     self.note(note)
+                for frame in frames if self.codec in LINEAR_CODECS else ():
+                    frame.color_trc = _LINEAR_TAG
                 yield from (Picture(frame, frame.time if self._is_timed else None) for frame in frames)
         except av.FFmpegError as error:
             raise self.error(f"is truncated or damaged: {error.strerror}") from None

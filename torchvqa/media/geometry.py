@@ -84,6 +84,8 @@ class Geometry(NamedTuple):
             cut = round(left * across), round(right * across), round(top * down), round(bottom * down)
         try:
             return self.cropped(source.layout.arrays(frame, self.size, scaler, cut))
+        except FloatingPointError:
+            raise source.error("holds samples that are NaN; mend them first") from None
         except (av.FFmpegError, ValueError) as error:
             raise source.error(f"cannot convert its pixel format {frame.format.name}") from error
 

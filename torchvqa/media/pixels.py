@@ -1,4 +1,4 @@
-"""From decoded frames to integer planes, and from those to a `Video`.
+"""From decoded frames to planes, and from those to a `Video`.
 
 The first half runs on decoding threads and uses NumPy: a torch operation there would start a thread pool
 of its own.
@@ -22,6 +22,7 @@ from torchvqa.core.notes import Note, remark, warning
 from torchvqa.core.tensors import to_unit
 from torchvqa.core.video import HDR_ADVICE, HDR_NAMES, Video
 from torchvqa.media.filters import NO_MARGINS, Filters, Margins, cropping
+from torchvqa.media.floats import float_planes, holds_floats
 from torchvqa.media.side_data import SideDataReader
 
 _READ_AS_IS = re.compile(r"(yuv[aj]?(420|422|440|444)p|gray|gbra?p)(\d+le)?")
@@ -81,6 +82,7 @@ class PixelLayout:
     quarter_turns: int
     mirrored: bool  # left to right, before the turns
     format_notes: tuple[Note, ...]
+    is_float: bool = False  # then 1 is white, and samples may lie beyond it
 
     @staticmethod
     def of(frame: av.VideoFrame, margins: Margins = NO_MARGINS) -> "PixelLayout":
@@ -94,7 +96,9 @@ class PixelLayout:
         suffix = "" if depth == 8 else f"{depth}le"
 
         notes = []
-        if _READ_AS_IS.fullmatch(source.name):
+        if is_float := holds_floats(frame):
+            name, depth, bits = source.name, 16, 16
+        elif _READ_AS_IS.fullmatch(source.name):
             name = source.name
         elif is_rgb:
             name, depth = ("rgb24", 8) if depth == 8 else ("rgb48le", 16)
@@ -118,20 +122,28 @@ class PixelLayout:
         if transfer in HDR_NAMES:
             said = f"the video is HDR ({HDR_NAMES[transfer]}), for which {HDR_ADVICE}"
             notes.append(warning("hdr-uncalibrated", said))
-        if re.search(r"f(16|32)[lb]e$", source.name):
-            said = "its samples are floats, and any beyond 0 to 1 were clipped"
-            notes.append(warning("floats-clipped", said))
+        elif is_float:
+            said = f"its samples are floats, which may be brighter than white, and for which {HDR_ADVICE}"
+            notes.append(warning("hdr-uncalibrated", said))
 
         matrix = None if grey else MATRIX_TAGS.get(frame.colorspace)
         foreign = None if grey or is_rgb else _FOREIGN_MATRICES.get(frame.colorspace)
         if foreign:
             said = f"its planes are {foreign}, and were scored as if they were Y, Cb and Cr"
             notes.append(warning("foreign-planes", said))
-        is_full_by_name = is_rgb or source.name.startswith("yuvj")
+        is_full_by_name = is_rgb or is_float or source.name.startswith("yuvj")
         is_tagged = is_full_by_name or frame.color_range in (_LIMITED_RANGE_TAG, _FULL_RANGE_TAG)
         colour = _is_full_range(frame), is_tagged, matrix, foreign, transfer, primaries
         return PixelLayout(
-            name, 1 if grey else 3, is_rgb, depth, *colour, margins, *_orientation(frame), tuple(notes)
+            name,
+            1 if grey else 3,
+            is_rgb,
+            depth,
+            *colour,
+            margins,
+            *_orientation(frame),
+            tuple(notes),
+            is_float,
         )
 
     @property
@@ -159,6 +171,14 @@ class PixelLayout:
         hidden = self.margins
         frame = scaler.crop(frame, (hidden[0] + left, hidden[1] + right, hidden[2] + top, hidden[3] + bottom))
         width, height = size[::-1] if self.quarter_turns % 2 else size
+        if self.is_float:
+            views = float_planes(frame, (width, height), self.plane_count)
+        else:
+            views = self._integers(frame, width, height, scaler)
+        views = [view[:, ::-1] for view in views] if self.mirrored else views
+        return [np.rot90(view, self.quarter_turns) for view in views] if self.quarter_turns else views
+
+    def _integers(self, frame: av.VideoFrame, width: int, height: int, scaler: Scaler) -> list[NDArray[Any]]:
         if frame.format.name != self.pixel_format or (frame.width, frame.height) != (width, height):
             colours: dict[str, Any] = {"src_colorspace": "DEFAULT", "dst_colorspace": "DEFAULT"}
             colours["src_color_range"] = _FULL_RANGE_TAG if _is_full_range(frame) else _LIMITED_RANGE_TAG
@@ -175,11 +195,10 @@ class PixelLayout:
             views = [views[0][:, channel::3] for channel in range(3)]
         elif self.is_rgb:
             views = [views[2], views[0], views[1]]  # FFmpeg stores G, B, R
-        views = [view[:, ::-1] for view in views] if self.mirrored else views
-        return [np.rot90(view, self.quarter_turns) for view in views] if self.quarter_turns else views
+        return views
 
     def stack(self, frames: list[list[NDArray[Any]]], gpu: torch.device | None) -> list[Tensor]:
-        """The `arrays` of some frames as one integer tensor (T, H, W) for each plane. Never write to them.
+        """The `arrays` of some frames as one tensor (T, H, W) for each plane. Never write to them.
 
         They are pinned if they are bound for a `gpu`.
         """
@@ -202,6 +221,8 @@ class PixelLayout:
 
     @property
     def _sample_type(self) -> str:
+        if self.is_float:
+            return "float32"
         return "uint8" if self.bit_depth == 8 else "int16" if self.bit_depth < 16 else "int32"
 
     def stored(self, planes: list[Tensor], fps: float | None) -> Video:
@@ -217,7 +238,9 @@ class PixelLayout:
 
 def from_rgb_planes(stored: Video, coded_as: Format | None = None) -> Video:
     """YCbCr, from planes that hold R, G and B. With `coded_as` it is rounded, as an encoder's input is."""
-    rgb = to_unit(torch.stack(stored.planes, dim=2), 2**stored.bit_depth - 1)
+    rgb = to_unit(
+        torch.stack(stored.planes, dim=2), 1 if stored.y.is_floating_point() else 2**stored.bit_depth - 1
+    )
     if coded_as is None:
         return replace(Video.from_rgb(rgb, bit_depth=stored.bit_depth, fps=stored.fps), **stored.origin)
     peak = 2**coded_as.bit_depth - 1

@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 
 from torchvqa.core.errors import MediaError
-from torchvqa.core.notes import Note, remark
+from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.clock import Clock
 from torchvqa.media.container import check_frame_size
 from torchvqa.media.fields import FRAMES_FOR_AN_ORDER, interlacing_warning
@@ -164,6 +164,10 @@ class Source:
         tagged = PixelLayout.of(first.frame, margins)
         step = 1 / Fraction(self.fps or 25).limit_denominator(1001)
         self.notes += tagged.placing_notes
+        if tagged.is_float:
+            self.note(
+                warning("floats-clipped", "its samples are floats, and most filters clip those beyond 0 to 1")
+            )
         upright = cropping(tagged.margins, exact=False) + turning(tagged.quarter_turns, tagged.mirrored)
         filters = Filters(upright + chain, self.fps, self.pixel_aspect)
         self.pixel_aspect **= -1 if tagged.quarter_turns % 2 else 1

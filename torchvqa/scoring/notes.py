@@ -26,7 +26,7 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
         said = "--reference-range was not used: an RGB master is made limited only for a limited-range encode"
         yield remark("option-unused", said)
     transfer, theirs = (
-        HDR_NAMES.get(side.layout.transfer or "", "SDR, or untagged")
+        (HDR_NAMES | {"linear": "linear light"}).get(side.layout.transfer or "", "SDR, or untagged")
         for side in (source, reference or source)
     )
     if transfer != theirs:
