@@ -30,13 +30,13 @@ def container_margins(path: Path, stream: av.VideoStream) -> Margins:
 
 def _clean_aperture(data: mmap.mmap, stream: av.VideoStream) -> Margins:
     whole = 0, len(data)
-    tracks = list(_boxes(data, whole, b"moov", b"trak"))
-    found = [] if tracks else list(_boxes(data, whole, b"meta", b"iprp", b"ipco", b"clap"))
+    tracks = list(boxes(data, whole, b"moov", b"trak"))
+    found = [] if tracks else list(boxes(data, whole, b"meta", b"iprp", b"ipco", b"clap"))
     for track in tracks:
-        headers = (start + (20 if data[start] else 12) for start, _ in _boxes(data, track, b"tkhd"))
+        headers = (start + (20 if data[start] else 12) for start, _ in boxes(data, track, b"tkhd"))
         if stream.id in [struct.unpack_from(">I", data, at)[0] for at in headers]:
-            for start, end in _boxes(data, track, b"mdia", b"minf", b"stbl", b"stsd", None):
-                found += _boxes(data, (start + _SAMPLE_ENTRY_FIELDS, end), b"clap")
+            for start, end in boxes(data, track, b"mdia", b"minf", b"stbl", b"stsd", None):
+                found += boxes(data, (start + _SAMPLE_ENTRY_FIELDS, end), b"clap")
     if not found:
         return NO_MARGINS
     ratios = struct.unpack_from(">IIIIiIiI", data, found[0][0])
@@ -51,7 +51,7 @@ def _clean_aperture(data: mmap.mmap, stream: av.VideoStream) -> Margins:
     return (margins[0], margins[1], margins[2], margins[3]) if min(margins) >= 0 else NO_MARGINS
 
 
-def _boxes(data: mmap.mmap, span: Span, *path: bytes | None) -> Iterator[Span]:
+def boxes(data: mmap.mmap, span: Span, *path: bytes | None) -> Iterator[Span]:
     """The contents of the boxes at that path of names, in which None is any."""
     at, end = span
     while at + 8 <= end:
@@ -63,7 +63,7 @@ def _boxes(data: mmap.mmap, span: Span, *path: bytes | None) -> Iterator[Span]:
             return
         if path[0] in (name, None):
             inside = at + header + _BEFORE_CHILDREN.get(name, 0), min(at + size, end)
-            yield from _boxes(data, inside, *path[1:]) if path[1:] else [inside]
+            yield from boxes(data, inside, *path[1:]) if path[1:] else [inside]
         at += size
 
 

@@ -10,6 +10,7 @@ import av
 import torch
 from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
+from av.sidedata.sidedata import Type
 
 import torchvqa.media.surfaces as surfaces
 from torchvqa.core.errors import MediaError
@@ -26,6 +27,7 @@ from torchvqa.media.pipes import Pipe, is_pipe
 from torchvqa.media.raw import RawLayout, RawOptions, raw_layout
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.seeking import REORDERING, Entry, Index, Packets, entry_before, index_of, is_frame
+from torchvqa.media.side_data import SideDataReader
 from torchvqa.media.source import Entries, PathLike, Picture, Source, Stored, shape_of
 from torchvqa.media.suffixes import RAW_SUFFIXES
 from torchvqa.media.truncation import ends_mid_frame, is_cut_short
@@ -43,7 +45,7 @@ _PIPE_ADVICE = (
 class FileSource(Source):
     """Decodes one video stream of a file."""
 
-    _is_still = _is_y4m = _is_timed = _reorders = False
+    is_still = has_profile = _is_y4m = _is_timed = _reorders = False
 
     def __init__(
         self, path: PathLike, raw: RawOptions, threads: int = 0, reading: Reading = AS_TAGGED
@@ -75,11 +77,13 @@ class FileSource(Source):
             if reading.filters:
                 said = "filtered by " + ",".join("=".join(filter(None, step)) for step in reading.filters)
                 self.note(remark("filtered", said))
-            self._count, self._coded_fps = PacketCount(), None if self._is_still else self.fps
+            self._count, self._coded_fps = PacketCount(), None if self.is_still else self.fps
             packets = self._count.passing(container.demux(self._prepared(self._stream)))
             pictures = self._steady(self._decode(packets), 0)
             margins = NO_MARGINS if self._pipe else container_margins(self._path, self._stream)
             self._begin(pictures, margins, self._chain)
+            if self.is_still and (first := self.move_to(0)):
+                self.has_profile = SideDataReader(Type.ICC_PROFILE).is_in(first.frame)
             if (self._raw or self._is_y4m) and not self._pipe and not self._chain:
                 self.stored = self._as_stored()
         except BaseException:
@@ -153,7 +157,7 @@ class FileSource(Source):
         return from_key(pictures, stamp)
 
     def entries(self, until: int) -> Entries | None:
-        if self._pipe or self._chain or self._is_still:
+        if self._pipe or self._chain or self.is_still:
             return None
         if self._raw or self.stored:
             frames = self.stored.frames if self.stored else self.expected_frames or 0
@@ -299,7 +303,7 @@ class FileSource(Source):
     def _read_timing(self, raw: RawOptions) -> None:
         demuxer, stream = self._containers[0].format.name, self._stream
         self._is_y4m, self._reorders = demuxer == "yuv4mpegpipe", stream.codec_context.has_b_frames
-        self._is_still = still = is_still(stream)
+        self.is_still = still = is_still(stream)
         rate = None if still else stated_rate(stream)
         self.fps, self.clock = rate or raw.fps, Clock.of(self._containers[0])
         self._is_timed = rate is not None

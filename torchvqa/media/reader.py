@@ -10,7 +10,7 @@ import torch
 from torchvqa.core import options
 from torchvqa.core.video import Video
 from torchvqa.media.chunks import read_chunks
-from torchvqa.media.file_source import FileSource
+from torchvqa.media.files import open_file
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
@@ -22,7 +22,7 @@ def open_source(path: PathLike, raw: RawOptions, threads: int = 0, reading: Read
     """A file, a folder or a pattern of stills, or `-`."""
     files = frame_files(os.fspath(path))
     if files is None:
-        return FileSource(path, raw, threads, reading)
+        return open_file(path, raw, threads, reading)
     return SequenceSource(path, files, raw, reading)
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from torchvqa.core.notes import Note, remark
-from torchvqa.media.file_source import FileSource
+from torchvqa.media.files import open_file
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED, Reading
 from torchvqa.media.source import Entries, PathLike, Picture, Source
@@ -87,5 +87,18 @@ class SequenceSource(Source):
 
     def _decode(self, files: list[Path]) -> Iterator[Picture]:
         for file in files:
-            with closing(FileSource(file, RawOptions(), threads=1)) as still:
-                yield Picture(next(still.pictures).frame)
+            with closing(open_file(file, RawOptions(), threads=1)) as still:
+                frame, placing = (
+                    next(still.pictures).frame,
+                    (still.layout.quarter_turns, still.layout.mirrored),
+                )
+                if file == self._files[0]:
+                    self.profile, self._placing = still.profile, placing
+                if placing != self._placing:
+                    raise self.error(f"{file.name} is turned in another way than {self._files[0].name}")
+                if next(still.pictures, None):
+                    raise self.error(f"{file.name} holds more than one frame; score it alone")
+                for note in still.notes:
+                    if note.code in ("pictures-left-out", "inks-converted", "stream-damaged"):
+                        self.note(note)
+                yield Picture(frame)

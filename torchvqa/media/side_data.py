@@ -15,16 +15,19 @@ _KINDS = 64  # FFmpeg 8 has 32
 
 
 class SideDataReader:
-    """Of one kind, to which FFmpeg gives no metadata. Keep it for all the frames of a video."""
+    """Of one kind. Keep it for all the frames of a video."""
 
     def __init__(self, kind: Type) -> None:
         others = [number for number in range(_KINDS) if number != kind.value]
         self._kind, self._having = kind, Filters((("sidedata", f"mode=select:type={kind.value}"),))
         self._stripping = Filters(tuple(("sidedata", f"mode=delete:type={number}") for number in others))
 
+    def is_in(self, frame: av.VideoFrame) -> bool:
+        return bool(list(self._having.push(frame)))
+
     def of(self, frame: av.VideoFrame) -> Any:
-        """None if the frame has none."""
-        if not list(self._having.push(frame)):
+        """None if the frame has none. Not for a kind that has metadata, as a colour profile does."""
+        if not self.is_in(frame):
             return None
         (twin,) = self._stripping.push(frame)
         return twin.side_data.get(self._kind)

@@ -76,6 +76,7 @@ class Source:
     pictures: Iterator[Picture]
     index: Index | None = None
     stored: Stored | None = None
+    profile: bytes | None = None  # a still's ICC profile
     codec, clock, enlargement = "", Clock(), (1.0, 1.0)
     is_raw = is_predicted = gives_surfaces = has_time_stamps = stops_at_damage = False
 
