@@ -1,6 +1,7 @@
 """Chooses how two videos are cropped and scaled to one size, by their pictures."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import av
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torchvqa.alignment import registration, shapes
-from torchvqa.alignment.ranges import relation_of
+from torchvqa.alignment.ranges import relate, relation_of
 from torchvqa.alignment.registration import Luma
 from torchvqa.alignment.thumbnails import luma_shares
 from torchvqa.core.notes import remark, warning
@@ -48,6 +49,18 @@ class Shown:
             first, *others = (np.multiply(plane, share, dtype=np.float32) for plane, share in shares)
             self._lumas[geometry] = np.ascontiguousarray(sum(others, first))
         return self._lumas[geometry]
+
+    def alpha(self, geometry: Geometry) -> Luma | None:
+        """From 0 to 1; None if the frame is opaque."""
+        pixels = self._frame.format
+        if not (pixels.has_palette or any(part.is_alpha for part in pixels.components)):
+            return None
+        with suppress(av.FFmpegError, ValueError):
+            if (alpha := self._frame.to_ndarray(format="rgba")[..., 3]).min() < 255:
+                grey = av.VideoFrame.from_ndarray(np.ascontiguousarray(alpha), "gray")
+                codes = Shown(self.source, grey).luma(geometry)
+                return (codes if self.source.layout.full_range else relate(codes, -1)) / np.float32(255)
+        return None
 
 
 def choose_framing(distorted: Shown, reference: Shown, crop: Crop | None, stretch: bool) -> shapes.Framing:

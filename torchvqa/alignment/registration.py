@@ -78,14 +78,14 @@ def find_crop(part: Luma, whole: Luma) -> tuple[int, int]:
 
 def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
     """Where x lies in y, if that is clearly more than `tolerance` of y's pixels from in register."""
-    glance, other = _reduced(x, y.shape, _GLANCE), _reduced(y, y.shape, _GLANCE)
+    glance, other = reduced(x, y.shape, _GLANCE), reduced(y, y.shape, _GLANCE)
     if min(other.shape) < 8:
         return None
     step, plain = _refine(glance, other, IN_REGISTER, 1), mismatch(glance, other)
     if plain < 0.02 and step.distance(*y.shape) < tolerance / 2:
         return None
     sides = [side for side in _LEVELS if side < 2 * max(y.shape)]
-    levels = [(_reduced(x, y.shape, side), _reduced(y, y.shape, side)) for side in sides]
+    levels = [(reduced(x, y.shape, side), reduced(y, y.shape, side)) for side in sides]
     levels = [level for level in levels if min(level[1].shape) >= 6]
     shape = x.shape[0] * y.shape[1] / (x.shape[1] * y.shape[0])
     spans = {(1.0, 1.0), (min(shape, 1), min(1 / shape, 1)), (max(shape, 1), max(1 / shape, 1))}
@@ -101,14 +101,14 @@ def displacement(x: Luma, y: Luma, tolerance: float) -> Placement | None:
 
 def coarse(luma: Luma, side: int = _GLANCE // 4) -> Luma:
     """At a size where compression hardly shows."""
-    return _reduced(luma, luma.shape, side)
+    return reduced(luma, luma.shape, side)
 
 
 def _centred(tall: float, wide: float) -> Placement:
     return Placement((1 - tall) / 2, (1 + tall) / 2, (1 - wide) / 2, (1 + wide) / 2)
 
 
-def _reduced(luma: Luma, shape: tuple[int, ...], side: int) -> Luma:
+def reduced(luma: Luma, shape: tuple[int, ...], side: int) -> Luma:
     """In that `shape`, with at most `side` cells along its longer side."""
     size = [max(round(length * min(side / max(shape), 1)), 1) for length in shape]
     return torch.nn.functional.interpolate(

@@ -13,7 +13,7 @@ from torchvqa.core.notes import Note
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tracking import Tracking
 
-_OF_HDR = ("hdr-uncalibrated", "transfers-differ")
+_OF_HDR = ("hdr-uncalibrated", "transfers-differ", "primaries-differ")
 
 
 class Context(NamedTuple):

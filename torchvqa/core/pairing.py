@@ -51,9 +51,8 @@ def _as_video(frames: Frames, other: Video, role: str) -> Video:
     tensor = unit_frames(as_frames(frames, role), None)
     check_colours(tensor)
     if tensor.shape[2] == 3:
-        video = Video.from_rgb(
-            tensor, matrix=other.matrix or TENSOR_MATRIX, bit_depth=other.bit_depth, fps=other.fps
-        )
+        matrix = other.matrix or (TENSOR_MATRIX if other.cb is None else other.assumed_matrix)
+        video = Video.from_rgb(tensor, matrix=matrix, bit_depth=other.bit_depth, fps=other.fps)
         note = remark("rgb-converted", f"converted the RGB tensor to YCbCr ({video.matrix})")
     else:
         video = other

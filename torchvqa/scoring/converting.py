@@ -17,7 +17,7 @@ def to_common_format(chunk: Chunk) -> Chunk:
     for pair in chunk.pairs:
         if reference := pair.reference:
             target, stored = _target(pair.distorted, reference), reference.stored
-            key = stored.y.data_ptr(), stored.y.shape, stored.full_range, target
+            key = stored.y.data_ptr(), stored.y.shape, stored.full_range, stored.matrix, target
             reference = references.setdefault(key, FileFrames(stored, reference.is_rgb, target))
             distorted = FileFrames(pair.distorted.stored, pair.distorted.is_rgb, target)
             pair = pair._replace(distorted=distorted, reference=reference)

@@ -44,12 +44,12 @@ class FileFrames:
             self if (start, stop) == (0, self.frames) else replace(self, stored=self.stored.trim(start, stop))
         )
 
-    def in_range(self, is_full: bool) -> FileFrames:
-        """The same codes under another tag."""
-        return (
-            self
-            if is_full == self.stored.full_range
-            else replace(self, stored=replace(self.stored, full_range=is_full))
+    def retagged(self, is_full: bool, matrix: str | None) -> FileFrames:
+        """The same codes in another range, and under another matrix if one is given."""
+        if is_full == self.stored.full_range and matrix is None:
+            return self
+        return replace(
+            self, stored=replace(self.stored, full_range=is_full, matrix=matrix or self.stored.matrix)
         )
 
     def video(self, upload: Callable[[Tensor], Tensor]) -> Video:

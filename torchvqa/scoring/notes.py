@@ -20,7 +20,7 @@ def on_plan(source: Source, reference: Source | None, plan: Plan, job: Job) -> I
     yield from plan.framing.distorted.describe(source, "distorted video")
     yield from plan.pairing.notes
     yield from plan.framing.reference.describe(reference, "reference") if reference else ()
-    yield from plan.ranges.notes
+    yield from (*plan.ranges.notes, *plan.matrices.notes, *plan.notes)
     stays_full = reference and reference.layout.is_rgb and plan.ranges.reference
     if stays_full and job.options["reference_range"] == "limited":
         said = "--reference-range was not used: an RGB master is made limited only for a limited-range encode"

@@ -88,7 +88,7 @@ class PairReader:
         yield Chunk([], ended=tuple(encode for encode in self._files.encodes if encode not in finished))
 
     def _start(self, encode: Encode, source: Source) -> _Queues:
-        (pairing, framing, _), reference = self._course.plans[encode.index], self._files.reference
+        (pairing, framing, *_), reference = self._course.plans[encode.index], self._files.reference
         if reference and framing.reference not in self._references:
             again = self._files.open_reference() if self._references else reference
             self._references[framing.reference] = self._decode(
@@ -118,10 +118,13 @@ class PairReader:
         if isinstance(encoded, InputError) or isinstance(theirs, InputError):
             encode.error = next(side for side in (theirs, encoded) if isinstance(side, InputError))
             return
-        ranges = self._course.plans[encode.index].ranges
+        plan = self._course.plans[encode.index]
         decoded = {"distorted": encoded} | ({"reference": theirs} if theirs else {})
         videos = [
-            side.video.in_range(is_full) for side, is_full in zip(decoded.values(), ranges[:2], strict=False)
+            side.video.retagged(is_full, matrix)
+            for side, is_full, matrix in zip(
+                decoded.values(), plan.ranges[:2], plan.matrices[:2], strict=False
+            )
         ]
         count, is_last = min(video.frames for video in videos), any(side.is_last for side in decoded.values())
         ended = tuple(role for role, side in decoded.items() if side.is_last and side.video.frames == count)

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
 
+from torchvqa.alignment.appearance import on_appearance
 from torchvqa.alignment.framing import Shown, choose_framing, relation_in
 from torchvqa.alignment.matching import rate_ratios
+from torchvqa.alignment.matrices import Matrices, choose_matrices
 from torchvqa.alignment.pairing import Pairing, by_content, by_offset, by_time
 from torchvqa.alignment.ranges import Ranges, choose_ranges
 from torchvqa.alignment.searching import Match, on_disk, search
 from torchvqa.alignment.shapes import Framing, likely_framings
 from torchvqa.alignment.thumbnails import Thumbnails, thumbnails
 from torchvqa.core.errors import InputError
+from torchvqa.core.notes import Note
 from torchvqa.media.chunks import read_chunks
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.pipes import is_pipe
@@ -30,6 +33,8 @@ class Plan(NamedTuple):
     pairing: Pairing
     framing: Framing
     ranges: Ranges
+    matrices: Matrices = Matrices()
+    notes: tuple[Note, ...] = ()
 
 
 def plan(source: Source, reference: Source | None, selection: Selection) -> Plan:
@@ -55,7 +60,7 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
     if job.options["align"] == "auto":
         found = _by_content(source, reference, job)
         _pair_at(source, reference, found.pairing, selection.first)
-        return found
+        return _with_later_colours(found, source, reference, job, selection.first)
     pairing = by_offset(job.options["offset"])
     if job.options["align"] == "timestamps":
         with _opened_again(source, reference, job) as again:
@@ -67,12 +72,11 @@ def plan(source: Source, reference: Source | None, selection: Selection) -> Plan
             source if first >= len(pairing.distorted) or not source.move_to(source.position) else reference
         )
         raise ended.error(NO_FRAMES)
-    can_look_on = source.expected_frames != 1 and not (is_pipe(source.name) or is_pipe(reference.name))
-    if not _has_detail(pair) and can_look_on:
+    if not _has_detail(pair) and _can_look_on(source, reference):
         pair = (
             _detailed_pair(source, reference, pairing, job, [first + later for later in _LATER_PAIRS]) or pair
         )
-    return _from_pictures(pairing, pair, job)
+    return _with_later_colours(_from_pictures(pairing, pair, job), source, reference, job, first)
 
 
 def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Plan:
@@ -80,9 +84,24 @@ def _from_pictures(pairing: Pairing, pair: tuple[Shown, Shown], job: Job) -> Pla
     layouts = pair[0].source.layout, pair[1].source.layout
     is_settled = all(layout.has_range_tag for layout in layouts)
     seen = None if is_settled else relation_in(*pair, framing)
-    return Plan(
-        pairing, framing, choose_ranges(layouts, (job.distorted_reading, job.reference_reading), seen)
-    )
+    ranges = choose_ranges(layouts, (job.distorted_reading, job.reference_reading), seen)
+    return Plan(pairing, framing, ranges, choose_matrices(pair, framing), tuple(on_appearance(pair, framing)))
+
+
+def _with_later_colours(found: Plan, source: Source, reference: Source, job: Job, first: int) -> Plan:
+    """A video may begin in grey, where all matrices agree."""
+    if found.matrices.is_open and _can_look_on(source, reference):
+        with _opened_again(source, reference, job) as again:
+            for later in _LATER_PAIRS:
+                if (pair := _pair_at(*again, found.pairing, first + later)) is None:
+                    break
+                if not (matrices := choose_matrices(pair, found.framing)).is_open:
+                    return found._replace(matrices=matrices)
+    return found
+
+
+def _can_look_on(source: Source, reference: Source) -> bool:
+    return source.expected_frames != 1 and not (is_pipe(source.name) or is_pipe(reference.name))
 
 
 def _by_content(source: Source, reference: Source, job: Job) -> Plan:
