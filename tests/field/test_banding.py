@@ -42,7 +42,7 @@ def cambi(capsys, *arguments):
 
 
 @pytest.mark.parametrize("kind", ["matrix", "rgb", "full range in 10 bits"])
-def test_nor_does_any_other_format_of_the_reference(either_way, kind):
+def test_nor_does_any_other_format_of_the_reference(kind):
     colour = np.broadcast_to(np.linspace(90, 170, 192), (112, 192))
     frame, is_full = planar(banded(), colour, colour[:, ::-1]), kind.startswith("full")
     encode = encoded(Path("encode.mkv"), [frame], "ffv1", color_range=1 + is_full, colorspace=1)

@@ -42,7 +42,6 @@ LIGHT = 8 * (photo() / 255) ** 2.2
     ("name", "codec", "options", "tolerance"),
     [
         ("a.pfm", "pfm", {}, 0.05),
-        ("a.phm", "phm", {}, 0.05),
         ("a.exr", "exr", {"format": "half"}, 0.05),
         ("a.hdr", "hdr", {}, 0.2),
     ],

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import torchvqa
 from tests.field.commands import score_of, scored, warned
@@ -153,3 +153,21 @@ def test_a_folder_of_frames_drops_no_page_and_no_turn():
         picture.save("frames/2.tif", **options)
         with pytest.raises(torchvqa.MediaError, match=cause):
             torchvqa.read_video("frames")
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"), [("print.jpg", "CMYK"), ("print.tif", "CMYK"), ("a.tif", "PA"), ("a.webp", "RGB")]
+)
+def test_other_stills_that_ffmpeg_misreads(name, mode):
+    picture, turned = (
+        Image.fromarray(photo()).convert(mode[:-1] if mode == "PA" else mode).convert(mode),
+        Image.Exif(),
+    )
+    turned[0x0112] = 3
+    picture.save(
+        name, exif=turned, **({"save_all": True, "append_images": [picture]} if "webp" in name else {})
+    )
+    with Path(name).open("rb") as file:
+        right = save("right.png", np.array(ImageOps.exif_transpose(Image.open(file)).convert("RGB")))
+    assert torchvqa.score(name, right, "psnr")["psnr"].score == 100
+    assert warned(name, right) == ["inks-converted"] * (mode == "CMYK")

@@ -81,7 +81,8 @@ def test_a_progressive_png_is_not_called_interlaced_video(tmp_path, capsys):
         {"flags": "+ildct"},
         "image2pipe",
     )
-    assert Image.open(encode).info["interlace"]
+    with Image.open(encode) as image:
+        assert image.info["interlace"]
     result, err = scored(capsys, encode, save(tmp_path / "source.png", photo()), "-m", "psnr")
     assert (score_of(result), warns(err, "interlac")) == (100, False)
 

@@ -57,7 +57,7 @@ class Shown:
             return None
         with suppress(av.FFmpegError, ValueError):
             if (alpha := self._frame.to_ndarray(format="rgba")[..., 3]).min() < 255:
-                grey = av.VideoFrame.from_ndarray(np.ascontiguousarray(alpha), "gray")
+                grey = av.VideoFrame.from_ndarray(np.ascontiguousarray(alpha, np.uint8), "gray")
                 codes = Shown(self.source, grey).luma(geometry)
                 return (codes if self.source.layout.full_range else relate(codes, -1)) / np.float32(255)
         return None

@@ -34,7 +34,7 @@ class Matrices(NamedTuple):
 
 
 def choose_matrices(pair: tuple[Shown, Shown], framing: Framing) -> Matrices:
-    """Beside YCbCr it is like that video, and beside RGB as players assume, unless the pictures show another."""
+    """Like the other video, or beside RGB as players assume, unless the pictures show another."""
     layouts = [shown.source.layout for shown in pair]
     tags = ["bt601" if layout.is_rgb else layout.matrix for layout in layouts]
     if tags.count(None) != 1 or any(layout.plane_count < 3 or layout.foreign_matrix for layout in layouts):

@@ -83,7 +83,7 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
             report[label].details.get(f"{name}_per_frame", [None] * report.frames)
             for label, name in planes.values()
         ]
-        theirs = report.reference_frame_numbers or [None] * report.frames
+        theirs: Sequence[int | None] = report.reference_frame_numbers or [None] * report.frames
         for frame, their_frame, time, *values in zip(
             report.frame_numbers, theirs, report.times, *series, strict=True
         ):

@@ -19,6 +19,7 @@ from torchvqa.cli.output import check_outputs, holds_something, warn_of_plain_ta
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
 from torchvqa.core.errors import OptionError
+from torchvqa.core.notes import Note
 from torchvqa.media.ahead import finding_key_frames
 from torchvqa.scoring.options import DEFAULT_METRICS
 
@@ -178,7 +179,7 @@ def _render(
 
 def _print_notes(reports: list[Report]) -> None:
     """Each note once; with its file's name unless it holds for all."""
-    files: dict[str, list[str]] = {}
+    files: dict[Note, list[str]] = {}
     for report in reports:
         for note in dict.fromkeys(report.notes):
             files.setdefault(note, []).append(report.distorted)

@@ -25,7 +25,8 @@ class PacketCount:
     def __init__(self) -> None:
         self.is_whole, self._has_stamps = False, True
         self._bytes = self._packets = 0
-        self._runs: list[tuple[float, float]] = []  # the first and the last time between two joins
+        # Between two joins: the first time, and the last with its frame's duration if that is stated.
+        self._runs: list[tuple[float, tuple[float, float]]] = []
         self._decoded: float | None = None
 
     def passing(self, packets: Iterator[Any]) -> Iterator[Any]:
@@ -46,15 +47,17 @@ class PacketCount:
         time, before = packet.pts * self._unit, self._decoded
         self._decoded = now = before if packet.dts is None else packet.dts * self._unit
         is_join = self._may_jump and now is not None and before is not None and not 0 <= now - before <= _JOIN
-        first, last = (time, time) if is_join or not self._runs else self._runs.pop()
-        self._runs.append((min(first, time), max(last, time)))
+        shown = time, (packet.duration or 0) * self._unit
+        first, last = (time, shown) if is_join or not self._runs else self._runs.pop()
+        self._runs.append((min(first, time), max(last, shown)))
 
     def bit_rate(self, fps: float | None) -> float | None:
         """In bits a second. A still has no `fps`, and so no bit rate."""
         if not (self.is_whole and self._packets and fps):
             return None
         seconds = self._packets / fps
-        stamped = sum(last - first + 1 / fps for first, last in self._runs) if self._has_stamps else seconds
+        lengths = (last - first + max(duration, 1 / fps) for first, (last, duration) in self._runs)
+        stamped = sum(lengths) if self._has_stamps else seconds
         # Stamps are rounded, so they count only where the frame rate varies.
         return 8 * self._bytes / (stamped if abs(stamped - seconds) > 0.5 / fps else seconds)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import av
 from av.container import InputContainer
-from av.format import Flags
 
+_NO_STAMPS, _MAY_JUMP = 0x80, 0x200  # AVFMT_NOTIMESTAMPS and AVFMT_TS_DISCONT
 _LONGEST_GAP = 10.0  # seconds; FFmpeg's `dts_delta_threshold`
 _LONGEST_STEP_BACK = 0.1
 
@@ -20,7 +20,7 @@ class Clock(NamedTuple):
 
     @staticmethod
     def of(container: InputContainer) -> "Clock":
-        may_jump = bool(container.format.flags & Flags.ts_discont.value)
+        may_jump = bool(container.format.flags & _MAY_JUMP)
         return Clock((container.start_time or 0) / av.time_base, may_jump)
 
     def has_jumped(self, time: float, expected: float) -> bool:
@@ -44,7 +44,7 @@ class Clock(NamedTuple):
 
 def stated_rate(stream: av.VideoStream) -> float | None:
     """None for a bare stream that states none, to which FFmpeg gives 25."""
-    is_bare = stream.container.format.flags & Flags.no_timestamps.value
+    is_bare = stream.container.format.flags & _NO_STAMPS
     rate = (
         None if is_bare and not stream.codec_context.framerate else stream.guessed_rate or stream.average_rate
     )

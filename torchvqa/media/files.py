@@ -40,6 +40,8 @@ def open_file(path: PathLike, raw: RawOptions, threads: int = 0, reading: Readin
         source.note(
             warning("pictures-left-out", "it holds more pictures than one, and only the first was scored")
         )
+    if source.codec == "xbm":
+        source.note(warning("inks-converted", "took its bits as black ink on white, which Pillow inverts"))
     if source.has_profile:  # reading it from the frame would kill the process
         with suppress(MediaError), opened(name) as image:
             source.profile = image.info.get("icc_profile")

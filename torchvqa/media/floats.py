@@ -22,10 +22,11 @@ def float_planes(frame: av.VideoFrame, size: tuple[int, int], count: int) -> lis
         frame = frame.reformat(format="gbrpf32le")
     ((bits, order),), parts = _FLOATS.findall(frame.format.name), frame.format.components
     kind, planes = f"{'<' if order == 'l' else '>'}f{int(bits) // 8}", []
-    for part in [part for part in parts if not part.is_alpha]:
-        plane, step = frame.planes[part.plane], 1 if len(frame.planes) > 1 else len(parts)
+    step = 1 if len(frame.planes) > 1 else len(parts)
+    for index, part in enumerate(part for part in parts if not part.is_alpha):
+        plane: Any = frame.planes[part.plane]
         rows = np.frombuffer(plane, kind).reshape(frame.height, -1)[:: -1 if plane.line_size < 0 else 1]
-        samples = rows[:, part.index % step :: step][:, : frame.width].astype(np.float32)
+        samples = rows[:, index % step :: step][:, : frame.width].astype(np.float32)
         if np.isnan(samples).any():
             raise FloatingPointError
         planes.append(_scaled(np.nan_to_num(samples, False, posinf=_LARGEST_HALF, neginf=0), size))

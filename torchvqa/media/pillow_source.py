@@ -27,6 +27,7 @@ _FORMATS = (
     "AVIF",
     "BMP",
     "DDS",
+    "DIB",
     "GIF",
     "ICO",
     "JPEG",

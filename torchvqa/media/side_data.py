@@ -7,7 +7,6 @@ process. So it is read here alone, from a twin of the frame that has lost all en
 from typing import Any
 
 import av
-from av.sidedata.sidedata import Type
 
 from torchvqa.media.filters import Filters
 
@@ -15,9 +14,9 @@ _KINDS = 64  # FFmpeg 8 has 32
 
 
 class SideDataReader:
-    """Of one kind. Keep it for all the frames of a video."""
+    """Of one of PyAV's kinds. Keep it for all the frames of a video."""
 
-    def __init__(self, kind: Type) -> None:
+    def __init__(self, kind: Any) -> None:
         others = [number for number in range(_KINDS) if number != kind.value]
         self._kind, self._having = kind, Filters((("sidedata", f"mode=select:type={kind.value}"),))
         self._stripping = Filters(tuple(("sidedata", f"mode=delete:type={number}") for number in others))

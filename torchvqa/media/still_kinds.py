@@ -10,11 +10,13 @@ from typing import Any, BinaryIO, NamedTuple
 from torchvqa.media.aperture import boxes
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_SUBFILE, _BITS, _COMPRESSION, _COLOURS = 254, 258, 259, 262  # TIFF's tags
+_SUBFILE, _BITS, _COMPRESSION, _COLOURS, _ORIENTATION = 254, 258, 259, 262, 274  # TIFF's tags
 _THUMBNAIL_OR_MASK = 0b101
 _JPEG_COMPRESSIONS = (6, 7)
-_GREY_RGB_OR_PALETTE = (0, 1, 2, 3)
+_GREY_OR_RGB, _PALETTE = (0, 1, 2), 3
 _TILED_ITEM = re.compile(rb"infe.{8,10}(grid|iovl)", re.DOTALL)
+_PREFIXED_EXIF = re.compile(rb"EXIF.{4}Exif\0\0", re.DOTALL)
+_JPEG_FRAMES = (0xC0, 0xC1, 0xC2)
 _DEEP_AV1 = 0x40  # in the third byte of `av1C`
 _MULTI_PART = 0x10  # in the sixth byte of an EXR file
 _HEAD_BYTES = 1 << 17
@@ -37,6 +39,14 @@ def beyond_ffmpeg(path: Path) -> Kind | None:
         if head[4:8] == b"ftyp":
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
                 return _of_heif(data)
+        if head[8:12] == b"WEBP" and _PREFIXED_EXIF.search(head + file.read()):
+            from PIL import Image
+
+            with Image.open(path, formats=["WEBP"]) as image:
+                is_turned = image.getexif().get(_ORIENTATION, 1) != 1
+            return Kind("a WebP whose EXIF turns it") if is_turned else None
+        if head.startswith(b"\xff\xd8") and _jpeg_components(file) == 4:
+            return Kind("a CMYK JPEG")
     return None
 
 
@@ -53,6 +63,16 @@ def has_more_pictures(path: Path) -> bool:
                 kinds = [(picture.size, picture.mode) for picture in ImageSequence.Iterator(image)]
             return kinds[0] in kinds[1:]
     return False
+
+
+def _jpeg_components(file: BinaryIO) -> int:
+    """From the header of its frame; 0 if there is none."""
+    place = 2
+    while file.seek(place) and len(segment := file.read(10)) == 10 and segment[0] == 0xFF:
+        if segment[1] in _JPEG_FRAMES:
+            return segment[9]
+        place += 2 + int.from_bytes(segment[2:4], "big")
+    return 0
 
 
 def _of_tiff(file: BinaryIO, head: bytes) -> Kind | None:
@@ -78,7 +98,8 @@ def _of_tiff(file: BinaryIO, head: bytes) -> Kind | None:
     causes = {
         f"{len(pages)} page(s)": pages != (0,),
         "JPEG inside": compression in _JPEG_COMPRESSIONS,
-        "colours that are not RGB": colours not in _GREY_RGB_OR_PALETTE and max(bits) <= 8,
+        "a palette and alpha": colours == _PALETTE and len(bits) > 1,
+        "colours that are not RGB": colours not in (*_GREY_OR_RGB, _PALETTE) and max(bits) <= 8,
     }
     cause = next((cause for cause, holds in causes.items() if holds), None)
     return Kind(f"a TIFF with {cause}", pages, max(bits) > 8) if cause else None

@@ -40,7 +40,8 @@ def unicode_text(data: bytes) -> str | None:
 
 def _encoding_of(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:200].count(0) * 4 > len(data[:200]):
+    starts_wide = bytes(8) in (data[:16:2], data[1:16:2])
+    if encoding == "utf-8-sig" and (starts_wide or data[:200].count(0) * 4 > len(data[:200])):
         return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     return encoding
 
@@ -49,8 +50,8 @@ def _may_be_a_table(head: bytes) -> bool:
     """Raw pictures may have no control codes, but then they have no lines either."""
     if head.startswith(WORKBOOK_START):
         return True
-    text = head.decode(_encoding_of(head), "replace")
+    text = head.decode(encoding := _encoding_of(head), "replace")
     has_lines = len(head) < _HEAD_BYTES or re.search(r'[\r\n]|^[\s\[]*\{\s*"', text)
-    is_binary = len(_CONTROLS.findall(text)) > _MOST_CONTROLS * len(text) + 1
-    is_binary |= len(_CONTROLS.findall(head[:4096].decode("latin-1"))) > 200 and text.count("\ufffd") > 20
-    return bool(has_lines) and not is_binary and not _PICTURE_STARTS.match(head)
+    is_garbled = head[:32].count(0) > 3 if encoding == "utf-8-sig" else text.count("\ufffd") > 2
+    has_controls = len(_CONTROLS.findall(text)) > _MOST_CONTROLS * len(text) + 1
+    return bool(has_lines) and not (is_garbled or has_controls or _PICTURE_STARTS.match(head))
