@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import torch
 
 import torchvqa
 from benchmarks.measure import header, row
@@ -54,7 +55,42 @@ def run(options):
             log["version"],
         )
     print()
+    _varied_content()
+    print()
     _v1_and_cambi()
+
+
+def _varied_content():
+    """Against libvmaf's default, which computes in integers."""
+    header("24 frames, x264 at CRF 20, 35 and 48", "largest distance of a mean", "of a frame")
+    bunny = scaled(footage("bigbuckbunny", 24, 40), 640, 360)
+    grain = 12 * torch.randn(bunny.y.shape, generator=torch.Generator().manual_seed(0))
+
+    def with_luma(luma):
+        return bunny.with_planes(luma.clamp(16, 235).byte(), bunny.cb, bunny.cr)
+
+    sources = {
+        "a head and shoulders, 176×144": footage(frames=24),
+        "a street, 640×272": footage("bikes", 24, 100),
+        "animation": bunny,
+        "the same with grain": with_luma(bunny.y + grain),
+        "the same in black and white alone": with_luma(255.0 * (bunny.y > 110)),
+        "the same at a tenth of its contrast": with_luma(20 + bunny.y / 10),
+        "the same, fading in from black": with_luma(
+            16 + (bunny.y - 16.0) * torch.linspace(0, 1, 24).view(-1, 1, 1) ** 3
+        ),
+        "the same at 96×54": scaled(bunny, 96, 54),
+        "a dark gradient": banded(640, 360, 24, 8),
+    }
+    for name, video in sources.items():
+        errors = []
+        with tempfile.TemporaryDirectory() as folder:
+            source = write_video(Path(folder, "source.y4m"), video, "rawvideo")
+            for crf in ("20", "35", "48"):
+                encode = write_video(Path(folder, "encode.mp4"), video, crf=crf, preset="veryfast")
+                theirs = [frame["metrics"]["vmaf"] for frame in libvmaf(encode, source)["frames"]]
+                errors.append(np.subtract(torchvqa.score(encode, source, "vmaf")["vmaf"].per_frame, theirs))
+        row(name, f"{np.abs(np.mean(errors, 1)).max():.3f}", f"{np.abs(errors).max():.3f}")
 
 
 def _v1_and_cambi():

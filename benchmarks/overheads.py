@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
+import av
 import numpy as np
 from PIL import Image
 
@@ -13,9 +14,9 @@ import torchvqa
 from benchmarks.measure import header, megabytes, milliseconds, row, seconds
 from benchmarks.media import pair
 from tests.footage import footage, scaled
-from torchvqa.alignment.watching import Watch
 from torchvqa.media.writer import write_video
 from torchvqa.scoring import course, decode_queue
+from torchvqa.scoring.ledger import Ledger
 
 
 def run(options):
@@ -58,7 +59,8 @@ def run(options):
 
 def _checks(options):
     """The processor time in them, as a share of a run on one core."""
-    files, spent = pair(options.frames), []
+    (encode, source), spent = pair(options.frames), []
+    files = encode, _with_matrix_tag(source)
 
     def timed(function):
         def run(*arguments):
@@ -71,16 +73,36 @@ def _checks(options):
 
     torchvqa.score(*files, frames=20, device="cpu")
     with ExitStack() as stack:
-        for owner, name in ((course, "plan"), (Watch, "add"), (decode_queue, "thumbnails")):
+        for owner, name in ((course, "plan"), (Ledger, "add"), (decode_queue, "thumbnails")):
             stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
         whole = milliseconds(lambda: spent.clear() or torchvqa.score(*files, device="cpu", jobs=1), "cpu", 1)
     first, rest = 1000 * spent[0], 1000 * sum(spent[1:])
-    row("checking the crop and the range, 1080p", f"{first:.0f} ms", f"{first / whole:.1%} of `psnr,ssim`")
+    row(
+        "checking the crop, the range and the colours, 1080p",
+        f"{first:.0f} ms",
+        f"{first / whole:.1%} of `psnr,ssim`",
+    )
     row(
         "watching the frames, 1080p",
         f"{rest / options.frames:.2f} ms a frame",
         f"{rest / whole:.1%} of `psnr,ssim`",
     )
+
+
+def _with_matrix_tag(source):
+    """Beside it, the matrix of an untagged encode is checked."""
+    tagged = Path(source).with_suffix(".tagged.mkv")
+    if not tagged.exists():
+        with av.open(str(source)) as before, av.open(str(tagged), "w") as after:
+            stream = after.add_stream_from_template(before.streams.video[0])
+            tagging = av.BitStreamFilterContext(
+                "h264_metadata=matrix_coefficients=1", before.streams.video[0], stream
+            )
+            for packet in before.demux(video=0):
+                for changed in tagging.filter(packet if packet.size else None):
+                    changed.stream = stream
+                    after.mux(changed)
+    return tagged
 
 
 def _seeking():
