@@ -74,6 +74,8 @@ def test_an_untagged_copy_of_an_rgb_master(height, matrix, warnings, is_swapped)
     report = torchvqa.score(*names[:: -1 if is_swapped else 1], "psnr")
     assert report["psnr"].score > 50
     assert [note.code for note in report.notes if note.level == "warning"] == warnings
+    first, second = torchvqa.training.ClipDataset([names[:: -1 if is_swapped else 1]], 1, 128, seed=0)[0]
+    assert (first - second).abs().mean() < 1.5 / 255
 
 
 def test_the_matrix_of_a_video_that_begins_in_grey():

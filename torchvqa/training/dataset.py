@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.utils.data import Dataset, default_collate
 
 from torchvqa.alignment.framing import Shown, choose_framing, relation_in
+from torchvqa.alignment.matrices import choose_matrices
 from torchvqa.alignment.ranges import choose_ranges
 from torchvqa.core import options
 from torchvqa.core.conversion import common_format, convert
@@ -21,10 +22,11 @@ from torchvqa.core.errors import InputError
 from torchvqa.core.video import Video
 from torchvqa.media.chunks import read_chunks
 from torchvqa.media.file_source import FileSource
+from torchvqa.media.files import open_file
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.raw import RawOptions
 from torchvqa.media.reading import AS_TAGGED
-from torchvqa.media.source import PathLike
+from torchvqa.media.source import PathLike, Source
 
 # A forked worker that collected its parent's old decoders would wait for ever on threads that it lacks.
 if hasattr(os, "register_at_fork"):
@@ -36,6 +38,7 @@ class _File(NamedTuple):
     stamps: list[int] | None  # of each frame, if seeking can rely on them
     geometry: Geometry
     full_range: bool
+    matrix: str | None = None  # in place of a missing tag
 
 
 class _Pair(NamedTuple):
@@ -104,7 +107,8 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
         region = left, top, self.width, self.height
         videos = [self._read(file, start, file.geometry._replace(region=region)) for file in pair.files]
         videos = [
-            replace(video, full_range=file.full_range) for video, file in zip(videos, pair.files, strict=True)
+            replace(video, full_range=file.full_range, matrix=file.matrix or video.matrix)
+            for video, file in zip(videos, pair.files, strict=True)
         ]
         distorted, reference = (convert(video, common_format(*videos)).to_float() for video in videos)
         if self.as_video:
@@ -123,16 +127,19 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
 
     def _survey(self, distorted: str, reference: str) -> _Pair:
         with (
-            closing(FileSource(distorted, RawOptions())) as first,
-            closing(FileSource(reference, RawOptions())) as second,
+            closing(open_file(distorted, RawOptions())) as first,
+            closing(open_file(reference, RawOptions())) as second,
         ):
             shown = Shown.first_of(first), Shown.first_of(second)
             framing = choose_framing(*shown, None, False)
             ranges = choose_ranges(
                 (first.layout, second.layout), (AS_TAGGED, AS_TAGGED), relation_in(*shown, framing)
             )
-            size = framing.reference.size
-            stamps = [source.frame_stamps() for source in (first, second)]
+            size, matrices = framing.reference.size, choose_matrices(shown, framing)
+            stamps = [
+                source.frame_stamps() if isinstance(source, FileSource) else None
+                for source in (first, second)
+            ]
             counts = [
                 len(stamp) if stamp else sum(1 for _ in source.pictures)
                 for stamp, source in zip(stamps, (first, second), strict=True)
@@ -143,20 +150,26 @@ class ClipDataset(Dataset[tuple[Any, Any]]):
             raise InputError(
                 f"{reference}: its {counts[0]} frames of {size[0]}x{size[1]} hold no clip; ask for less"
             )
-        encode = _File(distorted, stamps[0], framing.distorted, ranges.distorted)
+        encode = _File(distorted, stamps[0], framing.distorted, ranges.distorted, matrices.distorted)
         return _Pair(
-            (encode, _File(reference, stamps[1], framing.reference, ranges.reference)), counts[0], size
+            (encode, _File(reference, stamps[1], framing.reference, ranges.reference, matrices.reference)),
+            counts[0],
+            size,
         )
 
     def _read(self, file: _File, start: int, geometry: Geometry) -> Video:
-        with closing(FileSource(file.name, RawOptions(), threads=1)) as source:
-            pictures = source.seek(file.stamps[start]) if file.stamps and start else None
-            if pictures is not None:
+        with closing(open_file(file.name, RawOptions(), threads=1)) as source:
+            if (
+                file.stamps
+                and start
+                and isinstance(source, FileSource)
+                and (pictures := source.seek(file.stamps[start]))
+            ):
                 return self._clip(source, pictures, geometry)
-        with closing(FileSource(file.name, RawOptions(), threads=1)) as source:
+        with closing(open_file(file.name, RawOptions(), threads=1)) as source:
             return self._clip(source, itertools.islice(source.pictures, start, None), geometry)
 
-    def _clip(self, source: FileSource, pictures: Any, geometry: Geometry) -> Video:
+    def _clip(self, source: Source, pictures: Any, geometry: Geometry) -> Video:
         chunk = next(read_chunks(source, pictures, geometry, self.frames), None)
         if chunk is None or len(chunk.planes[0]) < self.frames:
             raise source.error("has fewer frames than its index lists; it is damaged")
