@@ -149,7 +149,7 @@ def test_a_range_is_guessed_from_the_pictures_and_an_option_overrides_a_tag():
     limited = wide().with_planes(wide().y)
     source, wider = save("r.y4m", limited), full_range(limited)
     score, notes = psnr(untagged("x.y4m", wider), source)
-    assert (score > 55, "the pictures show full range" in notes, "warning" in notes) == (True, True, False)
+    assert (score > 55, "assumed full range" in notes, "warning" in notes) == (True, True, False)
     assert psnr(untagged("x.y4m", limited), source)[0] == 100
     score, notes = psnr(save("x.y4m", wider), source)  # tagged as limited
     assert (score < 35, "try --range full --reference-range limited" in notes) == (True, True)

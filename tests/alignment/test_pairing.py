@@ -193,7 +193,7 @@ def test_cover_art_is_passed_over():
             container.mux(stream.encode(frame))
     assert psnr("x.mp4", "r.y4m") == (
         100,
-        "the distorted video has no range tag; the pictures show limited range",
+        "the distorted video has no range tag; assumed limited range",
     )
 
 

@@ -23,7 +23,8 @@ def test_json_has_the_documented_keys(cli):
     (result,) = document["results"]
     assert (status, document["format"], document["version"]) == (0, 1, torchvqa.__version__)
     notes, coding = {"notes", "note_codes", "note_levels"}, {"bit_rate", "codec", "width", "height"}
-    assert set(result) == {"distorted", "reference", "frames", "metrics"} | notes | coding
+    places = {"frame_numbers", "reference_frame_numbers", "times"}
+    assert set(result) == {"distorted", "reference", "frames", "metrics", "options"} | notes | coding | places
     assert set(result["metrics"]["mc-ssim"]) == {"score", "per_frame", "details", "settings"}
     assert result["metrics"]["mc-ssim"]["settings"]["block_size"] == 16
 
@@ -90,7 +91,7 @@ def test_psnrs_planes_follow_the_other_columns(cli):
     rows = list(
         csv.DictReader(cli("score", "crf32.mp4", "-r", "source.y4m", "--format", "csv")[1].splitlines())
     )
-    assert header[2:] == list(rows[0])[3:] == ["psnr", "ssim", "psnr_y", "psnr_cb", "psnr_cr"]
+    assert header[2:] == list(rows[0])[3:-2] == ["psnr", "ssim", "psnr_y", "psnr_cb", "psnr_cr"]
     expected = [
         float(each["lavfi.psnr.psnr.v"]) for each in ffmpeg_filter("psnr", None, "crf32.mp4", "source.y4m")
     ]

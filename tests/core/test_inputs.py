@@ -73,7 +73,7 @@ def test_bad_specifications(spec, message):
 
 def test_a_repeated_metric_is_keyed_by_what_differs():
     keys = list(build_metrics(["psnr,mc-ssim", "mc-ssim:block_size=16"]))
-    assert keys == ["psnr", "mc-ssim:block_size=8", "mc-ssim:block_size=16"]
+    assert keys == ["psnr", "mc-ssim", "mc-ssim:block_size=16"]
 
 
 def test_every_public_name_loads():

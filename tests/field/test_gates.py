@@ -1,12 +1,13 @@
 """A gate passes only the whole of what was asked for."""
 
+import csv
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
 import torchvqa
-from tests.field.commands import command, scored, warns
+from tests.field.commands import batch, command, scored, warns
 from tests.field.inputs import encoded, pair, planar
 from tests.scoring.cases import LOSSLESS, _psnr, _read, _scene, _write
 
@@ -131,3 +132,14 @@ def test_a_metric_is_found_as_it_was_written_and_by_its_earlier_label(capsys):
     assert both["ssim:window_size=11"] is both["ssim"]
     arguments = "score", "encode.y4m", "-r", "source.y4m", "-m", metrics, "--fail-under"
     assert [command(capsys, *arguments, f"ssim:pooling=min={limit}")[0] for limit in (0.1, 1)] == [0, 3]
+
+
+def test_outputs_keep_the_earlier_label_as_a_second_key(capsys):
+    metrics = "ssim,ssim:window_size=7"
+    result, _ = scored(capsys, "encode.y4m", "source.y4m", "-m", metrics)
+    assert result["metrics"]["ssim:window_size=11"] == result["metrics"]["ssim"] | {"same_as": "ssim"}
+    command(capsys, "score", "encode.y4m", "-r", "source.y4m", "-m", metrics, "-o", "frames.csv")
+    batch(capsys, "--csv", "pairs.out.csv", metric=metrics)
+    for name in ("frames.csv", "pairs.out.csv"):
+        row = next(csv.DictReader(Path(name).read_text().splitlines()))
+        assert row["ssim:window_size=11"] == row["ssim"] != row["ssim:window_size=7"]

@@ -85,4 +85,7 @@ def test_lines_with_the_labels_of_earlier_releases_are_kept(capsys):
     torchvqa.batch("pairs.csv", "results.jsonl", [torchvqa.SSIM(), torchvqa.SSIM(window_size=7)])
     assert list(lines()[0]["metrics"]) == ["ssim:window_size=11", "ssim:window_size=7"]
     _, _, err = batch(capsys, metric="ssim,ssim:window_size=7")
-    assert ("1 already done" in err, list(lines()[0]["metrics"])) == (True, ["ssim", "ssim:window_size=7"])
+    assert ("1 already done" in err, list(lines()[0]["metrics"])) == (
+        True,
+        ["ssim", "ssim:window_size=7", "ssim:window_size=11"],
+    )

@@ -24,8 +24,8 @@ def test_a_score_page_stands_alone_and_keeps_text_as_text(cli, ladder, tmp_path)
 def test_an_hours_curve_is_small_and_keeps_its_worst_frame():
     values = np.random.default_rng(0).uniform(90, 95, 216_000)
     values[123_456] = 3
-    assert 123_456 in curve(values, "red").x
-    assert len(chart("vmaf", "frame", [curve(values, "red")])) < 12_000
+    assert 123_456 in curve(range(len(values)), values, "red").x
+    assert len(chart("vmaf", "frame", [curve(range(len(values)), values, "red")])) < 12_000
 
 
 def test_an_evaluation_keeps_text_as_text_in_every_format(cli, tmp_path):

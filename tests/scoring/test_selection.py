@@ -63,12 +63,12 @@ def test_maps_and_reports_are_of_the_scored_frames(cli, tmp_path):
     )
     assert cli("score", *files, "-m", "ssim,saliency-ssim", *flags)[0] == 0
     assert [line.split(",")[2] for line in (tmp_path / "out.csv").read_text().splitlines()[1:]] == [
-        "0",
-        "4",
-        "8",
+        "2",
+        "6",
+        "10",
     ]
     assert len(list(tmp_path.glob("maps/**/*.png"))) == 3 * 3
-    assert "frame 8: ssim" in (tmp_path / "page.html").read_text()
+    assert "frame 10 at 0.334 s: ssim" in (tmp_path / "page.html").read_text()
 
 
 def long_clip():

@@ -15,10 +15,11 @@ from torchvqa.batches.results_file import Line, ResultsFile
 from torchvqa.core.errors import OptionError
 from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.sequence import frame_files
-from torchvqa.metrics.specs import full_labels
+from torchvqa.metrics.specs import earlier_labels, full_labels
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.model_files import models_digest
 from torchvqa.scoring.options import changing_scores
+from torchvqa.scoring.report import with_earlier_labels
 from torchvqa.version import __version__
 
 _OF_0_1 = {"size", "pix_fmt", "fps", "align", "offset", "start", "frames", "crop"}
@@ -86,7 +87,7 @@ def remaining(
             stored[pair] = _Stored(place, line.get("version"), _state(line, wanted.get(pair)))
     done = {pair: line for pair, line in stored.items() if line.state != "changed"}
     if total:
-        labels = dict(zip(full_labels(job.metrics.values()), job.metrics, strict=True))
+        labels = earlier_labels(job.metrics)
         sound = done.keys() & wanted.keys()
         results.rewrite([line.place for line in stored.values()], lambda line: _as_now(line, labels, sound))
     states = Counter(line.state for line in stored.values())
@@ -136,7 +137,10 @@ def _check_settings(stored: dict[str, str], now: dict[str, str], name: str) -> N
 
 def _as_now(line: Line, labels: dict[str, str], sound: Collection[str]) -> Line:
     """Under today's labels; and with no error, if its files are again those that were scored."""
-    metrics = {labels.get(label, label): result for label, result in line["metrics"].items()}
+    metrics = line["metrics"]
+    if not metrics.keys() >= set(labels.values()):
+        renamed = {labels.get(label, label): result for label, result in metrics.items()}
+        metrics = with_earlier_labels(renamed, labels)
     kept = {
         key: value for key, value in line.items() if key != "error" or line["resume"]["pair"] not in sound
     }

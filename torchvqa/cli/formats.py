@@ -46,6 +46,18 @@ def _detail_columns(
     }
 
 
+def _earlier_columns(metrics: Mapping[str, Metric], header: Sequence[str]) -> dict[str, int]:
+    """The names that columns had before 0.7, each with its column's place."""
+    from torchvqa.metrics.specs import earlier_labels
+
+    return {
+        name + full.removeprefix(label): header.index(name)
+        for full, label in earlier_labels(metrics).items()
+        for name in (label, *metrics[label].table_details)
+        if name in header
+    }
+
+
 def _details(reports: Sequence[Report]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     return ((label, result.details) for report in reports for label, result in report.items())
 
@@ -75,7 +87,8 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
     """A row for each frame that was scored."""
     labels, planes = list(metrics), _detail_columns(metrics, _details(reports))
     scores = *labels, *(_opinions(reports[0]) if reports else ()), *planes
-    rows: list[list[Any]] = [["distorted", "reference", "frame", *scores, "reference_frame", "time"]]
+    copies = _earlier_columns(metrics, scores)
+    rows: list[list[Any]] = [["distorted", "reference", "frame", *scores, "reference_frame", "time", *copies]]
     for report in reports:
         series: list[Any] = [report[label].per_frame for label in labels]
         series += [[opinion] * report.frames for opinion in _opinions(report).values()]
@@ -88,7 +101,17 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
             report.frame_numbers, theirs, report.times, *series, strict=True
         ):
             numbers = [None if number is None else float(f"{number:.9g}") for number in values]
-            rows.append([report.distorted, report.reference, frame, *numbers, their_frame, time])
+            rows.append(
+                [
+                    report.distorted,
+                    report.reference,
+                    frame,
+                    *numbers,
+                    their_frame,
+                    time,
+                    *[numbers[at] for at in copies.values()],
+                ]
+            )
     return csv_text(rows)
 
 
@@ -101,8 +124,8 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[
     planes: dict[str, tuple[str, str]] = {}
     for line in lines():
         columns |= dict.fromkeys(line["columns"])
-        labels |= dict.fromkeys(line.get("metrics", {}))
-        details = [(label, result["details"]) for label, result in line.get("metrics", {}).items()]
+        details = [(label, line["metrics"][label]["details"]) for label in scored_by if "metrics" in line]
+        labels |= dict.fromkeys(label for label, _ in details)
         planes |= _detail_columns(scored_by, details)
     ours = ["frames", *labels, "notes", "error"]
     theirs = [f"{name} (manifest)" if name.lower() in ours else name for name in columns]
@@ -120,7 +143,10 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[
         rows.append(
             [*cells, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
         )
-    return csv_text(rows)
+    copies = _earlier_columns(scored_by, rows[0])
+    return csv_text(
+        [[*rows[0], *copies], *[[*row, *[row[at] for at in copies.values()]] for row in rows[1:]]]
+    )
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

@@ -33,7 +33,7 @@ class Gate:
 
 def parse_gates(side: str, texts: Sequence[str], metrics: Mapping[str, Metric]) -> list[Gate]:
     """Gates from `METRIC=VALUE`, or from a bare value where there is one metric."""
-    from torchvqa.metrics.specs import label_meant
+    from torchvqa.metrics.specs import earlier_labels, label_meant
 
     gates, labels = [], list(metrics)
     for text in (part.strip() for listed in texts for part in listed.split(",")):
@@ -48,6 +48,7 @@ def parse_gates(side: str, texts: Sequence[str], metrics: Mapping[str, Metric]) 
             limit = math.nan
         if not math.isfinite(limit):
             raise OptionError(f"--fail-{side} takes METRIC=NUMBER, got {text!r}")
+        label = earlier_labels(metrics).get(label, label)
         meant = label_meant(label or labels[0], {label: metric.settings for label, metric in metrics.items()})
         gates.append(Gate(side, options.one_of(f"--fail-{side} metric", meant or label, labels), limit))
     return gates

@@ -15,7 +15,7 @@ from torchvqa.evaluation.databases import Database
 from torchvqa.evaluation.fitting import least_items
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.media.source import PathLike
-from torchvqa.metrics.specs import build_metrics
+from torchvqa.metrics.specs import fully_labelled
 from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.model_files import models_digest
 from torchvqa.scoring.options import DEFAULT_METRICS, ScoreOptions, changing_scores
@@ -47,7 +47,7 @@ def benchmark(
     Raises:
         InputError: files are missing, or no metric can be judged.
     """
-    built, missing, notes = build_metrics(metrics), database.missing(), list(database.notes)
+    built, missing, notes = fully_labelled(metrics), database.missing(), list(database.notes)
     options.integer("resamples", resamples, 0), options.integer("seed", seed, 0)
     items = [item for item in database.items if not {item.distorted, item.reference}.intersection(missing)]
     if missing and not allow_missing:

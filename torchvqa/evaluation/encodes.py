@@ -155,7 +155,8 @@ def _rates(table: Table, column: str) -> list[float]:
 
 def _metrics(table: Table, named: Sequence[str], ours: list[str] | None, taken: set[str | None]) -> list[str]:
     if named or ours:
-        return [table.named(name, ours) for name in named] or ours or []
+        known = ours and [*ours, *[key for key, label in table.labels.items() if ":" in label]]
+        return [table.named(name, known) for name in named] or ours or []
     others = [key for key in table.labels if key not in (*taken, *_NAMES, *_ENCODERS, *_SOURCES, *_CODING)]
     numeric = [key for key in others if any(is_number(row[key]) for row in table.rows)]
     chosen = [key for key in numeric if not _RATE.fullmatch(key) and not _SETTINGS.fullmatch(key)]

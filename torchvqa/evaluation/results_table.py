@@ -85,7 +85,11 @@ def _row(table: Table, result: dict[str, Any]) -> tuple[dict[str, str], list[str
     keys = column_keys(cells)
     table.labels |= {keys[label]: label for label in cells}
     row = {keys[label]: _cell(cell) for label, cell in cells.items()}
-    return row, [keys[label] for label in scores], traits_of(result, keys)
+    return (
+        row,
+        [keys[label] for label in scores if "same_as" not in result["metrics"][label]],
+        traits_of(result, keys),
+    )
 
 
 def _cell(value: Any) -> str:

@@ -45,6 +45,18 @@ def full_labels(metrics: Collection[Metric]) -> list[str]:
     return [":".join([metric.name, *_differing(metric, metrics).values()]) for metric in metrics]
 
 
+def earlier_labels(metrics: Mapping[str, Metric]) -> dict[str, str]:
+    """Each full label that a plain name has replaced, with that name. Outputs keep it as a second key."""
+    named = zip(full_labels(metrics.values()), metrics.items(), strict=True)
+    return {full: label for full, (label, metric) in named if full != label == metric.name}
+
+
+def fully_labelled(specs: str | Metric | Iterable[str | Metric]) -> dict[str, Metric]:
+    """For outputs with no room for a second key."""
+    metrics = build_metrics(specs).values()
+    return dict(zip(full_labels(metrics), metrics, strict=True))
+
+
 def label_meant(text: str, settings: Mapping[str, Mapping[str, Any]]) -> str | None:
     """Of the labels with these settings: `text` itself, or the only one with the options that it names."""
     if text in settings:

@@ -8,6 +8,7 @@ import torch
 from torchvqa.backends.choice import using_kernels
 from torchvqa.core.definition import relevant
 from torchvqa.core.result import Result
+from torchvqa.metrics.specs import earlier_labels
 from torchvqa.scoring.converting import to_common_format
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.measuring import Measured, measure
@@ -52,6 +53,7 @@ def report(measured: Measured, job: Job) -> Outcomes:
     for clip, encode in enumerate(measured.encodes):
         scored, notes, bit_depth, facts = measured.accounts[encode]
         notes = relevant(notes + measured.whole.assumptions() + measured.notes, job.metrics.values())
+        facts = facts | {"_earlier_labels": earlier_labels(job.metrics)}
         metrics = {
             label: MetricReport.of(result, metric.settings, clip)
             for (label, metric), result in zip(job.metrics.items(), pooled, strict=True)

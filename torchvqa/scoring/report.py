@@ -60,11 +60,12 @@ class Report(Mapping[str, MetricReport]):
     reference_frame_numbers: Sequence[int] | None = field(default=None, repr=False)
     times: Sequence[float | None] = field(default=(), repr=False)
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _earlier_labels: Mapping[str, str] = field(default_factory=dict, repr=False)
     _size: tuple[int, int] = field(default=(0, 0), repr=False)  # (width, height) as it was compared
 
     def __getitem__(self, name: str) -> MetricReport:
         settings = {label: metric.settings for label, metric in self.metrics.items()}
-        return self.metrics[label_meant(str(name), settings) or name]
+        return self.metrics[self._earlier_labels.get(name) or label_meant(str(name), settings) or name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.metrics)
@@ -74,10 +75,11 @@ class Report(Mapping[str, MetricReport]):
 
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`. Numbers that are not finite become None."""
+        metrics = {name: vars(metric) for name, metric in self.metrics.items()}
         return _strict(
             {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING)}
             | for_json(self.notes)
-            | {"metrics": {name: vars(metric) for name, metric in self.metrics.items()}}
+            | {"metrics": with_earlier_labels(metrics, self._earlier_labels)}
             | {name: getattr(self, name) for name in (*PLACES, "options")}
         )
 
@@ -93,6 +95,11 @@ class Failure:
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`."""
         return {"distorted": self.distorted, "reference": self.reference, "error": str(self.error)}
+
+
+def with_earlier_labels(metrics: dict[str, Any], earlier: Mapping[str, str]) -> dict[str, Any]:
+    """A result's `metrics`, for the programs that know one by the label that it had before 0.7."""
+    return metrics | {full: metrics[label] | {"same_as": label} for full, label in earlier.items()}
 
 
 def _strict(value: Any) -> Any:

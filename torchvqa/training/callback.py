@@ -17,7 +17,7 @@ from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.heat import SQUARED_ERROR, shown_size
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Result
-from torchvqa.metrics.specs import build_metrics
+from torchvqa.metrics.specs import fully_labelled
 from torchvqa.ops.resampling.definition import resize
 from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.options import DEFAULT_METRICS
@@ -39,7 +39,7 @@ class QualityLogger(pl.Callback):
     """
 
     def __init__(self, metrics: Metrics = DEFAULT_METRICS, worst: int = 4, prefix: str = "val/") -> None:
-        self.metrics = build_metrics(metrics)
+        self.metrics = fully_labelled(metrics)
         self.worst = options.integer("worst", worst, 0)
         self.prefix = prefix
         if len({metric.data_range for metric in self.metrics.values()}) > 1:
