@@ -72,7 +72,7 @@ def _varied_content():
     sources = {
         "a head and shoulders, 176×144": footage(frames=24),
         "a street, 640×272": footage("bikes", 24, 100),
-        "animation": bunny,
+        "animation, 640×360": bunny,
         "the same with grain": with_luma(bunny.y + grain),
         "the same in black and white alone": with_luma(255.0 * (bunny.y > 110)),
         "the same at a tenth of its contrast": with_luma(20 + bunny.y / 10),
