@@ -1,3 +1,4 @@
+import pickle
 import threading
 
 import pytest
@@ -31,3 +32,12 @@ def test_a_ladder_opens_its_reference_once_and_survives_a_bad_file(ladder, monke
     assert poor.metrics == torchvqa.score(names[2], ladder / "source.y4m", "mc-ssim").metrics
     assert good["mc-ssim"].score > poor["mc-ssim"].score
     assert not [thread for thread in threading.enumerate() if thread.name == "torchvqa-decode"]
+
+
+def test_a_report_that_was_pickled_without_the_later_fields_opens(ladder):
+    report = torchvqa.score(ladder / "crf32.mp4", ladder / "source.y4m", "psnr")
+    score = report["psnr"].score
+    for name in ("options", "_earlier_labels", "times", "frame_numbers"):
+        del vars(report)[name]
+    opened = pickle.loads(pickle.dumps(report))
+    assert opened["psnr"].score == opened.to_dict()["metrics"]["psnr"]["score"] == score

@@ -63,6 +63,9 @@ class Report(Mapping[str, MetricReport]):
     _earlier_labels: Mapping[str, str] = field(default_factory=dict, repr=False)
     _size: tuple[int, int] = field(default=(0, 0), repr=False)  # (width, height) as it was compared
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"options": {}, "_earlier_labels": {}} | state)  # one from before 0.7 has neither
+
     def __getitem__(self, name: str) -> MetricReport:
         settings = {label: metric.settings for label, metric in self.metrics.items()}
         return self.metrics[self._earlier_labels.get(name) or label_meant(str(name), settings) or name]
