@@ -8,11 +8,17 @@ from hypothesis import settings
 from hypothesis.internal.conjecture import providers
 from hypothesis.internal.constants_ast import Constants
 
+from torchvqa.cli.process import keep_freed_memory
+
 pytest_plugins = ["tests.selection", "tests.offline"]
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 # Hypothesis also draws constants from our imported modules, so its examples would depend on earlier tests.
 providers._get_local_constants = Constants
+
+# Faulting freed memory in again would take a tenth of the run, here and in the processes that tests start.
+keep_freed_memory()
+os.environ.update(MALLOC_TRIM_THRESHOLD_=str(1 << 30), MALLOC_MMAP_THRESHOLD_=str(1 << 28))
 
 if os.environ.get("PYTEST_XDIST_WORKER"):
     torch.set_num_threads(1)

@@ -10,6 +10,7 @@ import torchvqa
 from tests.backends.test_cuda_builds import KERNELS, USUAL
 from tests.footage import banded, compressed, footage
 from tests.ops.inputs import textured
+from tests.selection import slow
 from torchvqa.backends import back_ends, errors, operation
 from torchvqa.backends.cuda import strips
 from torchvqa.backends.samples import UNSCALED
@@ -69,7 +70,7 @@ def assert_as_in_float64(metric):
         assert (found - expected).norm() < 1e-4 * expected.norm()
 
 
-@pytest.mark.parametrize("name", ["psnr", "ssim", "ms-ssim", "mc-ssim", "vmaf"])
+@pytest.mark.parametrize("name", ["psnr", slow("ssim"), slow("ms-ssim"), "mc-ssim", "vmaf"])
 def test_a_metric_gives_the_cpus_score_of_a_video(monkeypatch, launched, name):
     metric = torchvqa.create(name, **{"scales": 3} if name == "ms-ssim" else {})
     pair = videos(*(192, 200) if name == "mc-ssim" else ())  # large enough for a pyramid
@@ -93,7 +94,7 @@ def test_vmaf_v1_gives_the_cpus_features(monkeypatch, launched):
     )
 
 
-@pytest.mark.parametrize("name", ["ms-ssim", "vmaf"])
+@pytest.mark.parametrize("name", ["ms-ssim", slow("vmaf")])
 def test_a_metric_gives_the_cpus_gradient(launched, name):
     assert_as_in_float64(torchvqa.MSSSIM(scales=2) if name == "ms-ssim" else torchvqa.VMAF(clip=False))
     assert {"_gradient", "_spread"} <= set(launched)
@@ -143,7 +144,7 @@ def test_a_build_is_checked_once(launched, warnings):
 
 
 @pytest.mark.parametrize("name", ["ssim_means", "ssim_means_backward"])
-@pytest.mark.parametrize("factor", [1.001, torch.nan])
+@pytest.mark.parametrize("factor", [1.001, slow(torch.nan)])
 def test_a_wrong_kernel_ends_in_the_right_score_and_one_warning(monkeypatch, warnings, name, factor):
     sound = getattr(ssim_kernels, name)
 

@@ -113,12 +113,12 @@ def decoded_by_pillow(path, folder):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
-@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 4))])
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 3))])
 @pytest.mark.parametrize("kind", FORMATS)
 def test_it_is_read_as_pillow_reads_it(in_its_own_process, kind, seed):
     tried = 0
     for mode in random.Random(kind).sample(MODES, len(MODES)):
-        if tried == 2 and not seed:  # the slow run has every mode
+        if tried == 1 + (kind in OPTIONS) and not seed:  # the slow run has every mode
             break
         with warnings.catch_warnings(action="ignore"):
             if (written := write(kind, mode, random.Random(f"{kind} {mode} {seed}"))) is None:

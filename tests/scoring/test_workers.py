@@ -78,7 +78,7 @@ def two_threads():
     torch.set_num_threads(before)
 
 
-@pytest.mark.parametrize("seed", [seed if seed < 16 else slow(seed) for seed in range(144)])
+@pytest.mark.parametrize("seed", [seed if seed < 6 else slow(seed) for seed in range(144)])
 def test_any_stream_and_options_give_the_same_digits_and_notes(seed):
     """The seeds go through every kind of stream with every set of options."""
     chance, kinds = random.Random(seed), list(streams.KINDS.values())

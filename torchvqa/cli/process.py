@@ -16,7 +16,7 @@ def start_torch() -> None:
         return
     # Idle OpenMP threads spin by default, on cores that the decoders need. It is read when torch loads.
     os.environ.setdefault("GOMP_SPINCOUNT", "2000")
-    _keep_freed_memory()
+    keep_freed_memory()
     # The import makes many objects that stay, and the collector would search them again and again.
     gc.disable()
     try:
@@ -38,7 +38,7 @@ def leave_at_once(status: object) -> None:
             os._exit(status)
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Else glibc returns large blocks to the system, and metrics with no kernel fault them in each frame."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3  # the parameters' numbers in malloc.h
