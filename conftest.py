@@ -26,7 +26,9 @@ if os.environ.get("PYTEST_XDIST_WORKER"):
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    """The workers share it, so that each kernel is built once."""
+    """The workers share it, and so do the runs that tests start, so that each kernel is built once."""
+    if "TEST_BUILDS" in os.environ and "TORCHVQA_CACHE" in os.environ:
+        return
     own = tmp_path_factory.getbasetemp()
     folder = (own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own) / "cache"
     folder.mkdir(exist_ok=True)

@@ -4,6 +4,7 @@ import torch
 import torchvqa
 from tests.ffmpeg import ffmpeg_frames, libvmaf
 from tests.footage import banded, ten_bit
+from tests.selection import slow
 from torchvqa.media.writer import write_video
 
 
@@ -96,7 +97,7 @@ def test_more_than_ten_bits(tmp_path, bits):
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"src_width": 480, "src_height": 270}], ids=str)
+@pytest.mark.parametrize("options", [{}, slow({"src_width": 480, "src_height": 270})], ids=str)
 def test_with_a_reference_only_new_banding_counts(pair, options):
     metric = torchvqa.CAMBI(full_ref=True, **options)
     for files in (pair, pair[::-1]):
