@@ -43,6 +43,7 @@ def open_file(path: PathLike, raw: RawOptions, threads: int = 0, reading: Readin
     if source.codec == "xbm":
         source.note(warning("inks-converted", "took its bits as black ink on white, which Pillow inverts"))
     if source.has_profile:  # reading it from the frame would kill the process
+        source.profile = b""  # one that cannot be compared, unless Pillow finds it
         with suppress(MediaError), opened(name) as image:
-            source.profile = image.info.get("icc_profile")
+            source.profile = image.info.get("icc_profile", b"")
     return source
