@@ -32,7 +32,7 @@ def score(cache, side=600, dtype="uint8", before=""):
     return digits, set(imported), done.stderr
 
 
-def test_kernels_are_built_once_and_again_if_damaged(tmp_path):
+def test_kernels_are_built_once(tmp_path):
     with ThreadPoolExecutor() as pool:
         first, second = pool.map(score, [tmp_path] * 2)
     assert (first[2] + second[2]).startswith(BUILDING)
@@ -40,6 +40,10 @@ def test_kernels_are_built_once_and_again_if_damaged(tmp_path):
     assert score(tmp_path) == (first[0], {"llvmlite"}, "") == (second[0], {"llvmlite"}, "")
     assert score(tmp_path, 777, "float32")[1:] == ({"llvmlite"}, "")
 
+
+@pytest.mark.slow
+def test_a_damaged_kernel_is_built_again(tmp_path):
+    first = score(tmp_path)
     (file,) = (tmp_path / "kernels").iterdir()
     whole = file.read_bytes()
     file.write_bytes(whole[:500] + bytes(200) + whole[700:])
@@ -48,6 +52,7 @@ def test_kernels_are_built_once_and_again_if_damaged(tmp_path):
     assert not score(tmp_path)[2]
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     assert "cannot keep kernels" in score(tmp_path / "file")[2]

@@ -177,6 +177,7 @@ def srun(rank, port, tasks=2):
     return {f"SLURM_{name}": str(value) for name, value in step.items()} | {"MASTER_PORT": str(port)}
 
 
+@pytest.mark.slow
 def test_two_slurm_tasks_give_the_results_of_one_process():
     port = free_port()
     tasks = [

@@ -12,7 +12,7 @@ import torchvqa
 from tests.dispatch import NONDETERMINISTIC, Recorder, count_operations
 from tests.footage import compressed, footage, scaled, ten_bit
 from tests.metrics import WITH_CAMBI
-from tests.selection import one_in
+from tests.selection import one_in, slow
 from torchvqa import stages
 from torchvqa.ops import memo
 from torchvqa.ops.filters import blur, gaussian_taps
@@ -45,6 +45,8 @@ DEAR = (
     "test_forward_stays",
     "test_it_runs",
 )
+# Pairings that take over ten seconds, which are slow whenever their turn comes.
+DEAREST = {"test_it_compiles": "tube-vqa", "test_operations_grow": "cnn-vqm", "test_chunks_equal": "dists"}
 
 # The points that a metric cannot keep, by the start of their tests' names.
 EXEMPT = {
@@ -67,6 +69,8 @@ def pytest_generate_tests(metafunc):
         step = 11 if point.startswith(DEAR) else 4
         shift = [name for name in globals() if name.startswith("test_")].index(point)
         cases = CASES if metafunc.definition.get_closest_marker("cuda") else one_in(step, CASES, shift)
+        dearest = tuple(name for start, name in DEAREST.items() if point.startswith(start))
+        cases = [slow(case) if isinstance(case, str) and case.startswith(dearest) else case for case in cases]
         metafunc.parametrize("metric", cases, indirect=True)
 
 
