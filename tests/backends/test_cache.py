@@ -91,6 +91,7 @@ print("numba" in sys.modules)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="builders are forked")
 def test_a_jobs_kernels_are_all_built_by_other_processes(tmp_path):
     command = [sys.executable, "-c", SIDE_BY_SIDE, tmp_path / "x.mp4"]

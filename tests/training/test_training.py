@@ -87,6 +87,7 @@ def test_a_collection_keeps_metrics_apart_that_start_equal():
     torch.testing.assert_close(collection(x, y)["ssim"], torchvqa.SSIM()(x, y).mean())
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_figures_of_one(tmp_path):
     command = [sys.executable, "-m", "tests.training.ddp_validation", str(tmp_path)]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=300)
