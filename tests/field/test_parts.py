@@ -40,6 +40,14 @@ def test_a_tiff_with_jpeg_inside_is_not_misread_in_silence(tmp_path, capsys):
     assert score_of(result) == pytest.approx(right, abs=0.3), err
 
 
+@pytest.mark.parametrize("compression", [None, "tga_rle"])
+def test_a_grey_tga_with_alpha_is_not_taken_for_rgb(tmp_path, capsys, compression):
+    grey = photo()[..., 1]
+    Image.fromarray(grey // 8 * 8).convert("LA").save(tmp_path / "encode.TGA", compression=compression)
+    result, err = scored(capsys, tmp_path / "encode.TGA", save(tmp_path / "source.png", grey), "-m", "psnr")
+    assert score_of(result) == pytest.approx(_psnr([grey // 8 * 8.0], [grey * 1.0]), abs=0.01), err
+
+
 def box(name, *parts, full=False):
     body = b"\0\0\0\0" * full + b"".join(parts)
     return struct.pack(">I4s", 8 + len(body), name) + body

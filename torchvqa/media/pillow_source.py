@@ -49,8 +49,9 @@ def opened(name: str) -> Iterator[Image]:
     from PIL import Image
 
     Image.init()
+    formats = (*_FORMATS, "TGA") if name.lower().endswith(".tga") else _FORMATS
     try:
-        with Image.open(name, formats=[kind for kind in _FORMATS if kind in Image.OPEN]) as image:
+        with Image.open(name, formats=[kind for kind in formats if kind in Image.OPEN]) as image:
             yield image
     except MediaError:
         raise

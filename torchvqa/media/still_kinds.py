@@ -19,6 +19,7 @@ _PREFIXED_EXIF = re.compile(rb"EXIF.{4}Exif\0\0", re.DOTALL)
 _JPEG_FRAMES = (0xC0, 0xC1, 0xC2)
 _DEEP_AV1 = 0x40  # in the third byte of `av1C`
 _MULTI_PART = 0x10  # in the sixth byte of an EXR file
+_GREY_TGA = (b"\0\x03", b"\0\x0b")  # its second and third bytes: no palette; plain or in runs
 _HEAD_BYTES = 1 << 17
 
 
@@ -33,7 +34,7 @@ class Kind(NamedTuple):
 def beyond_ffmpeg(path: Path) -> Kind | None:
     """None for any other file, also one that cannot be read."""
     with suppress(OSError, ValueError, SyntaxError, struct.error), path.open("rb") as file:
-        head = file.read(16)
+        head = file.read(18)
         if head.startswith(_TIFF_STARTS):
             return _of_tiff(file, head)
         if head[4:8] == b"ftyp":
@@ -47,6 +48,8 @@ def beyond_ffmpeg(path: Path) -> Kind | None:
             return Kind("a WebP whose EXIF turns it") if is_turned else None
         if head.startswith(b"\xff\xd8") and _jpeg_components(file) == 4:
             return Kind("a CMYK JPEG")
+        if path.suffix.lower() == ".tga" and head[1:3] in _GREY_TGA and head[16:17] == b"\x10":
+            return Kind("a grey TGA with alpha")  # FFmpeg takes any 16 bits for RGB
     return None
 
 
@@ -78,7 +81,7 @@ def _jpeg_components(file: BinaryIO) -> int:
 def _of_tiff(file: BinaryIO, head: bytes) -> Kind | None:
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
-    tags: Any = ImageFileDirectory_v2(head if b"+" in head[2:4] else head[:8])
+    tags: Any = ImageFileDirectory_v2(head[:16] if b"+" in head[2:4] else head[:8])
     found: dict[int, tuple[Any, ...]] = {}  # by their places, as a damaged file's may form a ring
     while (place := tags.next) and place not in found:
         file.seek(place)
