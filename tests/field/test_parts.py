@@ -48,6 +48,17 @@ def test_a_grey_tga_with_alpha_is_not_taken_for_rgb(tmp_path, capsys, compressio
     assert score_of(result) == pytest.approx(_psnr([grey // 8 * 8.0], [grey * 1.0]), abs=0.01), err
 
 
+@pytest.mark.parametrize("mode", ["1", "L", "RGB"])
+def test_the_cover_of_an_animated_png_is_no_frame(tmp_path, capsys, mode):
+    """FFmpeg reads some of these, and Pillow the rest."""
+    cover, *frames = (Image.fromarray(each).convert(mode) for each in _scene(3, speed=9))
+    cover.save(tmp_path / "encode.png", save_all=True, append_images=frames, default_image=True, duration=40)
+    frames[0].save(tmp_path / "source.tif", save_all=True, append_images=frames[1:])
+    result, err = scored(capsys, tmp_path / "encode.png", tmp_path / "source.tif", "-m", "psnr")
+    assert result["frames"] == 2, err
+    assert min(result["metrics"]["psnr"]["per_frame"]) > 50, err
+
+
 def box(name, *parts, full=False):
     body = b"\0\0\0\0" * full + b"".join(parts)
     return struct.pack(">I4s", 8 + len(body), name) + body

@@ -88,7 +88,9 @@ class PillowSource(Source):
     def _pictures(self) -> Generator[Picture, None, None]:
         with opened(self.name) as image:
             self.codec, self.profile = str(image.format).lower(), image.info.get("icc_profile")
-            pages = self._kind.pages or range(1 if image.format == "MPO" else getattr(image, "n_frames", 1))
+            count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+            has_cover = count > 1 and bool(image.info.get("default_image"))  # an APNG's, which is not played
+            pages = self._kind.pages or range(has_cover, count)
             self.expected_frames, size, elapsed = len(pages), None, 0
             for page in pages:
                 image.seek(page)
