@@ -47,6 +47,15 @@ def new_floats(like: Tensor, *shape: int) -> Tensor:
 
 
 @inlined
+def own_zero(LANES: tl.constexpr) -> Lanes:
+    """To start a name that a loop shifts another into.
+
+    Triton carries a name round a loop only if one dry pass changes it, so the two must start apart.
+    """
+    return tl.full((LANES,), 0, tl.float32)
+
+
+@inlined
 def where(condition: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return tl.where(condition, a, b)
 

@@ -3,7 +3,16 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.build import (
+    Lanes,
+    Pointer,
+    for_lanes,
+    inlined,
+    kernel,
+    new_floats,
+    own_zero,
+    rounded,
+)
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.errors import NoKernelError
@@ -36,7 +45,7 @@ def _marked_codes(
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
     source, zero = (x, x_plane, x_row, x_gain, x_offset), tl.full((LANES,), 0, tl.float32)
     columns = columns_from(column - _REACH, width, _SIDE + 2, REPEAT)
-    older, above, flats, recent = (zero,) * 9, (zero,) * 8, (zero,) * 7, (zero,) * 4
+    older, above, flats, recent = (zero,) * 9, (zero,) * 8, (zero,) * 7, (own_zero(LANES),) * 4
     for step in range(rows + 2 * _REACH + 2):
         row = top - _REACH + step
         newer = _ten_bits(read_row(source, plane, row, height, columns, live, REPEAT), to_ten_bits)
@@ -77,7 +86,7 @@ def _modes(
     source, same = (x, x_plane, x_row * stride, x_gain, x_offset), tl.full((LANES,), 0, tl.float32)
     near = columns_from(column - 1, width, 3, REPEAT)
     columns = (near[0][0] * stride, live), (near[1][0] * stride, live), (near[2][0] * stride, live)
-    upper, middle = same, same
+    upper, middle = own_zero(LANES), own_zero(LANES)
     for step in range(rows + 2):
         row = top + step - 2
         below = read_row(source, plane, row + 1, height, columns, live, REPEAT)
