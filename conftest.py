@@ -1,5 +1,6 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import importlib.util
 import os
 
 import pytest
@@ -10,7 +11,7 @@ from hypothesis.internal.constants_ast import Constants
 
 from torchvqa.cli.process import keep_freed_memory
 
-pytest_plugins = ["tests.selection", "tests.offline"]
+pytest_plugins = ["tests.selection", "tests.offline", "tests.backends.plugin"]
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 # Hypothesis also draws constants from our imported modules, so its examples would depend on earlier tests.
@@ -33,6 +34,11 @@ def _own_cache(tmp_path_factory):
     folder = (own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own) / "cache"
     folder.mkdir(exist_ok=True)
     os.environ["TORCHVQA_CACHE"] = str(folder)
+    os.environ.setdefault("TRITON_CACHE_DIR", str(folder.with_name("triton")))
+
+
+# Triton has no builds for a Mac or for Windows.
+collect_ignore = [] if importlib.util.find_spec("triton") else ["tests/ptx"]
 
 
 def pytest_runtest_setup(item):

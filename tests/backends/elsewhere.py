@@ -1,4 +1,4 @@
-"""Runs the kernels' tests once more in a new process, where Numba or Triton reads other settings."""
+"""Runs the kernels' tests once more in a new process, where Numba reads other settings."""
 
 import os
 import subprocess
@@ -16,7 +16,7 @@ by_subject = pytest.mark.parametrize("subject", [pytest.param(None, id="all"), *
 
 
 def kernel_tests(subject):
-    return ["-mkernel", f"tests/ops/test_{subject}.py" if subject else "tests/ops"]
+    return ["-mkernel and not ptx and not cuda", f"tests/ops/test_{subject}.py" if subject else "tests/ops"]
 
 
 def run_pytest(*arguments, thorough, before="", **environment):

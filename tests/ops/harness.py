@@ -8,13 +8,12 @@ import pytest
 import torch
 from hypothesis import settings
 
-from tests.ops.inputs import EXAMPLES
 from torchvqa.backends.back_ends import BACK_ENDS, Kernel
 from torchvqa.backends.choice import using_kernels
 from torchvqa.backends.cpu import launch
 from torchvqa.backends.operation import KERNELS
 
-examples, fewer_examples = settings(max_examples=EXAMPLES), settings(max_examples=min(EXAMPLES, 25))
+examples, fewer_examples = settings(max_examples=60), settings(max_examples=25)
 C1, C2 = 1e-4, 9e-4
 
 
@@ -29,13 +28,13 @@ def on_kernel(operation, suffix=""):
     if BACK_ENDS["cpu"] == "cpu":
         owner, launcher = launch, "native_function"
     else:
-        owner, launcher = pytest.importorskip("triton").runtime.KernelInterface, "__getitem__"
+        owner, launcher = pytest.importorskip("triton.compiler").CompiledKernel, "launch_metadata"
 
     def watched(kernel, arguments):
-        def run(*given):
+        def run(*given, **options):
             original = getattr(owner, launcher)
             with mock.patch.object(owner, launcher, lambda *own: launches.append(own) or original(*own)):
-                results = trusted_for(kernel, arguments)(*given)
+                results = trusted_for(kernel, arguments)(*given, **options)
             finished.append(kernel.name)
             return results
 

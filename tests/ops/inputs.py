@@ -1,6 +1,7 @@
 """Pairs of planes in every size, depth and layout that a kernel may meet."""
 
 import os
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import torch
@@ -10,9 +11,9 @@ from torchvqa.ops import colour, pu21
 from torchvqa.ops.neighbourhoods.definition import SOBEL
 from torchvqa.ops.saliency import contrasts, gbvs
 
-LARGE, EXAMPLES = True, 60  # `on_triton` lowers them for the interpreter
 # Each window or block size is a build of its own, which takes seconds. The runs in other processes set this.
 BUILDS = int(os.environ.get("TEST_BUILDS", 2))
+limits = SimpleNamespace(is_large=True, builds=BUILDS, has_all_depths=True)  # lowered on the executor of PTX
 seeds = st.integers(0, 2**31)
 DEPTHS = [(torch.float32, 1)] * 4 + [
     (torch.uint8, 255),
@@ -73,20 +74,35 @@ def textured(seed, shape):
 
 
 @st.composite
+def builds(draw, options):
+    """One of the first few options, each of which is a build."""
+    return draw(st.sampled_from(options[: limits.builds]))
+
+
+@st.composite
+def or_large(draw, small, large):
+    """From `large` too, where that is quick enough."""
+    return draw(small | large if limits.is_large else small)
+
+
+@st.composite
 def frame_pairs(draw, least, mixed=True):
     """Sides are near the least, or long enough for several tiles."""
     heights, widths = st.integers(least, least + 20), st.integers(least, least + 40)
-    if LARGE:
+    if limits.is_large:
         heights |= st.integers(190, 330)
         widths |= st.integers(250, 830) | st.sampled_from([2049, 2563])
+    else:
+        widths = st.integers(120, 270) | widths  # the executor takes as long for many columns as for few
     height, width = draw(heights), draw(widths)
     height = height if width < 2000 else min(height, least + 20)
     batch = draw(st.sampled_from([(1, 1), (2, 3)])) if height * width < 20_000 else (1, 1)
     planes = CONTENTS[draw(st.sampled_from(list(CONTENTS)))](
         *textured(draw(seeds), (2, *batch, height, width))
     )
-    depths = [draw(st.sampled_from(DEPTHS))] * 2
-    depths[1] = draw(st.sampled_from(DEPTHS)) if mixed and draw(st.booleans()) else depths[0]
+    depths = [draw(st.sampled_from(DEPTHS if limits.has_all_depths else DEPTHS[:5]))] * 2
+    if mixed and limits.has_all_depths and draw(st.booleans()):
+        depths[1] = draw(st.sampled_from(DEPTHS))
     x, y = (
         draw(st.sampled_from(LAYOUTS[:1] * 4 + LAYOUTS))(each if peak == 1 else _codes(each, dtype, peak))
         for each, (dtype, peak) in zip(planes, depths, strict=True)

@@ -3,7 +3,7 @@ import torch
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import compare, examples
-from tests.ops.inputs import LARGE, frame_pairs, seeds, textured
+from tests.ops.inputs import frame_pairs, or_large, seeds, textured
 from torchvqa.ops.banding.definition import banding_map, marked_codes, modes
 
 
@@ -27,8 +27,8 @@ def test_marked_codes(pair, to_ten_bits, undithers, bound, seed):
 @pytest.mark.kernel
 @examples
 @given(
-    st.tuples(*[st.integers(1, 30) | st.integers(130, 300) if LARGE else st.integers(1, 12)] * 2),
-    st.sampled_from([1, 3, 5, *[9, 33] * LARGE]), st.sampled_from([1, 4, 8, *[32] * LARGE]),
+    st.tuples(*[or_large(st.integers(1, 40), st.integers(130, 300))] * 2),
+    or_large(st.sampled_from([1, 3, 5, 9]), st.just(33)), st.sampled_from([1, 4, 8, 32]),
     st.sampled_from([(0, 3), (170, 20), (0, 1025), (1020, 5)]), st.sampled_from([0, 0.3, 1]), seeds,
 )  # fmt: skip
 def test_banding_map(size, window, step_count, codes, unmarked, seed):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import compare, examples
-from tests.ops.inputs import LARGE, seeds, textured
+from tests.ops.inputs import seeds, textured
 from torchvqa.ops.histograms.definition import histogram_matches
 
 
@@ -13,5 +13,5 @@ from torchvqa.ops.histograms.definition import histogram_matches
     st.sampled_from([0.3, 0.99, 1]), seeds,
 )  # fmt: skip
 def test_histogram_matches(channels, size, levels, share_of_zeros, seed):
-    maps = textured(seed, (2, 1 + LARGE, channels, *size)) - share_of_zeros
-    compare(histogram_matches, [*maps, *textured(seed + 1, (2, 1 + LARGE, *size))], [levels], 2e-6)
+    maps = textured(seed, (2, 2, channels, *size)) - share_of_zeros
+    compare(histogram_matches, [*maps, *textured(seed + 1, (2, 2, *size))], [levels], 2e-6)

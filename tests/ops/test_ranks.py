@@ -3,7 +3,7 @@ import torch
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import compare, examples, on_kernel
-from tests.ops.inputs import LARGE, seeds, textured
+from tests.ops.inputs import or_large, seeds, textured
 from torchvqa.ops.ranks.definition import extreme_mean
 
 
@@ -11,7 +11,7 @@ from torchvqa.ops.ranks.definition import extreme_mean
 @examples
 @given(
     st.data(),
-    st.sampled_from([1, 2, 31, 33, 1000, 9001, *[40_000, 300_001] * LARGE]),
+    or_large(st.sampled_from([1, 2, 31, 33, 1000, 9001]), st.sampled_from([40_000, 300_001])),
     st.booleans(),
     st.sampled_from([1, 3, 1e6]),
 )
@@ -23,7 +23,7 @@ def test_extreme_mean(data, length, largest, levels):
 
 @pytest.mark.parametrize("largest", [False, True])
 @pytest.mark.parametrize("count", [1, 2, 30, -1, 0])
-@pytest.mark.parametrize("length", [50, *[50_000] * LARGE])
+@pytest.mark.parametrize("length", [50, 50_000])
 @pytest.mark.kernel
 def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
     values, count = torch.randn(6, length), count if count > 0 else length + count
@@ -35,8 +35,8 @@ def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
     torch.testing.assert_close(found, expected.float(), equal_nan=True)
 
 
-@pytest.mark.parametrize("share_of_zeros", [0.3, 0.39, 0.41, 0.9, 1] * LARGE or [0.9])
+@pytest.mark.parametrize("share_of_zeros", [0.3, 0.39, 0.41, 0.9, 1])
 @pytest.mark.kernel
 def test_extreme_mean_of_mostly_zeros(share_of_zeros):
-    values = (textured(0, (2, 70_001 if LARGE else 101)) - share_of_zeros).clamp(min=0)
+    values = (textured(0, (2, 70_001)) - share_of_zeros).clamp(min=0)
     compare(extreme_mean, [values], [int(0.6 * values.shape[1]), True], 1e-6)

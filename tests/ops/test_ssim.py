@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import C1, C2, compare, examples
-from tests.ops.inputs import BUILDS, frame_pairs
+from tests.ops.inputs import builds, frame_pairs
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
 
-windows = st.sampled_from([gaussian_taps(11, 1.5), (0.5, 0.5), (1 / 11,) * 11, gaussian_taps(20, 4)][:BUILDS])
+windows = builds([gaussian_taps(11, 1.5), (0.5, 0.5), (1 / 11,) * 11, gaussian_taps(20, 4)])
 
 
 @pytest.mark.parametrize(
