@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from torchvqa.backends.cpu import cache as kernel_cache
 from torchvqa.backends.cpu.versions import TESTED
 
 BUILDING = "note: building kernels"
@@ -56,6 +57,27 @@ def test_a_damaged_kernel_is_built_again(tmp_path):
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     assert "cannot keep kernels" in score(tmp_path / "file")[2]
+
+
+@pytest.mark.parametrize(
+    ("setting", "is_shared"),
+    [
+        ("OPT", False),
+        ("LOOP_VECTORIZE", False),
+        ("ENABLE_AVX", False),
+        ("a file", False),
+        ("NUM_THREADS", True),
+    ],
+)
+def test_a_build_under_other_settings_of_numba_is_kept_apart(monkeypatch, tmp_path, setting, is_shared):
+    monkeypatch.setattr(kernel_cache, "_surroundings", kernel_cache._surroundings.__wrapped__)
+    monkeypatch.chdir(tmp_path)
+    usual = kernel_cache._place(key := ("kernel", (), ()))
+    if setting == "a file":
+        Path(".numba_config.yaml").write_text("opt: 0")
+    else:
+        monkeypatch.setenv(f"NUMBA_{setting}", "0")
+    assert (kernel_cache._place(key) == usual) == is_shared
 
 
 def test_a_small_job_waits_for_nothing(tmp_path):

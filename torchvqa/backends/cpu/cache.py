@@ -30,6 +30,7 @@ from torchvqa.parallel.workers import Died, Done, Link, can_fork, share_out
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _DIGEST_BYTES = 32
 _BUILDER_BYTES = 300_000_000
+_NOT_OF_CODE = ("NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_CACHE_", "NUMBA_CUDA_")
 _BUILDING = "building kernels for this processor, which takes some seconds; later runs reuse them"
 
 Key = tuple[str, tuple[Any, ...], tuple[Any, ...]]  # the kernel, its variant, and its arguments' kinds
@@ -166,4 +167,13 @@ def _surroundings() -> tuple[Any, ...]:
     sources = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     machine = llvm.get_process_triple(), processor.NAME, processor.FEATURES, processor.LANES
-    return source, SAMPLE_TYPES, llvmlite.__version__, machine, os.environ.get("NUMBA_BOUNDSCHECK")
+    return source, SAMPLE_TYPES, llvmlite.__version__, machine, _numba_settings()
+
+
+def _numba_settings() -> tuple[Any, ...]:
+    """From the two places where Numba reads them. One build under `NUMBA_OPT=0` is seven times slower."""
+    names = [name for name in os.environ if name.startswith("NUMBA_") and not name.startswith(_NOT_OF_CODE)]
+    in_file = b""
+    with suppress(OSError):
+        in_file = Path(".numba_config.yaml").read_bytes()
+    return in_file, *[(name, os.environ[name]) for name in sorted(names)]
