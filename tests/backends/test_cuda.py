@@ -8,7 +8,10 @@ from tests.backends.plugin import on_each_gpu, on_one_gpu
 from tests.footage import banded, compressed, footage
 from tests.metrics.test_contract import SMALL
 from tests.ops.inputs import textured
+from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import UNSCALED
+from torchvqa.ops.banding.definition import modes
+from torchvqa.ops.block_search.definition import whole_numbers
 from torchvqa.ops.block_ssim.definition import block_ssim
 from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.ssim.definition import ssim_means
@@ -88,6 +91,21 @@ def test_no_digit_depends_on_the_batch():
 def test_a_plane_of_more_strips_than_are_added_at_once():
     x, y = textured(0, (2, 2, 70, 1100))
     torch.testing.assert_close(squared_error(x, y, UNSCALED, UNSCALED), (x - y).square().mean((1, 2)))
+
+
+@on_one_gpu
+@pytest.mark.parametrize("strides", [(1 << 30, 8, 1), (8, 1 << 30, 1), (1 << 31, 8, 1), (8, 1 << 31, 1)])
+def test_offsets_and_strides_past_31_bits(strides):
+    codes = torch.empty((1 << 32) + 32, dtype=torch.uint8).as_strided((3, 3, 8), strides)  # pages untouched
+    codes.copy_(textured(0, codes.shape) * 255)
+    assert torch.equal(whole_numbers(codes, UNSCALED, 1), codes.float())
+    assert torch.equal(modes(codes, True), modes.__wrapped__(codes, True))
+
+
+def test_any_other_number_past_31_bits_is_left_to_torch():
+    values = torch.empty(1, 1 << 31, device="meta")
+    with pytest.raises(NoKernelError):
+        pytest.importorskip("torchvqa.ops.ranks.cuda").extreme_mean(values, 5, True)
 
 
 @triton.jit

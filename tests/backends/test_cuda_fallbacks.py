@@ -11,6 +11,7 @@ from tests.backends.test_cuda_builds import USUAL, each_kernel, triton
 from tests.ops.inputs import textured
 from tests.selection import slow
 from torchvqa.backends import back_ends, errors, operation
+from torchvqa.backends.cuda import route
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.filters import gaussian_taps
 from torchvqa.ops.ssim.definition import ssim_map
@@ -77,6 +78,7 @@ def test_a_wrong_kernel_ends_in_the_right_score_and_one_warning(monkeypatch, war
     monkeypatch.setattr(ssim_kernels, name, wrong)
     for _ in range(2):
         assert_as_in_float64(torchvqa.MSSSIM(scales=2, window_size=3))
+    assert route.is_direct
     assert warnings() == [
         f"warning: the kernel {name} disagrees with torch on this device; going on in torch, which is slower"
     ]
@@ -97,7 +99,25 @@ def test_a_failed_build_ends_in_the_right_score_and_one_warning(monkeypatch, war
     torch.testing.assert_close(score_and_gradient(compiled), score_and_gradient(metric))
     (warning,) = warnings()
     assert warning.startswith("warning: Triton cannot build GPU kernels: Failed to find C compiler")
-    assert len(attempts) == 4  # ssim_means and halve, forward and backward
+    assert len(attempts) == 8  # ssim_means and halve, forward and backward, by both routes
+
+
+def _refusing(*_):
+    raise TypeError("its interface has changed")
+
+
+@pytest.mark.parametrize("direct", [_refusing, lambda *_: lambda *_, **__: None], ids=["refused", "idle"])
+def test_launches_take_tritons_usual_way_if_the_direct_one_fails(monkeypatch, launched, warnings, direct):
+    monkeypatch.setattr(route, "is_direct", True)
+    monkeypatch.setattr(triton.compiler.CompiledKernel, "__getitem__", direct)
+    assert_as_in_float64(torchvqa.SSIM())
+    assert ("_gradient" in launched(), route.is_direct, warnings()) == (True, False, [])
+
+
+def test_a_second_launch_repeats_none_of_tritons_look_ups(monkeypatch, launched):
+    expected = score_and_gradient(torchvqa.SSIM())
+    monkeypatch.setattr(triton.JITFunction, "run", _refusing)
+    torch.testing.assert_close(score_and_gradient(torchvqa.SSIM()), expected, atol=0, rtol=0)
 
 
 def test_without_triton_too(monkeypatch, warnings):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import torch
 
 from torchvqa.backends.check import check
+from torchvqa.backends.cuda.route import check_either_way
 from torchvqa.backends.errors import KernelUnavailableError, NoKernelError
 from torchvqa.backends.examples import SMALL, Example, made_up
 
@@ -43,7 +44,7 @@ class Kernel(NamedTuple):
             if device.type == "cuda" and torch.cuda.is_current_stream_capturing():
                 raise NoKernelError  # a check reads its result, which a CUDA graph cannot
             try:
-                self.check(device, dtypes, **options)
+                check_either_way(lambda: self.check(device, dtypes, **options))
                 _faults[key] = None
             except (KernelUnavailableError, NoKernelError) as error:
                 _faults[key] = functools.partial(type(error), str(error))

@@ -9,6 +9,7 @@ import torch
 
 from torchvqa.backends.back_ends import Kernel
 from torchvqa.backends.check import upstream_for
+from torchvqa.backends.cuda.route import check_either_way
 from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
 from torchvqa.backends.gradients import as_backward_kernel
 
@@ -28,7 +29,7 @@ def diagnose(kernel: Kernel, device: torch.device) -> Diagnosis:
     """Builds the kernel if need be."""
     error = None
     try:
-        error = kernel.check(device)
+        error = check_either_way(lambda: kernel.check(device))
         arguments, definition = kernel.arguments(device, shape=TIMED_SHAPES[device.type]), kernel.definition
         if kernel.name.endswith("_backward"):
             arguments = [0, upstream_for(definition(*arguments)), *arguments]

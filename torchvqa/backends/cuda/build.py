@@ -1,6 +1,5 @@
-"""Turns functions into Triton kernels, and launches those."""
+"""The types and the functions that Triton kernels are written with."""
 
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -10,35 +9,16 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends import formulas
-from torchvqa.backends.errors import KernelUnavailableError, is_out_of_memory
 
 if TYPE_CHECKING:
     Lanes = Any  # inside a kernel: a value for each lane, or a tuple of those
     Pointer = Any  # a tensor outside a kernel, and its address inside
+    Stride = int  # of 64 bits; an `int` has 32
 else:  # Triton reads annotations, and refuses a global name that is not its own
     Lanes = Pointer = tl.tensor
+    Stride = tl.int64
 
 inlined: Callable[[Any], Any] = triton.jit
-
-
-def kernel(function: Callable[..., None]) -> Any:
-    """Only sample types and `tl.constexpr` arguments select a build, so a new frame size builds nothing."""
-    parameters = inspect.signature(function).parameters
-    varying = [name for name, parameter in parameters.items() if parameter.annotation is not tl.constexpr]
-    return triton.jit(function, do_not_specialize=varying, do_not_specialize_on_alignment=varying)
-
-
-def launch(function: Any, programs: int, *arguments: Any, warps: int = 4) -> None:
-    """On the current stream of the tensors' device. Raises `KernelUnavailableError`."""
-    tensor = next(argument for argument in arguments if isinstance(argument, Tensor))
-    try:
-        with torch.cuda.device_of(tensor):
-            function[(programs,)](*arguments, num_warps=warps)
-    except Exception as error:  # Triton, its assembler and the C compiler share no class of error
-        if is_out_of_memory(error):
-            raise
-        cause = str(error).strip().splitlines() or [type(error).__name__]
-        raise KernelUnavailableError(f"Triton cannot build GPU kernels: {cause[-1]}") from error
 
 
 def new_floats(like: Tensor, *shape: int) -> Tensor:

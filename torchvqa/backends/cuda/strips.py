@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import triton.language as tl
 
-from torchvqa.backends.cuda.build import Lanes, inlined, launch
+from torchvqa.backends.cuda.build import Lanes, inlined
+from torchvqa.backends.cuda.launch import launch
 
 WARP = tl.constexpr(32)
 LANES = 128  # in a program; no result depends on it

@@ -4,7 +4,8 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel, launch
 from torchvqa.backends.cuda.strips import WARP, Strips
 
 _AT_ONCE = 256

@@ -4,8 +4,9 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, for_lanes, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, at_least, for_lanes, inlined, new_floats
 from torchvqa.backends.cuda.filters import filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import IGNORED, MIRROR_REPEATING_END, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.cuda.sums import plane_sums, store_sums, strip_sums
@@ -23,8 +24,8 @@ _DETAILS, _WITH_ADDED = 7, 11
 @kernel
 def _split(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float, x_height: int, x_width: int,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float, x_height: int, x_width: int,
     straight: float, diagonal: float, gain_limit: float, LOW: tl.constexpr, HIGH: tl.constexpr,
     x_low: Pointer, y_low: Pointer, details: Pointer, DETAILS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip

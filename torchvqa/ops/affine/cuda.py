@@ -3,16 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import (
-    Lanes,
-    Pointer,
-    at_least,
-    for_lanes,
-    inlined,
-    kernel,
-    launch,
-    new_floats,
-)
+from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, for_lanes, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel, launch
 from torchvqa.ops.affine.definition import CUTOFF, MOST_SAMPLES, median_stride, plane_slopes, tukey_weight
 from torchvqa.ops.ranks.cuda import ordered
 

@@ -6,13 +6,14 @@ from torch import Tensor
 from torchvqa.backends.cuda.build import (
     Lanes,
     Pointer,
+    Stride,
     for_lanes,
     inlined,
-    kernel,
     new_floats,
     own_zero,
     rounded,
 )
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.errors import NoKernelError
@@ -38,7 +39,7 @@ def _ten_bits(samples: Lanes, gain: float) -> Lanes:
 @kernel
 def _marked_codes(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     to_ten_bits: float, undithers: int, bound: int, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The codes lag one row behind those read, the flat samples two, and the result five."""
@@ -79,7 +80,7 @@ def marked_codes(samples: Tensor, scale: Scale, to_ten_bits: float, undithers: b
 @kernel
 def _modes(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     stride: int, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     plane, top, column, live = strip_of(count, height, width, rows, LANES)

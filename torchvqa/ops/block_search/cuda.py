@@ -7,7 +7,8 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats, rounded
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, inlined, new_floats, rounded
+from torchvqa.backends.cuda.launch import kernel, launch
 from torchvqa.backends.cuda.rows import IGNORED, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.errors import NoKernelError
@@ -127,7 +128,7 @@ def on_blocks(
 @kernel
 def _whole_numbers(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     factor: float, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     source = x, x_plane, x_row, x_gain, x_offset

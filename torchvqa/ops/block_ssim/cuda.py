@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.ops.block_search.cuda import blocks_of, on_blocks, read_block
 
 

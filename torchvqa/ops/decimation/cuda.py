@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, Stride, new_floats
 from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import MIRROR, ZEROS, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale, Taps
@@ -16,7 +17,7 @@ from torchvqa.backends.samples import Scale, Taps
 @kernel
 def _decimate(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float, x_height: int, x_width: int,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float, x_height: int, x_width: int,
     down: int, across: int, TAPS: tl.constexpr, EDGE: tl.constexpr, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     source = x, x_plane, x_row, x_gain, x_offset

@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats, rounded
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, inlined, new_floats, rounded
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import planes_of
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
@@ -15,7 +16,8 @@ _BLOCK = tl.constexpr(ENTROPY_BLOCK)
 @kernel
 def _block_entropy(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float, out: Pointer, LANES: tl.constexpr,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The strips are of blocks. A lane keeps its block's codes four to a word, and counts bytes in those."""
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
@@ -41,8 +43,8 @@ def _block_entropy(
 
 
 @inlined
-def _code(corner: Pointer, pixel: Lanes, stride: int, gain: float, offset: float, exists: Lanes) -> Lanes:
-    sample = tl.load(corner + tl.cast(stride, tl.int64) * (pixel >> 3) + (pixel & 7), exists, 0)
+def _code(corner: Pointer, pixel: Lanes, stride: Stride, gain: float, offset: float, exists: Lanes) -> Lanes:
+    sample = tl.load(corner + stride * (pixel >> 3) + (pixel & 7), exists, 0)
     code = rounded((sample.to(tl.float32) * gain + offset) * 255)
     return tl.where(code > 0, tl.minimum(code, 255.0), 0.0).to(tl.uint32)
 

@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, for_lanes, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, Stride, for_lanes, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
@@ -15,10 +16,10 @@ _weighted_change = for_lanes(weighted_change)
 @kernel
 def _error_change(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
-    u: Pointer, u_plane: int, u_row: int, u_gain: float, u_offset: float,
-    v: Pointer, v_plane: int, v_row: int, v_gain: float, v_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
+    u: Pointer, u_plane: Stride, u_row: Stride, u_gain: float, u_offset: float,
+    v: Pointer, v_plane: Stride, v_row: Stride, v_gain: float, v_offset: float,
     vectors: Pointer, size: int, tolerance: float, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """u and v are the frames before x and y."""

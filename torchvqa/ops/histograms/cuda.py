@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, inlined, kernel, launch, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, at_least, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel, launch
 from torchvqa.backends.errors import NoKernelError
 
 _PLACES, _MOST_CHANNELS = 8, 512  # that a program takes at once

@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, mirrored
 from torchvqa.backends.cuda.strips import Strips, strip_of
 from torchvqa.ops.inheritance.definition import CELL, SAMPLES

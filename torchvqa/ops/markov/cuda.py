@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, kernel, launch, new_floats
+from torchvqa.backends.cuda.build import Pointer, new_floats
+from torchvqa.backends.cuda.launch import kernel, launch
 
 _NODES = 64  # that a program takes at once
 

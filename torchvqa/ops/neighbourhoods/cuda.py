@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, for_lanes, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale, Taps
@@ -28,9 +29,9 @@ def _signals_of_row(
 @kernel
 def _pixel_formula(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
-    z: Pointer, z_plane: int, z_row: int, z_gain: float, z_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
+    z: Pointer, z_plane: Stride, z_row: Stride, z_gain: float, z_offset: float,
     SIGNALS: tl.constexpr, TERMS: tl.constexpr, REACH: tl.constexpr, K: tl.constexpr,
     out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip

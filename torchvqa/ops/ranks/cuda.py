@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, kernel, launch, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel, launch
 
 _AT_ONCE, _WARPS = 4096, 16
 

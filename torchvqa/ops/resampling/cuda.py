@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, Stride, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import planes_of
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
@@ -12,7 +13,7 @@ from torchvqa.backends.samples import Scale
 @kernel
 def _mix(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     index: Pointer, weights: Pointer, taps: int, across: int, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     plane, top, column, live = strip_of(count, height, width, rows, LANES)

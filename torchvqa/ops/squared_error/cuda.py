@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, kernel
+from torchvqa.backends.cuda.build import Pointer, Stride
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import IGNORED, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, strip_of
 from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
@@ -13,8 +14,8 @@ from torchvqa.backends.samples import Scale
 @kernel
 def _squared_error(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     sums: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)

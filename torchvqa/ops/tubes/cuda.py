@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.ops.tubes.definition import tube_step
 

@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, for_lanes, inlined, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import MIRROR, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.samples import Scale
@@ -34,8 +35,8 @@ def _down(rows: Lanes, HALF: tl.constexpr) -> Lanes:
 @kernel
 def _wavelet_errors(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float, tall: int, wide: int,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float, tall: int, wide: int,
     x_slopes: Pointer, y_slopes: Pointer, block_rows: int, block_columns: int, level: int,
     low_gain: float, straight: float, diagonal: float, x_low: Pointer, y_low: Pointer, errors: Pointer,
     LANES: tl.constexpr,

@@ -3,7 +3,8 @@
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Pointer, for_lanes, kernel, new_floats
+from torchvqa.backends.cuda.build import Pointer, for_lanes, new_floats
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, mirrored
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.ops.volumes.definition import next_velocity

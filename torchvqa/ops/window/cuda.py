@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import triton.language as tl
 from torch import Tensor
 
-from torchvqa.backends.cuda.build import Lanes, Pointer, for_lanes, inlined, kernel, new_floats
+from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, for_lanes, inlined, new_floats
 from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import IGNORED, MIRROR, ZEROS, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
 from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
@@ -44,8 +45,8 @@ def _end_weight(index: Lanes, size: int, EDGE: tl.constexpr) -> Lanes:
 @kernel
 def _terms(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
     SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, TERMS: tl.constexpr,
     out: Pointer, second_out: Pointer, MAPS: tl.constexpr, LANES: tl.constexpr,
@@ -78,8 +79,8 @@ def _terms(
 @kernel
 def _factors(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
     SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, SLOPES: tl.constexpr,
     by_first: Pointer, has_first: int, by_second: Pointer, has_second: int, OF_MEANS: tl.constexpr,
@@ -118,8 +119,8 @@ def _factors(
 @kernel
 def _gradient(
     count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: int, x_row: int, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: int, y_row: int, y_gain: float, y_offset: float,
+    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
+    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     TAPS: tl.constexpr, EDGE: tl.constexpr, SIGNALS: tl.constexpr,
     factors: Pointer, gradient: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
