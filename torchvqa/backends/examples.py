@@ -9,7 +9,7 @@ from torch import Tensor
 
 # It takes a `Draw`, and by name the options that select a build. Samples that it gives as int64 get any type.
 Example = Callable[..., Sequence[Any]]
-SMALL = 2, 45, 70  # planes, height, width: several strips each way, and a remainder
+SMALL = 2, 45, 150  # planes, height, width: inner and outer strips each way, and a remainder
 TO_UNIT, ABOUT_GREY = (255.0, 0.0), (1.0, -128.0)  # scales for `Draw.pair`
 
 

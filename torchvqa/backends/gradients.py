@@ -6,6 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+# A forward kernel's results, and for each side that was asked for, what its backward kernel takes as `kept`.
+Keeping = tuple[tuple[Tensor, ...], Sequence[Tensor]]
+
 
 def listed(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
     """An operation's results, be they one or several."""

@@ -26,22 +26,29 @@ def filter_across(values: Lanes, TAPS: tl.constexpr) -> Lanes:
 
 @inlined
 def no_rows(SIGNALS: tl.constexpr, SIZE: tl.constexpr, LANES: tl.constexpr) -> Lanes:
-    """What `filter_down` starts from."""
+    """What `with_row` starts from."""
     return ((tl.full((LANES,), 0, tl.float32),) * (SIZE - 1),) * SIGNALS
 
 
 @inlined
-def filter_down(begun: Lanes, values: Lanes, TAPS: tl.constexpr) -> Lanes:
-    """Add a row of each signal to the sums that are `begun`. Gives those that it ends, and the others.
-
-    Each multiply-add writes its neighbour's register, so nothing is moved.
-    """
+def ended_by(begun: Lanes, values: Lanes, TAPS: tl.constexpr) -> Lanes:
+    """Each signal's filtered value, given its sums that are `begun` and its last row."""
     ended: Lanes = ()
+    for signal in tl.static_range(len(values)):
+        ended = ended + (begun[signal][len(TAPS) - 2] + values[signal] * TAPS[len(TAPS) - 1],)
+    return ended
+
+
+@inlined
+def with_row(begun: Lanes, values: Lanes, TAPS: tl.constexpr) -> Lanes:
+    """The sums that go on after that row.
+
+    Each multiply-add writes its neighbour's register. The last tap goes first, so little is moved.
+    """
     going_on: Lanes = ()
     for signal in tl.static_range(len(values)):
-        sums: Lanes = (values[signal] * TAPS[0],)
-        for tap in tl.static_range(1, len(TAPS)):
-            sums = sums + (begun[signal][tap - 1] + values[signal] * TAPS[tap],)
-        ended = ended + (sums[len(TAPS) - 1],)
-        going_on = going_on + (sums[: len(TAPS) - 1],)
-    return ended, going_on
+        sums: Lanes = ()
+        for tap in tl.static_range(len(TAPS) - 2, 0, -1):
+            sums = (begun[signal][tap - 1] + values[signal] * TAPS[tap],) + sums
+        going_on = going_on + ((values[signal] * TAPS[0],) + sums,)
+    return going_on

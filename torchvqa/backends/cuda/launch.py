@@ -56,7 +56,10 @@ def launch(function: GPUKernel, programs: int, *arguments: Any, warps: int = 4) 
     except Exception as error:  # Triton, its assembler and the C compiler share no class of error
         if is_out_of_memory(error):
             raise
-        cause = str(error).strip().splitlines() or [type(error).__name__]
+        first: BaseException = error
+        while first.__cause__:  # the compiler's own errors end in a line that only points at the source
+            first = first.__cause__
+        cause = str(first).strip().splitlines() or [type(first).__name__]
         raise KernelUnavailableError(f"Triton cannot build GPU kernels: {cause[-1]}") from error
 
 

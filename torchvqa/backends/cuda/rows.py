@@ -19,6 +19,16 @@ def planes_of(samples: Tensor, scale: Scale = UNSCALED) -> tuple[Tensor, int, in
 
 
 @inlined
+def as_float(sample: Lanes) -> Lanes:
+    """From 32 bits it is one instruction. The compiler would go back to fewer, and then take three."""
+    if sample.dtype.is_int():
+        sample = tl.inline_asm_elementwise(
+            "cvt.rn.f32.s32 $0, $1;", "=r,r", [sample.to(tl.int32)], tl.float32, True, 1
+        )
+    return sample
+
+
+@inlined
 def mirrored(index: Lanes, size: Lanes, EDGE: tl.constexpr) -> Lanes:
     """The sample that stands at an index. With `IGNORED` and `ZEROS`, that is the index."""
     if EDGE == REPEAT:
@@ -53,6 +63,6 @@ def read_row(
     values: Lanes = ()
     for tap in tl.static_range(len(columns)):
         exists = live & columns[tap][1] if EDGE == ZEROS else live
-        value = tl.load(start + columns[tap][0], exists, 0).to(tl.float32) * gain + offset
+        value = as_float(tl.load(start + columns[tap][0], exists, 0)) * gain + offset
         values = values + (tl.where(exists, value, 0.0) if EDGE == ZEROS else value,)
     return values

@@ -15,6 +15,14 @@ WARP = tl.constexpr(32)
 LANES = 128  # in a program; no result depends on it
 
 
+def rows_in_a_strip(height: int) -> int:
+    """Tall strips repeat few rows under a filter, and short ones fill a GPU with small planes.
+
+    The count of planes has no say, or the chunk's length would change the order of a sum.
+    """
+    return min(max(-(-height // 8), 8), height, 64)
+
+
 class Strips(NamedTuple):
     """`count` planes of `height` by `width`, in strips of `rows`."""
 
@@ -25,11 +33,7 @@ class Strips(NamedTuple):
 
     @staticmethod
     def of(count: int, height: int, width: int) -> "Strips":
-        """Tall strips repeat few rows under a filter, and short ones fill a GPU with small planes.
-
-        The count of planes has no say, or the chunk's length would change the order of a sum.
-        """
-        return Strips(count, height, width, min(max(-(-height // 8), 8), height, 64))
+        return Strips(count, height, width, rows_in_a_strip(height))
 
     @property
     def in_a_plane(self) -> int:

@@ -7,6 +7,7 @@ from torch import Tensor
 from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, new_floats
 from torchvqa.backends.cuda.launch import kernel, launch
 from torchvqa.backends.cuda.strips import WARP, Strips
+from torchvqa.backends.cuda.wide import WideStrips
 
 _AT_ONCE = 256
 
@@ -44,7 +45,7 @@ def _totals(
     tl.store(third + number // outputs, result, number % outputs == 2)
 
 
-def plane_means(sums: Tensor, strips: Strips, batch: torch.Size) -> list[Tensor]:
+def plane_means(sums: Tensor, strips: Strips | WideStrips, batch: torch.Size) -> list[Tensor]:
     """The mean of each of up to three terms, in the shape `batch`."""
     means = [new_floats(sums, *batch) for _ in range(sums.shape[2])]
     _add(sums, strips.height * strips.width, means)

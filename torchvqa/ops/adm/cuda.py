@@ -5,7 +5,7 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, at_least, for_lanes, inlined, new_floats
-from torchvqa.backends.cuda.filters import filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.filters import ended_by, filter_across, no_rows, with_row
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import IGNORED, MIRROR_REPEATING_END, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
@@ -39,9 +39,8 @@ def _split(
         ys = read_row(second, plane, 2 * top + _OFFSET + step, x_height, columns, live, MIRROR_REPEATING_END)
         x_halves = filter_across(xs, LOW), filter_across(xs, HIGH)
         halves = x_halves + (filter_across(ys, LOW), filter_across(ys, HIGH))
-        lows, begun_lows = filter_down(begun_lows, halves, LOW)
-        highs, begun_highs = filter_down(begun_highs, halves, HIGH)
         if (step >= 3) & (step % 2 == 1):
+            lows, highs = ended_by(begun_lows, halves, LOW), ended_by(begun_highs, halves, HIGH)
             row = top + (step - 3) // 2
             exists = live & (row < height)
             tl.store(x_low + place_of(plane, row, column, height, width), lows[0], exists)
@@ -64,6 +63,7 @@ def _split(
             tl.store(start, added, exists)
             if DETAILS > 7:
                 tl.store(start + 7 * area, kept, exists)
+        begun_lows, begun_highs = with_row(begun_lows, halves, LOW), with_row(begun_highs, halves, HIGH)
 
 
 @inlined

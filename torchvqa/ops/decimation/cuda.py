@@ -7,7 +7,7 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Pointer, Stride, new_floats
-from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.filters import checked_taps, ended_by, filter_across, no_rows, with_row
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import MIRROR, ZEROS, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
@@ -25,11 +25,11 @@ def _decimate(
     columns, begun = columns_from(2 * column + across, x_width, len(TAPS), EDGE), no_rows(1, len(TAPS), LANES)
     for step in range(2 * rows + len(TAPS) - 2):
         values = read_row(source, plane, 2 * top + down + step, x_height, columns, live, EDGE)
-        ended, begun = filter_down(begun, (filter_across(values, TAPS),), TAPS)
-        start = step - (len(TAPS) - 1)
+        filtered, start = (filter_across(values, TAPS),), step - (len(TAPS) - 1)
         if (start >= 0) & (start % 2 == 0):
-            row = top + start // 2
+            row, ended = top + start // 2, ended_by(begun, filtered, TAPS)
             tl.store(out + place_of(plane, row, column, height, width), ended[0], live & (row < height))
+        begun = with_row(begun, filtered, TAPS)
 
 
 @kernel

@@ -11,7 +11,7 @@ from torchvqa.ops.vif.definition import VIF
 from torchvqa.ops.window.cpu import Window
 
 
-def _vif(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, *gains: float) -> Window:
+def _vif(x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, *gains: Any) -> Window:
     return Window(VIF, x, y, x_scale, y_scale, widened(taps), *gains)
 
 

@@ -78,7 +78,7 @@ def vif_slopes(
     return by_signal, by_error * error * -2 - by_shared * signal, by_variance, by_shared, by_error
 
 
-VIF = WindowFormula("vif", True, vif_signals, vif_moments, 5, vif_terms, vif_slopes, ratios=vif_ratios)
+VIF = WindowFormula("vif", True, vif_signals, vif_moments, 5, vif_terms, vif_slopes, vif_ratios, terms_of_x=1)
 
 
 WINDOWS = tuple(gaussian_taps(size, size / 5) for size in (17, 9, 5, 3))  # fine to coarse

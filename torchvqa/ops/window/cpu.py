@@ -28,6 +28,7 @@ class Window(NamedTuple):
     taps: Taps
     p: float = 0.0
     q: float = 0.0
+    trained: int = 0  # only a GPU prepares a gradient
 
     def means(self) -> tuple[Tensor, ...]:
         """Of both terms, over each plane."""

@@ -1,7 +1,8 @@
 """Formulas under a sliding window: SSIM, VIF, VMAF's motion and VSSIM's weights.
 
-Backward is two walks. In the first, each window's slopes give three factors: a constant, and those of a
-pixel's own signals a and b. The second averages them over the windows that hold a pixel, by the same filter.
+Where a gradient is wanted, the forward walk also writes three factors for each window, from a term's slopes:
+a constant, and those of a pixel's own signals a and b. Backward averages them over the windows that hold a
+pixel, by the same filter.
 """
 
 from collections.abc import Sequence
@@ -11,150 +12,177 @@ import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, Stride, for_lanes, inlined, new_floats
-from torchvqa.backends.cuda.filters import checked_taps, filter_across, filter_down, no_rows
+from torchvqa.backends.cuda.filters import checked_taps, ended_by, filter_across, no_rows, with_row
 from torchvqa.backends.cuda.launch import kernel
-from torchvqa.backends.cuda.rows import IGNORED, MIRROR, ZEROS, columns_from, planes_of, read_row
-from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
-from torchvqa.backends.cuda.sums import plane_means, store_sums, strip_sums
+from torchvqa.backends.cuda.rows import MIRROR, REPEAT, ZEROS, as_float, mirrored, planes_of
+from torchvqa.backends.cuda.strips import WARP
+from torchvqa.backends.cuda.sums import plane_means
+from torchvqa.backends.cuda.wide import WideStrips, read_runs, wide_strip_of
+from torchvqa.backends.gradients import Keeping
 from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.window.definition import WindowFormula
 
+# The most sums of a filter that a lane can keep for two outputs, with no spills; and while it writes factors.
+_MOST_SUMS, _MOST_SUMS_WITH_FACTORS = 160, 100
+
 
 @inlined
-def _moments_across(
-    xs: Lanes, ys: Lanes, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, TAPS: tl.constexpr
-) -> Lanes:
-    """The window is symmetric. Adding its two halves first takes fewer steps, and rounds less."""
+def _moments_across(moments: Lanes, TAPS: tl.constexpr) -> Lanes:
+    """The window is symmetric. Adding its two halves first rounds less."""
     last: tl.constexpr = len(TAPS) - 1
     means: Lanes = ()
-    for tap in tl.static_range(last // 2 + 1):
-        left, right = MOMENTS(*SIGNALS(xs[tap], ys[tap])), MOMENTS(*SIGNALS(xs[last - tap], ys[last - tap]))
-        before, means = means, ()
-        for moment in tl.static_range(len(left)):
-            term = (left[moment] if 2 * tap == last else left[moment] + right[moment]) * TAPS[tap]
-            means = means + (term if tap == 0 else before[moment] + term,)
+    for moment in tl.static_range(len(moments[0])):
+        total = (moments[0][moment] + moments[last][moment]) * TAPS[0]
+        for tap in tl.static_range(1, last // 2 + 1):
+            if 2 * tap == last:
+                total += moments[tap][moment] * TAPS[tap]
+            else:
+                total += (moments[tap][moment] + moments[last - tap][moment]) * TAPS[tap]
+        means = means + (total,)
     return means
 
 
 @inlined
-def _end_weight(index: Lanes, size: int, EDGE: tl.constexpr) -> Lanes:
+def _is_end(index: Lanes, size: int) -> Lanes:
     """The adjoint of a mirrored filter is that filter, with the ends doubled before it and halved after."""
-    return tl.where((index == 0) | (index == size - 1), 2.0 if EDGE == MIRROR else 1.0, 1.0)
+    return (index == 0) | (index == size - 1)
+
+
+@inlined
+def _store_factors(
+    place: Pointer, exists: Lanes, width: int, by: Lanes, is_by_y: Lanes, SIGNALS: tl.constexpr
+) -> None:
+    """In three rows, one under the other. The signals are linear, so a step of 1 gives their rates."""
+    step = is_by_y.to(tl.float32)
+    moved, still = SIGNALS(1 - step, step), SIGNALS(step * 0, step * 0)
+    to_a, to_b = moved[0] - still[0], moved[1] - still[1]
+    tl.store(place, by[0] * to_a + by[1] * to_b, exists)
+    tl.store(place + width, by[2] * (2 * to_a) + by[3] * to_b, exists)
+    tl.store(place + width + width, by[4] * (2 * to_b) + by[3] * to_a, exists)
 
 
 @kernel
 def _terms(
-    count: int, height: int, width: int, rows: int,
+    height: int, width: int, rows: int,
     x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
-    p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
-    SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, TERMS: tl.constexpr,
-    out: Pointer, second_out: Pointer, MAPS: tl.constexpr, LANES: tl.constexpr,
+    p: float, q: float, out: Pointer, second_out: Pointer, MAPS: tl.constexpr,
+    factors: Pointer, factors_step: Stride, wanted: int, SLOPES: tl.constexpr, TAPS: tl.constexpr,
+    MIRRORED: tl.constexpr, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr,
+    TERMS: tl.constexpr, WIDE: tl.constexpr,
 ) -> None:  # fmt: skip
-    """The strips are of a map. It writes the first `MAPS` terms, or with none the sums of both."""
-    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    """The strips are of a map. It writes the first `MAPS` terms, or with none the sums of both.
+
+    With `SLOPES`, it writes factors for each two bits of `wanted` below its highest: a side, and a term.
+    """
     span: tl.constexpr = len(TAPS) - 1
-    before: tl.constexpr = span // 2 if EDGE == MIRROR else 0
-    plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    columns = columns_from(column - before, width, len(TAPS), EDGE)
-    begun, tall = no_rows(COUNT, len(TAPS), LANES), height + span - 2 * before
-    one, two = tl.full((LANES,), 0, tl.float32), tl.full((LANES,), 0, tl.float32)
+    before: tl.constexpr = span // 2 if MIRRORED else 0
+    edge: tl.constexpr = MIRROR if MIRRORED else REPEAT
+    plane, top, rows, left, column = wide_strip_of(height, width, rows, WIDE)
+    is_inside = (left >= before) & (left + WARP * WIDE + before <= width)
+    begun, read_width = no_rows(COUNT * WIDE, len(TAPS), WARP), width + span - 2 * before
+    one, two = tl.full((WARP,), 0, tl.float32), tl.full((WARP,), 0, tl.float32)
     for step in range(rows + span):
-        xs = read_row(first, plane, top + step - before, tall, columns, live, EDGE)
-        ys = read_row(second, plane, top + step - before, tall, columns, live, EDGE)
-        means, begun = filter_down(begun, _moments_across(xs, ys, SIGNALS, MOMENTS, TAPS), TAPS)
+        row = mirrored(top + step - before, height, MIRROR) if MIRRORED else top + step
+        starts = x + (plane * x_plane + row * x_row), y + (plane * y_plane + row * y_row)
+        xs, ys = read_runs(starts, column - before, read_width, is_inside, step, span + WIDE, edge)
+        moments: Lanes = ()
+        for at in tl.static_range(span + WIDE):
+            signals = SIGNALS(xs[at] * x_gain + x_offset, ys[at] * y_gain + y_offset)
+            moments = moments + (MOMENTS(*signals),)
+        across: Lanes = ()
+        for at in tl.static_range(WIDE):
+            across = across + _moments_across(moments[at : at + span + 1], TAPS)
         if step >= span:
-            terms, row = TERMS(means, p, q), top + step - span
-            exists, place = live & (row < height), place_of(plane, row, column, height, width)
-            if MAPS == 0:
-                one, two = one + tl.where(exists, terms[0], 0.0), two + tl.where(exists, terms[1], 0.0)
-            else:
-                tl.store(out + place, terms[0], exists)
-            if MAPS == 2:
-                tl.store(second_out + place, terms[1], exists)
+            means = ended_by(begun, across, TAPS)
+            done = top + step - span
+            line = (plane * height + done) * width
+            for at in tl.static_range(WIDE):
+                terms, exists = TERMS(means[at * COUNT : at * COUNT + COUNT], p, q), column + at < width
+                if MAPS == 0:
+                    one, two = tl.where(exists, one + terms[0], one), tl.where(exists, two + terms[1], two)
+                else:
+                    tl.store(out + line + column + at, terms[0], exists)
+                if MAPS == 2:
+                    tl.store(second_out + line + column + at, terms[1], exists)
+            if SLOPES is not None:
+                place, kinds = factors + 3 * line, wanted
+                while kinds > 1:
+                    for at in tl.static_range(WIDE):
+                        weight = 1.0
+                        if MIRRORED:
+                            weight = tl.where(_is_end(done, height), 2.0, 1.0)
+                            weight *= tl.where(_is_end(column + at, width), 2.0, 1.0)
+                        by_second = tl.where(kinds & 1 != 0, weight, 0.0)
+                        by = SLOPES(
+                            means[at * COUNT : at * COUNT + COUNT], weight - by_second, by_second, p, q
+                        )
+                        _store_factors(
+                            place + column + at, column + at < width, width, by, kinds >> 1 & 1, SIGNALS
+                        )
+                    place, kinds = place + factors_step, kinds >> 2
+        begun = with_row(begun, across, TAPS)
     if MAPS == 0:
-        store_sums(out, (one, two), plane, count, LANES)
-
-
-@kernel
-def _factors(
-    count: int, height: int, width: int, rows: int,
-    x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
-    y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
-    p: float, q: float, TAPS: tl.constexpr, EDGE: tl.constexpr,
-    SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr, SLOPES: tl.constexpr,
-    by_first: Pointer, has_first: int, by_second: Pointer, has_second: int, OF_MEANS: tl.constexpr,
-    to_a: float, to_b: float, factors: Pointer, LANES: tl.constexpr,
-) -> None:  # fmt: skip
-    """The input changes the signals at the rates `to_a` and `to_b`. `by_` is the gradient by a term."""
-    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
-    span: tl.constexpr = len(TAPS) - 1
-    before: tl.constexpr = span // 2 if EDGE == MIRROR else 0
-    plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    columns = columns_from(column - before, width, len(TAPS), EDGE)
-    begun, tall = no_rows(COUNT, len(TAPS), LANES), height + span - 2 * before
-    for step in range(rows + span):
-        xs = read_row(first, plane, top + step - before, tall, columns, live, EDGE)
-        ys = read_row(second, plane, top + step - before, tall, columns, live, EDGE)
-        means, begun = filter_down(begun, _moments_across(xs, ys, SIGNALS, MOMENTS, TAPS), TAPS)
-        if step >= span:
-            row = top + step - span
-            exists = live & (row < height)
-            weight = _end_weight(row, height, EDGE) * _end_weight(column, width, EDGE)
-            place = plane if OF_MEANS else place_of(plane, row, column, height, width)
-            one = tl.load(by_first + place, exists & (has_first != 0), 0.0) * weight
-            two = tl.load(by_second + place, exists & (has_second != 0), 0.0) * weight
-            by = SLOPES(means, one, two, p, q)
-            found = (
-                by[0] * to_a + by[1] * to_b,
-                by[2] * 2 * to_a + by[3] * to_b,
-                by[4] * 2 * to_b + by[3] * to_a,
-            )
-            for factor in tl.static_range(3):
-                tl.store(
-                    factors + place_of(3 * plane + factor, row, column, height, width), found[factor], exists
-                )
+        tl.store(out + 2 * tl.program_id(0).to(tl.int64), tl.sum(one, 0))
+        tl.store(out + 2 * tl.program_id(0).to(tl.int64) + 1, tl.sum(two, 0))
 
 
 @kernel
 def _gradient(
-    count: int, height: int, width: int, rows: int,
+    height: int, width: int, rows: int,
     x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
-    TAPS: tl.constexpr, EDGE: tl.constexpr, SIGNALS: tl.constexpr,
-    factors: Pointer, gradient: Pointer, LANES: tl.constexpr,
+    factors: Pointer, upstream: Pointer, share: float, gradient: Pointer, OF_MEANS: tl.constexpr,
+    TAPS: tl.constexpr, MIRRORED: tl.constexpr, SIGNALS: tl.constexpr, WIDE: tl.constexpr,
 ) -> None:  # fmt: skip
-    """The strips are of the input. With `ZEROS`, windows that would leave it have no factors."""
-    first, second = (x, x_plane, x_row, x_gain, x_offset), (y, y_plane, y_row, y_gain, y_offset)
+    """The strips are of the input. `upstream` is the gradient by a term's map, or by its mean."""
     span: tl.constexpr = len(TAPS) - 1
-    before: tl.constexpr = span // 2 if EDGE == MIRROR else span
-    lost: tl.constexpr = 0 if EDGE == MIRROR else span
-    source = factors, (height - lost) * (width - lost), width - lost, 1.0, 0.0
-    plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    columns = columns_from(column - before, width - lost, len(TAPS), EDGE)
-    centre = columns_from(column, width, 1, IGNORED)
-    begun = no_rows(3, len(TAPS), LANES)
+    before: tl.constexpr = span // 2 if MIRRORED else span
+    lost: tl.constexpr = 0 if MIRRORED else span
+    edge: tl.constexpr = MIRROR if MIRRORED else ZEROS
+    plane, top, rows, left, column = wide_strip_of(height, width, rows, WIDE)
+    tall, wide = height - lost, width - lost
+    is_inside = (left >= before) & (left + WARP * WIDE + span - before <= wide)
+    begun, weight = (
+        no_rows(3 * WIDE, len(TAPS), WARP),
+        tl.load(upstream + plane) * share if OF_MEANS else share,
+    )
     for step in range(rows + span):
+        row = mirrored(top + step - before, tall, edge)
+        line, is_row = (plane * tall + row) * wide, (row >= 0) & (row < tall)
+        starts: Lanes = factors + 3 * line, factors + 3 * line + wide, factors + 3 * line + 2 * wide
+        if not OF_MEANS:
+            starts = starts + (upstream + line,)
+        runs = read_runs(
+            starts, column - before, tl.where(is_row, wide, 0), is_inside & is_row, step, span + WIDE, edge
+        )
         across: Lanes = ()
         for factor in tl.static_range(3):
-            values = read_row(
-                source, 3 * plane + factor, top + step - before, height - lost, columns, live, EDGE
-            )
-            across = across + (filter_across(values, TAPS),)
-        means, begun = filter_down(begun, across, TAPS)
+            values: Lanes = ()
+            for at in tl.static_range(span + WIDE):
+                values = values + (runs[factor][at] if OF_MEANS else runs[factor][at] * runs[3][at],)
+            for at in tl.static_range(WIDE):
+                across = across + (filter_across(values[at : at + span + 1], TAPS),)
         if step >= span:
-            row = top + step - span
-            a, b = SIGNALS(
-                read_row(first, plane, row, height, centre, live, IGNORED)[0],
-                read_row(second, plane, row, height, centre, live, IGNORED)[0],
-            )
-            weight = _end_weight(row, height, EDGE) * _end_weight(column, width, EDGE)
-            value = (means[0] + a * means[1] + b * means[2]) / weight
-            tl.store(gradient + place_of(plane, row, column, height, width), value, live & (row < height))
+            means = ended_by(begun, across, TAPS)
+            done = top + step - span
+            x_start, y_start = x + (plane * x_plane + done * x_row), y + (plane * y_plane + done * y_row)
+            for at in tl.static_range(WIDE):
+                exists = column + at < width
+                a, b = SIGNALS(
+                    as_float(tl.load(x_start + column + at, exists, 0)) * x_gain + x_offset,
+                    as_float(tl.load(y_start + column + at, exists, 0)) * y_gain + y_offset,
+                )
+                value = (means[at] + a * means[WIDE + at] + b * means[2 * WIDE + at]) * weight
+                if MIRRORED:
+                    value *= tl.where(_is_end(done, height), 0.5, 1.0)
+                    value *= tl.where(_is_end(column + at, width), 0.5, 1.0)
+                tl.store(gradient + (plane * height + done) * width + column + at, value, exists)
+        begun = with_row(begun, across, TAPS)
 
 
 class Window(NamedTuple):
-    """A formula on a pair."""
+    """A formula on a pair. The term that is `trained` is the one by which a gradient is expected."""
 
     formula: WindowFormula
     x: Tensor
@@ -164,48 +192,74 @@ class Window(NamedTuple):
     taps: Taps
     p: float = 0.0
     q: float = 0.0
-
-    @property
-    def strips(self) -> Strips:
-        """Of a map."""
-        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
-        return Strips.of(self.x.shape[:-2].numel(), self.x.shape[-2] - lost, self.x.shape[-1] - lost)
+    trained: int = 0
 
     def means(self) -> tuple[Tensor, ...]:
-        sums = strip_sums(self.x, self.strips, 2)
-        self.strips.launch(_terms, *self._pair(), *self._settings(self.formula.terms), sums, sums, 0)
-        return tuple(plane_means(sums, self.strips, self.x.shape[:-2]))
+        """Of both terms, over each plane."""
+        return self.keeping((), 0)[0]
 
     def maps(self, count: int) -> tuple[Tensor, ...]:
-        maps = [new_floats(self.x, *self.x.shape[:-2], *self.strips[1:3]) for _ in range(count)]
-        self.strips.launch(
-            _terms, *self._pair(), *self._settings(self.formula.terms), maps[0], maps[-1], count
-        )
-        return tuple(maps)
+        """Of the first `count` terms."""
+        return self.keeping((), count)[0]
 
-    def gradient(self, side: int, upstream: Sequence[Tensor | None], of_means: bool = False) -> Tensor:
+    def keeping(self, sides: Sequence[int], map_count: int) -> Keeping:
+        """The `maps`, or with none the `means`; and for x (side 0) or y, what `gradient` takes as `kept`."""
+        batch, wanted = self.x.shape[:-2], [(side, self.trained) for side in sides]
+        strips, out, factors = self._walk(wanted, map_count)
+        return tuple(out if map_count else plane_means(out[0], strips, batch)), factors
+
+    def gradient(
+        self, side: int, upstream: Sequence[Tensor | None], kept: Tensor | None, of_means: bool = False
+    ) -> Tensor:
         """By x (side 0) or by y, given that by each term that has one."""
-        strips, pair = self.strips, self._pair()
-        divisor = (self.x_scale, self.y_scale)[side][0] * (strips.height * strips.width if of_means else 1)
-        rates = self.formula.rates(side, divisor)
-        factors = new_floats(self.x, strips.count, 3, *strips[1:3])
-        gradient = new_floats(self.x, *self.x.shape)
-        given = [part for by in upstream for part in ((factors, 0) if by is None else (by.contiguous(), 1))]
+        given = {
+            term: by
+            for term, by in enumerate(upstream)
+            if by is not None and (side or term < self.formula.terms_of_x)
+        }
+        factors = {} if kept is None else {self.trained: kept}
+        if missing := [term for term in given if term not in factors]:
+            factors |= zip(missing, self._walk([(side, term) for term in missing], 0)[2], strict=True)
+        parts = [self._walk_back(side, by, factors[term], of_means) for term, by in given.items()]
+        return sum(parts[1:], parts[0]) if parts else new_floats(self.x, *self.x.shape).zero_()
+
+    def _walk(
+        self, wanted: Sequence[tuple[int, int]], map_count: int
+    ) -> tuple[WideStrips, list[Tensor], Sequence[Tensor]]:
+        """The maps or else the strips' sums, and the factors for each (side, term) that is `wanted`."""
+        formula, x, taps, batch = self.formula, self.x, checked_taps(self.taps), self.x.shape[:-2]
+        most = _MOST_SUMS_WITH_FACTORS if wanted else _MOST_SUMS
+        wide = 2 if 2 * formula.moment_count * (len(taps) - 1) <= most else 1
+        strips = WideStrips(batch.numel(), *self._size(), wide)
+        count, height, width, _ = strips
+        out = [new_floats(x, *batch, height, width) for _ in range(map_count)]
+        out = out or [new_floats(x, count, strips.in_a_plane, 2)]
+        of_factors: tuple[Any, ...] = out[0], 0, 0, None
+        if wanted:
+            kinds = sum((2 * side + term) << 2 * at for at, (side, term) in enumerate(wanted))
+            factors = new_floats(x, len(wanted), count, height, 3, width)
+            of_factors = factors, factors.stride(0), kinds | 1 << 2 * len(wanted), for_lanes(formula.slopes)
         strips.launch(
-            _factors, *pair, *self._settings(self.formula.slopes), *given, of_means, *rates, factors
-        )
-        window = (
-            tuple(self.taps),
-            MIRROR if self.formula.is_mirrored else ZEROS,
-            for_lanes(self.formula.signals),
-        )
-        Strips.of(strips.count, *self.x.shape[-2:]).launch(_gradient, *pair, *window, factors, gradient)
+            _terms, *self._pair(), float(self.p), float(self.q), out[0], out[-1], map_count, *of_factors,
+            taps, formula.is_mirrored, for_lanes(formula.signals), for_lanes(formula.moments),
+            formula.moment_count, for_lanes(formula.terms),
+        )  # fmt: skip
+        return strips, out, factors.unbind() if wanted else ()
+
+    def _walk_back(self, side: int, upstream: Tensor, factors: Tensor, of_means: bool) -> Tensor:
+        count, height, _, width = factors.shape
+        share = 1 / ((self.x_scale, self.y_scale)[side][0] * (height * width if of_means else 1))
+        gradient = new_floats(self.x, *self.x.shape)
+        WideStrips(count, self.x.shape[-2], self.x.shape[-1], 2).launch(
+            _gradient, *self._pair(), factors, upstream.contiguous(), share, gradient, of_means,
+            tuple(self.taps), self.formula.is_mirrored, for_lanes(self.formula.signals),
+        )  # fmt: skip
         return gradient
+
+    def _size(self) -> tuple[int, int]:
+        """Of a map."""
+        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
+        return self.x.shape[-2] - lost, self.x.shape[-1] - lost
 
     def _pair(self) -> tuple[Any, ...]:
         return *planes_of(self.x, self.x_scale), *planes_of(self.y, self.y_scale)
-
-    def _settings(self, last_part: Any) -> tuple[Any, ...]:
-        window = checked_taps(self.taps), MIRROR if self.formula.is_mirrored else IGNORED
-        moments = for_lanes(self.formula.signals), for_lanes(self.formula.moments), self.formula.moment_count
-        return float(self.p), float(self.q), *window, *moments, for_lanes(last_part)

@@ -22,6 +22,7 @@ class WindowFormula(NamedTuple):
         terms: the two results, of the averages, p and q.
         slopes: for a gradient: that by the averages of a, b, a², ab and b², given that by the terms.
         ratios: r, s and t, where the terms are log₂ r + t and log₂ s. Many windows then share a logarithm.
+        terms_of_x: how many of the terms, from the first, depend on x.
     """
 
     name: str
@@ -33,6 +34,7 @@ class WindowFormula(NamedTuple):
     slopes: Callable[..., Several] | None = None
     ratios: Callable[..., Several] | None = None
     reads_both: bool = True
+    terms_of_x: int = 2
 
     def __repr__(self) -> str:
         return self.name  # it names a build in the cache
