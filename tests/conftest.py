@@ -106,7 +106,7 @@ def deterministic(monkeypatch):
 @pytest.fixture(autouse=True)
 def _no_fallback(monkeypatch):
     """A kernel that cannot be built fails the test, where a user would get its definition."""
-    monkeypatch.setattr("torchvqa.backends.operation.say_once", lambda message, _: pytest.fail(message))
+    monkeypatch.setattr("torchvqa.backends.back_ends.say_once", lambda message, _: pytest.fail(message))
 
 
 @pytest.fixture(autouse=True)

@@ -1,10 +1,13 @@
 """The CUDA back end as a whole, compiled, on the executor of PTX."""
 
+from contextlib import nullcontext
+
 import pytest
 import torch
 
 import torchvqa
-from tests.backends.plugin import on_each_gpu, on_one_gpu
+from tests.backends.plugin import ON_PTX, on_each_gpu, on_one_gpu
+from tests.dispatch import Recorder
 from tests.footage import banded, compressed, footage
 from tests.metrics.test_contract import SMALL
 from tests.ops.inputs import textured
@@ -71,6 +74,60 @@ def test_a_metric_gives_torchs_score_and_gradient(monkeypatch, back_end, create,
 
 
 @on_one_gpu
+@pytest.mark.parametrize("sides", [1, 2])
+@pytest.mark.parametrize("mask", [None, torch.ones(4, 4).tril()], ids=["means", "maps"])
+@pytest.mark.parametrize("metric", [torchvqa.SSIM(), torchvqa.MSSSIM(scales=2)], ids=["ssim", "ms-ssim"])
+def test_backward_takes_the_factors_that_forward_kept(monkeypatch, back_end, metric, mask, sides):
+    pair = textured(0, (1, 1, 24, 30)), textured(0, (1, 1, 24, 30)) + 0.2 * textured(1, (1, 1, 24, 30))
+    trained = [frames.requires_grad_() for frames in pair[:sides]]
+
+    def gradients():
+        loss = metric.as_loss()(*pair, mask=mask)
+        back_end.clear()
+        return torch.stack(torch.autograd.grad(loss, trained)), {launch.name for launch in back_end}
+
+    (found, launched), (expected, _) = both_ways(monkeypatch, gradients)
+    assert launched - {"_spread"} == {"_gradient"}
+    assert (found - expected).norm() < 1e-4 * expected.norm()
+
+
+def _twice(scores, x):
+    return torch.autograd.grad(torch.autograd.grad(scores.sum(), x, create_graph=True)[0].square().sum(), x)
+
+
+UNUSUAL_GRADIENTS = {
+    "negated by a flag": lambda scores, x: torch.autograd.grad(scores, x, torch.tensor([2j]).conj().imag),
+    "zero by a flag": lambda scores, x: torch.autograd.grad(scores.sgn().sum() + x.sum(), x),
+    "second": _twice,
+}
+
+
+@pytest.mark.parametrize("back_end", ["cpu", ON_PTX[0]], indirect=True)
+@pytest.mark.parametrize("kind", UNUSUAL_GRADIENTS)
+def test_a_kernel_takes_every_gradient_that_torch_does(monkeypatch, kind):
+    x, y = textured(0, (2, 1, 14, 14))
+    settings = UNSCALED, UNSCALED, torchvqa.SSIM().similarity.taps, 1e-4, 9e-4, 0
+    found, expected = both_ways(
+        monkeypatch, lambda: UNUSUAL_GRADIENTS[kind](ssim_means(x.requires_grad_(), y, *settings)[0], x)[0]
+    )
+    assert (found - expected).norm() <= 1e-4 * expected.norm()
+
+
+@on_one_gpu
+@pytest.mark.parametrize("how", ["recomputed", "compiled", "watched"])
+def test_other_ways_to_run_a_loss_give_its_gradient(checked, how):
+    x, y = textured(0, (2, 1, 3, 1, 14, 14))
+    loss = torchvqa.SSIM().as_loss(recompute=how == "recomputed")
+    torch.compiler.reset()
+    loss = torch.compile(loss, fullgraph=True, backend="aot_eager") if how == "compiled" else loss
+    with Recorder() if how == "watched" else nullcontext() as seen:
+        (found,) = torch.autograd.grad(loss(x.requires_grad_(), y), x)
+    (expected,) = torch.autograd.grad(torchvqa.SSIM().as_loss()(x.double(), y.double()), x)
+    assert (found - expected).norm() < 1e-4 * expected.norm()
+    assert seen is None or {"ssim_means", "ssim_means_backward"} <= set(seen.names)
+
+
+@on_one_gpu
 def test_no_digit_depends_on_the_batch():
     x, y = textured(0, (2, 3, 20, 70))
     vectors = torch.zeros(3, 2, 8, 2, dtype=torch.int64)
@@ -78,7 +135,7 @@ def test_no_digit_depends_on_the_batch():
     def results(count):
         pair = x[:count], y[:count]
         means = (
-            *ssim_means(*pair, UNSCALED, UNSCALED, (0.5, 0.5), 1e-4, 9e-4),
+            *ssim_means(*pair, UNSCALED, UNSCALED, (0.5, 0.5), 1e-4, 9e-4, 0),
             squared_error(*pair, UNSCALED, UNSCALED),
         )
         return [each[:2] for each in (*means, block_ssim(*pair, vectors[:count], (8, 8), 1e-4, 9e-4))]

@@ -34,6 +34,7 @@ def build(monkeypatch):
         taken, built = {name: options[name] for name, _ in kernel.selecting if name in options}, set()
         arguments = kernel.arguments(CPU, [dtype] * kernel.samples, shape, **taken)
         first = [0, upstream_for(kernel.definition(*arguments))] if "backward" in kernel.name else []
+        first += [[0]] if "keeping" in kernel.name else []
         with as_gpu(capability, lambda compiled, *_: built.add(compiled)):
             kernel.function(CPU)(*first, *arguments)
         return built
@@ -58,7 +59,7 @@ each_kernel = pytest.mark.parametrize(
 def test_it_compiles_with_no_spills_and_no_atomics(build, kernel, capability):
     for options in USUAL.get(kernel.definition.__name__, [{}]):
         assert_all_sound(build(kernel, capability, options))
-    if "backward" not in kernel.name:
+    if not kernel.name.endswith(("_backward", "_keeping")):
         assert_all_sound(build(kernel, capability, {}, torch.uint8))
 
 

@@ -10,7 +10,7 @@ from tests.backends.plugin import on_one_gpu
 from tests.backends.test_cuda_builds import USUAL, each_kernel, triton
 from tests.ops.inputs import textured
 from tests.selection import slow
-from torchvqa.backends import back_ends, errors, operation
+from torchvqa.backends import back_ends, errors
 from torchvqa.backends.cuda import route
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.filters import gaussian_taps
@@ -29,7 +29,7 @@ def launched(monkeypatch, back_end):
 @pytest.fixture
 def warnings(monkeypatch, capsys, checked, _no_fallback):
     """Gives the lines on stderr."""
-    monkeypatch.setattr(operation, "say_once", errors.say_once)
+    monkeypatch.setattr(back_ends, "say_once", errors.say_once)
     errors.say_once.cache_clear()
     back_ends._function.cache_clear()
     yield lambda: capsys.readouterr().err.splitlines()
@@ -66,22 +66,37 @@ def test_a_build_is_checked_once(launched, warnings):
     assert (counts, warnings()) == ([2, 3, 5], [])
 
 
-@pytest.mark.parametrize("name", ["ssim_means", "ssim_means_backward"])
+@pytest.mark.parametrize(
+    ("name", "spoiled", "blamed"),
+    [
+        ("ssim_means", lambda means, factor: (means[0], means[1] * factor), "ssim_means"),
+        (
+            "ssim_means_keeping",
+            lambda both, factor: ((both[0][0], both[0][1] * factor), both[1]),
+            "ssim_means_keeping",
+        ),
+        (
+            "ssim_means_keeping",
+            lambda both, factor: (both[0], [kept * factor for kept in both[1]]),
+            "ssim_means_backward",
+        ),
+        ("ssim_means_backward", torch.mul, "ssim_means_backward"),
+    ],
+    ids=["forward", "keeping", "kept", "backward"],
+)
 @pytest.mark.parametrize("factor", [1.001, slow(torch.nan)])
-def test_a_wrong_kernel_ends_in_the_right_score_and_one_warning(monkeypatch, warnings, name, factor):
-    sound = getattr(ssim_kernels := pytest.importorskip("torchvqa.ops.ssim.cuda"), name)
-
-    def wrong(*arguments):
-        results = sound(*arguments)
-        return results * factor if name.endswith("backward") else (results[0], results[1] * factor)
-
-    monkeypatch.setattr(ssim_kernels, name, wrong)
+def test_a_wrong_kernel_ends_in_the_right_score_and_one_warning(
+    monkeypatch, warnings, name, spoiled, blamed, factor
+):
+    sound = getattr(kernels := pytest.importorskip("torchvqa.ops.ssim.cuda"), name)
+    monkeypatch.setattr(kernels, name, lambda *arguments, **kept: spoiled(sound(*arguments, **kept), factor))
+    metric, (x, y) = torchvqa.MSSSIM(scales=2, window_size=3), textured(0, (2, 1, 1, 12, 12))
     for _ in range(2):
-        assert_as_in_float64(torchvqa.MSSSIM(scales=2, window_size=3))
+        assert_as_in_float64(metric)
+        torch.testing.assert_close(metric(x / 9 + y, y), metric(x.double() / 9 + y, y.double()).float())
     assert route.is_direct
-    assert warnings() == [
-        f"warning: the kernel {name} disagrees with torch on this device; going on in torch, which is slower"
-    ]
+    fault = f"the kernel {blamed} disagrees with torch on this device"
+    assert warnings() == [f"warning: {fault}; going on in torch, which is slower"]
 
 
 def test_a_failed_build_ends_in_the_right_score_and_one_warning(monkeypatch, warnings):
@@ -99,7 +114,7 @@ def test_a_failed_build_ends_in_the_right_score_and_one_warning(monkeypatch, war
     torch.testing.assert_close(score_and_gradient(compiled), score_and_gradient(metric))
     (warning,) = warnings()
     assert warning.startswith("warning: Triton cannot build GPU kernels: Failed to find C compiler")
-    assert len(attempts) == 8  # ssim_means and halve, forward and backward, by both routes
+    assert len(attempts) == 10  # the three forms of ssim_means and the two of halve, by both routes
 
 
 def _refusing(*_):

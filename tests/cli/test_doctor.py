@@ -19,7 +19,7 @@ def test_it_checks_and_times_every_kernel(cli):
     assert status == 0
     assert f"torch {torch.__version__.partition('+')[0]}" in output
     assert "Numba on cpu" in output
-    for kernel in every_kernel():
+    for kernel in [each for each in every_kernel() if "cpu" in each.back_ends]:
         verdict, error, own, plain, _ = rows(output)[kernel.name]
         assert (verdict, float(error) < 1e-5, float(own) > 0, float(plain) > 0) == ("ok", True, True, True)
 

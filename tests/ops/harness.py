@@ -35,7 +35,7 @@ def on_kernel(operation, suffix=""):
             original = getattr(owner, launcher)
             with mock.patch.object(owner, launcher, lambda *own: launches.append(own) or original(*own)):
                 results = trusted_for(kernel, arguments)(*given, **options)
-            finished.append(kernel.name)
+            finished.append(kernel.name.removesuffix("_keeping"))
             return results
 
         return run

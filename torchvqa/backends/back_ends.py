@@ -9,7 +9,7 @@ import torch
 
 from torchvqa.backends.check import check
 from torchvqa.backends.cuda.route import check_either_way
-from torchvqa.backends.errors import KernelUnavailableError, NoKernelError
+from torchvqa.backends.errors import KernelUnavailableError, NoKernelError, say_once
 from torchvqa.backends.examples import SMALL, Example, made_up
 
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
@@ -19,7 +19,7 @@ _faults: dict[Hashable, Callable[[], Exception] | None] = {}  # of each build th
 
 
 class Kernel(NamedTuple):
-    """An operation, or with '_backward' in its name its gradient. `samples` arguments hold pixels."""
+    """An operation, or its '_backward' or '_keeping' form. `samples` arguments hold pixels."""
 
     name: str
     definition: Callable[..., Any]
@@ -27,6 +27,7 @@ class Kernel(NamedTuple):
     example: Example
     selecting: tuple[tuple[str, int], ...]  # the example's options, and their places among the arguments
     back_ends: tuple[str, ...] = EVERY_BACK_END  # those that have it
+    keeping: "Kernel | None" = None  # for a gradient, the forward kernel that prepares it
 
     def function(self, device: torch.device) -> Callable[..., Any]:
         """Raises `KernelUnavailableError`."""
@@ -52,10 +53,26 @@ class Kernel(NamedTuple):
             raise fault()
         return self.function(device)
 
+    def or_else(self, in_torch: Callable[..., Any], first: int = 0) -> Callable[..., Any]:
+        """Runs it, or where it cannot run, `in_torch`. The operation's own arguments start at `first`."""
+
+        def run(*arguments: Any, **kept: torch.Tensor) -> Any:
+            try:
+                return self.trusted_for(arguments[first:])(*arguments, **kept)
+            except NoKernelError:
+                pass
+            except KernelUnavailableError as error:
+                say_once(f"{error}; going on in torch, which is slower", "warning")
+            return in_torch(*arguments)
+
+        return run
+
     def check(self, device: torch.device, dtypes: Sequence[torch.dtype] = (), **options: Any) -> float:
         """As `check.check`, of the build that these select."""
         arguments = self.arguments(device, dtypes, **options)
-        return check(self.name, self.function(device), self.definition, arguments, self.samples)
+        keeps = self.keeping and BACK_ENDS[device.type] in self.keeping.back_ends
+        keeping = self.keeping.function(device) if self.keeping and keeps else None
+        return check(self.name, self.function(device), self.definition, arguments, self.samples, keeping)
 
     def arguments(
         self, device: torch.device, dtypes: Sequence[torch.dtype] = (), shape: Any = SMALL, **options: Any

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.errors import KernelUnavailableError
-from torchvqa.backends.gradients import as_backward_kernel, listed
+from torchvqa.backends.gradients import Keeping, as_backward_kernel, listed
 
 # Shares of the true result's norm. Sound kernels stay under a twentieth of them.
 _TOLERANCE, _GRADIENT_TOLERANCE = 3e-5, 3e-4
@@ -19,21 +19,29 @@ def check(
     definition: Callable[..., Any],
     arguments: Sequence[Any],
     samples: int,
+    keeping: Callable[..., Keeping] | None = None,
 ) -> float:
     """The kernel's relative error. Raises `KernelUnavailableError` if that is too large.
 
-    The first `samples` arguments hold pixels. A `name` that ends in '_backward' is of a gradient.
+    The first `samples` arguments hold pixels. A `name` that ends in '_backward' is of a gradient, which is
+    checked once more on what its `keeping` kernel prepares.
     """
     exact = [argument.double() if place < samples else argument for place, argument in enumerate(arguments)]
     with torch.no_grad(), torch.autocast(arguments[0].device.type, enabled=False):
         expected = listed(definition(*exact))
+        sides = [side for side in range(samples) if arguments[side].is_floating_point()]
         if name.endswith("_backward"):
             upstream, true_gradient = upstream_for(expected), as_backward_kernel(definition)
-            sides = [side for side in range(samples) if arguments[side].is_floating_point()]
             found = [kernel(side, upstream, *arguments) for side in sides]
             expected = [
                 true_gradient(side, [gradient.double() for gradient in upstream], *exact) for side in sides
             ]
+            if keeping:
+                prepared = zip(sides, keeping(sides, *arguments)[1], strict=True)
+                found += [kernel(side, upstream, *arguments, kept=kept) for side, kept in prepared]
+                expected *= 2
+        elif name.endswith("_keeping"):
+            found = listed(kernel(sides, *arguments)[0])
         else:
             found = listed(kernel(*arguments))
         error = max(map(_relative_error, found, expected))

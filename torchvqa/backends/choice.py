@@ -82,6 +82,24 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[s
     return worth_kernels(is_large_call(tensors[0])) if wanted is None else wanted
 
 
+def skips_dispatcher(tensors: Sequence[Tensor]) -> bool:
+    """Whether a GPU's kernel may be called as a plain function, since nothing watches torch's operators.
+
+    The host's time for an operator with a gradient is more than a GPU's for most kernels.
+    """
+    if torch.compiler.is_compiling() or BACK_ENDS[tensors[0].device.type] == "cpu":
+        return False
+    if torch.overrides.has_torch_function(tensors) or torch._C._len_torch_dispatch_stack():
+        return False
+    return all(map(_is_as_stored, tensors))
+
+
+def _is_as_stored(tensor: Tensor) -> bool:
+    """Not fake, batched, or negated or zero by a flag."""
+    is_plain = type(tensor) in (Tensor, torch.nn.Parameter) and torch._C._has_storage(tensor)
+    return is_plain and not (tensor.is_neg() or tensor._is_zerotensor())
+
+
 def is_transformed(tensors: Sequence[Tensor]) -> bool:
     """Whether `torch.func` or forward-mode differentiation is at work."""
     return under_torch_func() or any(unpack_dual(tensor).tangent is not None for tensor in tensors)

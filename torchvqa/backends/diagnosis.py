@@ -34,7 +34,9 @@ def diagnose(kernel: Kernel, device: torch.device) -> Diagnosis:
         if kernel.name.endswith("_backward"):
             arguments = [0, upstream_for(definition(*arguments)), *arguments]
             definition = as_backward_kernel(definition)
-        fast, plain = (functools.partial(form, *arguments) for form in (kernel.function(device), definition))
+        sides = [[0]] if kernel.name.endswith("_keeping") else []
+        fast = functools.partial(kernel.function(device), *sides, *arguments)
+        plain = functools.partial(definition, *arguments)
         return Diagnosis(None, error, (_seconds(fast, device), _seconds(plain, device)))
     except KernelUnavailableError as fault:
         return Diagnosis(str(fault))

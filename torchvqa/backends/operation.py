@@ -1,11 +1,12 @@
 """Joins a definition and its kernels into one function.
 
 A kernel is a torch operator, so that autograd and `torch.compile` see it as one step. This uses
-`torch.library.Library`: `custom_op` would import the compiler, which takes seconds.
+`torch.library.Library`: `custom_op` would import the compiler, which takes seconds. Where nothing watches
+the operators, a GPU's kernel is called directly.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar, cast, get_args
 
 import torch
@@ -13,10 +14,10 @@ from torch import Tensor
 
 import torchvqa.backends.host  # noqa: F401 (it must see a fork that comes before the first kernel)
 from torchvqa.backends import choice
+from torchvqa.backends.autograd import Derivative
 from torchvqa.backends.back_ends import Kernel, as_declared
-from torchvqa.backends.errors import KernelUnavailableError, NoKernelError, say_once
 from torchvqa.backends.examples import Example, option_names
-from torchvqa.backends.gradients import as_backward_kernel, gradients_of
+from torchvqa.backends.gradients import as_backward_kernel
 from torchvqa.backends.samples import Scale, Taps
 
 Definition = TypeVar("Definition", bound=Callable[..., Any])
@@ -28,7 +29,7 @@ _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"
 
 
 def with_kernels(
-    example: Example, samples: int, backward_on: tuple[str, ...] = ()
+    example: Example, samples: int, backward_on: tuple[str, ...] = (), keeps_on: tuple[str, ...] = ()
 ) -> Callable[[Definition], Definition]:
     """Declares that `cpu.py` and `cuda.py` beside a definition each have a function of its name.
 
@@ -38,12 +39,18 @@ def with_kernels(
         samples: how many arguments hold pixels. They come first, and any other tensors next.
         backward_on: the back ends that have `name_backward(side, upstream, *arguments)`, the gradient by the
             tensor at position `side`. On the others, the definition runs where a gradient is needed.
+        keeps_on: those of them that also have `name_keeping(sides, *arguments)`. It gives the results, and
+            for each side a tensor that saves the backward kernel work, which takes it as `kept`.
     """
-    return lambda definition: _joined(definition, example, samples, backward_on)
+    return lambda definition: _joined(definition, example, samples, backward_on, keeps_on)
 
 
 def _joined(
-    definition: Definition, example: Example, samples: int, backward_on: tuple[str, ...]
+    definition: Definition,
+    example: Example,
+    samples: int,
+    backward_on: tuple[str, ...],
+    keeps_on: tuple[str, ...],
 ) -> Definition:
     name, kinds = definition.__name__, dict(definition.__annotations__)
     returns = ", ".join(["Tensor"] * max(len(get_args(kinds.pop("return"))), 1))
@@ -56,32 +63,26 @@ def _joined(
 
     selecting = tuple((option, list(kinds).index(option)) for option in option_names(example))
     kernel = Kernel(name, definition, samples, example, selecting)
-    operator = _define(kernel, f"({parameters}) -> ({returns})", 0, by_definition, by_definition)
+    forward = kernel.or_else(by_definition)
+    operator = _define(kernel, f"({parameters}) -> ({returns})", forward, by_definition)
     if backward_on:
-        _define_backward(kernel._replace(back_ends=backward_on), parameters, tensors, by_definition)
+        derivative = _define_backward(kernel, parameters, tensors, by_definition, backward_on, keeps_on)
 
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
-        runs_kernel = choice.runs_kernel(arguments[:tensors], samples, backward_on)
-        return (operator if runs_kernel else definition)(*arguments)
+        given = arguments[:tensors]
+        if not choice.runs_kernel(given, samples, backward_on):
+            return definition(*arguments)
+        if not choice.skips_dispatcher(given):
+            return operator(*arguments)
+        if backward_on and torch.is_grad_enabled() and any(tensor.requires_grad for tensor in given):
+            return derivative.tracked(*arguments)
+        return forward(*arguments)
 
     return cast(Definition, chosen)
 
 
-def _define(
-    kernel: Kernel, schema: str, first: int, in_torch: Callable[..., Any], on_fakes: Callable[..., Any]
-) -> Any:
-    """The operator. The operation's own arguments start at `first`."""
-
-    def run(*arguments: Any) -> Any:
-        try:
-            return kernel.trusted_for(arguments[first:])(*arguments)
-        except NoKernelError:
-            pass
-        except KernelUnavailableError as error:
-            say_once(f"{error}; going on in torch, which is slower", "warning")
-        return in_torch(*arguments)
-
+def _define(kernel: Kernel, schema: str, run: Callable[..., Any], on_fakes: Callable[..., Any]) -> Any:
     KERNELS.append(kernel)
     _LIBRARY.define(kernel.name + schema)
     for key, function in (("CPU", run), ("CUDA", run), ("Meta", on_fakes)):
@@ -89,28 +90,22 @@ def _define(
     return getattr(torch.ops.torchvqa, kernel.name).default
 
 
-def _define_backward(forward: Kernel, parameters: str, tensors: int, definition: Callable[..., Any]) -> None:
+def _define_backward(
+    forward: Kernel, parameters: str, tensors: int, definition: Callable[..., Any],
+    backward_on: tuple[str, ...], keeps_on: tuple[str, ...],
+) -> Derivative:  # fmt: skip
+    keeping = forward._replace(name=f"{forward.name}_keeping", back_ends=keeps_on)
+    backward = forward._replace(name=f"{forward.name}_backward", back_ends=backward_on, keeping=keeping)
+    KERNELS.extend([keeping] if keeps_on else [])
+    gradient = backward.or_else(as_backward_kernel(definition), first=2)
     operator = _define(
-        forward._replace(name=f"{forward.name}_backward"),
+        backward,
         f"(int side, Tensor?[] upstream, {parameters}) -> Tensor",
-        2,
-        as_backward_kernel(definition),
+        gradient,
         lambda side, _, *arguments: arguments[side].new_empty(arguments[side].shape),
     )
-
-    def keep(ctx: Any, inputs: Sequence[Any], output: Any) -> None:
-        ctx.save_for_backward(*inputs[:tensors])
-        ctx.settings = inputs[tensors:]
-        ctx.set_materialize_grads(False)
-
-    def backward(ctx: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
-        arguments = (*ctx.saved_tensors, *ctx.settings)
-        given = [gradient for gradient in upstream if gradient is not None]
-        sides = [side for side in range(tensors) if ctx.needs_input_grad[side] and given]
-        if torch.is_grad_enabled() or choice.is_transformed(given):  # it is differentiated again
-            gradients = gradients_of(forward.definition, arguments, sides, upstream)
-        else:
-            gradients = {side: operator(side, list(upstream), *arguments) for side in sides}
-        return tuple(gradients.get(place) for place in range(len(arguments)))
-
-    torch.library.register_autograd(f"torchvqa::{forward.name}", backward, setup_context=keep, lib=_LIBRARY)
+    derivative = Derivative(keeping, tensors, forward.or_else(definition), gradient, operator)
+    torch.library.register_autograd(
+        f"torchvqa::{forward.name}", derivative.backward, setup_context=derivative.save, lib=_LIBRARY
+    )
+    return derivative

@@ -48,7 +48,7 @@ class LibvmafSSIM(Metric):
     def _compare(self, x: Tensor, y: Tensor) -> Tensor:
         if (factor := int(min(x.shape[-2:]) / _VIEWED_SIDE + 0.5)) > 1:
             x, y = (_shrunk(plane, (1 / factor,) * factor, factor) for plane in (x, y))
-        return ssim_means(x, y, UNSCALED, UNSCALED, self.window.taps, self.window.c1, self.window.c2)[0]
+        return ssim_means(x, y, UNSCALED, UNSCALED, self.window.taps, self.window.c1, self.window.c2, 0)[0]
 
 
 class LibvmafMSSSIM(LibvmafSSIM):

@@ -109,7 +109,8 @@ class MSSSIM(Metric):
             # pytorch-msssim puts a zero before an odd side; so do we, to give its values.
             x, y = halve(x, scales[0], True), halve(y, scales[1], True)
             scales = UNSCALED, UNSCALED
-            terms.append(self.similarity.means(x, y, scales, mask)[STRUCTURE if remaining > 1 else WHOLE])
+            factor = STRUCTURE if remaining > 1 else WHOLE
+            terms.append(self.similarity.means(x, y, scales, mask, factor)[factor])
         return terms
 
 

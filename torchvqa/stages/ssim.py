@@ -70,21 +70,23 @@ class SSIMMap(Stage):
 
     def compare(self, distorted: Tensor, reference: Tensor) -> tuple[Tensor, ...]:
         """The SSIM and contrast-structure maps of float planes (..., H, W)."""
-        return self._run(ssim_maps, distorted, reference, (UNSCALED, UNSCALED))
+        return self._run(ssim_maps, distorted, reference, (UNSCALED, UNSCALED), WHOLE)
 
     def ssim(self, distorted: Tensor, reference: Tensor) -> Tensor:
         """The first of `compare`'s maps alone."""
         return self._run(ssim_map, distorted, reference, (UNSCALED, UNSCALED))
 
-    def of_planes(self, distorted: Clip, reference: Clip, channels: str) -> list[tuple[Tensor, ...]]:
+    def of_planes(
+        self, distorted: Clip, reference: Clip, channels: str, trained: int = WHOLE
+    ) -> list[tuple[Tensor, ...]]:
         """`compare` for each of `Clip.planes(channels)`, shared with every stage of equal settings."""
-        return self._shared("ssim maps", partial(self._run, ssim_maps), distorted, reference, channels)
+        return self._shared("ssim maps", ssim_maps, distorted, reference, channels, trained)
 
     def maps(self, distorted: Clip, reference: Clip, channels: str) -> list[Tensor]:
         """The first map of each of `of_planes`."""
         if distorted.wants_maps or distorted.mask is not None:  # then `means_of_planes` makes both
             return [pair[WHOLE] for pair in self.of_planes(distorted, reference, channels)]
-        return self._shared("ssim map", partial(self._run, ssim_map), distorted, reference, channels)
+        return self._shared("ssim map", ssim_map, distorted, reference, channels)
 
     def maps_if_wanted(self, distorted: Clip, reference: Clip, channels: str) -> dict[str, Tensor]:
         """The first plane's SSIM map, for `Measures.maps`."""
@@ -92,30 +94,41 @@ class SSIMMap(Stage):
             return {}
         return {"ssim": channel_mean(self.maps(distorted, reference, channels)[0])}
 
-    def means(self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None) -> list[Tensor]:
-        """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask."""
+    def means(
+        self, x: Tensor, y: Tensor, scales: Scales, mask: Tensor | None, trained: int = WHOLE
+    ) -> list[Tensor]:
+        """The means of `compare`'s maps, of samples (N, T, C, H, W) under a mask.
+
+        A gradient by the one that is `trained` costs a GPU less than one by the other.
+        """
         if mask is None:
-            return list(self._run(ssim_means, x, y, scales))
-        return [masked_mean(maps, mask, self.border) for maps in self._run(ssim_maps, x, y, scales)]
+            return list(self._run(ssim_means, x, y, scales, trained))
+        return [masked_mean(maps, mask, self.border) for maps in self._run(ssim_maps, x, y, scales, trained)]
 
     def means_of_planes(self, distorted: Clip, reference: Clip, channels: str, factor: int) -> list[Tensor]:
         """The mean of one of `compare`'s maps, (N, T, C), for each of `Clip.planes(channels)`."""
         if distorted.wants_maps or distorted.mask is not None:
-            maps = self.of_planes(distorted, reference, channels)
+            maps = self.of_planes(distorted, reference, channels, factor)
             return [masked_mean(pair[factor], distorted.mask, self.border) for pair in maps]
-        means = self._shared("ssim means", partial(self._run, ssim_means), distorted, reference, channels)
+        means = self._shared("ssim means", ssim_means, distorted, reference, channels, factor)
         return [pair[factor] for pair in means]
 
-    def _run(self, operation: Callable[..., Any], x: Tensor, y: Tensor, scales: Scales) -> Any:
-        return operation(x, y, *scales, self.taps, self.c1, self.c2)
+    def _run(self, operation: Callable[..., Any], x: Tensor, y: Tensor, scales: Scales, *trained: int) -> Any:
+        return operation(x, y, *scales, self.taps, self.c1, self.c2, *trained)
 
     def _shared(
-        self, name: str, compute: Callable[..., Any], distorted: Clip, reference: Clip, channels: str
+        self,
+        name: str,
+        operation: Callable[..., Any],
+        distorted: Clip,
+        reference: Clip,
+        channels: str,
+        *trained: int,
     ) -> list[Any]:
         (first, x_scale), (second, y_scale) = distorted.samples(channels), reference.samples(channels)
         key = (name, distorted.resolve(channels) == "rgb", self.taps, self.c1, self.c2)
         return [
-            distorted.shared((key, index), partial(compute, x, y, (x_scale, y_scale)))
+            distorted.shared((key, index), partial(self._run, operation, x, y, (x_scale, y_scale), *trained))
             for index, (x, y) in enumerate(zip(first, second, strict=True))
         ]
 

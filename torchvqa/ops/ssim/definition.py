@@ -73,15 +73,22 @@ def _ssim_example(draw: Draw, taps: Taps = _USUAL_TAPS) -> tuple[Any, ...]:
     return *draw.pair(len(taps)), TO_UNIT, TO_UNIT, taps, 1e-4, 9e-4
 
 
-@with_kernels(_ssim_example, samples=2, backward_on=EVERY_BACK_END)
+def _example_of_both(draw: Draw, taps: Taps = _USUAL_TAPS) -> tuple[Any, ...]:
+    return *_ssim_example(draw, taps), 1
+
+
+@with_kernels(_example_of_both, samples=2, backward_on=EVERY_BACK_END, keeps_on=("cuda",))
 def ssim_maps(
-    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, c1: float, c2: float
+    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, c1: float, c2: float, trained: int
 ) -> tuple[Tensor, Tensor]:
-    """SSIM and its contrast-structure factor, for each window that fits in (..., H, W)."""
+    """SSIM and its contrast-structure factor, for each window that fits in (..., H, W).
+
+    `trained` is the one of the two that a kernel prepares a gradient for. It changes no result.
+    """
     return _maps(x, y, (x_scale, y_scale), taps, c1, c2)
 
 
-@with_kernels(_ssim_example, samples=2, backward_on=EVERY_BACK_END)
+@with_kernels(_ssim_example, samples=2, backward_on=EVERY_BACK_END, keeps_on=("cuda",))
 def ssim_map(
     x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, c1: float, c2: float
 ) -> Tensor:
@@ -89,9 +96,9 @@ def ssim_map(
     return _maps(x, y, (x_scale, y_scale), taps, c1, c2)[0]
 
 
-@with_kernels(_ssim_example, samples=2, backward_on=EVERY_BACK_END)
+@with_kernels(_example_of_both, samples=2, backward_on=EVERY_BACK_END, keeps_on=("cuda",))
 def ssim_means(
-    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, c1: float, c2: float
+    x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, c1: float, c2: float, trained: int
 ) -> tuple[Tensor, Tensor]:
     """The means of `ssim_maps`."""
     ssim, structure = _maps(x, y, (x_scale, y_scale), taps, c1, c2)

@@ -88,7 +88,7 @@ def _example(draw: Draw, taps: Taps = WINDOWS[0]) -> tuple[Any, ...]:
     return *draw.pair(len(taps)), ABOUT_GREY, ABOUT_GREY, taps, 0.0, 100.0
 
 
-@with_kernels(_example, samples=2, backward_on=EVERY_BACK_END)
+@with_kernels(_example, samples=2, backward_on=EVERY_BACK_END, keeps_on=("cuda",))
 def vif_means(
     x: Tensor, y: Tensor, x_scale: Scale, y_scale: Scale, taps: Taps, least_gain: float, most_gain: float
 ) -> tuple[Tensor, Tensor]:
