@@ -48,3 +48,13 @@ def test_banding_map(size, window, step_count, codes, unmarked, seed):
 @given(frame_pairs(least=1), st.booleans(), seeds)
 def test_modes(pair, halves, seed):
     compare(modes, [(textured(seed, pair.x.flatten(0, -3).shape) * 8).floor() - 4], [halves], 0)
+
+
+@pytest.mark.kernel
+def test_banding_map_of_flat_patches_in_the_window_of_1080p():
+    """Some strips have no flat sample, and others only a few rows of them."""
+    marked = (40 + 4 * textured(0, (1, 90, 100))).floor()
+    marked[:, :27] = marked[:, 30:41] = marked[:, 60:, 20:] = marked[..., 64:96] = -41
+    marked[:, 45:50, :9] = 179  # too bright to count, yet a step from those that do
+    marked[:, 50:52, :9] = 178
+    compare(banding_map, [marked], [33, (1.0, 0.0, 178.0, 2.0, 41.0, 178.0)], 1e-6)

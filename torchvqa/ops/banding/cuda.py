@@ -1,5 +1,6 @@
 """CAMBI: its flat samples, and its counts of codes in a window."""
 
+import torch
 import triton.language as tl
 from torch import Tensor
 
@@ -15,7 +16,8 @@ from torchvqa.backends.cuda.build import (
 )
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
-from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
+from torchvqa.backends.cuda.strips import WARP, Strips, place_of, strip_of
+from torchvqa.backends.cuda.wide import WideStrips, wide_strip_of
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import Scale, Taps
 from torchvqa.ops.banding.definition import FLAT_WINDOW, LARGEST_CODE, code_of, commonest
@@ -23,8 +25,7 @@ from torchvqa.ops.maths import constant
 
 _code_of, _commonest = for_lanes(code_of), for_lanes(commonest)
 _SIDE, _REACH, _LARGEST = map(tl.constexpr, (FLAT_WINDOW, FLAT_WINDOW // 2, LARGEST_CODE))
-_AT_ONCE, _FIELD_BITS = tl.constexpr(4), tl.constexpr(16)  # steps whose counts share one integer
-_LARGEST_WINDOW = 181  # its count fits a field
+_LARGEST_WINDOW = 181  # its count fits a bin of 16 bits
 
 
 @inlined
@@ -106,51 +107,77 @@ def modes(marked: Tensor, halves: bool) -> Tensor:
     return out
 
 
+@inlined
+def _counted_rows(first: Pointer, rows: Lanes, width: int, live: Lanes, brightest: float) -> Lanes:
+    """The run of a strip's rows from the first to the last that has a flat sample where a step shows."""
+    start, stop = tl.full((WARP,), 1 << 30, tl.int32), tl.full((WARP,), 0, tl.int32)
+    for row in range(rows):
+        code = tl.load(first + row * width, live, -1.0)
+        counts = (code >= 0) & (code <= brightest)
+        start, stop = tl.where(counts, tl.minimum(start, row), start), tl.where(counts, row + 1, stop)
+    return tl.min(start, 0), tl.max(stop, 0)
+
+
+@inlined
+def _slide(
+    own: Pointer, bins: int, line: Pointer, column: Lanes, width: int, window: int,
+    enters: Lanes, leaves: Lanes,
+) -> None:  # fmt: skip
+    """The row at `line` enters each lane's histogram, and the one a window above it leaves."""
+    for near in range(-(window // 2), window // 2 + 1):
+        exists = (column + near).to(tl.uint32) < width
+        new = tl.load(line + column + near, exists & enters, -1.0).to(tl.int32)
+        old = tl.load(line - window * width + column + near, exists & leaves, -1.0).to(tl.int32)
+        adds, takes = (new != old) & (new.to(tl.uint32) < bins), (new != old) & (old.to(tl.uint32) < bins)
+        more, fewer = tl.load(own + new * WARP, adds, 0) + 1, tl.load(own + old * WARP, takes, 0) - 1
+        tl.store(own + new * WARP, more, adds)
+        tl.store(own + old * WARP, fewer, takes)
+
+
+@inlined
+def _strongest_step(own: Pointer, code: Lanes, counts: Lanes, steps: Pointer, step_count: int) -> Lanes:
+    bin_of_code = own + code.to(tl.int32) * WARP
+    same, best = tl.load(bin_of_code, counts, 1).to(tl.float32), tl.full((WARP,), 0, tl.float32)
+    for step in range(1, step_count + 1):
+        entry = steps + 3 * (step - 1)
+        shows = counts & (code >= tl.load(entry + 1)) & (code <= tl.load(entry + 2))
+        darker = tl.load(bin_of_code - step * WARP, shows & (code >= step), 0)
+        other = tl.maximum(tl.load(bin_of_code + step * WARP, shows, 0), darker).to(tl.float32)
+        best = tl.maximum(best, tl.load(entry) * same * other / (same + other))
+    return best
+
+
 @kernel
 def _banding_map(
-    count: int, height: int, width: int, rows: int, marked: Pointer, window: int, steps: Pointer,
-    step_count: int, brightest: float, out: Pointer, LANES: tl.constexpr,
+    height: int, width: int, rows: int, marked: Pointer, window: int, steps: Pointer, step_count: int,
+    brightest: float, histograms: Pointer, bins: int, out: Pointer, WIDE: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Each lane looks at its whole window. A row of lanes with no flat sample is passed over."""
-    plane, top, column, live = strip_of(count, height, width, rows, LANES)
-    for row_number in range(rows):
-        row = top + row_number
-        place, exists = place_of(plane, row, column, height, width), live & (row < height)
-        code, best = tl.load(marked + place, exists, -1.0), tl.full((LANES,), 0, tl.float32)
-        counts = (code >= 0) & (code <= brightest)
-        for first in range(0, step_count * tl.max(counts.to(tl.int32), 0), _AT_ONCE):
-            same, brighter = tl.full((LANES,), 0, tl.int32), tl.full((LANES,), 0, tl.int64)
-            darker = brighter
-            down, across = -(window // 2), -(window // 2)
-            for _ in range(window * window):
-                inside = (row + down >= 0) & (row + down < height)
-                inside = inside & (column + across >= 0) & (column + across < width)
-                other = tl.load(marked + place + (down * width + across), counts & inside, -1.0)
-                field = tl.abs(other - code).to(tl.int32) - first - 1
-                is_near = (other >= 0) & (field >= 0) & (field < _AT_ONCE)
-                one = is_near.to(tl.int64) << ((field & (_AT_ONCE - 1)) * _FIELD_BITS).to(tl.int64)
-                same += (other == code).to(tl.int32)
-                brighter += tl.where(other > code, one, 0)
-                darker += tl.where(other < code, one, 0)
-                is_last = across == window // 2
-                down, across = tl.where(is_last, down + 1, down), tl.where(is_last, -across, across + 1)
-            for at in tl.static_range(_AT_ONCE):
-                entry, is_step = steps + 3 * (first + at), first + at < step_count
-                weight = tl.load(entry, is_step, 0.0)
-                least = tl.load(entry + 1, is_step, 0.0)
-                greatest = tl.load(entry + 2, is_step, 0.0)
-                most = tl.maximum(
-                    (brighter >> at * _FIELD_BITS) & 0xFFFF, (darker >> at * _FIELD_BITS) & 0xFFFF
-                ).to(tl.float32)
-                score = weight * same * most / tl.maximum(same + most, 1.0)
-                best = tl.where((code >= least) & (code <= greatest), tl.maximum(best, score), best)
-        tl.store(out + place, best, exists)
+    """Each lane slides a histogram of its own down its column. Lanes' bins for one code lie side by side."""
+    plane, top, rows, _, column = wide_strip_of(height, width, rows, WIDE)
+    own = histograms + tl.program_id(0).to(tl.int64) * bins * WARP + tl.arange(0, WARP)
+    corner, live, reach = (plane * height + top) * width, column < width, window // 2
+    start, stop = _counted_rows(marked + corner + column, rows, width, live, brightest)
+    for number in range(bins if start < stop else 0):
+        tl.store(own + number * WARP, 0)
+    for row in range(tl.minimum(start - 2 * reach, 0), rows):
+        place, best = corner + row * width, tl.full((WARP,), 0, tl.float32)
+        if (row >= start - 2 * reach) & (row < stop):
+            enters = (top + row + reach >= 0) & (top + row + reach < height)
+            leaves = (row > start) & (top + row > reach)
+            _slide(own, bins, marked + place + reach * width, column, width, window, enters, leaves)
+            if row >= start:
+                code = tl.load(marked + place + column, live, -1.0)
+                best = _strongest_step(own, code, (code >= 0) & (code <= brightest), steps, step_count)
+        tl.store(out + place + column, best, live & (row >= 0))
 
 
 def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     if window > _LARGEST_WINDOW:
         raise NoKernelError
-    out = new_floats(marked, *marked.shape)
-    settings = window, constant(steps, out), len(steps) // 3, float(max(steps[2::3]))
-    Strips.of(*marked.shape).launch(_banding_map, marked.float().contiguous(), *settings, out)
+    (count, height, width), brightest = marked.shape, min(max(steps[2::3]), LARGEST_CODE)
+    strips, bins = WideStrips(count, height, width, 1), int(brightest) + len(steps) // 3 + 1
+    out = new_floats(marked, count, height, width)
+    histograms = out.new_empty(count * strips.in_a_plane, bins, WARP.value, dtype=torch.int16)
+    settings = window, constant(steps, out), len(steps) // 3, float(brightest)
+    strips.launch(_banding_map, marked.float().contiguous(), *settings, histograms, bins, out)
     return out
