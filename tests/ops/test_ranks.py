@@ -3,7 +3,7 @@ import torch
 from hypothesis import given, strategies as st
 
 from tests.ops.harness import compare, examples, on_kernel
-from tests.ops.inputs import or_large, seeds, textured
+from tests.ops.inputs import seeds, textured
 from torchvqa.ops.ranks.definition import extreme_mean
 
 
@@ -11,7 +11,7 @@ from torchvqa.ops.ranks.definition import extreme_mean
 @examples
 @given(
     st.data(),
-    or_large(st.sampled_from([1, 2, 31, 33, 1000, 9001]), st.sampled_from([40_000, 300_001])),
+    st.sampled_from([1, 2, 31, 33, 1000, 9001, 40_000, 300_001]),
     st.booleans(),
     st.sampled_from([1, 3, 1e6]),
 )
@@ -40,3 +40,8 @@ def test_extreme_mean_of_values_that_are_not_finite(length, count, largest):
 def test_extreme_mean_of_mostly_zeros(share_of_zeros):
     values = (textured(0, (2, 70_001)) - share_of_zeros).clamp(min=0)
     compare(extreme_mean, [values], [int(0.6 * values.shape[1]), True], 1e-6)
+
+
+@pytest.mark.kernel
+def test_extreme_mean_of_a_frame_of_720p_and_more():
+    compare(extreme_mean, [textured(0, (1, 1_100_001)) - 0.5], [660_000, True], 1e-6)

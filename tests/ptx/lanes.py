@@ -162,6 +162,24 @@ class Lanes:
     def _st(self, instruction, address, sources):
         self._access(instruction, address, sources)
 
+    def _ldmatrix(self, instruction, targets, address):
+        for register, place in self._matrix_words(instruction, targets, address):
+            self._ld(instruction._replace(name="ld", types=(TYPES["b32"],)), register, place)
+
+    def _stmatrix(self, instruction, address, sources):
+        for register, place in self._matrix_words(instruction, sources, address):
+            self._st(instruction._replace(name="st", types=(TYPES["b32"],)), place, register)
+
+    def _matrix_words(self, instruction, registers, address):
+        """Each eight lanes name the rows of one register's matrix, and each four lanes share a row."""
+        if "trans" in instruction.flags or "m8n8" not in instruction.flags:
+            raise UnknownInstruction(instruction.text)
+        base, plus, shift = address[1:-1].partition("+")
+        rows, own = self.each_lane(base, TYPES["u32"]), self.lane % WARP
+        for number, register in enumerate(_listed(registers)):
+            self.values["%word"] = (rows[self.lane - own + 8 * number + own // 4] + own % 4 * 4).astype("u4")
+            yield register, f"[%word{plus}{shift}]"
+
     def _access(self, instruction, address, registers):
         """For a load, gives what each of the `registers` gets."""
         dtype, registers = unsigned(instruction.types[0]), _listed(registers)

@@ -12,7 +12,7 @@ TYPES = {"pred": np.dtype(bool), "f32x2": np.dtype("u8")} | {
     for size in (1, 2, 4, 8)
     if (letter, size) != ("f", 1)
 }
-WAITING = ("bar", "shfl", "redux")
+WAITING = ("bar", "shfl", "redux", "ldmatrix", "stmatrix")
 
 
 class Instruction(NamedTuple):

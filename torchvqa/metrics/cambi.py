@@ -35,7 +35,7 @@ class CAMBI(Metric):
     True
     """
 
-    name, gpu_budget = "cambi", (36, 38)
+    name, gpu_budget = "cambi", (60, 109)
     citation = "Tandon, Afonso, Sole and Krasula 2021"
     is_differentiable, corrected_in = False, "0.7.0"
     map_scales = (MapScale("banding", 20.0),)

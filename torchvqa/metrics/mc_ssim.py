@@ -46,7 +46,7 @@ class MCSSIM(Metric):
     tensor([1.])
     """
 
-    name, gpu_budget = "mc-ssim", (80, 38)
+    name, gpu_budget = "mc-ssim", (107, 52)
     citation = "Moorthy and Bovik 2010"
     map_scales = (MapScale.usual("temporal", True, in_report=False),)
     published_agreement = (("live-vqa", 0.6791, 0.6976, "Moorthy and Bovik 2010, Table IV"),)

@@ -32,7 +32,7 @@ class SaliencySSIM(MetricGraph):
     tensor([1.])
     """
 
-    name, gpu_budget = "saliency-ssim", (189, 29)
+    name, gpu_budget = "saliency-ssim", (189, 33)
     citation = "Gao, Liu, Lu, Tao and Li 2010"
     is_temporal = True
     size_advice = "use larger frames or a lower window_size"

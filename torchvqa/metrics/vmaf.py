@@ -157,7 +157,7 @@ class VMAFV1(VMAF):
     those after 'hfr_', for 50 or 60 frames a second. The other arguments are those of `VMAF`.
     """
 
-    name, gpu_budget = "vmaf-v1", (284, 81)
+    name, gpu_budget = "vmaf-v1", (307, 105)
     default_model, corrected_in = V1_MODELS[0], "0.7.0"
 
     def __init__(self, **settings: Any) -> None:

@@ -43,7 +43,7 @@ class VSSIM(Metric):
     tensor([1.])
     """
 
-    name, gpu_budget = "vssim", (72, 89)
+    name, gpu_budget = "vssim", (72, 101)
     citation = "Wang, Lu and Bovik 2004"
     is_temporal = True
     accepts = ("mask", "vectors")

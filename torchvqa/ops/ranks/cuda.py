@@ -1,12 +1,20 @@
-"""Worst-percentile pooling. A program finds its row's last value that counts, two bits at a time."""
+"""Worst-percentile pooling. It finds a row's last value that counts, four bits at a time.
 
+A long row is cut into pieces, and each digit is a launch: its programs count their pieces' values below the
+digit's pivots, and those of the next launch add the counts up. One program does all for a short row.
+"""
+
+import torch
 import triton.language as tl
 from torch import Tensor
 
 from torchvqa.backends.cuda.build import Lanes, Pointer, inlined, new_floats
 from torchvqa.backends.cuda.launch import kernel, launch
+from torchvqa.backends.cuda.sums import plane_sums
 
-_AT_ONCE, _WARPS = 4096, 16
+_LONGEST_WHOLE, _SHORTEST_PIECE, _WARPS = 1 << 15, 1 << 13, 8
+_AT_ONCE, _LOADS, _MOST_PIECES = tl.constexpr(256), tl.constexpr(4), tl.constexpr(128)
+_BITS, _PIVOTS, _DIGITS = tl.constexpr(4), tl.constexpr(16), tl.constexpr(8)
 
 
 @inlined
@@ -16,47 +24,77 @@ def ordered(bits: Lanes) -> Lanes:
 
 
 @inlined
-def _read(row: Pointer, done: Lanes, length: int, sign: float, AT_ONCE: tl.constexpr) -> Lanes:
-    """Values and their keys. Past the row's end, no key is below any other."""
-    index = done + tl.arange(0, AT_ONCE)
-    values = tl.load(row + index, index < length, 0.0) * sign
+def _read(piece: Lanes, done: Lanes) -> Lanes:
+    """Values and their keys. Past the piece's end, no key is below any other."""
+    start, length, sign = piece
+    index = done + tl.arange(0, _AT_ONCE)
+    values = tl.load(start + index, index < length, 0.0) * sign
     return values, tl.where(index < length, ordered(values.to(tl.int32, bitcast=True)), 0x7FFFFFFF)
+
+
+@inlined
+def _pivots(bound: Lanes, digit: Lanes) -> Lanes:
+    return bound + (tl.arange(0, _PIVOTS) << 32 - _BITS * (digit + 1))
+
+
+@inlined
+def _bound_after(counts: Pointer, pieces: int, count: int, digits: Lanes) -> Lanes:
+    """The greatest key of so many `digits` that has fewer than `count` below it, and how many those are."""
+    bound, below = tl.full((), -(1 << 31), tl.int32), tl.full((), 0, tl.int32)
+    piece = tl.arange(0, _MOST_PIECES)[:, None]
+    for digit in range(digits):
+        places = (digit * pieces + piece) * _PIVOTS + tl.arange(0, _PIVOTS)[None, :]
+        totals = tl.sum(tl.load(counts + places, piece < pieces, 0), 0)
+        below = tl.max(tl.where(totals < count, totals, 0), 0)
+        bound = tl.max(tl.where(totals < count, _pivots(bound, digit), bound), 0)
+    return bound, below
 
 
 @kernel
 def _lowest_mean(
-    values: Pointer, length: int, count: int, sign: float, means: Pointer, AT_ONCE: tl.constexpr
-) -> None:
-    row = values + tl.program_id(0).to(tl.int64) * length
-    # The greatest key with fewer than `count` below it, and how many those are.
-    bound, below = tl.full((), -(1 << 31), tl.int64), tl.full((), 0, tl.int32)
-    for digit in range(16):
-        step = tl.full((), 1 << 30, tl.int64) >> 2 * digit
-        pivots = (bound + step).to(tl.int32), (bound + 2 * step).to(tl.int32), (bound + 3 * step).to(tl.int32)
-        first = tl.full((AT_ONCE,), 0, tl.int32)
-        second, third = first, first
-        for done in range(0, length, AT_ONCE):
-            keys = _read(row, done, length, sign, AT_ONCE)[1]
-            first += (keys < pivots[0]).to(tl.int32)
-            second += (keys < pivots[1]).to(tl.int32)
-            third += (keys < pivots[2]).to(tl.int32)
-        found = tl.sum(first, 0), tl.sum(second, 0), tl.sum(third, 0)
-        for quarter in tl.static_range(3):
-            bound = tl.where(found[quarter] < count, bound + step, bound)
-            below = tl.where(found[quarter] < count, found[quarter], below)
-
-    total = tl.full((AT_ONCE,), 0, tl.float32)
-    for done in range(0, length, AT_ONCE):
-        numbers, keys = _read(row, done, length, sign, AT_ONCE)
-        total += tl.where((keys < bound.to(tl.int32)) | (numbers != numbers), numbers, 0.0)
-    tied = ordered(bound.to(tl.int32)).to(tl.float32, bitcast=True).to(tl.float64) * (count - below)
-    tl.store(
-        means + tl.program_id(0), ((tl.sum(total, 0).to(tl.float64) + tied) / count).to(tl.float32) * sign
-    )
+    values: Pointer, length: int, pieces: int, piece_length: int, count: int, sign: float,
+    first_digit: int, last_digit: int, all_counts: Pointer, shares: Pointer,
+) -> None:  # fmt: skip
+    """The step after the last digit gives each piece's share of the mean."""
+    row, number = (tl.program_id(0) // pieces).to(tl.int64), tl.program_id(0) % pieces
+    own_length = tl.minimum(piece_length, length - number * piece_length)
+    piece = values + (row * length + number * piece_length), own_length, sign
+    counts = all_counts + row * pieces * (_DIGITS * _PIVOTS)
+    for digit in range(first_digit, last_digit + 1):
+        bound, below = _bound_after(counts, pieces, count, digit)
+        if digit < _DIGITS:
+            pivots, found = _pivots(bound, digit)[:, None], tl.full((_PIVOTS, _AT_ONCE), 0, tl.int32)
+            for done in range(0, own_length, _LOADS * _AT_ONCE):
+                for load in tl.static_range(_LOADS):  # which wait for memory together
+                    found += (_read(piece, done + load * _AT_ONCE)[1][None, :] < pivots).to(tl.int32)
+            tl.store(counts + (digit * pieces + number) * _PIVOTS + tl.arange(0, _PIVOTS), tl.sum(found, 1))
+            tl.debug_barrier()
+        else:
+            total = tl.full((_AT_ONCE,), 0, tl.float64)
+            for done in range(0, own_length, _AT_ONCE):
+                numbers, keys = _read(piece, done)
+                total += tl.where((keys < bound) | (numbers != numbers), numbers, 0.0).to(tl.float64)
+            tied = ordered(bound).to(tl.float32, bitcast=True).to(tl.float64) * (count - below)
+            share = (tl.sum(total, 0) + tl.where(number == 0, tied, 0.0)) / count
+            tl.store(shares + tl.program_id(0), share.to(tl.float32) * sign)
 
 
 def extreme_mean(values: Tensor, count: int, largest: bool) -> Tensor:
-    means, sign = new_floats(values, *values.shape[:-1]), -1.0 if largest else 1.0
-    dense = values.float().contiguous()
-    launch(_lowest_mean, means.numel(), dense, values.shape[-1], count, sign, means, _AT_ONCE, warps=_WARPS)
-    return means
+    batch, length, steps = values.shape[:-1], values.shape[-1], _DIGITS.value + 1
+    pieces = 1 if length <= _LONGEST_WHOLE else min(length // _SHORTEST_PIECE, _MOST_PIECES.value)
+    at_once = steps if pieces == 1 else 1
+    shares = new_floats(values, *batch) if pieces == 1 else new_floats(values, batch.numel(), pieces, 1)
+    counts = shares.new_empty(batch.numel(), _DIGITS.value, pieces, _PIVOTS.value, dtype=torch.int32)
+    settings = (
+        values.float().contiguous(),
+        length,
+        pieces,
+        -(-length // pieces),
+        count,
+        -1.0 if largest else 1.0,
+    )
+    for first in range(0, steps, at_once):
+        launch(
+            _lowest_mean, shares.numel(), *settings, first, first + at_once - 1, counts, shares, warps=_WARPS
+        )
+    return shares if pieces == 1 else plane_sums(shares).view(batch)
