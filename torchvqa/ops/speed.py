@@ -59,13 +59,27 @@ def blocks_of(small: Tensor, noise: float) -> Blocks:
     centred = centred - centred.mean(2, keepdim=True)
     covariance = centred @ centred.mT / centred.shape[2]
 
-    eigenvalues = torch.linalg.eigvalsh(covariance)
-    is_singular = eigenvalues[:, 0] < _LEAST_EIGENVALUE
-    lift = is_singular.unsqueeze(1) * _LEAST_EIGENVALUE * (1 + eigenvalues[:, -1:].detach())
-    solved = torch.linalg.solve_ex(covariance + torch.diag_embed(lift.expand_as(eigenvalues)), blocks)[0]
-    variance = (blocks * solved).mean(1).clamp(min=0)
-    spread = variance.unsqueeze(2) * (eigenvalues + lift).unsqueeze(1)
-    return Blocks(torch.log2(_GAUSSIAN * (spread + noise)).sum(2), variance, is_singular)
+    # A GPU's eigenvalues wait for the host, and a CPU's cost less than a determinant for each block.
+    return _solved(blocks, covariance, noise, by_eigenvalues=covariance.is_cpu)
+
+
+def _solved(blocks: Tensor, covariance: Tensor, noise: float, by_eigenvalues: bool) -> Blocks:
+    """A block's entropy is log₂ det 2πe(variance · covariance + noise)."""
+    identity = torch.eye(BLOCK**2, dtype=covariance.dtype, device=covariance.device)
+    if by_eigenvalues:
+        eigenvalues = torch.linalg.eigvalsh(covariance)
+        is_singular = eigenvalues[:, 0] < _LEAST_EIGENVALUE
+    else:
+        is_singular = torch.linalg.cholesky_ex(covariance.detach() - _LEAST_EIGENVALUE * identity).info > 0
+    lift = is_singular * _LEAST_EIGENVALUE * (1 + torch.linalg.matrix_norm(covariance.detach()))
+    lifted = covariance + lift.view(-1, 1, 1) * identity
+    variance = (blocks * torch.linalg.solve_ex(lifted, blocks)[0]).mean(1).clamp(min=0)
+    if by_eigenvalues:
+        factors = variance.unsqueeze(2) * (eigenvalues + lift.unsqueeze(1)).unsqueeze(1) + noise
+    else:
+        spread = variance[..., None, None] * lifted.unsqueeze(1) + noise * identity
+        factors = torch.linalg.cholesky_ex(spread).L.diagonal(0, -2, -1).square()
+    return Blocks(torch.log2(_GAUSSIAN * factors).sum(2), variance, is_singular)
 
 
 def entropy_difference(
