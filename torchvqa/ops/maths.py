@@ -7,14 +7,20 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.gradients import under_torch_func
+from torchvqa.ops.memo import remembered
 
 WITHOUT_FLOAT64 = ("mps",)  # Apple's GPUs
 
 
 def constant(values: Sequence[Any], like: Tensor) -> Tensor:
-    """Numbers as a tensor beside `like`. Unlike a buffer, `model.half()` cannot round them."""
-    # CUDA reads the temporary before it returns. Other devices may do so after it is freed.
-    return torch.tensor(values, dtype=like.dtype).to(like.device, non_blocking=like.is_cuda)
+    """Numbers as a tensor beside `like`, uploaded once. Unlike a buffer, `model.half()` cannot round them."""
+    if torch.compiler.is_compiling():  # the graph keeps them, and they may be of sizes that vary
+        return torch.tensor(values, dtype=like.dtype, device=like.device)
+    return remembered(_uploaded, tuple(values), like.device, like.dtype)
+
+
+def _uploaded(values: tuple[Any, ...], device: torch.device, dtype: torch.dtype) -> Tensor:
+    return torch.tensor(values, dtype=dtype, device="cpu").to(device)
 
 
 def widest_float(device: torch.device) -> torch.dtype:

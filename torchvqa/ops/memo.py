@@ -1,5 +1,6 @@
-"""Keeps tensors that are costly to make and never change: weights, spectra, resampling tables."""
+"""Keeps tensors that never change on their device: weights, spectra, resampling tables, constants."""
 
+import functools
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
@@ -19,20 +20,36 @@ class _Store:
 
 _store = _Store()
 _kept = vars(_store)
+_pinned: set[str] = set()  # a CUDA graph, or compiled code that one may capture, holds their addresses
 
 
 def remembered(make: Callable[..., T], *key: Hashable) -> T:
     """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
-    if not torch.compiler.is_dynamo_compiling() and type(torch.empty(0)) is not torch.Tensor:
+    if torch.compiler.is_dynamo_compiling():
+        return getattr(_store, _prepare(True, make, *key))
+    if _is_faking():
         return make(*key)  # fake tensors must not outlive their mode
-    return getattr(_store, _prepare(make, *key))
+    is_captured = torch.cuda.is_initialized() and torch.cuda.is_current_stream_capturing()
+    return getattr(_store, _prepare(is_captured, make, *key))
 
 
-def _prepare(make: Callable[..., Any], *key: Hashable) -> str:
-    name = f"{make.__name__}_{repr(key).encode().hex()}"
+def _is_faking() -> bool:
+    return torch._C._len_torch_dispatch_stack() > 0 and type(torch.empty(0)) is not torch.Tensor
+
+
+@functools.lru_cache(_MOST_ENTRIES, typed=True)
+def _name(maker: str, *key: Hashable) -> str:
+    return f"{maker}_{repr(key).encode().hex()}"
+
+
+def _prepare(pins: bool, make: Callable[..., Any], *key: Hashable) -> str:
+    name = _name(make.__name__, *key)
+    if pins:
+        _pinned.add(name)
     if name not in _kept:
-        if len(_kept) >= _MOST_ENTRIES:
-            _kept.pop(next(iter(_kept)), None)
+        loose = [each for each in list(_kept) if each not in _pinned]
+        if len(loose) >= _MOST_ENTRIES:
+            _kept.pop(loose[0], None)
         with torch.inference_mode(False), torch.no_grad(), _outside_torch_func():
             _kept[name] = make(*key)
     return name

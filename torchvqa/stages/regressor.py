@@ -63,18 +63,22 @@ class Regressor(Stage):
     @property
     def model(self) -> Model:
         """The model's constants."""
-        return remembered(_load, self.settings["model"], self.settings["weights"], self._version)
+        return remembered(_load, *self._source)
+
+    @property
+    def _source(self) -> tuple[str, str | None, int]:
+        return self.settings["model"], self.settings["weights"], self._version
 
     def forward(self, features: Tensor, clip: bool = True) -> Tensor:
         model = self.model
         # Coefficients of ±4 cancel, so the sum needs more digits than float32 has.
         wide = features.to(widest_float(features.device))
         scaled = wide * constant(model.slopes[1:], wide) + constant(model.intercepts[1:], wide)
-        coefficients, vectors = model.vectors.to(wide.dtype).to(wide.device).split([1, wide.shape[-1]], 1)
+        coefficients, vectors = remembered(_support, *self._source, wide.device, wide.dtype)
         sums = []
         for frames in scaled.reshape(-1, 1, scaled.shape[-1]).split(_FRAMES_AT_ONCE):
             distances = (frames - vectors).square().sum(-1)
-            sums.append((torch.exp(-model.gamma * distances) * coefficients.squeeze(1)).sum(-1))
+            sums.append((torch.exp(-model.gamma * distances) * coefficients).sum(-1))
         score = torch.cat(sums).view(scaled.shape[:-1]) - model.rho
         score = (score - model.intercepts[0]) / model.slopes[0]
         if model.transform and (model.transform_enabled or self.settings["model"] == "phone"):
@@ -82,6 +86,14 @@ class Regressor(Stage):
             mapped = torch.maximum(mapped, score) if model.transform_bounds[0] else mapped
             score = torch.minimum(mapped, score) if model.transform_bounds[1] else mapped
         return (score.clamp(model.clip[0], model.clip[1]) if clip else score).to(features.dtype)
+
+
+def _support(
+    name: str, weights: str | None, version: int, device: torch.device, dtype: torch.dtype
+) -> tuple[Tensor, Tensor]:
+    """The coefficients and the support vectors."""
+    rows = remembered(_load, name, weights, version).vectors.to(dtype).to(device)
+    return rows.select(1, 0), rows.narrow(1, 1, rows.shape[1] - 1)
 
 
 def _load(name: str, weights: str | None, version: int) -> Model:

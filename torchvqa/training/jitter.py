@@ -7,7 +7,6 @@ from kornia import enhance
 from torch import Tensor
 
 from torchvqa.core.video import Video, code_planes, signal_planes
-from torchvqa.ops.maths import constant
 
 
 class Colours(NamedTuple):
@@ -22,9 +21,10 @@ class Colours(NamedTuple):
     def drawn(strengths: tuple[float, ...], like: Tensor) -> "Colours":
         """Evenly within ± each strength, for the clips of `like`."""
         like = like.new_empty(len(like), dtype=torch.promote_types(like.dtype, torch.float32))
-        draws = (2 * torch.rand(4, len(like), device="cpu") - 1).tolist()
+        # CUDA reads the temporary before it returns. Other devices may do so after it is freed.
+        draws = (2 * torch.rand(4, len(like), device="cpu") - 1).to(like, non_blocking=like.is_cuda)
         brightness, contrast, saturation, hue = (
-            strength * constant(draw, like) for strength, draw in zip(strengths, draws, strict=True)
+            strength * draw for strength, draw in zip(strengths, draws, strict=True)
         )
         return Colours(brightness, 1 + contrast, 1 + saturation, 2 * torch.pi * hue)
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, scale_codes
 from torchvqa.ops.blocks import block_corners
+from torchvqa.ops.maths import constant
 
 CELL = 8  # the smallest block that FFmpeg exports a vector for
 SAMPLES = (0, 2, 5, 7)  # of a cell's rows and columns, for comparing it
@@ -26,7 +26,7 @@ def inherit(current: Tensor, previous: Tensor, vectors: Tensor, maps: Tensor) ->
     The frames are (H, W), and the maps (count, rows, columns). The cost sums absolute differences.
     """
     corners, (rows, columns) = block_corners(vectors, (CELL, CELL)), vectors.shape[:2]
-    places, offsets = corners + vectors, torch.tensor(SAMPLES, device=vectors.device).view(-1, 1, 1)
+    places, offsets = corners + vectors, constant(SAMPLES, corners).view(-1, 1, 1)
 
     def samples(frame: Tensor, at: Tensor) -> Tensor:
         left, top = at.unbind(-1)
