@@ -7,7 +7,7 @@ import torchvqa
 from tests.footage import footage, scaled, ten_bit
 from tests.scoring.files import save
 from torchvqa.scoring import file_frames
-from torchvqa.scoring.devices import chunk_length
+from torchvqa.scoring.devices import _gpu_budget, chunk_length, gpu_bytes_a_pixel
 from torchvqa.scoring.uploads import Uploads
 
 WORDINGS = [
@@ -80,6 +80,17 @@ def test_a_pass_of_many_encodes_takes_shorter_chunks():
         5,
         2,
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "on_kernels", "gigabytes", "frames"),
+    [("vmaf", True, 23, 24), ("vmaf", True, 11, 16), ("vmaf", False, 23, 8), ("lpips", True, 11, 4)],
+)
+def test_a_gpus_chunk_follows_its_memory_and_the_metrics(monkeypatch, name, on_kernels, gigabytes, frames):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (gigabytes * 10**9, None))
+    monkeypatch.setattr("torchvqa.scoring.devices._gpu_budget", _gpu_budget.__wrapped__)
+    held = gpu_bytes_a_pixel([torchvqa.create(name)], on_kernels)
+    assert chunk_length(1920 * 1080, torch.device("cuda"), bytes_a_pixel=held) == frames
 
 
 def test_a_metric_gets_the_longer_chunk_that_it_wants_unless_frames_are_large():

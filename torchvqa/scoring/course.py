@@ -8,7 +8,7 @@ from torchvqa.core.notes import Note
 from torchvqa.media.geometry import Geometry
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.source import Source
-from torchvqa.scoring.devices import chunk_length, room_for
+from torchvqa.scoring.devices import chunk_length, gpu_bytes_a_pixel, room_for
 from torchvqa.scoring.notes import on_plan
 from torchvqa.scoring.opening import OpenPass
 from torchvqa.scoring.planning import Plan, plan
@@ -122,7 +122,8 @@ def _chunk_length(files: OpenPass, pixels: int, selection: Selection, on_kernels
     # Cheap steps gain most from long chunks, and a dear one beside them would only fill the caches.
     wanted = max(metrics, key=lambda metric: (metric.cost, metric.chunk_frames)).chunk_frames
     wanted = wanted if on_kernels else min(wanted, 2)  # plain torch holds many planes of each
-    length = chunk_length(pixels, job.device, len(files.sources), wanted)
+    held = gpu_bytes_a_pixel(metrics, on_kernels and not job.maps)
+    length = chunk_length(pixels, job.device, len(files.sources), wanted, held)
     if any(metric.fills_memory for metric in metrics):
         length = min(length, room_for(2 * pixels, job.device))
     # A span begins where both a chunk and a period do, and that should be often.

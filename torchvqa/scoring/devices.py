@@ -2,20 +2,22 @@
 
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import torch
 
 from torchvqa.backends.errors import is_out_of_memory
+from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import OptionError
 from torchvqa.parallel.machine import core_count
 
 # Luma pixels in a chunk: a CPU wants them in its cache, a GPU wants few launches.
 _CPU_CHUNK_PIXELS, _GPU_CHUNK_PIXELS = 2_100_000, 17_000_000
-_MOST_GPU_CHUNK_PIXELS = 34_000_000  # where CUDA says that there is room
+_MOST_GPU_CHUNK_PIXELS = 68_000_000  # where CUDA says that there is room
 _FULL_HD = 1920 * 1088
 _BYTES_A_PIXEL = 250  # a guess at the hungriest metric; if memory still runs out, the chunk is halved
+_FRAME_BYTES_A_PIXEL = 12  # a pair of 10 bits in 4:2:0, and the next one on its way
 _MOST_PASS_PIXELS = 100_000_000  # in one chunk of each file; each has some decoded ahead, and some carried
 _MOST_CHUNK_FRAMES = 64
 _MOST_DECODER_THREADS = 8  # each holds frames of its own
@@ -54,28 +56,36 @@ def _unavailable(device: torch.device) -> OptionError:
     return OptionError(f"device {str(device)!r} is not available on this machine; use cpu")
 
 
-def chunk_length(pixels: int, device: torch.device, encodes: int = 1, wanted: int = 1) -> int:
+def chunk_length(
+    pixels: int, device: torch.device, encodes: int = 1, wanted: int = 1, bytes_a_pixel: int = _BYTES_A_PIXEL
+) -> int:
     """Frames in a chunk, for that many encodes with frames of that many pixels.
 
     The metrics have `wanted` frames at 1080p, and get fewer of larger ones.
     """
-    room = max(room_for(pixels, device), min(wanted * _FULL_HD // pixels, wanted))
+    room = max(room_for(pixels, device, bytes_a_pixel), min(wanted * _FULL_HD // pixels, wanted))
     return max(min(room, _MOST_PASS_PIXELS // (pixels * (encodes + 1))), 1)
 
 
-def room_for(pixels: int, device: torch.device) -> int:
+def gpu_bytes_a_pixel(metrics: Iterable[MetricDefinition], as_budgeted: bool) -> int:
+    """About the most that they hold. On kernels and with no maps, that is what their launches are given."""
+    given = sum(metric.gpu_budget[1] if metric.gpu_budget else _BYTES_A_PIXEL for metric in metrics)
+    return min(_FRAME_BYTES_A_PIXEL + given, _BYTES_A_PIXEL) if as_budgeted else _BYTES_A_PIXEL
+
+
+def room_for(pixels: int, device: torch.device, bytes_a_pixel: int = _BYTES_A_PIXEL) -> int:
     """How many pieces of that size to take at once."""
-    budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _gpu_budget(device)
+    budget = _CPU_CHUNK_PIXELS if device.type == "cpu" else _gpu_budget(device, bytes_a_pixel)
     return max(1, min(budget // pixels, _MOST_CHUNK_FRAMES))
 
 
 @functools.cache
-def _gpu_budget(device: torch.device) -> int:
+def _gpu_budget(device: torch.device, bytes_a_pixel: int) -> int:
     """It halves until a chunk for each worker fits."""
     budget = _GPU_CHUNK_PIXELS
     if device.type == "cuda":
         budget, free = _MOST_GPU_CHUNK_PIXELS, torch.cuda.mem_get_info(device)[0]
-        while budget > 1 and GPU_WORKERS * budget * _BYTES_A_PIXEL > free:
+        while budget > 1 and GPU_WORKERS * budget * bytes_a_pixel > free:
             budget //= 2
     return budget
 
