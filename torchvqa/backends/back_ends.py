@@ -15,7 +15,8 @@ from torchvqa.backends.examples import SMALL, Example, made_up
 BACK_ENDS = {"cpu": "cpu", "cuda": "cuda"}  # the package for each type of device
 EVERY_BACK_END = tuple(BACK_ENDS.values())
 
-_faults: dict[Hashable, Callable[[], Exception] | None] = {}  # of each build that was checked
+_UNCHECKED = object()
+_faults: dict[Hashable, Any] = {}  # for each build that was checked, None or what makes its error
 
 
 class Kernel(NamedTuple):
@@ -37,21 +38,25 @@ class Kernel(NamedTuple):
     def trusted_for(self, arguments: Sequence[Any]) -> Callable[..., Any]:
         """The function for the operation's arguments. Raises `KernelUnavailableError` or `NoKernelError`."""
         device = arguments[0].device
+        function = self.function(device)
         if BACK_ENDS[device.type] == "cpu":  # the tests run these very instructions
-            return self.function(device)
-        dtypes = tuple(samples.dtype for samples in arguments[: self.samples])
-        options = {name: as_declared(arguments[place]) for name, place in self.selecting}
-        if (key := (self.name, device, dtypes, *options.values())) not in _faults:
+            return function
+        dtypes = [samples.dtype for samples in arguments[: self.samples]]
+        values = [as_declared(arguments[place]) for _, place in self.selecting]
+        key = self.name, device, *dtypes, *values
+        if (fault := _faults.get(key, _UNCHECKED)) is _UNCHECKED:
+            options = {name: value for (name, _), value in zip(self.selecting, values, strict=True)}
             if device.type == "cuda" and torch.cuda.is_current_stream_capturing():
                 raise NoKernelError  # a check reads its result, which a CUDA graph cannot
             try:
                 check_either_way(lambda: self.check(device, dtypes, **options))
-                _faults[key] = None
+                fault = None
             except (KernelUnavailableError, NoKernelError) as error:
-                _faults[key] = functools.partial(type(error), str(error))
-        if fault := _faults[key]:
+                fault = functools.partial(type(error), str(error))
+            _faults[key] = fault
+        if fault:
             raise fault()
-        return self.function(device)
+        return function
 
     def or_else(self, in_torch: Callable[..., Any], first: int = 0) -> Callable[..., Any]:
         """Runs it, or where it cannot run, `in_torch`. The operation's own arguments start at `first`."""

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 from torch._subclasses import FakeTensor
-from torch.autograd.forward_ad import unpack_dual
+from torch.autograd import forward_ad
 
 from torchvqa.backends.back_ends import BACK_ENDS
 from torchvqa.backends.gradients import under_torch_func
@@ -21,6 +21,7 @@ from torchvqa.backends.samples import SAMPLE_TYPES
 LEAST_CALL_PIXELS, LEAST_FILE_PIXELS = 1 << 18, 20_000_000
 LEAST_GPU_CALL_PIXELS = 1 << 14  # a small call's time there is that of its launches
 _SETTINGS = {"": "auto", "auto": "auto", "always": "always", "off": "never", "never": "never"}
+_KNOWN_TYPES = {Tensor, torch.nn.Parameter, FakeTensor}
 
 _job = threading.local()
 
@@ -59,27 +60,24 @@ def using_kernels(wanted: bool) -> Iterator[None]:
 
 def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[str] = ()) -> bool:
     """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
-    device = tensors[0].device
-    if device.type not in BACK_ENDS or any(
-        tensor.device != device or not tensor.numel() for tensor in tensors
-    ):
+    first = tensors[0]
+    device, shape, needs_gradient = first.device, first.shape, False
+    if (back_end := BACK_ENDS.get(device.type)) is None or is_transformed(tensors):
         return False
-    if is_transformed(tensors):
-        return False
-    if any(
-        tensor.dtype not in SAMPLE_TYPES or tensor.shape != tensors[0].shape for tensor in tensors[:samples]
-    ):
-        return False
-    has_backward = BACK_ENDS[device.type] in backward_on
-    if not has_backward and torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors):
+    for place, tensor in enumerate(tensors):  # in one loop, since a GPU waits for this
+        if tensor.device != device or not tensor.numel():
+            return False
+        if place < samples and (tensor.dtype not in SAMPLE_TYPES or tensor.shape != shape):
+            return False
+        needs_gradient = needs_gradient or tensor.requires_grad
+    if needs_gradient and back_end not in backward_on and torch.is_grad_enabled():
         return False
     if torch.compiler.is_compiling():  # who compiles has chosen to wait; an exported graph must stand alone
         return not torch.compiler.is_exporting() and worth_kernels(True)
-    is_traced = torch.jit.is_tracing()  # type: ignore[attr-defined]
-    if is_traced or any(type(tensor) not in (Tensor, torch.nn.Parameter, FakeTensor) for tensor in tensors):
+    if torch.jit.is_tracing() or not _KNOWN_TYPES.issuperset(map(type, tensors)):  # type: ignore[attr-defined]
         return False
     wanted = getattr(_job, "wanted", None)
-    return worth_kernels(is_large_call(tensors[0])) if wanted is None else wanted
+    return worth_kernels(is_large_call(first)) if wanted is None else wanted
 
 
 def skips_dispatcher(tensors: Sequence[Tensor]) -> bool:
@@ -102,4 +100,7 @@ def _is_as_stored(tensor: Tensor) -> bool:
 
 def is_transformed(tensors: Sequence[Tensor]) -> bool:
     """Whether `torch.func` or forward-mode differentiation is at work."""
-    return under_torch_func() or any(unpack_dual(tensor).tangent is not None for tensor in tensors)
+    if under_torch_func():
+        return True
+    may_be_dual = forward_ad._current_level >= 0
+    return may_be_dual and any(forward_ad.unpack_dual(tensor).tangent is not None for tensor in tensors)

@@ -17,7 +17,7 @@ from torchvqa.core.misreads import misreads
 from torchvqa.core.notes import Note, warning
 from torchvqa.core.pairing import pair_frames
 from torchvqa.core.result import Measures
-from torchvqa.core.tensors import DataRange
+from torchvqa.core.tensors import DataRange, full_precision
 from torchvqa.core.tracking import AS_SHOWN
 from torchvqa.core.video import Video, planes_of
 
@@ -68,6 +68,31 @@ def measure_call(
     for log in blind:
         log.checksum = checksum
     return comparison.logs, relevant(notes + comparison.assumptions(), metrics)
+
+
+def plain_call(
+    metric: MetricDefinition, distorted: Frames, reference: Frames | None, data_range: DataRange | None
+) -> Tensor | None:
+    """The metric's `plain_score`, or None if the call needs `measure_call`, as any faulty one does.
+
+    On a GPU, the host's time for the chunk loop can be more than the device's for the metric.
+    """
+    if torch.compiler.is_compiling() or data_range is not None or metric.frame_pooling is not None:
+        return None
+    if type(distorted) is not Tensor or type(reference) is not Tensor or distorted.device != reference.device:
+        return None
+    if (
+        not distorted.dtype == reference.dtype == torch.float32
+        or (shape := distorted.shape) != reference.shape
+    ):
+        return None
+    if len(shape) not in (4, 5) or shape[-3] not in (1, 3) or 0 in shape or min(shape[-2:]) < metric.min_size:
+        return None
+    with full_precision(distorted.device):
+        score = metric.plain_score(distorted, reference)
+    if score is not None:
+        misreads([metric], (distorted, reference), None, False)
+    return score
 
 
 def _checksum(pair: list[Frames], chunk_size: int) -> Tensor | None:

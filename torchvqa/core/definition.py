@@ -67,6 +67,13 @@ class MetricDefinition(nn.Module):
         """
         raise NotImplementedError
 
+    def plain_score(self, distorted: Tensor, reference: Tensor) -> Tensor | None:
+        """What `measure` and `pool` give for float32 frames in 0–1, if there is a shorter way; else None.
+
+        The frames are (N, T, C, H, W) or (N, C, H, W), and the loss is the score's `loss_of`.
+        """
+        return None
+
     def context(self, fps: float) -> Context:
         """What `follow` must see for a part of a file to have the values that it has in the whole."""
         return Context()
@@ -90,8 +97,9 @@ class MetricDefinition(nn.Module):
     def loss_of(self, score: Tensor) -> Tensor:
         """A score's distance from the best."""
         best = self.score_range[1] if self.higher_is_better else self.score_range[0]
-        distance = score - best if math.isfinite(best) else score
-        return -distance if self.higher_is_better else distance
+        if not math.isfinite(best):
+            return -score if self.higher_is_better else score
+        return best - score if self.higher_is_better else score - best
 
     def scales_of(self, maps: Collection[str]) -> list[MapScale]:
         """For these maps: those of `map_scales` in their order, and a usual one for each of the others."""

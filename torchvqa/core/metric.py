@@ -7,7 +7,7 @@ from typing import Any
 from torch import Tensor, nn
 
 from torchvqa.core import options
-from torchvqa.core.call import measure_call
+from torchvqa.core.call import measure_call, plain_call
 from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import OptionError
@@ -68,6 +68,8 @@ class Metric(MetricDefinition):
         Warns:
             UserWarning: once, if the values do not fit the range, or the dimensions may be misread.
         """
+        if not given and (score := plain_call(self, distorted, reference, self.data_range)) is not None:
+            return score
         (log,), _ = measure_call([self], distorted, *self.sort_inputs(reference, given), self.data_range)
         return log.result().score
 
@@ -116,7 +118,10 @@ class Loss(nn.Module):
 
     def forward(self, output: Frames, target: Frames | None = None, **given: Tensor | None) -> Tensor:
         """A scalar, or (N,) with `reduction="none"`. Arguments are as in `Metric.forward`."""
-        metric, inputs = self.metric, (output, *self.metric.sort_inputs(target, given))
+        metric, is_plain = self.metric, not (given or self.recomputed_frames)
+        if is_plain and (score := plain_call(metric, output, target, metric.data_range)) is not None:
+            return reduce(metric.loss_of(score), self.reduction)
+        inputs = output, *metric.sort_inputs(target, given)
         (log,), _ = measure_call([metric], *inputs, metric.data_range, self.recomputed_frames, for_loss=True)
         return reduce(log.loss(), self.reduction, log.counted_clips)
 

@@ -1,6 +1,7 @@
 """Checks of options. Each returns the value, or raises `OptionError`."""
 
 import difflib
+import functools
 import inspect
 import itertools
 import math
@@ -80,12 +81,17 @@ def unusual(owner: Callable[..., Any], **values: Any) -> dict[str, Any]:
 
     An option that came after a release is in the settings only then, so that its stored results still resume.
     """
-    defaults = {name: parameter.default for name, parameter in inspect.signature(owner).parameters.items()}
+    defaults = _defaults(owner)
     return {
         name: value
         for name, value in values.items()
         if (tuple(value) if isinstance(value, list) else value) != defaults[name]
     }
+
+
+@functools.cache
+def _defaults(owner: Callable[..., Any]) -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in inspect.signature(owner).parameters.items()}
 
 
 def share_out(given: dict[str, Any], owner: type, *parts: type) -> list[dict[str, Any]]:

@@ -89,4 +89,7 @@ def to_unit(samples: Tensor, peak: float, offset: float = 0) -> Tensor:
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     """Keep autocast away from statistics."""
-    return nullcontext() if device.type == "meta" else torch.autocast(device.type, enabled=False)
+    kind = device.type
+    if kind == "meta" or not (torch.compiler.is_compiling() or torch.is_autocast_enabled(kind)):
+        return nullcontext()
+    return torch.autocast(kind, enabled=False)

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.backends.samples import UNSCALED
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.frame_log import frame_mean
@@ -83,6 +84,12 @@ class SSIM(Metric):
             "planes": planes,
         }
         return Measures(values, self.similarity.maps_if_wanted(distorted, reference, self.channels))
+
+    def plain_score(self, distorted: Tensor, reference: Tensor) -> Tensor | None:
+        if type(self) is not SSIM or self.channels != "auto" or self.convention != SSIM.convention:
+            return None
+        per_frame = self.similarity.means(distorted, reference, (UNSCALED, UNSCALED), None)[WHOLE].mean(-1)
+        return per_frame.mean(1) if distorted.dim() == 5 else per_frame
 
     def pool(self, values: dict[str, Tensor]) -> Result:
         details = (

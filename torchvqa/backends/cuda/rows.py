@@ -13,9 +13,13 @@ IGNORED, ZEROS, MIRROR, MIRROR_REPEATING_END, REPEAT = map(tl.constexpr, range(5
 
 def planes_of(samples: Tensor, scale: Scale = UNSCALED) -> tuple[Tensor, int, int, float, float]:
     """A *source* (..., H, W), as five arguments: its samples, two strides, and a gain and an offset."""
-    flat = samples.reshape(-1, *samples.shape[-2:])
-    flat = flat if flat.stride(2) == 1 else flat.contiguous()
-    return flat, flat.stride(0), flat.stride(1), 1 / scale[0], float(scale[1])
+    height, width = samples.shape[-2:]
+    strides = height * width, width
+    if not samples.is_contiguous():
+        samples = samples.reshape(-1, height, width)
+        samples = samples if samples.stride(2) == 1 else samples.contiguous()
+        strides = samples.stride(0), samples.stride(1)
+    return samples, *strides, 1 / scale[0], float(scale[1])
 
 
 @inlined
