@@ -22,6 +22,8 @@ SPEED = [
     "scaling",
     "overheads",
     "operations",
+    "instructions",
+    "host",
     "losses",
 ]
 SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "ablation"]
