@@ -84,9 +84,36 @@ def test_what_nvdec_cannot_take_stays_on_the_cpu_with_a_note(nvdec):
         "distorted: decoded on the CPU, since it is scaled there",
         "reference: decoded on the CPU, since it is not compressed",
     ]
-    grey, odd = save("grey.mkv", video.with_planes(video.y)), save("odd.mkv", crop(video, 45, 63))
+    grey = save("grey.mkv", video.with_planes(video.y))
+    odd = save("odd.webm", crop(video, 45, 63), "libvpx-vp9")
     assert "it is gray, not 4:2:0" in both_ways(grey, grey)[0]
     assert "a side is odd" in both_ways(odd, odd)[0]
+
+
+@pytest.mark.parametrize("codec", ["mpeg2video", "mpeg4"])
+def test_so_does_a_codec_that_decoders_round_apart_though_its_first_frame_is_equal(nvdec, codec):
+    video = crop(footage(), 90, 130)
+    notes = both_ways(save("x.mkv", video, codec), save("r.y4m", video))
+    assert notes[0].endswith(f"since the GPU's decoding of {codec} may differ from the CPU's")
+
+
+@pytest.mark.parametrize(("name", "start"), [("x.mp4", 0), ("x.mkv", 20)])
+def test_av1_goes_to_the_decoder_that_has_hardware(monkeypatch, nvdec, name, start):
+    device, asked = object(), []
+
+    def create(codec, mode, hwaccel):
+        asked.append(
+            ([config.device_type.name for config in av.Codec(codec, mode).hardware_configs], hwaccel)
+        )
+        return av.CodecContext.create("libdav1d", mode)
+
+    monkeypatch.setattr(surfaces, "av", SimpleNamespace(CodecContext=SimpleNamespace(create=create)))
+    monkeypatch.setattr(surfaces, "accelerator", lambda _: device)
+    video = crop(footage(frames=30), 96, 130)
+    encode = save(name, video, "libsvtav1", preset="12", g="8")
+    assert both_ways(encode, save("r.y4m", video), start=start)[0] == "distorted: decoded on the GPU"
+    assert asked
+    assert all("cuda" in kinds and given is device for kinds, given in asked)
 
 
 def refusing(_):
@@ -121,11 +148,12 @@ def test_without_a_gpu_the_flag_falls_back(cli):
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine with no driver")
-def test_so_it_does_without_a_driver(monkeypatch):
+@pytest.mark.parametrize("codec", ["libx264", "libsvtav1"])
+def test_so_it_does_without_a_driver(monkeypatch, codec):
     real = surfaces.accelerator
     monkeypatch.setattr(torch.cuda, "synchronize", lambda _: None)
     monkeypatch.setattr(surfaces, "accelerator", lambda _: real(torch.device("cuda", 0)))
-    assert "NVDEC is not available" in both_ways(save("x.mp4"), save("r.y4m"))[0]
+    assert "NVDEC is not available" in both_ways(save("x.mp4", codec=codec), save("r.y4m"))[0]
 
 
 def test_thumbnails_of_tensors_are_those_of_arrays():
@@ -193,4 +221,13 @@ def test_a_gpu_gives_the_cpus_scores_of_files(ladder, compile_mode):
 def test_nvdec_gives_the_cpu_decoders_scores(depth):
     video = depth(footage("bikes", 12))
     notes = both_ways(save("x.mp4", video, "libx265"), save("r.y4m", video), device="cuda", chunk_size=5)
+    assert notes[0] == "distorted: decoded on the GPU"
+
+
+@pytest.mark.cuda
+def test_nvdec_takes_av1():
+    if torch.cuda.get_device_capability() in [(7, 5), (8, 0), (9, 0)]:
+        pytest.skip("this GPU may have no decoder of AV1")
+    video = footage("bikes", 12)
+    notes = both_ways(save("x.mp4", video, "libsvtav1"), save("r.y4m", video), device="cuda")
     assert notes[0] == "distorted: decoded on the GPU"

@@ -35,18 +35,20 @@ class _Tally:
 class Decoder:
     """Takes one stream's packets in order. Only one that `is_alone`, on one thread, goes on after damage.
 
+    A `context` decodes in place of the stream's own.
+
     Attributes:
         notes: on that damage.
     """
 
-    def __init__(self, is_alone: bool) -> None:
-        self._is_alone, self._tally = is_alone, _Tally()
+    def __init__(self, is_alone: bool, context: Any = None) -> None:
+        self._is_alone, self._context, self._tally = is_alone, context, _Tally()
         self.notes: list[Note] = []
 
     def frames_of(self, packet: Any) -> list[av.VideoFrame]:
         """Raises `DamageError`, or `av.MemoryError`."""
         try:
-            frames = packet.decode()
+            frames = self._context.decode(packet) if self._context else packet.decode()
         except av.MemoryError:
             raise
         except av.FFmpegError:

@@ -115,7 +115,7 @@ class FileSource(Source):
                 raise surfaces.NotOnGPUError("it is not compressed")
             if self._pipe or self._chain or not self._reading.film_grain:
                 raise surfaces.NotOnGPUError("it is a pipe, is filtered, or loses its grain")
-            surfaces.check_format(self.layout, (self.width, self.height))
+            surfaces.check_format(self.codec, self.layout, (self.width, self.height))
             if (first := self.move_to(self.position)) is None:
                 return
             # Each thread would hold surfaces.
@@ -222,7 +222,8 @@ class FileSource(Source):
 
     def _open(self, skipped_bytes: int = 0) -> InputContainer:
         if self._raw is None:
-            return open_container(self.name, accelerator=self._accelerator)
+            is_apart = self._accelerator and self.codec in surfaces.OPENED_APART
+            return open_container(self.name, accelerator=None if is_apart else self._accelerator)
         return open_container(
             self.name, "rawvideo", self._raw.demuxer_options | {"skip_initial_bytes": str(skipped_bytes)}
         )
@@ -321,9 +322,11 @@ class FileSource(Source):
     def _decode(self, packets: Packets, entry: Entry | None = None) -> Iterator[Picture]:
         """From the start, or from an `entry`. What is shown before that may depend on earlier packets."""
         is_alone = self._threads == 1 and (entry is None or self._accelerator is not None)
-        last, decoder = None, Decoder(is_alone or self.codec == "rawvideo")
-        first_stamp = entry.stamp if entry else None
+        last, context, first_stamp = None, None, entry.stamp if entry else None
         try:
+            if self._accelerator and self.codec in surfaces.OPENED_APART:
+                context = surfaces.decoder_apart(self.codec, self._stream, self._accelerator)
+            decoder = Decoder(is_alone or self.codec == "rawvideo", context)
             for ordinal, packet in enumerate(packets):
                 first_stamp = None if ordinal > REORDERING else first_stamp  # a clock may start again
                 last = packet if packet.size else last

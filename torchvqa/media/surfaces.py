@@ -14,6 +14,11 @@ from torchvqa.media.pixels import PixelLayout, Scaler
 
 # What NVDEC gives for each format, among those that PyAV can hand over.
 SURFACE_FORMATS = {"yuv420p": "nv12", "yuvj420p": "nv12", "yuv420p10le": "p010le"}
+# Their standards fix every sample. In MPEG-2, MPEG-4 and JPEG each decoder may round its transform in its own
+# way, which a first frame need not show.
+_EXACT_CODECS = ("h264", "hevc", "vp8", "vp9", "av1")
+# PyAV opens a container's AV1 with libdav1d, which has no hardware. FFmpeg's decoder of this name has.
+OPENED_APART = ("av1",)
 
 
 class NotOnGPUError(Exception):
@@ -31,10 +36,19 @@ def accelerator(device: torch.device) -> HWAccel | None:
     return HWAccel("cuda", str(index), allow_software_fallback=False, options=shared, is_hw_owned=True)
 
 
-def check_format(layout: PixelLayout, size: tuple[int, int]) -> None:
+def decoder_apart(codec: str, stream: Any, device: HWAccel) -> av.CodecContext:
+    """For a stream whose codec is `OPENED_APART`. Raises `av.FFmpegError`."""
+    context = av.CodecContext.create(codec, "r", hwaccel=device)
+    context.extradata, context.thread_count = stream.codec_context.extradata, 1
+    return context
+
+
+def check_format(codec: str, layout: PixelLayout, size: tuple[int, int]) -> None:
     """Raise `NotOnGPUError` unless frames like these can be taken from their surfaces as they are."""
     if layout.pixel_format not in SURFACE_FORMATS:
         raise NotOnGPUError(f"it is {layout.pixel_format}, not 4:2:0 of 8 or 10 bits")
+    if codec not in _EXACT_CODECS:
+        raise NotOnGPUError(f"the GPU's decoding of {codec} may differ from the CPU's")
     if layout.placing_notes:
         raise NotOnGPUError("it is cropped, turned or mirrored")
     if size[0] % 2 or size[1] % 2:
