@@ -110,5 +110,13 @@ def _no_fallback(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _usual_priority():
+    """As root, SVT-AV1 leaves its caller at real-time priority, where a spinning thread starves the rest."""
+    yield
+    if hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_FIFO:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
+@pytest.fixture(autouse=True)
 def _seeded():
     torch.manual_seed(0)

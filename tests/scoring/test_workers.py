@@ -162,6 +162,7 @@ def test_threads_give_the_same_once_cuda_has_started(monkeypatch, seen):
     files = [streams.encode(Path("x.mp4"), numbers=FRAMES)], source(), "psnr,mc-ssim"
     expected = outcomes(*files, jobs=1)
     monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
+    monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: False)
     monkeypatch.setattr(os, "fork", lambda: pytest.fail("forked"), raising=False)
     assert outcomes(*files, jobs=3) == expected
     assert seen == [3]
