@@ -60,5 +60,5 @@ def upstream_for(results: Tensor | Sequence[Tensor]) -> list[Tensor]:
 
 
 def _relative_error(found: Tensor, expected: Tensor) -> float:
-    error = (found.double() - expected).norm() / expected.double().norm()
+    error = (found.double() - expected).norm() / expected.double().norm().clamp(min=1e-300)
     return error.nan_to_num(torch.inf).item()

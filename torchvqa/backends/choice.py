@@ -58,7 +58,9 @@ def using_kernels(wanted: bool) -> Iterator[None]:
         _job.wanted = before
 
 
-def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[str] = ()) -> bool:
+def runs_kernel(
+    tensors: Sequence[Tensor], samples: int, backward_on: Sequence[str] = (), have_one_shape: bool = True
+) -> bool:
     """Whether an operation on these tensors does. The first `samples` hold pixels, and the rest vectors."""
     first = tensors[0]
     device, shape, needs_gradient = first.device, first.shape, False
@@ -67,7 +69,9 @@ def runs_kernel(tensors: Sequence[Tensor], samples: int, backward_on: Sequence[s
     for place, tensor in enumerate(tensors):  # in one loop, since a GPU waits for this
         if tensor.device != device or not tensor.numel():
             return False
-        if place < samples and (tensor.dtype not in SAMPLE_TYPES or tensor.shape != shape):
+        if place < samples and (
+            tensor.dtype not in SAMPLE_TYPES or (have_one_shape and tensor.shape != shape)
+        ):
             return False
         needs_gradient = needs_gradient or tensor.requires_grad
     if needs_gradient and back_end not in backward_on and torch.is_grad_enabled():

@@ -29,7 +29,11 @@ _SCHEMA_TYPES |= {Scale: "float[]", Taps: "float[]", tuple[int, int]: "SymInt[]"
 
 
 def with_kernels(
-    example: Example, samples: int, backward_on: tuple[str, ...] = (), keeps_on: tuple[str, ...] = ()
+    example: Example,
+    samples: int,
+    backward_on: tuple[str, ...] = (),
+    keeps_on: tuple[str, ...] = (),
+    have_one_shape: bool = True,
 ) -> Callable[[Definition], Definition]:
     """Declares that `cpu.py` and `cuda.py` beside a definition each have a function of its name.
 
@@ -41,8 +45,9 @@ def with_kernels(
             tensor at position `side`. On the others, the definition runs where a gradient is needed.
         keeps_on: those of them that also have `name_keeping(sides, *arguments)`. It gives the results, and
             for each side a tensor that saves the backward kernel work, which takes it as `kept`.
+        have_one_shape: the kernels take only samples of one shape.
     """
-    return lambda definition: _joined(definition, example, samples, backward_on, keeps_on)
+    return lambda definition: _joined(definition, example, samples, backward_on, keeps_on, have_one_shape)
 
 
 def _joined(
@@ -51,6 +56,7 @@ def _joined(
     samples: int,
     backward_on: tuple[str, ...],
     keeps_on: tuple[str, ...],
+    have_one_shape: bool,
 ) -> Definition:
     name, kinds = definition.__name__, dict(definition.__annotations__)
     returns = ", ".join(["Tensor"] * max(len(get_args(kinds.pop("return"))), 1))
@@ -71,7 +77,7 @@ def _joined(
     @functools.wraps(definition)
     def chosen(*arguments: Any) -> Any:
         given = arguments[:tensors]
-        if not choice.runs_kernel(given, samples, backward_on):
+        if not choice.runs_kernel(given, samples, backward_on, have_one_shape):
             return definition(*arguments)
         if not choice.skips_dispatcher(given):
             return operator(*arguments)
