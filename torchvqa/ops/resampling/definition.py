@@ -12,7 +12,7 @@ from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.gradients import under_torch_func
 from torchvqa.backends.operation import with_kernels
 from torchvqa.backends.samples import UNSCALED, Scale, scale_codes
-from torchvqa.ops.resampling.tables import Arrays, interpolation, table
+from torchvqa.ops.resampling.tables import Arrays, adjoint, interpolation, table
 
 _LEAST_TABLE_SIDE = 100  # on a CPU, tables beat `F.interpolate` for planes this long
 _MOST_GPU_REDUCTION = 32  # past about 47, the antialiasing weights overflow CUDA's shared memory
@@ -111,6 +111,28 @@ def resized(samples: Tensor, size: tuple[int, int], mode: str = "bicubic", scale
     if samples.stride(-1) > samples.stride(-2) == 1:  # it lies on its side
         return resize_by_mixing(samples.mT, scale, (size[1], size[0]), mode, mix).mT
     return resize_by_mixing(samples, scale, size, mode, mix)
+
+
+def mapped(planes: Tensor, across: bool, make: Callable[..., Arrays], *arguments: Hashable) -> Tensor:
+    """`mix` by the table `make(side, *arguments)`, with a gradient that runs on its kernels too."""
+    side = planes.shape[-1 if across else -2]
+    forth = table(planes, make, side, *arguments)
+    if not (planes.requires_grad and torch.is_grad_enabled()) or under_torch_func():
+        return mix(planes, *forth, UNSCALED, across)
+    return _Mapped.apply(
+        planes, across, *forth, *table(planes, adjoint, len(forth[0]), side, make, *arguments)
+    )
+
+
+class _Mapped(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, planes: Tensor, across: bool, *tables: Tensor) -> Tensor:
+        ctx.across, ctx.tables = across, tables
+        return mix(planes.detach(), tables[0], tables[1], UNSCALED, across).contiguous()
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return mix(gradient, ctx.tables[2], ctx.tables[3], UNSCALED, ctx.across), *[None] * 5
 
 
 def mix_planes(

@@ -77,6 +77,12 @@ def composed(first: Arrays, second: Arrays) -> Arrays:
     return _collected(outputs, index[places], shares[..., None] * weights[places], len(places))
 
 
+def adjoint(new_size: int, size: int, make: Callable[..., Arrays], *arguments: Hashable) -> Arrays:
+    """That of `make(size, *arguments)`, which has `new_size` outputs."""
+    index, weights = make(size, *arguments)
+    return _collected(index, np.arange(new_size)[:, None], weights, size)
+
+
 def run_means(size: int, length: int, step: int, count: int) -> Arrays:
     """The mean of `length` samples from every `step`th on. The end may cut a run short."""
     return _renormalised(step * np.arange(count)[:, None] + np.arange(length), np.ones(length), size)
