@@ -29,6 +29,11 @@ class Display(NamedTuple):
     matrix: str | None
 
 
+def hlg_gamma(peak: float) -> float:
+    """The system gamma of ITU-R BT.2100, for a display of that many cd/m²."""
+    return max(1.2 + 0.42 * math.log10(peak / 1000), 0.5)
+
+
 class PU21(Stage):
     """The luminance that a display would show, in PU21's units over 256: frames (N, T, 1, H, W).
 
@@ -45,6 +50,8 @@ class PU21(Stage):
     >>> (256 * PU21(transfer="linear")(nits)).round().flatten()
     tensor([256., 595.])
     """
+
+    called = "PU21"  # in notes
 
     def __init__(
         self, *, transfer: str | None = None, primaries: str | None = None, peak: float | None = None
@@ -76,10 +83,10 @@ class PU21(Stage):
             (video.transfer for video in videos if video.transfer), None
         )
         if transfer is None:
-            said = "no transfer is tagged; PU21 assumed SDR. For HDR, set transfer to pq, hlg or linear"
-            clip.note(warning("transfer-assumed", said))
+            said = f"no transfer is tagged; {self.called} assumed SDR"
+            clip.note(warning("transfer-assumed", f"{said}. For HDR, set transfer to pq, hlg or linear"))
         elif not self.settings["transfer"] and videos[0].transfer is None:
-            said = f"one video has no transfer tag; PU21 assumed {transfer}, like the other"
+            said = f"one video has no transfer tag; {self.called} assumed {transfer}, like the other"
             clip.note(warning("transfer-assumed", said))
         transfer = transfer or "sdr"
         tagged = next((video.primaries for video in videos if video.primaries), None)
@@ -88,16 +95,16 @@ class PU21(Stage):
         if transfer == "pq" and self.settings["peak"]:
             clip.note(remark("option-unused", "peak was not used for PQ, which is absolute"))
         if transfer == "linear" and videos and not self.settings["peak"]:
-            said = f"linear video has no scale of its own; PU21 assumed a peak of {peak:g} cd/m²"
+            said = f"linear video has no scale of its own; {self.called} assumed a peak of {peak:g} cd/m²"
             clip.note(warning("peak-assumed", said))
         peak = light.PQ_PEAK if transfer == "pq" else peak
         white = f", at {peak:g} cd/m² for white" * (transfer != "pq")
-        clip.note(remark("display", f"PU21 took {transfer} with {primaries} primaries{white}"))
+        clip.note(remark("display", f"{self.called} took {transfer} with {primaries} primaries{white}"))
         if not videos or videos[0].cb is None:
             return Display(transfer, primaries, peak, None)
         matrix = videos[0].matrix or ("bt2020" if primaries == "bt2020" else videos[0].assumed_matrix)
         if videos[0].matrix is None:
-            clip.note(remark("matrix-assumed", f"no colour matrix tag; PU21 assumed {matrix}"))
+            clip.note(remark("matrix-assumed", f"no colour matrix tag; {self.called} assumed {matrix}"))
         return Display(transfer, primaries, peak, matrix)
 
     @staticmethod
@@ -106,6 +113,5 @@ class PU21(Stage):
         with full_precision(clip.device):
             (a, b, c), scale = clip.full_size_planes()
             rows = colour.to_rgb_rows(display.matrix) if display.matrix else colour.UNMIXED
-            hlg_gamma = max(1.2 + 0.42 * math.log10(display.peak / 1000), 0.5)  # ITU-R BT.2100
-            constants = *rows, *light.PRIMARIES[display.primaries], display.peak, hlg_gamma
+            constants = *rows, *light.PRIMARIES[display.primaries], display.peak, hlg_gamma(display.peak)
             return pixel_formula(a, b, c, scale, UNSCALED, OF_TRANSFER[display.transfer], constants)
