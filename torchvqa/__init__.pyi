@@ -23,6 +23,7 @@ from .media.reader import read_video as read_video
 from .metrics.cambi import CAMBI as CAMBI
 from .metrics.cnn_iqm import CNNIQM as CNNIQM
 from .metrics.cnn_vqm import CNNVQM as CNNVQM
+from .metrics.colour_difference import CIEDE2000 as CIEDE2000, DeltaEITP as DeltaEITP
 from .metrics.dists import DISTS as DISTS
 from .metrics.flicker import Flicker as Flicker
 from .metrics.graph import MetricGraph as MetricGraph

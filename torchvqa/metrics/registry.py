@@ -36,6 +36,8 @@ _LATER = {
     "lpips": "lpips:LPIPS",
     "dists": "dists:DISTS",
     "flicker": "flicker:Flicker",
+    "ciede2000": "colour_difference:CIEDE2000",
+    "delta-e-itp": "colour_difference:DeltaEITP",
 }
 _FACTORIES: dict[str, EntryPoint | Callable[..., Metric]] = {
     name: EntryPoint(name, f"{__package__}.{place}", ENTRY_POINTS)
