@@ -35,6 +35,7 @@ from .metrics.pu import PUMSSSIM as PUMSSSIM, PUPSNR as PUPSNR, PUSSIM as PUSSIM
 from .metrics.registry import create as create, list_metrics as list_metrics, register as register
 from .metrics.saliency_ssim import SaliencySSIM as SaliencySSIM
 from .metrics.ssim import SSIM as SSIM
+from .metrics.ssimulacra2 import SSIMULACRA2 as SSIMULACRA2
 from .metrics.tube_vqa import TubeVQA as TubeVQA
 from .metrics.vmaf import VMAF as VMAF, VMAFV1 as VMAFV1
 from .metrics.vssim import VSSIM as VSSIM

@@ -24,6 +24,7 @@ def test_every_metric_takes_vmafs_poolings(name, create):
     x, y = clips()
     if name in WITH_CAMBI:
         x, y = (each[..., :32, :].repeat_interleave(5, -1).repeat_interleave(5, -2) / 8 for each in (x, y))
+    x = torch.lerp(y, x, 0.1) if name == "ssimulacra2" else x  # a harmonic mean needs scores above −1
     y = y if name != "wmber" else torch.rand(1, 5, 3, 3)
     usual = create(name, **SMALL.get(name, {}))
     frames = usual.analyze(x, y).per_frame[0].double().numpy()

@@ -36,6 +36,7 @@ _LATER = {
     "lpips": "lpips:LPIPS",
     "dists": "dists:DISTS",
     "flicker": "flicker:Flicker",
+    "ssimulacra2": "ssimulacra2:SSIMULACRA2",
     "ciede2000": "colour_difference:CIEDE2000",
     "delta-e-itp": "colour_difference:DeltaEITP",
 }
