@@ -26,6 +26,7 @@ from .metrics.cnn_vqm import CNNVQM as CNNVQM
 from .metrics.colour_difference import CIEDE2000 as CIEDE2000, DeltaEITP as DeltaEITP
 from .metrics.dists import DISTS as DISTS
 from .metrics.flicker import Flicker as Flicker
+from .metrics.gmsd import GMSD as GMSD
 from .metrics.graph import MetricGraph as MetricGraph
 from .metrics.lpips import LPIPS as LPIPS
 from .metrics.mc_ssim import MCSSIM as MCSSIM

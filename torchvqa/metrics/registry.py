@@ -39,6 +39,7 @@ _LATER = {
     "ssimulacra2": "ssimulacra2:SSIMULACRA2",
     "ciede2000": "colour_difference:CIEDE2000",
     "delta-e-itp": "colour_difference:DeltaEITP",
+    "gmsd": "gmsd:GMSD",
 }
 _FACTORIES: dict[str, EntryPoint | Callable[..., Metric]] = {
     name: EntryPoint(name, f"{__package__}.{place}", ENTRY_POINTS)
