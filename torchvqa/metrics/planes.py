@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from torchvqa.core.clip import Clip
+from torchvqa.core.video import Video
 from torchvqa.ops.maths import weighted_sum
 
 PLANE_NAMES = ("y", "cb", "cr")
@@ -20,6 +21,11 @@ def mix_planes(scores: Tensor, weights: Sequence[float]) -> Tensor:
 def sample_counts(planes: Sequence[Tensor]) -> list[int]:
     """Each plane's pixels in a frame: the weights of FFmpeg's figures for all planes."""
     return [plane.shape[-2] * plane.shape[-1] for plane in planes]
+
+
+def largest_code(clip: Clip) -> int:
+    """A tensor counts as 8 bits."""
+    return 2**clip.source.bit_depth - 1 if isinstance(clip.source, Video) else 255
 
 
 def by_plane(prefix: str, scores: Tensor) -> dict[str, Tensor]:
