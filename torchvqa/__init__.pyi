@@ -32,6 +32,7 @@ from .metrics.lpips import LPIPS as LPIPS
 from .metrics.mc_ssim import MCSSIM as MCSSIM
 from .metrics.ms_ssim import MSSSIM as MSSSIM
 from .metrics.psnr import PSNR as PSNR
+from .metrics.psnr_hvs import PSNRHVS as PSNRHVS
 from .metrics.pu import PUMSSSIM as PUMSSSIM, PUPSNR as PUPSNR, PUSSIM as PUSSIM, PUMetric as PUMetric
 from .metrics.registry import create as create, list_metrics as list_metrics, register as register
 from .metrics.saliency_ssim import SaliencySSIM as SaliencySSIM
