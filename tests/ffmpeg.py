@@ -15,7 +15,7 @@ def ffmpeg_frames(path):
         yield from container.decode(video=0)
 
 
-def ffmpeg_filter(name, arguments, distorted, reference):
+def ffmpeg_filter(name, arguments, distorted, reference, rate=25):
     """Run one of FFmpeg's two-input filters over two files, pairing frames by index. Gives frame metadata."""
     graph, inputs, results = None, [], []
 
@@ -37,7 +37,8 @@ def ffmpeg_filter(name, arguments, distorted, reference):
                 inputs.append(
                     graph.add(
                         "buffer",
-                        f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/25",
+                        f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/25"
+                        f":frame_rate={rate}",
                     )
                 )
                 inputs[-1].link_to(node, 0, pad)

@@ -44,6 +44,7 @@ from .metrics.vssim import VSSIM as VSSIM
 from .metrics.weighted_loss import WeightedLoss as WeightedLoss
 from .metrics.wmber import WMBER as WMBER
 from .metrics.wqa import WQA as WQA
+from .metrics.xpsnr import XPSNR as XPSNR
 from .scoring.api import score as score, score_many as score_many
 from .scoring.report import Failure as Failure, MetricReport as MetricReport, Report as Report
 from .version import __version__ as __version__

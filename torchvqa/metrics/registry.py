@@ -37,6 +37,7 @@ _LATER = {
     "dists": "dists:DISTS",
     "flicker": "flicker:Flicker",
     "ssimulacra2": "ssimulacra2:SSIMULACRA2",
+    "xpsnr": "xpsnr:XPSNR",
     "psnr-hvs": "psnr_hvs:PSNRHVS",
     "ciede2000": "colour_difference:CIEDE2000",
     "delta-e-itp": "colour_difference:DeltaEITP",
