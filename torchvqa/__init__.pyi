@@ -40,6 +40,7 @@ from .metrics.ssim import SSIM as SSIM
 from .metrics.ssimulacra2 import SSIMULACRA2 as SSIMULACRA2
 from .metrics.tube_vqa import TubeVQA as TubeVQA
 from .metrics.vmaf import VMAF as VMAF, VMAFV1 as VMAFV1
+from .metrics.vqm import VQM as VQM
 from .metrics.vssim import VSSIM as VSSIM
 from .metrics.weighted_loss import WeightedLoss as WeightedLoss
 from .metrics.wmber import WMBER as WMBER

@@ -38,6 +38,7 @@ _LATER = {
     "flicker": "flicker:Flicker",
     "ssimulacra2": "ssimulacra2:SSIMULACRA2",
     "xpsnr": "xpsnr:XPSNR",
+    "vqm": "vqm:VQM",
     "psnr-hvs": "psnr_hvs:PSNRHVS",
     "ciede2000": "colour_difference:CIEDE2000",
     "delta-e-itp": "colour_difference:DeltaEITP",
