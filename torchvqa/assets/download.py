@@ -5,6 +5,7 @@ import re
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,20 +17,28 @@ _HUGGING_FACE = re.compile(r"https://huggingface\.co/(.+)/resolve/(\w+)/(.+)")
 
 @dataclass(frozen=True)
 class Entry:
-    """A line of the manifest. `sha256` may be the first digits alone."""
+    """A line of the manifest. `sha256` may be the first digits alone.
+
+    `packaged` is the authors' own package, the file's folder in it, and its hash there.
+    """
 
     name: str
     file: str
     url: str
     sha256: str
     licence: str
+    packaged: Sequence[str] = ()
 
 
 def matches(path: Path, entry: Entry) -> bool:
     """Whether the file has the entry's hash."""
     try:
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest().startswith(entry.sha256)
+            return (
+                hashlib.file_digest(file, "sha256")
+                .hexdigest()
+                .startswith((entry.sha256, *entry.packaged[2:]))
+            )
     except OSError as error:
         raise WeightsError(f"{path}: {error.strerror}") from None
 

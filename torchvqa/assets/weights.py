@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 from contextlib import AbstractContextManager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,10 @@ def local_file(entry: Entry) -> Path | None:
     chosen = os.environ.get("TORCHVQA_WEIGHTS")
     if chosen and (found := _in_folder(entry, Path(chosen).expanduser())):
         return found
-    cached = download_folder() / entry.file
-    return cached if cached.is_file() and matches(cached, entry) else None
+    places = [download_folder() / entry.file]
+    if entry.packaged and (package := find_spec(entry.packaged[0])) and package.origin:
+        places.append(Path(package.origin).parent / entry.packaged[1] / entry.file)
+    return next((path for path in places if path.is_file() and matches(path, entry)), None)
 
 
 def find_weights(name: str, given: str | None = None) -> Path:
