@@ -24,6 +24,7 @@ from .metrics.cambi import CAMBI as CAMBI
 from .metrics.cnn_iqm import CNNIQM as CNNIQM
 from .metrics.cnn_vqm import CNNVQM as CNNVQM
 from .metrics.colour_difference import CIEDE2000 as CIEDE2000, DeltaEITP as DeltaEITP
+from .metrics.cvvdp import CVVDP as CVVDP
 from .metrics.dists import DISTS as DISTS
 from .metrics.flicker import Flicker as Flicker
 from .metrics.gmsd import GMSD as GMSD

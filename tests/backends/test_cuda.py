@@ -11,6 +11,7 @@ from tests.dispatch import Recorder
 from tests.footage import banded, compressed, footage
 from tests.metrics.test_contract import SMALL
 from tests.ops.inputs import textured
+from tests.selection import slow
 from torchvqa.backends.errors import NoKernelError
 from torchvqa.backends.samples import UNSCALED
 from torchvqa.ops.banding.definition import modes
@@ -26,6 +27,9 @@ tl = triton.language
 @pytest.fixture(autouse=True)
 def _on_kernels(monkeypatch):
     monkeypatch.setenv("TORCHVQA_KERNELS", "always")
+
+
+DEAR = ("cvvdp", "ssimulacra2")  # each has a dozen builds
 
 
 def videos(name):
@@ -49,7 +53,7 @@ def both_ways(monkeypatch, compute):
 
 
 @on_each_gpu
-@pytest.mark.parametrize("name", torchvqa.list_metrics())
+@pytest.mark.parametrize("name", [slow(name) if name in DEAR else name for name in torchvqa.list_metrics()])
 def test_a_metric_gives_torchs_score_and_gradient(monkeypatch, back_end, create, name):
     metric, (distorted, reference) = create(name, **SMALL.get(name, {})), videos(name)
     if name == "wmber":

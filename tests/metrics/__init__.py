@@ -7,7 +7,7 @@ import torchvqa
 
 FOR_HDR = ["pu-psnr", "pu-ssim", "pu-ms-ssim"]
 WITH_CAMBI = ["vmaf-v1", "cambi"]  # they take no small frames
-_APART = (*FOR_HDR, *WITH_CAMBI, "wmber", "dists")  # VGG-16 is large and slow
+_APART = (*FOR_HDR, *WITH_CAMBI, "wmber", "dists", "delta-e-itp")  # VGG-16 is large and slow
 FULL_REFERENCE = [name for name in torchvqa.list_metrics() if name not in _APART]
 
 

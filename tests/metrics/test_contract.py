@@ -46,7 +46,11 @@ DEAR = (
     "test_it_runs",
 )
 # Pairings that take over ten seconds, which are slow whenever their turn comes.
-DEAREST = {"test_it_compiles": "tube-vqa", "test_operations_grow": "cnn-vqm", "test_chunks_equal": "dists"}
+DEAREST = {
+    "test_it_compiles": ("tube-vqa", "cvvdp"),
+    "test_operations_grow": "cnn-vqm",
+    "test_chunks_equal": "dists",
+}
 
 # The points that a metric cannot keep, by the start of their tests' names.
 EXEMPT = {
@@ -55,6 +59,8 @@ EXEMPT = {
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker-one": "one frame scores 0",
         "test_the_loss_keeps_a_gradient_and_is_least_on_a_perfect_output[flicker on kernels-one": "as above",
     },
+    "cvvdp": {"test_the_loss_pushes": "its filters mix frames, so that one's error can cancel another's"},
+    "vqm": {"test_the_loss_pushes": "it compares a slice's statistics, which one frame's error can restore"},
     "cambi": {"test_stronger_distortion": "CAMBI sees banding alone, and noise hides that"},
 }
 OF_GRADIENTS = ("test_gradcheck", "test_the_loss", "test_backward", "test_it_trains", "test_recomputation")
@@ -69,7 +75,7 @@ def pytest_generate_tests(metafunc):
         step = 11 if point.startswith(DEAR) else 4
         shift = [name for name in globals() if name.startswith("test_")].index(point)
         cases = CASES if metafunc.definition.get_closest_marker("cuda") else one_in(step, CASES, shift)
-        dearest = tuple(name for start, name in DEAREST.items() if point.startswith(start))
+        dearest = next((names for start, names in DEAREST.items() if point.startswith(start)), ())
         cases = [slow(case) if isinstance(case, str) and case.startswith(dearest) else case for case in cases]
         metafunc.parametrize("metric", cases, indirect=True)
 

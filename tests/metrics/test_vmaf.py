@@ -112,7 +112,7 @@ def test_a_bad_model_is_explained(data, tmp_path, change, message):
 def test_every_metric_ranks_a_ladder_in_one_call(ladder):
     encodes = [ladder / f"crf{crf}.mp4" for crf in (20, 32, 44)]
     reports = torchvqa.score_many(encodes, ladder / "source.y4m", FULL_REFERENCE, frames=6)
-    assert len(FULL_REFERENCE) == 13
+    assert len(FULL_REFERENCE) == 20
     for name in FULL_REFERENCE:
         scores = [report[name].score for report in reports]
         assert scores == sorted(set(scores), reverse=torchvqa.create(name).higher_is_better), name

@@ -102,7 +102,7 @@ def test_so_does_every_metric(name, mode, seen, create, two_threads):
     for jobs in (3,) if mode == "never" else (2, 3, 7):
         assert outcomes(*files, jobs=jobs, chunk_size=2, compile=mode) == expected
     assert "again" not in seen
-    assert bool(seen) == (name != "dists")  # it fills the memory
+    assert bool(seen) == (name not in ("dists", "cvvdp"))  # it fills the memory
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from torchvqa.ops.resampling.definition import resize
 SUBSAMPLINGS = {"444": (1, 1), "422": (1, 2), "440": (2, 1), "420": (2, 2)}
 LARGEST_SD_HEIGHT = 576
 HDR_NAMES = {"pq": "PQ", "hlg": "HLG"}
-HDR_ADVICE = "only pu-psnr, pu-ssim and pu-ms-ssim are calibrated"
+HDR_ADVICE = "only cvvdp, delta-e-itp, pu-psnr, pu-ssim and pu-ms-ssim are calibrated"
 
 
 @dataclass(eq=False, repr=False)  # not frozen: Lightning sets the fields of a copy, to cast or move it

@@ -37,6 +37,7 @@ _LATER = {
     "dists": "dists:DISTS",
     "flicker": "flicker:Flicker",
     "ssimulacra2": "ssimulacra2:SSIMULACRA2",
+    "cvvdp": "cvvdp:CVVDP",
     "xpsnr": "xpsnr:XPSNR",
     "vqm": "vqm:VQM",
     "psnr-hvs": "psnr_hvs:PSNRHVS",
