@@ -17,6 +17,7 @@ SPEED = [
     "vmaf",
     "networks",
     "files",
+    "tools",
     "cores",
     "sharing",
     "scaling",

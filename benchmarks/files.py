@@ -17,7 +17,7 @@ ELEVEN = "psnr,ssim,ms-ssim,mc-ssim,vssim,wqa,tube-vqa,saliency-ssim,cnn-iqm,cnn
 WITH_A_YARDSTICK = [*USUAL[:2], "wqa", "saliency-ssim", "flicker", "vssim", "tube-vqa", "wmber", "cnn-iqm"]
 WITH_A_YARDSTICK += ["cnn-vqm", "pu-psnr,pu-ssim,pu-ms-ssim", ELEVEN]
 _ROWS_A_PEERS_RUN = 4
-_LIBVMAF = "-c", "import sys, tests.ffmpeg as f; f.libvmaf(*sys.argv[1:])"
+LIBVMAF = "-c", "import sys, tests.ffmpeg as f; f.libvmaf(*sys.argv[1:])"
 _PSNR = "-c", "import sys, tests.ffmpeg as f; f.ffmpeg_filter('psnr', None, *sys.argv[1:])"
 _DECODE = "-c", "import sys, tests.ffmpeg as f; all(zip(*map(f.ffmpeg_frames, sys.argv[1:])))"
 IMPORT = "-c", "import torch"
@@ -41,7 +41,7 @@ class Row(NamedTuple):
             return "FFmpeg's `psnr`", (*_PSNR, *self.files)
         options = {"vmaf-v1": [find_weights(V1_MODELS[0])], "cambi": ["", "feature=name=cambi"]}
         name = "libvmaf" if metrics in ("vmaf", *options) else "yardstick: libvmaf's VMAF"
-        return name, (*_LIBVMAF, *self.files, *options.get(metrics, []))
+        return name, (*LIBVMAF, *self.files, *options.get(metrics, []))
 
 
 def score(distorted, reference, metrics, options):
