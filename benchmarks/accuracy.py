@@ -21,8 +21,9 @@ from torchvqa.stages.regressor import V1_MODELS
 
 def run(options):
     if data := os.environ.get("TORCHVQA_TEST_DATA"):
-        for_stills = [name for name in FULL_REFERENCE if name != "flicker"]
-        more = ["vmaf-v1", "cnn-iqm:backbone=resnet18", "dists:shorter_side=256"]
+        for_stills = [name for name in FULL_REFERENCE if name not in ("flicker", "vqm")]
+        more = ["delta-e-itp:transfer=sdr", "ssim:convention=ffmpeg", "cvvdp:display=standard_fhd"]
+        more += ["vmaf-v1", "cnn-iqm:backbone=resnet18", "dists:shorter_side=256"]
         metrics = ",".join(options.metric or [*for_stills, *more])
         command = ["benchmark", f"{data}/toyama/manifest.csv", "-m", metrics, "--format", "markdown"]
         done = subprocess.run(

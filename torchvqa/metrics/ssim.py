@@ -76,7 +76,7 @@ class SSIM(Metric):
                 raise OptionError(
                     "convention='ffmpeg' has its own window, so leave out window_size, sigma, k1 and k2"
                 )
-            self.is_ffmpegs, self.min_size = True, BOX_SIDE + 2 * shave
+            self.is_ffmpegs, self.min_size, self.chunk_frames = True, BOX_SIDE + 2 * shave, 4
         set_pooling(self, pooling, percent)
 
     def libvmaf_twin(self) -> Metric:
