@@ -15,6 +15,7 @@ import pytest
 _COMMITS, _SHARE_FOR_TOUCHED = 10, 2 / 3
 # An operation's kernels are also run from `tests/backends`, and stages and weights through the metrics.
 _ALSO = {"ops": ["backends"], "stages": ["metrics"], "core": ["metrics"], "assets": ["metrics"]}
+_OF_BUILDS = ("on kernels", "test_bounds.py", "test_cache.py", "test_autograd_gives")
 _DEADLINE, _GRACE = pytest.StashKey[float](), 45  # seconds that a test may run past its deadline
 
 
@@ -22,6 +23,12 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the slow tests")
     parser.addoption(
         "--slow-for", type=float, metavar="SECONDS", help="start slow tests alone, for that long"
+    )
+    parser.addoption(
+        "--builds-for",
+        type=float,
+        metavar="SECONDS",
+        help="run the tests that mostly build kernels last, and skip those that are left after that long",
     )
 
 
@@ -54,6 +61,10 @@ def _is_shared_out(item):
     return item.get_closest_marker("slow") and not item.get_closest_marker("network")
 
 
+def _mostly_builds(item):
+    return bool(item.get_closest_marker("ptx")) or any(part in item.nodeid for part in _OF_BUILDS)
+
+
 def pytest_collection_modifyitems(config, items):
     seconds, chosen = config.getoption("--slow-for"), items[:]
     if seconds is not None:
@@ -65,6 +76,10 @@ def pytest_collection_modifyitems(config, items):
             chosen.append(slow[name])
     elif not config.getoption("--slow"):
         chosen = [item for item in items if not item.get_closest_marker("slow")]
+    if (limit := config.getoption("--builds-for")) is not None:
+        chosen.sort(key=_mostly_builds)
+        for item in filter(_mostly_builds, chosen):
+            item.stash[_DEADLINE] = time.monotonic() + limit
     kept = set(chosen)
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = chosen
@@ -73,7 +88,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     if time.monotonic() > item.stash.get(_DEADLINE, float("inf")):
-        pytest.skip("left to other commits")
+        pytest.skip("left out for lack of time")
 
 
 @pytest.hookimpl(wrapper=True)

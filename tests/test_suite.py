@@ -4,6 +4,7 @@ import contextlib
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -35,3 +36,16 @@ def test_a_share_begins_with_the_touched_folders_and_rotates_with_the_commit():
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are threads elsewhere")
 def test_the_guard_of_the_network_leaves_workers_free_to_fork():
     assert can_fork()
+
+
+def test_a_limit_on_builds_leaves_out_only_the_tests_that_build():
+    command = ["-q", "-pno:cacheprovider", "--builds-for=0", "tests/metrics/test_gmsd.py"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", *command],
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "4 passed, 4 skipped" in done.stdout
+    assert "lack of time" in done.stdout

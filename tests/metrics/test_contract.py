@@ -48,9 +48,11 @@ DEAR = (
 # Pairings that take over ten seconds, which are slow whenever their turn comes.
 DEAREST = {
     "test_it_compiles": ("tube-vqa", "cvvdp"),
-    "test_operations_grow": "cnn-vqm",
-    "test_chunks_equal": "dists",
+    "test_operations_grow": ("cnn-vqm",),
+    "test_chunks_equal": ("dists",),
 }
+# Their gradients take ten seconds to build. The quick run holds their kernels to their oracles.
+MANY_BUILDS = [f"{name} on kernels" for name in ("cvvdp", "ssimulacra2", "ciede2000", "delta-e-itp")]
 
 # The points that a metric cannot keep, by the start of their tests' names.
 EXEMPT = {
@@ -76,7 +78,10 @@ def pytest_generate_tests(metafunc):
         shift = [name for name in globals() if name.startswith("test_")].index(point)
         cases = CASES if metafunc.definition.get_closest_marker("cuda") else one_in(step, CASES, shift)
         dearest = next((names for start, names in DEAREST.items() if point.startswith(start)), ())
-        cases = [slow(case) if isinstance(case, str) and case.startswith(dearest) else case for case in cases]
+        cases = [
+            slow(case) if isinstance(case, str) and case.startswith((*dearest, *MANY_BUILDS)) else case
+            for case in cases
+        ]
         metafunc.parametrize("metric", cases, indirect=True)
 
 

@@ -13,6 +13,7 @@ from pycvvdp.display_model import vvdp_display_geometry, vvdp_display_photo_eotf
 import torchvqa
 from tests.footage import crop, footage, ten_bit
 from tests.oracles.clips import as_rgb, clip_pair, stored
+from tests.selection import slow
 from torchvqa.stages.displays import DISPLAYS
 
 FILES = Path(pycvvdp.__file__).with_name("vvdp_data")
@@ -107,6 +108,7 @@ def test_weights_are_a_folder(tmp_path):
         torchvqa.CVVDP(weights=tmp_path / name)(*pair)
 
 
+@pytest.mark.parametrize("either_way", ["off", slow("always")], indirect=True)
 @pytest.mark.usefixtures("either_way")
 def test_descent_improves_the_packages_score():
     start, reference = (as_rgb(video).float() for video in videos(1))

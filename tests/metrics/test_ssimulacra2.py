@@ -7,6 +7,7 @@ from PIL import Image
 import torchvqa
 from tests.footage import crop, footage
 from tests.oracles.clips import NAMES, as_rgb, clip_pair, stored
+from tests.selection import slow
 
 
 def rgb8(video):
@@ -41,6 +42,7 @@ def test_a_video_of_odd_size_scores_as_its_rgb():
     assert found.item() == pytest.approx(torchvqa.SSIMULACRA2()(*map(as_rgb, pair)).item(), abs=5e-3)
 
 
+@pytest.mark.parametrize("either_way", ["off", slow("always")], indirect=True)
 @pytest.mark.usefixtures("either_way")
 def test_descent_improves_the_float64_score():
     start, reference = (
