@@ -77,7 +77,8 @@ def pytest_collection_modifyitems(config, items):
     elif not config.getoption("--slow"):
         chosen = [item for item in items if not item.get_closest_marker("slow")]
     if (limit := config.getoption("--builds-for")) is not None:
-        chosen.sort(key=_mostly_builds)
+        # Those of the GPU's kernels are the last to be left out.
+        chosen.sort(key=lambda item: _mostly_builds(item) * (1 if item.get_closest_marker("ptx") else 2))
         for item in filter(_mostly_builds, chosen):
             item.stash[_DEADLINE] = time.monotonic() + limit
     kept = set(chosen)
