@@ -20,7 +20,8 @@ from torchvqa.ops import contrast
 from torchvqa.ops.maths import constant, plane_mean, safe_power
 from torchvqa.ops.memo import remembered
 from torchvqa.stages import vision_model
-from torchvqa.stages.displays import DISPLAYS, TRANSFERS, Monitor, opponent_light, tag_of
+from torchvqa.stages.displays import DISPLAYS, TRANSFERS, Monitor, opponent_light
+from torchvqa.stages.light import tag_of
 
 _LINEAR_BELOW = 0.1  # of the distortion, in its mapping to JOD
 

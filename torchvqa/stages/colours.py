@@ -10,11 +10,6 @@ from torchvqa.ops.spaces import Screen
 from torchvqa.ops.stencil.definition import Stencil
 
 
-def has_chroma(clip: Clip) -> bool:
-    """Whether it is a `Video` in colour."""
-    return isinstance(clip.source, Video) and clip.source.cb is not None
-
-
 def on_screen(
     clip: Clip,
     space: dict[str, Stencil],
@@ -34,7 +29,9 @@ def on_screen(
         check_colours(clip.source)
         (frames,), (divisor, _) = clip.samples("auto")
         planes, levels = list(frames.split(1, 2)), [(0.0, 1.0)] * frames.shape[2]
-    rows = (to_rgb or colour.to_rgb_rows(clip.matrix)) if has_chroma(clip) else colour.UNMIXED
+    rows = (
+        (to_rgb or colour.to_rgb_rows(clip.matrix)) if clip.is_video and len(planes) > 1 else colour.UNMIXED
+    )
     planes, levels, mixture = (planes * 3)[:3], (levels * 3)[:3], []
     for start in (0, 4, 8):
         rates = [rows[start + at] / span for at, (_, span) in enumerate(levels)]

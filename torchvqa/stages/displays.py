@@ -11,6 +11,7 @@ from torchvqa.core.video import HDR_NAMES, Video
 from torchvqa.ops import colour, light, spaces
 from torchvqa.ops.contrast import DKL, TO_DKL
 from torchvqa.stages.colours import on_screen
+from torchvqa.stages.light import tag_of
 
 TRANSFERS = ("srgb", "bt1886", "pq", "hlg", "linear")
 _REFLECTED, _DARKEST = 0.005 / math.pi, 0.005  # cd/m² for a lux in the room, and cd/m²
@@ -53,12 +54,6 @@ DISPLAYS = {
     "65inch_hdr_pq_2Knit": Monitor(92.21927, 2000, 1e6, 5, "pq"),
     "65inch_hdr_pq_1Knit": Monitor(92.21927, 1000, 1e6, 5, "pq"),
 }
-
-
-def tag_of(name: str, clip: Clip, other: Clip) -> str | None:
-    """The clip's own tag, else that of the other of its pair."""
-    tags = [getattr(side.source, name) for side in (clip, other) if isinstance(side.source, Video)]
-    return next((tag for tag in tags if tag), None)
 
 
 def opponent_light(clip: Clip, other: Clip, monitor: Monitor) -> Tensor:

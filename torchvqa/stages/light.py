@@ -29,6 +29,12 @@ class Display(NamedTuple):
     matrix: str | None
 
 
+def tag_of(name: str, clip: Clip, other: Clip) -> str | None:
+    """The clip's own tag, else that of the other of its pair."""
+    tags = [getattr(side.source, name) for side in (clip, other) if isinstance(side.source, Video)]
+    return next((tag for tag in tags if tag), None)
+
+
 def hlg_gamma(peak: float) -> float:
     """The system gamma of ITU-R BT.2100, for a display of that many cd/m²."""
     return max(1.2 + 0.42 * math.log10(peak / 1000), 0.5)
@@ -79,9 +85,7 @@ class PU21(Stage):
     def display(self, clip: Clip, other: Clip) -> Display:
         """By the options and the clip's tags; failing those, by the tags of the `other` of a pair."""
         videos = [side.source for side in (clip, other) if isinstance(side.source, Video)]
-        transfer = self.settings["transfer"] or next(
-            (video.transfer for video in videos if video.transfer), None
-        )
+        transfer = self.settings["transfer"] or tag_of("transfer", clip, other)
         if transfer is None:
             said = f"no transfer is tagged; {self.called} assumed SDR"
             clip.note(warning("transfer-assumed", f"{said}. For HDR, set transfer to pq, hlg or linear"))
@@ -89,7 +93,7 @@ class PU21(Stage):
             said = f"one video has no transfer tag; {self.called} assumed {transfer}, like the other"
             clip.note(warning("transfer-assumed", said))
         transfer = transfer or "sdr"
-        tagged = next((video.primaries for video in videos if video.primaries), None)
+        tagged = tag_of("primaries", clip, other)
         primaries = self.settings["primaries"] or tagged or ("bt2020" if transfer in HDR_NAMES else "bt709")
         peak = self.settings["peak"] or (1.0 if transfer == "linear" and not videos else _PEAKS[transfer])
         if transfer == "pq" and self.settings["peak"]:
