@@ -33,6 +33,11 @@ def by_plane(prefix: str, scores: Tensor) -> dict[str, Tensor]:
     return {f"{prefix}_{name}": score for name, score in zip(PLANE_NAMES, scores.unbind(-1), strict=False)}
 
 
+def series_by_plane(prefix: str, scores: Tensor) -> dict[str, Tensor]:
+    """As `by_plane`, of scores for each frame: `prefix_y_per_frame` and on."""
+    return {f"{name}_per_frame": series for name, series in by_plane(prefix, scores).items()}
+
+
 def size_for_chroma(side: int, clip: Clip, channels: str) -> tuple[int, int]:
     """The luma (height, width) at which every plane that `channels` selects has `side` samples each way."""
     down, across = clip.chroma_step if channels == "ycbcr" else (1, 1)

@@ -18,7 +18,7 @@ from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.conventions import Convention, convention_of
 from torchvqa.metrics.frame_pooling import set_pooling
-from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts
+from torchvqa.metrics.planes import by_plane, mix_planes, sample_counts, series_by_plane
 from torchvqa.ops.squared_error.definition import squared_error
 from torchvqa.ops.weighting.definition import masked_mean
 from torchvqa.stages.ssim import channel_mean
@@ -103,7 +103,7 @@ class PSNR(Metric):
             planes = self._decibels(values["planes"])
             per_frame = mix_planes(planes, self.plane_weights) if self.plane_weights else per_frame
             details |= by_plane("psnr", frame_mean(planes, values))
-            details |= {f"{name}_per_frame": series for name, series in by_plane("psnr", planes).items()}
+            details |= series_by_plane("psnr", planes)
             details |= by_plane("psnr_of_mean_mse", self._decibels(frame_mean(values["planes"], values)))
             details["psnr_of_mean_mse_all"] = self._decibels(frame_mean(values["all"], values))
         return Result(frame_mean(per_frame, values), per_frame, details)

@@ -14,7 +14,14 @@ from torchvqa.core.notes import remark
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
-from torchvqa.metrics.planes import PLANE_WEIGHTS, by_plane, largest_code, mix_planes, size_for_chroma
+from torchvqa.metrics.planes import (
+    PLANE_WEIGHTS,
+    by_plane,
+    largest_code,
+    mix_planes,
+    series_by_plane,
+    size_for_chroma,
+)
 from torchvqa.ops import hvs
 from torchvqa.ops.maths import plane_mean
 
@@ -76,7 +83,7 @@ class PSNRHVS(Metric):
             _decibels(mix_planes(values["planes"], PLANE_WEIGHTS)),
             _decibels(values["planes"]),
         )
-        series = {f"{name}_per_frame": each for name, each in by_plane("psnr_hvs", planes).items()}
+        series = series_by_plane("psnr_hvs", planes)
         return Result(per_frame.mean(1), per_frame, by_plane("psnr_hvs", planes.mean(1)) | series)
 
     def pool_loss(self, values: dict[str, Tensor]) -> Tensor:

@@ -14,7 +14,7 @@ from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
-from torchvqa.metrics.planes import by_plane, largest_code
+from torchvqa.metrics.planes import by_plane, largest_code, series_by_plane
 from torchvqa.ops.maths import safe_sqrt
 from torchvqa.ops.stencil.definition import SQUARED_ERROR, sums_across
 from torchvqa.stages.activity import block_side, block_weights
@@ -81,7 +81,7 @@ class XPSNR(Metric):
             -20 * roots.clamp(min=self.least_root).log10()
             for roots in (values["roots"].mean(1), values["roots"])
         )
-        series = {f"{name}_per_frame": each for name, each in by_plane("xpsnr", per_frame).items()}
+        series = series_by_plane("xpsnr", per_frame)
         return Result(planes[:, 0], per_frame[..., 0], by_plane("xpsnr", planes) | series)
 
     def pool_loss(self, values: dict[str, Tensor]) -> Tensor:
