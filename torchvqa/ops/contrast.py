@@ -3,7 +3,6 @@
 Its four channels are sustained luminance, two of colour, and transient luminance.
 """
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,18 +33,17 @@ _FRAMES_AT_ONCE = 5
 _PYRAMID_TAPS = np.array([0.05, 0.25, 0.4, 0.25, 0.05])
 
 
-def _weighted_frames(count: int, p: Several, k: Several) -> Several:
-    """Of `count` frames, with four weights each; and what was summed before, if p goes on."""
+def _weighted_frames(p: Several, k: Several) -> Several:
+    """Of the frames, with four weights each; and what was summed before, if p goes on."""
     sums = [
-        total([p[3 * at + channel % 3] * k[4 * at + channel] for at in range(count)]) for channel in range(4)
+        total([p[3 * at + channel % 3] * k[4 * at + channel] for at in range(_FRAMES_AT_ONCE)])
+        for channel in range(4)
     ]
-    return tuple(total([each, *p[3 * count + channel :][:1]]) for channel, each in enumerate(sums))
+    return tuple(total([each, *p[3 * _FRAMES_AT_ONCE + channel :][:1]]) for channel, each in enumerate(sums))
 
 
 _FIRST_FRAMES, _MORE_FRAMES = (
-    declared(
-        name, (3,) * _FRAMES_AT_ONCE + more, functools.partial(_weighted_frames, _FRAMES_AT_ONCE), (0.2,) * 20
-    )
+    declared(name, (3,) * _FRAMES_AT_ONCE + more, _weighted_frames, (0.2,) * 20)
     for name, more in (("first frames", ()), ("more frames", (4,)))
 )
 

@@ -3,8 +3,8 @@
 The tables and the transform are Daala's, which libvmaf has.
 """
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -131,13 +131,15 @@ def _error_in_torch(is_rounded: bool, planes: Sequence[Tensor], k: Sequence[floa
     return ((errors.clamp(min=0) * seen).square().sum((0, 1, 2)),)
 
 
-def _both_ways(formula: Callable[..., Several]) -> list[Callable[..., Several]]:
-    return [functools.partial(formula, is_rounded) for is_rounded in (False, True)]
-
-
 EXACT_ERROR, ROUNDED_ERROR = (
-    declared(name, (1, 1), error, (*TABLES[0], 1.0, 1.0), (SIDE, SIDE), (_STEP, _STEP), in_torch=in_torch)
-    for name, error, in_torch in zip(
-        ("hvs", "hvs rounded"), _both_ways(_error), _both_ways(_error_in_torch), strict=True
+    declared(
+        name,
+        (1, 1),
+        partial(_error, is_rounded),
+        (*TABLES[0], 1.0, 1.0),
+        (SIDE, SIDE),
+        (_STEP, _STEP),
+        in_torch=partial(_error_in_torch, is_rounded),
     )
+    for name, is_rounded in (("hvs", False), ("hvs rounded", True))
 )
