@@ -6,7 +6,7 @@ import torch
 
 import torchvqa
 from tests.ffmpeg import libvmaf
-from tests.footage import footage, scaled, ten_bit
+from tests.footage import compressed, crop, footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE, needs_weights
 from tests.selection import slow
 from torchvqa.media.writer import write_video
@@ -122,3 +122,31 @@ def test_a_long_video_is_fused_as_its_frames_are():
     regressor, features = torchvqa.VMAF().regressor, torch.rand(2, 700, 6)
     apart = torch.stack([regressor(frame, False) for frame in features.unbind(1)], 1)
     torch.testing.assert_close(regressor(features, False), apart)
+
+
+def test_the_map_holds_what_libvmaf_takes_off_each_part_as_a_still(tmp_path):
+    reference = crop(footage("bikes", 1, 40), 96, 160, 100, 200)
+    distorted = compressed(reference, 40)
+    lost = torchvqa.VMAF().analyze(distorted, reference).maps["points_lost"][0, 0]
+    assert lost.shape == (3, 5)
+    for row, column in ((1, 1), (1, 3)):
+        x, y = (
+            write_video(
+                tmp_path / f"{at}.y4m", crop(video, 48, 48, 32 * row - 8, 32 * column - 8), "rawvideo"
+            )
+            for at, video in enumerate((distorted, reference))
+        )
+        perfect, score = (libvmaf(each, y)["pooled_metrics"]["vmaf"]["mean"] for each in (y, x))
+        assert lost[row, column].item() == pytest.approx(perfect - score, abs=0.3)
+
+
+@pytest.mark.parametrize("name", ["vmaf", "vmaf-v1"])
+def test_the_map_is_bright_only_where_the_damage_is(name):
+    needs_weights(name)
+    reference = torchvqa.Clip(crop(footage("bikes", 2, 40), 256, 320, 0, 200)).rgb
+    distorted = reference.clone()
+    distorted[:, 1, :, 64:128, 160:224] = distorted[:, 1, :, 64:128, 160:224].mean()
+    lost = torchvqa.create(name).analyze(distorted, reference).maps["points_lost"][0]
+    assert lost[1, 2:4, 5:7].min() > 30
+    lost[1, 1:5, 4:8] = 0
+    assert lost.abs().max() < 0.5

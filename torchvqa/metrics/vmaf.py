@@ -13,6 +13,7 @@ from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.definition import Context
 from torchvqa.core.errors import OptionError
+from torchvqa.core.heat import MapScale
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.core.tensors import DataRange
@@ -20,6 +21,7 @@ from torchvqa.metrics.frame_pooling import pooling_stage
 from torchvqa.stages.banding import Banding
 from torchvqa.stages.regressor import MODELS, V1_MODELS, V1_PREFIX, Regressor
 from torchvqa.stages.vmaf import SMALLEST_SIDE
+from torchvqa.stages.vmaf_map import points_lost
 from torchvqa.stages.vmaf_v0 import VIF_NAMES, V0Features
 from torchvqa.stages.vmaf_v1 import V1Features
 
@@ -51,6 +53,7 @@ class VMAF(Metric):
     score_range = (0.0, 100.0)
     min_size = SMALLEST_SIDE
     default_model = "v0.6.1"
+    map_scales = (MapScale("points_lost", 60.0),)
 
     def __init__(
         self,
@@ -112,7 +115,17 @@ class VMAF(Metric):
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         encoding = {name: value for name, value in self.settings.items() if name.startswith("enc_")}
         values = self.follow(distorted, reference, state).values
-        return Measures(values | self._features.measure(distorted, reference, encoding))
+        values |= self._features.measure(distorted, reference, encoding)
+        maps = (
+            {"points_lost": points_lost(distorted, reference, self._shortfall)}
+            if distorted.wants_maps
+            else {}
+        )
+        return Measures(values, maps)
+
+    def _shortfall(self, distorted: Clip, reference: Clip) -> Tensor:
+        details, perfect, _ = self._features.for_loss(self._features.of_stills(distorted, reference))
+        return self._fuse(perfect, False) - self._fuse(details, False).clamp(min=0)
 
     def context(self, fps: float) -> Context:
         return self._features.context

@@ -39,6 +39,11 @@ class V0Features:
                 values |= dict(zip([_label(part, limit) for part in names], found, strict=True))
         return values
 
+    def of_stills(self, distorted: Clip, reference: Clip) -> Values:
+        """All values of small grey stills."""
+        values = self.measure(distorted, reference, {})
+        return values | dict.fromkeys(("motion", "motion2"), torch.zeros_like(next(iter(values.values()))))
+
     def settled(self, values: Values) -> Values:
         """With what a frame takes from its neighbours."""
         motion = values["motion"]

@@ -96,20 +96,28 @@ class V1Features:
     def measure(self, distorted: Clip, reference: Clip, encoding: Mapping[str, Any]) -> dict[str, Tensor]:
         """Each frame's values, before their limits. `encoding` holds arguments of `Banding`."""
         chroma = ChromaSpEED(**self.of_chroma)(distorted, reference)
-        cubes = detail_cubes(
-            distorted, reference, self.sensitivities, max(self.options["adm_enhn_gain_limit"], 1), True
-        )
-        kept, added = kept_and_added(
-            cubes, distorted.height, distorted.width, self.options["adm_noise_weight"]
-        )
+        detail = self._detail(distorted, reference)
         return {
-            "cambi": Banding(**self.of_banding, **encoding)(distorted).to(kept.dtype),
+            "cambi": Banding(**self.of_banding, **encoding)(distorted).to(detail["dlm"].dtype),
             "speed_chroma_uv": chroma.both,
             "speed_chroma_u": chroma.planes.select(2, 0),
             "speed_chroma_v": chroma.planes.select(2, 1),
             "chroma_corrected": chroma.unmeasured,
-            "dlm": kept.view_as(chroma.both),
-            "aim": added.view_as(chroma.both),
+            **detail,
+        }
+
+    def of_stills(self, distorted: Clip, reference: Clip) -> dict[str, Tensor]:
+        """All values of small grey stills, on which only ADM can be measured."""
+        detail = self._detail(distorted, reference)
+        return detail | dict.fromkeys((*V1_FEATURES, "chroma_corrected"), torch.zeros_like(detail["dlm"]))
+
+    def _detail(self, distorted: Clip, reference: Clip) -> dict[str, Tensor]:
+        cubes = detail_cubes(
+            distorted, reference, self.sensitivities, max(self.options["adm_enhn_gain_limit"], 1), True
+        )
+        parts = kept_and_added(cubes, distorted.height, distorted.width, self.options["adm_noise_weight"])
+        return {
+            name: part.view(distorted.batch, -1) for name, part in zip(("dlm", "aim"), parts, strict=True)
         }
 
     def motion(self, reference: Clip) -> Tensor:
