@@ -67,6 +67,7 @@ class FileSource(Source):
             )
             if self._raw:
                 self.fps, self.notes = self._raw.fps, self._raw.notes + self.notes
+                self.raw_settings = self._raw.demuxer_options
             else:
                 self._read_timing(raw)
             if self.codec == "av1" and not reading.film_grain:

@@ -102,3 +102,12 @@ class SequenceSource(Source):
                     if note.code in ("pictures-left-out", "inks-converted", "stream-damaged"):
                         self.note(note)
                 yield Picture(frame)
+
+
+def file_stamps(name: str) -> list[tuple[int, int]]:
+    """The size and the time of the file, or of each frame's; nothing if they are not there."""
+    try:
+        files = [Path(name)] if (frames := frame_files(name)) is None else frames
+        return [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files)]
+    except (OSError, ValueError):
+        return []

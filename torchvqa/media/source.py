@@ -86,6 +86,7 @@ class Source:
         self.fps: float | None = None
         self.expected_frames: int | None = None
         self.pixel_aspect, self.position = 1.0, 0
+        self.raw_settings: dict[str, str] = {}  # what FFmpeg must be told of raw YUV
 
     def close(self) -> None:
         """Release the file and the decoder."""

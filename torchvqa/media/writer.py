@@ -1,4 +1,4 @@
-"""Encodes a `Video`, for the demo, the tests and the benchmarks."""
+"""Encodes a `Video`, for the demo, a search's samples, the tests and the benchmarks."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -10,10 +10,12 @@ import av
 from torchvqa.core.video import Video
 from torchvqa.media.pixels import MATRIX_TAGS, PRIMARIES_TAGS, TRANSFER_TAGS, plane_rows
 
+ANY_FORMAT = {"strict": "-1"}  # or Y4M holds 8 bits alone
+
 
 def write_video(path: Path, chunks: Video | Iterable[Video], codec: str = "libx264", **settings: str) -> Path:
     """Encode integer planes. `settings` go to the encoder, as `crf="23"`."""
-    with av.open(f"file:{path.absolute()}", "w") as container:
+    with av.open(f"file:{path.absolute()}", "w", container_options=ANY_FORMAT) as container:
         stream = None
         for video in [chunks] if isinstance(chunks, Video) else chunks:
             depth = "" if video.bit_depth == 8 else f"{video.bit_depth}le"
