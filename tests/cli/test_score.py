@@ -23,7 +23,7 @@ def test_json_has_the_documented_keys(cli):
     (result,) = document["results"]
     assert (status, document["format"], document["version"]) == (0, 1, torchvqa.__version__)
     notes, coding = {"notes", "note_codes", "note_levels"}, {"bit_rate", "codec", "width", "height"}
-    places = {"frame_numbers", "reference_frame_numbers", "times"}
+    places = {"frame_numbers", "reference_frame_numbers", "times", "events"}
     assert set(result) == {"distorted", "reference", "frames", "metrics", "options"} | notes | coding | places
     assert set(result["metrics"]["mc-ssim"]) == {"score", "per_frame", "details", "settings"}
     assert result["metrics"]["mc-ssim"]["settings"]["block_size"] == 16

@@ -43,14 +43,16 @@ class FrameLog:
         """All so far."""
         return _joined(self._values)
 
-    def result(self, scored: Sequence[bool] = ()) -> Result:
-        """Pool everything added so far. If some frames were only context, `scored` tells which."""
+    def result(self, scored: Sequence[bool] = (), order: Sequence[int] | None = None) -> Result:
+        """Pool everything added so far. If some frames were only context, `scored` tells which.
+
+        An `order` names the frames to pool in their place, and may repeat them.
+        """
         with full_precision(self._device):
             values = _joined(self._values)
-            if not all(scored):
-                kept = torch.tensor(
-                    [at for at, is_scored in enumerate(scored) if is_scored], device=self._device
-                )
+            if order or not all(scored):
+                numbers = order or [at for at, is_scored in enumerate(scored) if is_scored]
+                kept = torch.tensor(numbers, device=self._device)
                 values = {
                     name: series.index_select(1, kept) if series.shape[1] == len(scored) else series
                     for name, series in self.metric.settle(values, scored[0]).items()

@@ -6,6 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self, cast
 
 _AS_WRITTEN = re.compile(r"((?:distorted|reference): )?(warning: )?(.*)", re.DOTALL)
+_OF_MISSING_FRAMES = ("frames-missing", "reference-in-part", "out-of-step")
+_WORDS_OF_MISSING_FRAMES = (
+    "the reference video is longer",
+    "frames seem out of step",
+)  # from before the codes
 
 
 class Note(str):
@@ -68,6 +73,12 @@ def as_note(written: str, code: str = "other") -> Note:
 
 def warnings_first(notes: Iterable[str]) -> list[Note]:
     return sorted(map(as_note, notes), key=lambda note: note.level != "warning")
+
+
+def lacks_frames(note: Note) -> bool:
+    """Whether it says that the scores leave out frames of the reference, or pair the wrong ones."""
+    is_in_words = note.code == "other" and any(words in note for words in _WORDS_OF_MISSING_FRAMES)
+    return is_in_words or note.code in _OF_MISSING_FRAMES
 
 
 def for_json(notes: Iterable[str]) -> dict[str, list[str]]:

@@ -10,10 +10,11 @@ from torchvqa.media.pipes import STANDARD_INPUT
 from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.bundles import score_all
+from torchvqa.scoring.cells import score_cells
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import DEFAULT_METRICS, OPTIONS, Progress, ScoreOptions
 from torchvqa.scoring.passes import split_passes
-from torchvqa.scoring.report import Failure, Report
+from torchvqa.scoring.report import Failure, Report, whole_or_failure
 
 Metrics = str | Metric | Iterable[str | Metric]
 
@@ -36,7 +37,7 @@ def score(
         WeightsError: a metric's weights are missing.
         OptionError: a metric or an option is not known.
     """
-    (outcome,) = score_many([distorted], reference, metrics, **settings)
+    (outcome,) = _scores([distorted], reference, metrics, settings, by_cells=False)
     if isinstance(outcome, Failure):
         raise outcome.error
     return outcome
@@ -58,18 +59,26 @@ def score_many(
     """
     if isinstance(distorted, str | os.PathLike):
         raise InputError(f"score_many takes a list of files, got the one name {str(distorted)!r}; use score")
-    names = [_name(path) for path in distorted]
+    return _scores(distorted, reference, metrics, settings, by_cells=True)
+
+
+def _scores(
+    distorted: Iterable[PathLike],
+    reference: PathLike | None,
+    metrics: Metrics,
+    settings: ScoreOptions,
+    by_cells: bool,
+) -> list[Report | Failure]:
+    names, theirs = [_name(path) for path in distorted], None if reference is None else _name(reference)
     job = Job.of(build_metrics(metrics), settings, len(names))
-    outcomes = dict(
-        iterate_scores(names, None if reference is None else _name(reference), job, settings.get("progress"))
-    )
-    return [outcomes[index] for index in range(len(names))]
+    outcomes = dict(iterate_scores(names, theirs, job, settings.get("progress"), by_cells))
+    return [whole_or_failure(outcomes[index]) for index in range(len(names))]
 
 
 def iterate_scores(
-    names: list[str], reference: str | None, job: Job, progress: Progress | None
+    names: list[str], reference: str | None, job: Job, progress: Progress | None, by_cells: bool = False
 ) -> Iterator[tuple[int, Report | Failure]]:
-    """Each result under its index in `names`, as soon as it is known."""
+    """Each result under its index in `names`, as soon as it is known. See `score_cells` for `by_cells`."""
     if reference is None and (label := job.needing_reference()):
         raise OptionError(f"{label} needs a reference: name it with -r, or reference= in Python")
     if reference is not None and not job.takes_reference:
@@ -77,7 +86,7 @@ def iterate_scores(
     passes = split_passes(dict(enumerate(names)), reference, job, {})
     if names.count(STANDARD_INPUT) + len(passes) * (reference == STANDARD_INPUT) > 1:
         raise OptionError("standard input can be read only once; save it to a file")
-    return score_all(passes, job, progress)
+    return (score_cells if by_cells else score_all)(passes, job, progress)
 
 
 def _name(path: PathLike) -> str:

@@ -45,7 +45,7 @@ class Course(NamedTuple):
     def is_on_kernels(self, read: int) -> bool:
         """A pipe's length is not known, so it moves to kernels once it has proved long."""
         job = self.selection.job
-        frames = len(job.only) if job.only else max(self.expected_frames, self.frames_done(read))
+        frames = len(self.selection.picked) or max(self.expected_frames, self.frames_done(read))
         return job.worth_kernels(self.pixels * frames)
 
     @property

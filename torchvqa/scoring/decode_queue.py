@@ -20,6 +20,8 @@ from torchvqa.scoring.file_frames import FileFrames
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.planning import NO_FRAMES
 
+_LEAST_GAP = 250  # frames; a shorter one may hold no key frame to go to
+
 
 class Decoded(NamedTuple):
     """Consecutive frames of one source, and their times."""
@@ -50,16 +52,22 @@ class DecodeQueue:
         elif can_read_directly(source, geometry):
             chunks = read_directly(source, numbers, geometry, chunk_frames, gpu)
         else:
-            chunks = read_chunks(source, self._pictures(numbers), geometry, chunk_frames, gpu)
+            chunks = read_chunks(
+                source, self._pictures(numbers, job.only is not None), geometry, chunk_frames, gpu
+            )
         self._chunks = Prefetcher(
             self._with_thumbnails(chunks), lambda: job.device.type != "cpu" or job.threads() > 1
         )
         self._tags: Video | None = None  # the first chunk's, without its planes
 
-    def _pictures(self, numbers: Sequence[int]) -> Iterator[Picture]:
-        if numbers:
-            self.source.move_to(numbers[0])
-            yield from select(self.source.pictures, numbers, self.source.position)
+    def _pictures(self, numbers: Sequence[int], has_gaps: bool) -> Iterator[Picture]:
+        jumps = [at for at in range(1, len(numbers) * has_gaps) if numbers[at] - numbers[at - 1] > _LEAST_GAP]
+        if jumps:
+            self.source.entries(numbers[-1])  # so that the key frames are looked for once
+        for start, stop in itertools.pairwise([0, *jumps, len(numbers)]) if numbers else ():
+            self.source.move_to(numbers[start])
+            yield from select(self.source.pictures, numbers[start:stop], self.source.position)
+            self.source.position = numbers[stop - 1] + 1
 
     def _repeated(self, count: int, length: int, gpu: torch.device | None) -> Iterator[RawChunk]:
         for first in itertools.islice(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,6 +40,7 @@ class Job:
     cores: int = 1
     other_files: int = 0  # of the same batch: done before, or left to other workers
     only: Sequence[int] | None = None  # of the pairs that the options select
+    pooled: Sequence[int] | None = None  # the frames that make the score, if some count more often
     maps: MapSink | None = None
     spare_cores: Callable[[], int] | None = None  # a worker's, with its share of those that others have left
 
@@ -61,6 +62,10 @@ class Job:
         if not settings:
             return self
         return replace(self, **_parsed(completed({**self.options, **settings}), self.metrics.values()))
+
+    def with_metrics(self, labels: Iterable[str]) -> Job:
+        """With only those of its metrics."""
+        return replace(self, metrics={label: self.metrics[label] for label in labels})
 
     @property
     def insists_on_cores(self) -> bool:

@@ -1,9 +1,11 @@
 """Follows an encode's pairs in order: counts them, watches them, and says what there is to say at the end."""
 
 import itertools
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torchvqa.alignment.events import Events
 from torchvqa.alignment.gaps import Holds
 from torchvqa.alignment.matching import rate_ratios
 from torchvqa.alignment.thumbnails import Thumbnails
@@ -48,7 +50,8 @@ class Ledger:
         self._job, self._done, self._scored, self._watch = course.selection.job, 0, list[bool](), None
         self._bit_depth, self._notes = 8, course.notes[encode.index]
         self._times: list[float | None] = []
-        self._holds = Holds(rate_ratios(source.fps, reference.fps if reference else None)[-1])
+        ratio = rate_ratios(source.fps, reference.fps if reference else None)[-1]
+        self._holds, self._events = Holds(ratio), Events(math.ceil(ratio))
         self.account: Account | None = None
         if reference and self._job.only is None and not course.idle_reference:
             align, ranges = self._job.options["align"], self._plan.ranges
@@ -66,10 +69,11 @@ class Ledger:
                 small if len(fresh) == len(small) else small[fresh] for small in step.thumbnails
             )
             self._holds.add(fresh, step.thumbnails[1])
+            self._events.add(*step.thumbnails)
             self._watch.add(distorted, theirs, bool(step.ended))
         for start, stop, is_scored in self._selection.runs(self._done, step.pairs):
             self._scored += [is_scored] * (stop - start)
-            self._times += step.times[start:stop] if is_scored else ()
+        self._times += step.times
         self._done += step.pairs
         if step.ended and not any(self._scored):
             self._encode.error = self.sources[step.ended[0]].error(NO_FRAMES)
@@ -104,7 +108,24 @@ class Ledger:
         facts = (
             dict(zip(CODING, coding, strict=True)) | places | {"_size": self._plan.framing.distorted.result}
         )
-        return Account(self._scored, said, self._bit_depth, facts | {"options": changing_scores(job.options)})
+        facts |= {"options": changing_scores(job.options), "events": self._placed_events()}
+        return Account(self._scored, said, self._bit_depth, facts)
+
+    def _placed_events(self) -> list[dict[str, Any]]:
+        """Those from the first scored pair to the last."""
+        numbers = self._selection.numbers(self._plan.pairing.distorted)
+        start, stop = self._scored.index(True), self._done - self._scored[::-1].index(True)
+        runs = [(kind, max(first, start), min(last, stop - 1)) for kind, first, last in self._events.found()]
+        return [
+            {"kind": kind, "first": int(numbers[first]), "last": int(numbers[last])}
+            | {"time": self._time(numbers[first], self._times[first])}
+            for kind, first, last in runs
+            if first <= last
+        ]
+
+    def _time(self, number: int, stamped: float | None) -> float | None:
+        time = self.sources["distorted"].time_of(number, stamped)
+        return None if time is None else round(time, 6)
 
     def _places(self) -> dict[str, Any]:
         """Where the scored frames are in their files."""
@@ -112,8 +133,7 @@ class Ledger:
             list(itertools.compress(self._selection.numbers(side)[: self._done], self._scored))
             for side in self._plan.pairing[:2]
         )
-        found = map(self.sources["distorted"].time_of, own, self._times)
-        times = [None if time is None else round(time, 6) for time in found]
+        times = list(map(self._time, own, itertools.compress(self._times, self._scored)))
         return dict(zip(PLACES, (own, theirs if "reference" in self.sources else None, times), strict=True))
 
     def _may_read_again(self, is_complete: bool) -> bool:

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,7 +11,8 @@ from torch import Tensor
 from torchvqa.backends.errors import is_out_of_memory
 from torchvqa.backends.host import hosting
 from torchvqa.core.chunk_loop import ChunkLoop, Outputs
-from torchvqa.core.clip import Frames
+from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import InputError, TorchVQAError, WeightsError
 from torchvqa.core.notes import Note, remark
 from torchvqa.core.result import Measures
@@ -122,9 +123,21 @@ class _FileLoop(ChunkLoop[Encode, FileFrames]):
             return measures.maps
         return {name: maps[:, wanted] for name, maps in measures.maps.items() if wanted}
 
+    def _one(
+        self, metric: MetricDefinition, clip: Clip, reference: Clip, state: dict[str, Any], is_context: bool
+    ) -> Measures:
+        try:
+            return super()._one(metric, clip, reference, state, is_context)
+        except TorchVQAError as error:
+            vars(error)["_of_metric"] = next(
+                label for label, own in self._job.metrics.items() if own is metric
+            )
+            raise
+
     def fail(self, comparison: Encode, error: TorchVQAError) -> None:
         is_named = isinstance(error, WeightsError)
         comparison.error = error if is_named else type(error)(f"{comparison.name}: {error}")
+        vars(comparison.error).update(vars(error))
 
     def notes(self) -> list[Note]:
         said = f"ran out of memory, and went on with {self.chunk_size} frame(s) at a time"

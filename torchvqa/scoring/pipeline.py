@@ -35,11 +35,11 @@ def _paired(passes: Iterable[OpenPass]) -> Generator[Chunk, None, None]:
         yield from chunks_of(files)
 
 
-def pool(measured: Measured) -> list[Result]:
+def pool(measured: Measured, job: Job) -> list[Result]:
     """Each metric's result. All frames of a batch are scored."""
     account = measured.accounts.get(measured.whole)
     with torch.no_grad(), using_kernels(False):
-        return [log.result(account.scored if account else ()) for log in measured.whole.logs]
+        return [log.result(account.scored if account else (), job.pooled) for log in measured.whole.logs]
 
 
 def report(measured: Measured, job: Job) -> Outcomes:
@@ -49,7 +49,7 @@ def report(measured: Measured, job: Job) -> Outcomes:
             (encode.index, Failure(encode.name, encode.reference, error)) for encode in measured.encodes
         )
         return
-    pooled = pool(measured)
+    pooled = pool(measured, job)
     for clip, encode in enumerate(measured.encodes):
         scored, notes, bit_depth, facts = measured.accounts[encode]
         notes = relevant(notes + measured.whole.assumptions() + measured.notes, job.metrics.values())

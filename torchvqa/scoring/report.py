@@ -18,12 +18,17 @@ PLACES = ("frame_numbers", "reference_frame_numbers", "times")
 
 @dataclass(frozen=True)
 class MetricReport:
-    """One metric's result for a pair of files. A detail is a number, or a list with one for each frame."""
+    """One metric's result for a pair of files. A detail is a number, or a list with one for each frame.
+
+    Attributes:
+        error: in a `Failure.partial`, why this metric could not apply. Its scores are then NaN.
+    """
 
     score: float
     per_frame: list[float]
     details: dict[str, float | list[float]]
     settings: dict[str, Any]
+    error: TorchVQAError | None = field(default=None, repr=False)
 
     @staticmethod
     def of(result: Result, settings: dict[str, Any], clip: int = 0) -> MetricReport:
@@ -44,6 +49,8 @@ class Report(Mapping[str, MetricReport]):
         frame_numbers, reference_frame_numbers: of each scored frame in its file, from 0 and after any filter.
         times: of those distorted frames, in seconds from the file's start; None where it has no frame rate.
         options: those of the call that can change a score and were not at their defaults.
+        events: the reference's scene cuts, and the black or frozen runs that it lacks. Each is a dict of its
+            `kind`, the numbers of its `first` and `last` distorted frame, and its `time`.
     """
 
     distorted: str
@@ -60,6 +67,7 @@ class Report(Mapping[str, MetricReport]):
     reference_frame_numbers: Sequence[int] | None = field(default=None, repr=False)
     times: Sequence[float | None] = field(default=(), repr=False)
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    events: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     _earlier_labels: Mapping[str, str] = field(default_factory=dict, repr=False)
     _size: tuple[int, int] = field(default=(0, 0), repr=False)  # (width, height) as it was compared
 
@@ -78,26 +86,50 @@ class Report(Mapping[str, MetricReport]):
 
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`. Numbers that are not finite become None."""
-        metrics = {name: vars(metric) for name, metric in self.metrics.items()}
-        return _strict(
+        metrics = {
+            name: {key: value for key, value in vars(metric).items() if value is not None}
+            for name, metric in self.metrics.items()
+        }
+        return strict(
             {name: getattr(self, name) for name in ("distorted", "reference", "frames", *CODING)}
             | for_json(self.notes)
             | {"metrics": with_earlier_labels(metrics, self._earlier_labels)}
-            | {name: getattr(self, name) for name in (*PLACES, "options")}
+            | {name: getattr(self, name) for name in (*PLACES, "options", "events")}
         )
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A file that `score_many` could not score, and why."""
+    """A file that `score_many` could not score, and why.
+
+    Attributes:
+        partial: the other metrics' scores, if only some could not apply to the file.
+    """
 
     distorted: str
     reference: str | None
     error: TorchVQAError
+    partial: Report | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """An entry of the JSON output's `results`."""
         return {"distorted": self.distorted, "reference": self.reference, "error": str(self.error)}
+
+
+def errors_in(outcome: Report | Failure) -> list[TorchVQAError]:
+    """The file's own, or those of its metrics."""
+    return (
+        [outcome.error]
+        if isinstance(outcome, Failure)
+        else [cell.error for cell in outcome.values() if cell.error]
+    )
+
+
+def whole_or_failure(outcome: Report | Failure) -> Report | Failure:
+    """For callers that take a `Report` to have every score."""
+    if isinstance(outcome, Report) and (errors := errors_in(outcome)):
+        return Failure(outcome.distorted, outcome.reference, errors[0], outcome)
+    return outcome
 
 
 def with_earlier_labels(metrics: dict[str, Any], earlier: Mapping[str, str]) -> dict[str, Any]:
@@ -105,11 +137,12 @@ def with_earlier_labels(metrics: dict[str, Any], earlier: Mapping[str, str]) -> 
     return metrics | {full: metrics[label] | {"same_as": label} for full, label in earlier.items()}
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
+    """As JSON can hold it."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)

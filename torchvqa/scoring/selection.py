@@ -33,6 +33,7 @@ class Selection(NamedTuple):
     before: int  # these three are those of the metrics' `Context`
     after: int
     period: int
+    picked: Sequence[tuple[int, bool]] = ()  # under `Job.only`: each pair to read, and whether it is scored
 
     @staticmethod
     def of(job: Job, fps: float | None) -> "Selection":
@@ -44,15 +45,19 @@ class Selection(NamedTuple):
         period = math.lcm(*[context[2] for context in contexts])
         start, frames = job.options["start"], job.options["frames"]
         last = None if frames is None else -(-(start + frames + after) // period) * period
-        return Selection(job, max(start - before, 0) // period * period, last, before, after, period)
+        scored = {start + at * job.options["every"] for at in job.only or ()}
+        runs = [
+            range(max(pair - before, 0) // period * period, -(-(pair + 1 + after) // period) * period)
+            for pair in scored
+        ]
+        picked = [(pair, pair in scored) for pair in sorted(set().union(*runs))]
+        return Selection(job, max(start - before, 0) // period * period, last, before, after, period, picked)
 
     def numbers(self, numbers: Sequence[int]) -> Sequence[int]:
         """Of one side's frame numbers for all pairs, those to read."""
-        job = self.job
-        if job.only is None:
+        if self.job.only is None:
             return numbers[self.first : self.last]
-        pairs = (job.options["start"] + at * job.options["every"] for at in job.only)
-        return [numbers[pair] for pair in pairs if pair < len(numbers)]
+        return [numbers[pair] for pair, _ in self.picked if pair < len(numbers)]
 
     def runs(self, done: int, count: int) -> Iterator[tuple[int, int, bool]]:
         """(start, stop, whether it is scored) for the runs in the `count` pairs after the first `done`."""
@@ -66,6 +71,8 @@ class Selection(NamedTuple):
         return frames is not None and self.first + done >= start + frames
 
     def _is_scored(self, index: int) -> bool:
+        if self.picked:
+            return self.picked[index][1]
         chosen = self.job.options
         place, frames = self.first + index - chosen["start"], chosen["frames"] or math.inf
-        return self.job.only is not None or (0 <= place < frames and place % chosen["every"] == 0)
+        return 0 <= place < frames and place % chosen["every"] == 0
