@@ -76,8 +76,8 @@ def test_only_what_is_missing_failed_or_changed_is_scored_again(cli):
     status, _, err = cli(*COMMAND[2:])
     assert (status, "3 scored, 2 already done" in err, "1 pair(s) changed" in err) == (0, True, True)
     assert scores() == expected()
-    assert "other metrics or settings" in cli(*COMMAND[2:], "-m", "ssim")[2]
-    assert cli(*COMMAND[2:], "-m", "ssim", "--overwrite")[0] == 0
+    assert "other metrics or settings" in cli(*COMMAND[2:], "-m", "ssim:window_size=7")[2]
+    assert cli(*COMMAND[2:], "-m", "ssim:window_size=7", "--overwrite")[0] == 0
 
 
 def test_other_files_and_a_second_batch_are_refused():

@@ -9,9 +9,10 @@ from typing import Any, Unpack
 
 from torchvqa.batches import workers
 from torchvqa.batches.folders import match_folders
+from torchvqa.batches.lines import errors_of
 from torchvqa.batches.manifest import Pair, read_manifest
 from torchvqa.batches.results_file import ResultsFile
-from torchvqa.batches.resume import Task, make_tasks, remaining
+from torchvqa.batches.resume import ADVICE, Task, make_tasks, remaining
 from torchvqa.batches.team import cluster
 from torchvqa.core import options
 from torchvqa.core.errors import OptionError, TorchVQAError
@@ -21,6 +22,7 @@ from torchvqa.media.source import PathLike
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.devices import named_device
+from torchvqa.scoring.identity import code_digest
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
 
@@ -34,7 +36,7 @@ class BatchSummary:
     Attributes:
         output: the results file.
         scored, skipped: the pairs scored in this run, and those that an earlier run had scored.
-        errors: one for each pair that failed.
+        errors: one for each pair that failed, or that a metric could not apply to.
         notes: about the manifest and the results file. Those about a pair are in its line.
         is_main: False in all but one of the processes that torchrun or SLURM started; theirs is empty.
     """
@@ -63,6 +65,8 @@ def batch(
     **settings: Unpack[ScoreOptions],
 ) -> BatchSummary:
     """Score the pairs of a manifest into a JSON Lines file. Run again, it scores what is missing or failed.
+
+    That goes for each metric, so one that you add is the only one that is computed.
 
     Args:
         manifest: a table with the columns `distorted` and `reference`; or a folder of distorted files.
@@ -100,8 +104,9 @@ def score_pairs(
     devices: int,
     overwrite: bool,
     settings: ScoreOptions,
+    advice: str = ADVICE,
 ) -> BatchSummary:
-    """`batch`, for pairs in hand."""
+    """`batch`, for pairs in hand. `advice` is for an `output` with results from other settings."""
     settings, results = settings.copy(), ResultsFile(output)
     # No GPU is touched before each worker knows its own.
     named_device(settings.get("device"))
@@ -111,40 +116,41 @@ def score_pairs(
             f"{label} needs references: add a column named reference, or a folder with matching names"
         )
     options.integer("devices", devices)
+    codes = {label: code_digest(metric) for label, metric in built.items()}
     with ExitStack() as stack:
         team = stack.enter_context(cluster(settings.get("device")))
         if team and team.rank:
             plan: Any = team.from_first()
             if isinstance(plan, TorchVQAError):
                 raise plan
-            results.token, todo = plan
-            workers.work_in(team, workers.Work(todo, built, settings, results, len(pairs)))
+            results.token, todo, codes = plan
+            workers.work_in(team, workers.Work(todo, built, codes, settings, results, len(pairs)))
             return BatchSummary(output, is_main=False)
         try:
             stack.enter_context(results.owned())
             tasks = make_tasks(pairs, job, output)
-            todo, notes = remaining(tasks, job, results, overwrite)
+            todo, notes = remaining(tasks, job, codes, results, overwrite, advice)
         except TorchVQAError as error:
             if team:
                 team.from_first(error)
             raise
-        work = workers.Work(todo, built, settings, results, len(pairs))
+        work = workers.Work(todo, built, codes, settings, results, len(pairs))
         with _watching(results.path, len(tasks) - len(todo), len(tasks), progress):
             if team:
-                team.from_first((results.token, todo))
+                team.from_first((results.token, todo, codes))
                 workers.work_in(team, work)
             elif min(devices, len(todo)) > 1:
                 workers.spawn(work, min(devices, len(todo)))
             elif todo:
                 work.run()
-        errors = _put_in_order(tasks, results)
+        errors = _put_in_order(tasks, job, results)
     return BatchSummary(output, len(todo) - len(errors), len(tasks) - len(todo), errors, notes)
 
 
-def _put_in_order(tasks: Sequence[Task], results: ResultsFile) -> list[str]:
+def _put_in_order(tasks: Sequence[Task], job: Job, results: ResultsFile) -> list[str]:
     """Leave a line for each pair, in the manifest's order and with its columns as they are now.
 
-    Gives the errors. A pair that failed keeps its earlier scores beside the error.
+    Gives each failed pair's errors. A pair that failed keeps its earlier scores beside the error.
     """
     known = {task.resume["pair"]: (index, task.pair.columns) for index, task in enumerate(tasks)}
     scored: dict[str, int] = {}
@@ -157,13 +163,17 @@ def _put_in_order(tasks: Sequence[Task], results: ResultsFile) -> list[str]:
     places = {pair: place for pair, (place, _) in failed.items()} | scored
     order = sorted(places, key=lambda pair: (known.get(pair, (len(tasks),))[0], places[pair]))
 
+    errors: list[str] = []
+
     def amended(line: dict[str, Any]) -> dict[str, Any]:
         pair = line["resume"]["pair"]
         error = {"error": failed[pair][1]} if pair in failed else {}
+        if pair in known and (causes := errors_of(line | error, job.metrics)):
+            errors.append("; ".join(causes))
         return line | error | {"columns": known.get(pair, (0, line["columns"]))[1]}
 
     results.rewrite([places[pair] for pair in order], amended)
-    return [failed[pair][1] for pair in order if pair in failed]
+    return errors
 
 
 @contextmanager

@@ -98,19 +98,22 @@ class ResultsFile:
                 file.seek(place)
                 yield json.loads(file.readline())
 
-    def rewrite(self, places: Iterable[int], amend: Callable[[Line], Line] = dict) -> None:
-        """Keep those lines, in that order. The new file takes the old one's place only when it is whole."""
-        draft = self._beside("draft")
+    def rewrite(self, places: Iterable[int], amend: Callable[[Line], Line] = dict) -> list[int]:
+        """Keep those lines, in that order, and give their new places. The old file stays until then."""
+        draft, moved = self._beside("draft"), []
         with self._explained():
             try:
                 with draft.open("wb") as file:
-                    file.writelines(_encoded(amend(line)) for line in self.read(places))
+                    for line in self.read(places):
+                        moved.append(file.tell())
+                        file.write(_encoded(amend(line)))
                     file.flush()
                     os.fsync(file.fileno())
                 draft.chmod(self.path.stat().st_mode)
                 draft.replace(self.path)
             finally:
                 draft.unlink(missing_ok=True)
+        return moved
 
     def _beside(self, name: str) -> Path:
         folder = self.path.with_name(f".{self.path.name}.state")

@@ -1,44 +1,45 @@
 """Works out what a batch has still to score."""
 
-import hashlib
-import json
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from torchvqa.batches.lines import digest, own_cells, relabelled, settings_digest, stored_labels
 from torchvqa.batches.manifest import Pair
 from torchvqa.batches.paths import relative_path
 from torchvqa.batches.results_file import Line, ResultsFile
 from torchvqa.core.errors import OptionError
 from torchvqa.core.notes import Note, remark, warning
-from torchvqa.media.sequence import frame_files
-from torchvqa.metrics.specs import earlier_labels, full_labels
+from torchvqa.media.sequence import file_stamps
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.model_files import models_digest
-from torchvqa.scoring.options import changing_scores
-from torchvqa.scoring.report import with_earlier_labels
 from torchvqa.version import __version__
 
-_OF_0_1 = {"size", "pix_fmt", "fps", "align", "offset", "start", "frames", "crop"}
-_OF_0_4 = {"every", "stretch", "film_grain", "range", "stream", "filter"}
-_OF_0_4 |= {"reference_range", "reference_stream", "reference_filter"}
+ADVICE = "give -o another name, or pass --overwrite to discard them"
 
 
 class Task(NamedTuple):
-    """A pair, what its line is known by when the batch runs again, and its files' bytes."""
+    """A pair, what its line is known by when the batch runs again, and its files' bytes.
+
+    Attributes:
+        labels: the metrics to score.
+        place: of the line that has the other metrics, if there is one.
+    """
 
     pair: Pair
     resume: dict[str, str]
     size: int
-    is_away: bool = False  # one of its files is not there
+    is_away: bool  # one of its files is not there
+    labels: tuple[str, ...]
+    place: int | None = None
 
 
 def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
     """Paths count from the output, so that a folder can be moved with its results."""
-    settings = {"settings": _settings_digest(job)}
+    settings = {"settings": settings_digest(job)}
     settings |= {"models": models} if (models := models_digest(job.metrics)) else {}
     seen: Counter[str] = Counter()
     tasks = []
@@ -47,74 +48,80 @@ def make_tasks(pairs: Sequence[Pair], job: Job, output: Path) -> list[Task]:
             job.with_options(pair.options)
         except OptionError as error:
             raise OptionError(f"{pair.names[0]}: {error}") from None
-        identity = _digest([relative_path(name, output.parent) for name in pair.files])
+        identity = digest([relative_path(name, output.parent) for name in pair.files])
         seen[identity] += 1  # a manifest may list a pair twice
-        of_files = list(map(_stamps, pair.files))
+        of_files = list(map(file_stamps, pair.files))
         stamps = [stamp for of_file in of_files for stamp in of_file]
         resume = {
             "pair": f"{identity}-{seen[identity]}",
-            "inputs": _digest([stamps, astuple(pair.raw), *sorted(pair.options.items())]),
+            "inputs": digest([stamps, astuple(pair.raw), *sorted(pair.options.items())]),
         }
-        tasks.append(Task(pair, resume | settings, sum(size for size, _ in stamps), not all(of_files)))
+        size = sum(size for size, _ in stamps)
+        tasks.append(Task(pair, resume | settings, size, not all(of_files), tuple(job.metrics)))
     return tasks
 
 
-def _settings_digest(job: Job) -> str:
-    """Stored lines hold it. So the released options keep their places, and others count only where used."""
-    chosen, used = job.options, changing_scores(job.options)
-    metrics = job.metrics.values()
-    settings = {label: metric.settings for label, metric in zip(full_labels(metrics), metrics, strict=True)}
-    parts: list[Any] = [settings, astuple(job.raw)]
-    parts += [chosen["align"], chosen["offset"], chosen["start"], chosen["frames"], job.crop]
-    if used.keys() & _OF_0_4:
-        readings = job.distorted_reading, job.reference_reading
-        parts += [chosen["every"], chosen["stretch"], *[astuple(reading)[:4] for reading in readings]]
-    return _digest(parts + [(name, used[name]) for name in sorted(used.keys() - _OF_0_1 - _OF_0_4)])
+class _Stored(NamedTuple):
+    """Of a line with scores. `versions` are those of its cells that are sound, by the job's labels."""
+
+    place: int
+    state: str
+    versions: dict[str, object]
+    changed: list[str]  # the metrics whose code is no longer the same
+    others: list[str]  # those that the job does not name
 
 
 def remaining(
-    tasks: Sequence[Task], job: Job, results: ResultsFile, overwrite: bool
+    tasks: Sequence[Task],
+    job: Job,
+    codes: Mapping[str, str],
+    results: ResultsFile,
+    overwrite: bool,
+    advice: str,
 ) -> tuple[list[Task], list[Note]]:
-    """The tasks with no sound line, and notes. A line with scores stays until another replaces it."""
+    """The tasks with what their lines lack, and notes. A score stays until another replaces it.
+
+    `codes` holds each metric's `code_digest`.
+    """
     wanted = {task.resume["pair"]: task for task in tasks}
+    models = {label: models_digest({label: metric}) for label, metric in job.metrics.items()}
     stored: dict[str, _Stored] = {}
     total = 0
     for place, line in results.lines():
         total += 1
         if line and "metrics" in line and not overwrite:
-            _check_settings(line["resume"], tasks[0].resume, results.name)
+            if conflict := _conflict(line, job, tasks[0].resume, models):
+                raise OptionError(f"{results.name}: holds results from {conflict}; {advice}")
             pair = line["resume"]["pair"]
-            stored[pair] = _Stored(place, line.get("version"), _state(line, wanted.get(pair)))
-    done = {pair: line for pair, line in stored.items() if line.state != "changed"}
-    if total:
-        labels = earlier_labels(job.metrics)
-        sound = done.keys() & wanted.keys()
-        results.rewrite([line.place for line in stored.values()], lambda line: _as_now(line, labels, sound))
-    states = Counter(line.state for line in stored.values())
-    said = f"{states['changed']} pair(s) changed since they were scored, and are scored again"
-    notes = [remark("inputs-changed", said)] * bool(states["changed"])
-    if away := [wanted[pair].pair.names[0] for pair, line in done.items() if line.state == "away"]:
-        said = f"kept the scores of {len(away)} pair(s) whose files are not there, as {away[0]}"
-        notes.append(warning("files-away", said))
-    older = [line.version for line in done.values() if line.version != __version__]
-    corrected = {name for version in set(map(str, older)) for name in _corrected_since(version, job)}
-    if foreign := states["foreign"]:
-        said = f"{results.name} also holds {foreign} pair(s) that are not in this batch; they stay"
-        notes.append(remark("other-pairs-kept", said))
-    if older:
-        kept_from = f"kept {len(older)} line(s) from another version of torchvqa"
-        doubt = "whose scores may since have been corrected"
-        if corrected:
-            names = " and ".join(sorted(corrected))
-            doubt = f"from before {names} gave corrected scores, which cannot be compared with theirs"
-        notes.append(warning("older-results", f"{kept_from}, {doubt}; --overwrite scores them again"))
-    return [task for task in tasks if task.resume["pair"] not in done], notes
+            stored[pair] = _stored(line, place, _state(line, wanted.get(pair)), job, codes)
+    done = {pair: line for pair, line in stored.items() if line.state in ("same", "away")}
+
+    def as_now(line: Line) -> Line:
+        """With no error, if its files are again those that were scored."""
+        is_sound = line["resume"]["pair"] in done
+        return relabelled({key: value for key, value in line.items() if key != "error" or not is_sound}, job)
+
+    moved = results.rewrite([line.place for line in stored.values()], as_now) if total else []
+    places, todo = dict(zip(stored, moved, strict=True)), []
+    for pair, task in wanted.items():
+        if pair not in done:
+            todo.append(task)
+        elif lacking := tuple(label for label in job.metrics if label not in done[pair].versions):
+            todo.append(task._replace(labels=lacking, place=places[pair]))
+    away = [wanted[pair].pair.names[0] for pair, line in done.items() if line.state == "away"]
+    return todo, list(_notes(list(stored.values()), todo, away, job, results.name))
 
 
-class _Stored(NamedTuple):
-    place: int
-    version: object
-    state: str
+def _stored(line: Line, place: int, state: str, job: Job, codes: Mapping[str, str]) -> _Stored:
+    found, cells = stored_labels(line, job), own_cells(line)
+    scored = {label: cells[there] for label, there in found.items() if "error" not in cells[there]}
+    changed = [label for label, cell in scored.items() if cell.get("code", "") != codes[label]]
+    versions = {
+        label: cell.get("version", line.get("version"))
+        for label, cell in scored.items()
+        if label not in changed
+    }
+    return _Stored(place, state, versions, changed, [label for label in cells if label not in found.values()])
 
 
 def _state(line: Line, task: Task | None) -> str:
@@ -125,43 +132,53 @@ def _state(line: Line, task: Task | None) -> str:
     return "away" if task.is_away and "error" not in line else "changed"
 
 
-def _check_settings(stored: dict[str, str], now: dict[str, str], name: str) -> None:
-    advice = "give -o another name, or pass --overwrite to discard them"
-    if stored["settings"] != now["settings"]:
-        raise OptionError(f"{name}: holds results from other metrics or settings; {advice}")
-    if "models" in stored and stored["models"] != now.get("models"):
-        raise OptionError(
-            f"{name}: holds results from before the file of a model or of weights changed; {advice}"
-        )
+def _conflict(line: Line, job: Job, now: Mapping[str, str], models: Mapping[str, str]) -> str:
+    """Why the job's scores cannot stand beside the line's, if they cannot."""
+    stored, found = line["resume"], stored_labels(line, job)
+    if stored["settings"] not in (now["settings"], settings_digest(job, line)):
+        return "other metrics or settings"
+    if taken := [label for label in job.metrics if label in own_cells(line) and label not in found.values()]:
+        return f"other metrics or settings, under the label {taken[0]} (to keep both, name both with -m)"
+    needed = {part for label in found for part in models[label].split("-") if part}
+    if "models" in stored and not needed <= set(stored["models"].split("-")):
+        return "before the file of a model or of weights changed"
+    return ""
 
 
-def _as_now(line: Line, labels: dict[str, str], sound: Collection[str]) -> Line:
-    """Under today's labels; and with no error, if its files are again those that were scored."""
-    metrics = line["metrics"]
-    if not metrics.keys() >= set(labels.values()):
-        renamed = {labels.get(label, label): result for label, result in metrics.items()}
-        metrics = with_earlier_labels(renamed, labels)
-    kept = {
-        key: value for key, value in line.items() if key != "error" or line["resume"]["pair"] not in sound
-    }
-    return kept | {"metrics": metrics}
+def _notes(stored: list[_Stored], todo: list[Task], away: list[str], job: Job, name: str) -> Iterator[Note]:
+    states = Counter(line.state for line in stored)
+    if states["changed"]:
+        said = f"{states['changed']} pair(s) changed since they were scored, and are scored again"
+        yield remark("inputs-changed", said)
+    if away:
+        said = f"kept the scores of {len(away)} pair(s) whose files are not there, as {away[0]}"
+        yield warning("files-away", said)
+    if foreign := states["foreign"]:
+        said = f"{name} also holds {foreign} pair(s) that are not in this batch; they stay"
+        yield remark("other-pairs-kept", said)
+    kept = [line for line in stored if line.state != "changed"]
+    if others := dict.fromkeys(label for line in kept for label in line.others):
+        yield remark("other-metrics-kept", f"{name} also holds {', '.join(others)}; those scores stay")
+    if changed := dict.fromkeys(label for line in kept for label in line.changed):
+        said = f"the code or the weights of {', '.join(changed)} may have changed, so it is scored again"
+        yield remark("metric-changed", said)
+    if added := [task.labels for task in todo if task.place is not None]:
+        labels = ", ".join(dict.fromkeys(label for of_task in added for label in of_task))
+        yield remark("metrics-added", f"{len(added)} pair(s) keep their other scores, and need only {labels}")
+    if older := [line for line in kept if set(map(str, line.versions.values())) - {__version__}]:
+        corrected = {
+            job.metrics[label].name
+            for line in older
+            for label, version in line.versions.items()
+            if _numbers(version) < _numbers(job.metrics[label].corrected_in)
+        }
+        kept_from = f"kept {len(older)} line(s) from another version of torchvqa"
+        doubt = "whose scores may since have been corrected"
+        if corrected:
+            names = " and ".join(sorted(corrected))
+            doubt = f"from before {names} gave corrected scores, which cannot be compared with theirs"
+        yield warning("older-results", f"{kept_from}, {doubt}; --overwrite scores them again")
 
 
-def _corrected_since(release: object, job: Job) -> set[str]:
-    def numbers(version: object) -> list[int]:
-        return [int(digits) for digits in re.findall(r"\d{1,9}", str(version))]
-
-    since = [metric for metric in job.metrics.values() if metric.corrected_in]
-    return {metric.name for metric in since if numbers(release) < numbers(metric.corrected_in)}
-
-
-def _stamps(name: str) -> list[tuple[int, int]]:
-    try:
-        files = [Path(name)] if (frames := frame_files(name)) is None else frames
-        return [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files)]
-    except (OSError, ValueError):
-        return []
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+def _numbers(version: object) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d{1,9}", str(version))]

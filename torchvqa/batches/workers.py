@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
-from torchvqa.batches.results_file import FORMAT, ResultsFile
+from torchvqa.batches.lines import with_cells
+from torchvqa.batches.results_file import FORMAT, Line, ResultsFile
 from torchvqa.batches.resume import Task
 from torchvqa.batches.team import PATIENCE, Team, shared_device
-from torchvqa.core.errors import InputError, OptionError, OutputError, TorchVQAError
+from torchvqa.core.errors import OptionError, OutputError, TorchVQAError
 from torchvqa.core.metric import Metric
 from torchvqa.parallel.machine import core_count
-from torchvqa.scoring.bundles import score_all
+from torchvqa.scoring.cells import score_cells, without_scores
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import ScoreOptions
 from torchvqa.scoring.passes import split_passes
@@ -34,6 +35,7 @@ class Work:
 
     tasks: list[Task]
     metrics: dict[str, Metric]
+    codes: dict[str, str]  # each one's `code_digest`
     settings: ScoreOptions
     results: ResultsFile
     total: int  # pairs in the manifest, with those that are done
@@ -52,38 +54,50 @@ class Work:
                 job, cores=max(1, (job.cores if job.insists_on_cores else core_count()) // neighbours)
             )
             torch.set_num_threads(job.cores)
-        passes = []
-        for group in shard:
-            pair = self.tasks[group[0]].pair
-            names = {index: self.tasks[index].pair.distorted for index in group}
-
-            if pair.reference is None and (label := job.needing_reference()):
-                for index, name in names.items():
-                    error = InputError(f"{name}: has no reference, and {label} needs one")
-                    self._write(index, Failure(name, None, error))
-            else:
+        for labels in dict.fromkeys(self.tasks[group[0]].labels for group in shard):
+            passes, part = [], job.with_metrics(labels)
+            for group in [group for group in shard if self.tasks[group[0]].labels == labels]:
+                task = self.tasks[group[0]]
+                names = {index: self.tasks[index].pair.distorted for index in group}
+                # An added metric sees the frames that the line's others did.
+                is_paired = job.takes_reference or (task.place is not None and self._line(task)["reference"])
                 passes += split_passes(
-                    names, pair.reference if job.takes_reference else None, job, pair.settings
+                    names, task.pair.reference if is_paired else None, part, task.pair.settings
                 )
-        with closing(score_all(passes, job)) as outcomes:
-            for index, outcome in outcomes:
-                self._write(index, outcome)
+            with closing(score_cells(passes, part)) as outcomes:
+                for index, outcome in outcomes:
+                    self._write(self.tasks[index], outcome, job)
 
-    def _write(self, index: int, outcome: Report | Failure) -> None:
-        pair, resume, *_ = self.tasks[index]
+    def _line(self, task: Task) -> Line:
+        (line,) = self.results.read([task.place or 0])
+        return line
+
+    def _write(self, task: Task, outcome: Report | Failure, job: Job) -> None:
+        pair, earlier = task.pair, None if task.place is None else self._line(task)
+        if earlier and isinstance(outcome, Failure):
+            outcome = without_scores(outcome, earlier["frames"], job.with_metrics(task.labels))
         result = replace(
             outcome, distorted=pair.names[0], reference=outcome.reference and pair.names[1]
         ).to_dict()
-        self.results.append(
-            {"format": FORMAT, "version": __version__, **result, "columns": pair.columns, "resume": resume}
-        )
+        for label in task.labels if "metrics" in result else ():
+            result["metrics"][label] |= {"code": self.codes[label]} if self.codes[label] else {}
+        new = {
+            "format": FORMAT,
+            "version": __version__,
+            **result,
+            "columns": pair.columns,
+            "resume": task.resume,
+        }
+        self.results.append(with_cells(earlier, new, job))
 
 
 def share_out(tasks: Sequence[Task], workers: int) -> list[list[list[int]]]:
     """For each worker, groups of tasks that share a reference, largest first to the least loaded."""
     by_reference: dict[Any, list[int]] = {}
     for index, task in enumerate(tasks):
-        by_reference.setdefault((task.pair.reference, *task.pair.settings.items()), []).append(index)
+        by_reference.setdefault((task.pair.reference, task.labels, *task.pair.settings.items()), []).append(
+            index
+        )
     fair, groups = sum(task.size + 1 for task in tasks) / workers, []
     for group in by_reference.values():  # one that outweighs a fair share is split
         parts = min(len(group), -int(-sum(tasks[index].size + 1 for index in group) // fair))

@@ -30,6 +30,9 @@ def as_table(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
         scores = [*[report[label].score for label in labels], *_opinions(report).values()]
         details = [report[label].details.get(name) for label, name in planes.values()]
         cells = [format_score(score) if isinstance(score, float) else "" for score in (*scores, *details)]
+        cells[: len(labels)] = [
+            "-" if report[label].error else cell for label, cell in zip(labels, cells, strict=False)
+        ]
         rows.append([report.distorted, str(report.frames), *cells])
     return table(["distorted", "frames", *labels, *_opinions(reports[0]), *planes], rows) if rows else ""
 
@@ -90,7 +93,9 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
     copies = _earlier_columns(metrics, scores)
     rows: list[list[Any]] = [["distorted", "reference", "frame", *scores, "reference_frame", "time", *copies]]
     for report in reports:
-        series: list[Any] = [report[label].per_frame for label in labels]
+        series: list[Any] = [
+            [None] * report.frames if report[label].error else report[label].per_frame for label in labels
+        ]
         series += [[opinion] * report.frames for opinion in _opinions(report).values()]
         series += [
             report[label].details.get(f"{name}_per_frame", [None] * report.frames)
@@ -117,6 +122,7 @@ def as_csv(reports: Sequence[Report], metrics: Mapping[str, Metric]) -> str:
 
 def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[str, Metric]) -> str:
     """A row for each line of a batch, with the user's own columns. It reads the lines twice."""
+    from torchvqa.batches.lines import errors_of
     from torchvqa.scoring.report import CODING
 
     columns: dict[str, None] = {}
@@ -124,7 +130,11 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[
     planes: dict[str, tuple[str, str]] = {}
     for line in lines():
         columns |= dict.fromkeys(line["columns"])
-        details = [(label, line["metrics"][label]["details"]) for label in scored_by if "metrics" in line]
+        details = [
+            (label, line["metrics"][label]["details"])
+            for label in scored_by
+            if label in line.get("metrics", ())
+        ]
         labels |= dict.fromkeys(label for label, _ in details)
         planes |= _detail_columns(scored_by, details)
     ours = ["frames", *labels, "notes", "error"]
@@ -140,9 +150,8 @@ def batch_csv(lines: Callable[[], Iterable[dict[str, Any]]], scored_by: Mapping[
         scores = [metrics.get(label, {}).get("score") for label in labels]
         parts = [metrics.get(label, {}).get("details", {}).get(name) for label, name in planes.values()]
         parts += [line.get(name) for name in CODING]
-        rows.append(
-            [*cells, line.get("frames"), *scores, "; ".join(line.get("notes", [])), line.get("error"), *parts]
-        )
+        said = ["; ".join(texts) for texts in (line.get("notes", []), errors_of(line, labels))]
+        rows.append([*cells, line.get("frames"), *scores, *said, *parts])
     copies = _earlier_columns(scored_by, rows[0])
     return csv_text(
         [[*rows[0], *copies], *[[*row, *[row[at] for at in copies.values()]] for row in rows[1:]]]

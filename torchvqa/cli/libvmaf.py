@@ -61,10 +61,14 @@ def _log(report: Report, metrics: Mapping[str, Metric], frames_a_second: float) 
     """`frames` and `pooled_metrics`, of `metrics` with their `libvmaf_twins`. Ours keep our labels."""
     series: dict[str, list[float]] = {}
     for label, result in report.items():
+        if result.error:
+            continue
         declared = metrics[label].libvmaf_series(result.per_frame, result.details, report.bit_depth)
         series |= {key: values for key, values in declared.items() if key not in series}  # as in libvmaf
         series[label] = declared.get(label, result.per_frame)
-    series |= {full: report[label].per_frame for full, label in report._earlier_labels.items()}
+    series |= {
+        full: report[label].per_frame for full, label in report._earlier_labels.items() if label in series
+    }
     frames = [
         {"frameNum": number, "metrics": dict(zip(series, map(_number, values), strict=True))}
         for number, *values in zip(report.frame_numbers, *series.values(), strict=True)

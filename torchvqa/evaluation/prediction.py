@@ -55,6 +55,8 @@ class Predictor:
             )
             said = f"predicted {mapping.opinion} from {label} with a {mapping.kind} mapping"
             notes.append(remark("opinion-predicted", said))
+            if metrics[label].error:
+                continue
             if mapping.settings is None:
                 said = f"the mapping does not say which settings of {label} it was fitted for"
                 notes.append(remark("mapping-settings-unknown", said))
