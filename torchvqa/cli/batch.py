@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from torchvqa.cli import arguments, formats
+from torchvqa.cli import arguments, formats, gates
 from torchvqa.cli.output import check_outputs, write_output
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import Exit, complain, complain_of, progress_bar
@@ -46,11 +47,15 @@ def batch(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Discard what the results file holds.")
     ] = False,
+    fail_under: gates.FailUnder = None,
+    fail_over: gates.FailOver = None,
+    strict: gates.Strict = False,
+    junit: gates.JUnit = None,
     devices: arguments.Devices = 1,
     **settings: Any,
 ) -> None:
-    """Score many pairs. Run it again to score only what is missing or failed."""
-    check_outputs([output, table], [manifest])
+    """Score many pairs. Run it again to score only the pairs and the metrics that are missing."""
+    check_outputs([output, table, junit], [manifest])
     if output.suffix.lower() == ".csv":
         raise OptionError(
             f"{output}: -o takes the JSON Lines file that a later run goes on with; export with --csv"
@@ -64,8 +69,11 @@ def batch(
     from torchvqa.scoring.model_files import model_files
 
     metrics = build_metrics(metric or DEFAULT_METRICS)
+    limits = gates.parse_gates(fail_under, fail_over, metrics)
     pairs, notes = api.pairs_of(manifest, references or reference)
-    check_outputs([output, table], {*model_files(metrics), *[name for pair in pairs for name in pair.files]})
+    check_outputs(
+        [output, table, junit], {*model_files(metrics), *[name for pair in pairs for name in pair.files]}
+    )
     with progress_bar("Scoring pairs") as progress:
         chosen: Any = settings | {"progress": progress}
         summary = api.score_pairs(pairs, output, metrics, devices, overwrite, chosen)
@@ -73,7 +81,13 @@ def batch(
     if summary.is_main:
         report_batch(summary)
         written = table is None or write_output(formats.batch_csv(summary.results, metrics), table)
-        raise typer.Exit(Exit.DONE if written and not summary.errors else Exit.UNSCORED)
+        lines = itertools.islice(summary.results(), len(pairs) if limits or strict or junit else 0)
+        cases = [gates.case_of(line, metrics, limits) for line in lines]
+        cases += [gates.Case(manifest, notes=summary.notes)] * any(
+            note.level == "warning" for note in summary.notes
+        )
+        judged = gates.verdict("batch", cases, strict, junit)
+        raise typer.Exit(judged if written and not summary.errors else Exit.UNSCORED)
 
 
 def report_batch(summary: BatchSummary) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from torchvqa.cli import arguments, sheets, statistics
+from torchvqa.cli import arguments, gates, sheets, statistics
 from torchvqa.cli.output import check_outputs
 from torchvqa.cli.process import start_torch
 from torchvqa.cli.terminal import complain, progress_bar
@@ -52,6 +52,7 @@ def benchmark(
     resamples: _Resamples = 1000,
     seed: _Seed = 0,
     save_mappings: _Mappings = None,
+    strict: gates.Strict = False,
     devices: arguments.Devices = 1,
     **settings: Any,
 ) -> None:
@@ -78,7 +79,7 @@ def benchmark(
         settings |= {"mapping": fit, "resamples": resamples, "seed": seed, "progress": progress}
         result = evaluation.benchmark(loaded, metric or DEFAULT_METRICS, **settings)
     if result:
-        raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))
+        raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings, strict))
 
 
 def evaluate(
@@ -94,6 +95,7 @@ def evaluate(
     resamples: _Resamples = 1000,
     seed: _Seed = 0,
     save_mappings: _Mappings = None,
+    strict: gates.Strict = False,
 ) -> None:
     """Say how well the scores in a table, from any tool, agree with its opinion scores."""
     check_outputs([output, page], [str(scores)])
@@ -102,4 +104,4 @@ def evaluate(
 
     columns = [name for names in metric or [] for name in names.split(",")]
     result = evaluate_table(scores, opinion, columns, mapping=fit, resamples=resamples, seed=seed)
-    raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings))
+    raise typer.Exit(statistics.present(result, output_format, output, page, save_mappings, strict))

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from torchvqa.cli import arguments, formats
-from torchvqa.cli.gates import misses, parse_gates
+from torchvqa.cli import arguments, formats, gates
 from torchvqa.cli.libvmaf import as_libvmaf, as_libvmaf_xml, libvmaf_twins
 from torchvqa.cli.output import check_outputs, holds_something, warn_of_plain_table, write_output
 from torchvqa.cli.process import start_torch
@@ -26,8 +25,6 @@ from torchvqa.scoring.options import DEFAULT_METRICS
 if TYPE_CHECKING:
     from torchvqa.core.metric import Metric
     from torchvqa.scoring.report import Failure, Report
-
-_GATES = "Gates (exit status 3)"
 
 
 class Format(enum.StrEnum):
@@ -71,18 +68,14 @@ def score(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Add the opinion score that a fitted mapping predicts."),
     ] = None,
-    fail_under: Annotated[
-        list[str] | None,
-        typer.Option(metavar="METRIC=X", help="Fail on a lower score.", rich_help_panel=_GATES),
-    ] = None,
-    fail_over: Annotated[
-        list[str] | None,
-        typer.Option(metavar="METRIC=X", help="Fail on a higher score.", rich_help_panel=_GATES),
-    ] = None,
+    fail_under: gates.FailUnder = None,
+    fail_over: gates.FailOver = None,
+    strict: gates.Strict = False,
+    junit: gates.JUnit = None,
     **settings: Any,
 ) -> None:
     """Score videos or stills against a reference."""
-    check_outputs([output, page], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])
+    check_outputs([output, page, junit], [*distorted, *filter(None, [reference]), *map(str, mapping or [])])
     suffix = output.suffix.lower().lstrip(".") if output else ""
     chosen = output_format or (Format(suffix) if suffix in tuple(Format) else Format.TABLE)
     if chosen is Format.TABLE and not output_format:
@@ -99,7 +92,7 @@ def score(
     from torchvqa.scoring.api import iterate_scores
     from torchvqa.scoring.job import Job
     from torchvqa.scoring.model_files import model_files
-    from torchvqa.scoring.report import Report
+    from torchvqa.scoring.report import Report, errors_in
 
     predictor = None
     if mapping:
@@ -108,10 +101,10 @@ def score(
         predictor = Predictor(mapping)
     default = "vmaf" if is_log else DEFAULT_METRICS
     metrics = build_metrics(metric or (predictor.metrics() if predictor else default))
-    check_outputs([output, page], model_files(metrics))
+    check_outputs([output, page, junit], model_files(metrics))
     if predictor:
         predictor.bind(metrics)
-    gates = parse_gates("under", fail_under or [], metrics) + parse_gates("over", fail_over or [], metrics)
+    limits = gates.parse_gates(fail_under, fail_over, metrics)
     twins = libvmaf_twins(metrics) if is_log else {}
     job = Job.of(metrics | twins, settings, len(distorted))
 
@@ -127,7 +120,9 @@ def score(
                     closing(MapWriter(maps, distorted, job.metrics, maps_format.value))
                 )
                 problems = sink.problems
-            for index, outcome in iterate_scores(distorted, reference, replace(job, maps=sink), progress):
+            for index, outcome in iterate_scores(
+                distorted, reference, replace(job, maps=sink), progress, by_cells=True
+            ):
                 found[index] = (
                     predictor.add_to(outcome) if predictor and isinstance(outcome, Report) else outcome
                 )
@@ -139,7 +134,7 @@ def score(
 
     outcomes = [found[index] for index in sorted(found)]
     reports = [outcome for outcome in outcomes if isinstance(outcome, Report)]
-    errors = [str(outcome.error) for outcome in outcomes if not isinstance(outcome, Report)] + problems
+    errors = [str(error) for outcome in outcomes for error in errors_in(outcome)] + problems
     _print_notes(reports)
     for error in dict.fromkeys(errors):
         complain("error", error)
@@ -153,12 +148,10 @@ def score(
         from torchvqa.report.scores import score_page
 
         written &= write_output(score_page(outcomes, job), page, or_stdout=False)
-    missed = [f"{report.distorted}: {cause}" for report in reports for cause in misses(report, gates)]
-    for miss in missed:
-        complain("failed", miss)
-    raise typer.Exit(
-        status or (Exit.UNSCORED if errors or not written else Exit.GATE_MISSED if missed else Exit.DONE)
-    )
+    results = [outcome.to_dict() for outcome in outcomes] if limits or strict or junit else []
+    cases = [gates.case_of(result, metrics, limits) for result in results]
+    judged = gates.verdict("score", cases, strict, None if status else junit)
+    raise typer.Exit(status or (Exit.UNSCORED if errors or not written else judged))
 
 
 def _render(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from torchvqa.cli.formats import csv_text
+from torchvqa.cli.gates import Case, verdict
 from torchvqa.cli.output import write_output
 from torchvqa.cli.sheets import Format, chosen_format, rendered
 from torchvqa.cli.terminal import Exit, complain, complain_of
@@ -18,7 +19,12 @@ if TYPE_CHECKING:
 
 
 def present(
-    result: Evaluation, chosen: Format | None, output: Path | None, page: Path | None, mappings: Path | None
+    result: Evaluation,
+    chosen: Format | None,
+    output: Path | None,
+    page: Path | None,
+    mappings: Path | None,
+    strict: bool,
 ) -> Exit:
     """Write the figures, the page and the mappings, and give the exit status."""
     from torchvqa.report.agreement import agreement_page
@@ -47,7 +53,8 @@ def present(
         for label, mapping in result.mappings.items():
             taken.append(name := re.sub(r"[^\w=.+-]", "_", label))
             mapping.save(mappings / (name + f"-{taken.count(name)}" * (taken.count(name) > 1) + ".json"))
-    return Exit.DONE if written and not result.errors else Exit.UNSCORED
+    judged = verdict("evaluate", [Case(result.title, notes=result.notes)], strict)
+    return judged if written and not result.errors else Exit.UNSCORED
 
 
 def _csv(result: Evaluation) -> str:
