@@ -40,7 +40,7 @@ class Flicker(Metric):
     """
 
     name, gpu_budget = "flicker", (48, 80)
-    map_scales = (MapScale("flicker", 12.0, in_report=False),)
+    map_scales = (MapScale("flicker", 12.0),)
     is_temporal = True
     higher_is_better = False
     score_range = (0.0, math.inf)

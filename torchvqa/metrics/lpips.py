@@ -41,7 +41,7 @@ class LPIPS(Metric):
 
     name, gpu_budget = "lpips", (119, 1180)
     citation = "Zhang, Isola, Efros, Shechtman and Wang 2018"
-    map_scales = (MapScale("distance", 0.8, in_report=False),)
+    map_scales = (MapScale("distance", 0.8),)
     higher_is_better = False
     is_per_frame = True
     cost = 100.0

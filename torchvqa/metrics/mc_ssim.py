@@ -48,7 +48,7 @@ class MCSSIM(Metric):
 
     name, gpu_budget = "mc-ssim", (107, 52)
     citation = "Moorthy and Bovik 2010"
-    map_scales = (MapScale.usual("temporal", True, in_report=False),)
+    map_scales = (MapScale.usual("temporal", True),)
     published_agreement = (("live-vqa", 0.6791, 0.6976, "Moorthy and Bovik 2010, Table IV"),)
     is_temporal = True
     accepts = ("mask", "vectors")

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from torchvqa.report.page import text
 
 _MOST_POINTS = 600
+_LETTER, _LINE, _OVERHANG = 2.5, 7.0, 10.0  # of a label, in percent of a chart on a phone
+_CORNERS = ((1, -1), (-1, 1), (1, 1), (-1, -1))  # the first two are clear of a rising curve
 
 
 class Series(NamedTuple):
@@ -21,6 +23,26 @@ class Series(NamedTuple):
     dots: bool = False
 
 
+class Point(NamedTuple):
+    """A dot that tells its `text` when it is pointed at. In the viewer it leads to that kept `frame`."""
+
+    x: float
+    y: float
+    colour: str
+    text: str
+    label: str = ""
+    frame: int | None = None
+
+
+class Band(NamedTuple):
+    """An event of that `kind`, from one frame to another."""
+
+    first: int
+    last: int
+    colour: str
+    kind: str
+
+
 def curve(numbers: Sequence[int], values: Sequence[float], colour: str) -> Series:
     """A value for each frame. A long curve keeps the highest and the lowest point of each part."""
     y, x = np.asarray(values, float), np.arange(len(values))
@@ -30,17 +52,26 @@ def curve(numbers: Sequence[int], values: Sequence[float], colour: str) -> Serie
     return Series(np.asarray(numbers)[x], y[x], colour, dots=len(x) == 1)
 
 
-def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool = False) -> str:
+def chart(
+    title: str,
+    x_name: str,
+    series: Sequence[Series],
+    marks: Sequence[Point] = (),
+    bands: Sequence[Band] = (),
+    logarithmic: bool = False,
+) -> str:
     """A figure with a grid and labels. `logarithmic` is said of x."""
     series = [drawn._replace(x=np.log10(drawn.x)) for drawn in series] if logarithmic else series
     points = [np.column_stack(drawn[:2])[np.isfinite(drawn.x + drawn.y)] for drawn in series]
-    everything = np.concatenate(points)
+    marks = [mark._replace(x=math.log10(mark.x)) if logarithmic else mark for mark in marks]
+    marks = [mark for mark in marks if math.isfinite(mark.y)]
+    everything = np.concatenate([*points, np.reshape([mark[:2] for mark in marks], (-1, 2))])
     if not len(everything):
         return ""
     low, span = everything.min(0), np.ptp(everything, axis=0)
     margin = np.where(span > 0, 0.03 * span, np.maximum(0.01 * np.abs(low), 0.01))
     low, span = low - margin, span + 2 * margin
-    paths, labels = [], [f'<span class="x name">{text(x_name)}</span>']
+    paths, labels = _bands(bands, low[0], span[0]), [f'<span class="x name">{text(x_name)}</span>']
     for axis in (0, 1):
         in_decades, whole = logarithmic and axis == 0, axis == 0 and x_name == "frame"
         for tick in _round_values(low[0], span[0]) if in_decades else _ticks(low[axis], span[axis], whole):
@@ -56,8 +87,46 @@ def chart(title: str, x_name: str, series: Sequence[Series], logarithmic: bool =
         style = 'stroke-width="6" opacity=".7"' if drawn.dots else 'stroke-width="1.6"'
         paths.append(f'<path stroke="{drawn.colour}" {style} d="{path}"/>' if places else "")
     drawing = f'<svg role="img" aria-label="{text(title)}" viewBox="0 0 100 100" preserveAspectRatio="none">'
-    drawing += f"{''.join(paths)}</svg>{''.join(labels)}"
+    drawing += f"{''.join(paths)}</svg>{''.join(labels)}{_points(marks, low, span)}"
     return f'<figure><h3>{text(title)}</h3><div class="chart">{drawing}</div></figure>'
+
+
+def _bands(bands: Sequence[Band], low: float, span: float) -> list[str]:
+    """Those that would lie on one another are drawn once."""
+    paths: dict[str, None] = {}
+    for first, last, colour, kind in bands:
+        left, right = (
+            round(min(max(100 * (edge - low) / span, 0), 100), 1) for edge in (first - 0.5, last + 0.5)
+        )
+        style = f'fill="{colour}" stroke="{colour}" opacity=".25" d="M{left} 0H{right}V100H{left}Z"'
+        style = f'stroke="#888" stroke-dasharray="3 4" d="M{left} 0V100"' if kind == "scene-cut" else style
+        paths[f'<path class="{kind}" {style}/>'] = None
+    return list(paths)[:_MOST_POINTS]
+
+
+def _points(points: Sequence[Point], low: NDArray[Any], span: NDArray[Any]) -> str:
+    """A label goes to a corner of its point, and is left out where it would cover another."""
+    parts, taken = [], list[tuple[float, float, float]]()
+    for point in points:
+        x, y = 100 * (point[:2] - low) / span
+        leads = "" if point.frame is None else f' data-frame="{point.frame}"'
+        place, said = f"left:{x:.2f}%;top:{100 - y:.2f}%;color:{point.colour}", text(point.text)
+        parts.append(f'<button class="point" style="{place}" aria-label="{said}"{leads}></button>')
+        parts.append(f'<span class="tip" aria-hidden="true">{said}</span>')
+        width = _LETTER * len(point.label)
+        for across, up in _CORNERS if point.label else ():
+            left, middle = x + 1 if across > 0 else x - 1 - width, y + up * _LINE / 2
+            is_apart = [
+                abs(middle - at) >= _LINE or abs(left + width / 2 - centre) >= (width + other) / 2
+                for centre, other, at in taken
+            ]
+            if all(is_apart) and middle > 0 and -_OVERHANG <= left <= 100 + _OVERHANG - width:
+                taken.append((left + width / 2, width, middle))
+                edge = f"left:{x + 1:.2f}" if across > 0 else f"right:{101 - x:.2f}"
+                place = f"{edge}%;top:{100 - middle:.2f}%;color:{point.colour}"
+                parts.append(f'<span class="label" style="{place}">{text(point.label)}</span>')
+                break
+    return "".join(parts)
 
 
 def _ticks(low: float, span: float, whole: bool) -> list[float]:

@@ -1,147 +1,157 @@
 """The page of `torchvqa score`."""
 
-import base64
-import io
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from importlib.resources import files
 
-import numpy as np
-import torch
-from torch import Tensor
-
-from torchvqa.core.clip import Clip
-from torchvqa.core.heat import SQUARED_ERROR, MapScale, shown_size
-from torchvqa.core.metric import Metric
 from torchvqa.core.notes import about
-from torchvqa.core.result import Measures, Result
 from torchvqa.media.pipes import is_pipe
-from torchvqa.ops.resampling.definition import resize
 from torchvqa.report import page
-from torchvqa.report.charts import chart, curve
+from torchvqa.report.charts import Band, Point, chart, curve
+from torchvqa.report.kept_frames import MOST_FRAMES, KeptFrame, kept_frames
 from torchvqa.scoring.job import Job
-from torchvqa.scoring.passes import Pass
-from torchvqa.scoring.pipeline import score_passes
-from torchvqa.scoring.report import Failure, Report
+from torchvqa.scoring.report import Failure, Report, errors_in
 
-_MOST_FILES, _FRAMES_A_FILE, _MOST_MAPS, _PICTURE_SIDE = 6, 3, 6, 560
-_CONTEXT = 15  # frames before a shown one, for the maps that look back
+MOST_BYTES = 50_000_000
+_MOST_CURVES, _MOST_RUNS = 24, 50
+_BYTES_OF_A_MARK = 600  # a kept frame's, on one chart, without its file's name
 
 
 def score_page(outcomes: Sequence[Report | Failure], job: Job) -> str:
-    """The scores, their curves, the worst frames with their maps, and the notes and settings."""
-    reports, labels = [outcome for outcome in outcomes if isinstance(outcome, Report)], list(job.metrics)
+    """The scores, their curves, a viewer of the worst frames, and the notes and settings."""
+    reports = [outcome for outcome in outcomes if isinstance(outcome, Report)]
+    longest = max([len(page.text(report.distorted).encode()) for report in reports], default=0)
+    marks = MOST_FRAMES * (len(job.metrics) + 1) * (_BYTES_OF_A_MARK + 3 * longest)
+    room = MOST_BYTES - len(_page(outcomes, reports, job, [], 1).encode()) - marks
+    frames, wanted = kept_frames(reports[:_MOST_CURVES], job, room)
+    fitting = []
+    for frame in frames:
+        if (size := len(_frame(frame, reports, False).encode())) <= room:
+            room -= size
+            fitting.append(frame)
+    return _page(outcomes, reports, job, fitting, wanted)
+
+
+def _page(
+    outcomes: Sequence[Report | Failure],
+    reports: list[Report],
+    job: Job,
+    frames: list[KeptFrame],
+    wanted: int,
+) -> str:
+    labels, drawn = list(job.metrics), reports[:_MOST_CURVES]
     rows = [
-        [report.distorted, str(report.frames), *[f"{report[label].score:.6g}" for label in labels]]
+        [
+            report.distorted,
+            str(report.frames),
+            *["-" if each.error else f"{each.score:.6g}" for each in report.values()],
+        ]
         for report in reports
     ]
-    charts = []
-    for label, metric in job.metrics.items() if reports else ():
-        curves = [
-            curve(report.frame_numbers, report[label].per_frame, page.colour(at))
-            for at, report in enumerate(reports)
-        ]
-        better = "higher" if metric.higher_is_better else "lower"
-        charts.append(chart(f"{label} ({better} is better)", "frame", curves))
-    errors = [str(outcome.error) for outcome in outcomes if isinstance(outcome, Failure)]
+    shown = sorted(frames, key=lambda frame: (frame.file, frame.at))
+    errors = dict.fromkeys(str(error) for outcome in outcomes for error in errors_in(outcome))
     notes = [about(report.distorted, note) for report in reports for note in report.notes]
-    limit = [f"worst frames are shown for the first {_MOST_FILES} files"] * (len(reports) > _MOST_FILES)
-    settings = [f"{label}: {metric.extra_repr()}" for label, metric in job.metrics.items()]
+    limits = [f"curves and frames are shown for the first {_MOST_CURVES} files"] * (len(reports) > len(drawn))
+    limits += [
+        f"{len(frames)} of {wanted} frames are kept: a page holds {MOST_FRAMES}, and {MOST_BYTES // 10**6} MB"
+    ] * (len(frames) < wanted)
+    limits += [
+        f"{report.distorted}: a pipe cannot be read again for its frames"
+        for report in drawn
+        if any(name and is_pipe(name) for name in (report.distorted, report.reference))
+    ]
     parts = [
         page.table(["distorted", "frames", *labels], rows),
         page.bullets("Warnings", [note for note in notes if note.level == "warning"], errors),
-        f"<h2>Each frame</h2>{page.key([report.distorted for report in reports])}",
-        f'<div class="grid">{"".join(charts)}</div>',
-        f"<h2>Worst frames by {page.text(labels[0])}</h2>",
-        '<p class="soft">Brighter is more distorted, or more salient.</p>',
-        *[_worst_frames(report, job) for report in reports[:_MOST_FILES]],
-        page.bullets("Notes", [*[note for note in notes if note.level != "warning"], *limit]),
-        page.bullets("Settings", settings),
+        f"<h2>Each frame</h2>{page.key([report.distorted for report in drawn])}",
+        f'<div class="grid">{"".join(_chart(label, job, drawn, shown) for label in labels if drawn)}</div>',
+        '<p class="soft">A click on a curve shows the nearest kept frame, which is a dot. '
+        "A dashed line is a scene cut, and a band is a black or frozen run that the source lacks.</p>",
+        f'<section id="viewer">{_viewer("html")}' * bool(shown),
+        *[_frame(frame, reports, frame is frames[0]) for frame in shown],
+        "</section>" * bool(shown),
+        _runs(drawn),
+        page.bullets("Notes", [*[note for note in notes if note.level != "warning"], *limits]),
+        page.bullets(
+            "Settings", [f"{label}: {metric.extra_repr()}" for label, metric in job.metrics.items()]
+        ),
     ]
     reference = outcomes[0].reference if outcomes else None
-    return page.page("Video quality", f"Against {reference}" if reference else "With no reference", parts)
-
-
-def _worst_frames(report: Report, job: Job) -> str:
-    if any(name and is_pipe(name) for name in (report.distorted, report.reference)):
-        return f"<p>{page.text(report.distorted)}: a pipe cannot be read again for its frames.</p>"
-    label, metric = next(iter(job.metrics.items()))
-    scores, worst = np.asarray(report[label].per_frame), list[int]()
-    for frame in np.argsort(scores if metric.higher_is_better else -scores, kind="stable").tolist():
-        if len(worst) < _FRAMES_A_FILE and all(abs(frame - other) > report.frames // 20 for other in worst):
-            worst.append(frame)
-    pictures = _pictures(report, job, worst)
-    return "".join(
-        f"<h3>{page.text(f'{report.distorted}, {_place(report, frame)}: {label} {scores[frame]:.6g}')}</h3>"
-        f'<div class="pictures">{"".join(pictures[frame].values())}</div>'
-        for frame in worst
+    subtitle = f"Against {reference}" if reference else "With no reference"
+    return page.page(
+        "Video quality", subtitle, parts, style=_viewer("css"), script=_viewer("js") * bool(shown)
     )
+
+
+def _viewer(suffix: str) -> str:
+    return files(__package__).joinpath(f"viewer.{suffix}").read_text("utf-8")
+
+
+def _chart(label: str, job: Job, reports: list[Report], frames: list[KeptFrame]) -> str:
+    curves = [
+        curve(report.frame_numbers, report[label].per_frame, page.colour(at))
+        for at, report in enumerate(reports)
+    ]
+    points = [
+        Point(
+            report.frame_numbers[at],
+            score,
+            page.colour(file),
+            f"{_place(report, at)}: {score:.6g}",
+            frame=index,
+        )
+        for index, (file, at) in enumerate((frame.file, frame.at) for frame in frames)
+        for report in [reports[file]]
+        for score in [report[label].per_frame[at]]
+    ]
+    bands = [
+        Band(event["first"], event["last"], page.colour(at), event["kind"])
+        for at, report in enumerate(reports)
+        for event in report.events
+    ]
+    better = "higher" if job.metrics[label].higher_is_better else "lower"
+    return chart(f"{label} ({better} is better)", "frame", curves, points, bands)
 
 
 def _place(report: Report, at: int) -> str:
     number, time = report.frame_numbers[at], report.times[at]
     theirs = report.reference_frame_numbers[at] if report.reference_frame_numbers else number
     when = "" if time is None else f" at {time:.3f} s"
-    return f"frame {number}{when}" + f" (frame {theirs} of the reference)" * (theirs != number)
-
-
-class _Frames(Metric):
-    """No score, but the pair's own pictures as maps, so that they come by the same way as the others."""
-
-    is_per_frame = True
-    map_scales = (
-        MapScale("distorted", 1.0),
-        MapScale("reference", 1.0),
-        SQUARED_ERROR._replace(name="luma error", in_report=True),
+    return f"{report.distorted}, frame {number}{when}" + f" (frame {theirs} of the reference)" * (
+        theirs != number
     )
 
-    def __init__(self, has_reference: bool) -> None:
-        super().__init__()
-        self.needs_reference = has_reference
 
-    def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        size = shown_size(distorted.height, distorted.width, _PICTURE_SIDE)
-        maps = {"distorted": distorted.resized_rgb(size)}
-        if self.needs_reference:
-            maps["reference"] = reference.resized_rgb(size)
-            maps["luma error"] = (distorted.luma - reference.luma).square()
-        return Measures({"none": torch.zeros(1, distorted.frames, device=distorted.device)}, maps)
-
-    def pool(self, values: dict[str, Tensor]) -> Result:
-        return Result(values["none"].mean(1), values["none"])
-
-
-def _pictures(report: Report, job: Job, frames: list[int]) -> dict[int, dict[str, str]]:
-    """Scores the pair again, but only `frames` and the few before each, and keeps their maps."""
-    read = sorted({number for frame in frames for number in range(max(frame - _CONTEXT, 0), frame + 1)})
-    pictures: dict[int, dict[str, Tensor]] = {frame: {} for frame in frames}
-    seen: Counter[str] = Counter()
-
-    def keep(_name: str, _fps: float | None, label: str, maps: dict[str, Tensor]) -> None:
-        for scale in [scale for scale in metrics[label].scales_of(maps) if scale.in_report]:
-            caption = f"{label}: " * bool(label) + scale.name
-            for frame, values in zip(read[seen[caption] :], maps[scale.name][0], strict=False):
-                if (shown := pictures.get(frame)) is not None and len(shown) < 3 + _MOST_MAPS:
-                    rgb = values if not label and values.dim() == 3 else scale.colours(values)
-                    height, width = shown.get("distorted", rgb).shape[-2:]
-                    shown[caption] = resize(rgb, (height, width), "bilinear").cpu()
-            seen[caption] += maps[scale.name].shape[1]
-
-    metrics = {"": _Frames(report.reference is not None), **job.metrics}
-    again = replace(job, metrics=metrics, only=read, maps=keep)
-    list(score_passes([Pass({0: report.distorted}, report.reference, {})], again))
-    return {
-        frame: {name: _figure(name, rgb) for name, rgb in shown.items()} for frame, shown in pictures.items()
-    }
+def _frame(frame: KeptFrame, reports: list[Report], is_first: bool) -> str:
+    """Without a script, it is a list of pictures."""
+    report = reports[frame.file]
+    scores = ", ".join(
+        f"{label} {each.per_frame[frame.at]:.6g}" for label, each in report.items() if not each.error
+    )
+    figures = "".join(
+        f'<figure><img alt="{page.text(name)}" width="{size[0]}" height="{size[1]}" src="{address}">'
+        f"<figcaption>{page.text(name)}</figcaption></figure>"
+        for name, (address, size) in frame.pictures.items()
+    )
+    title, facts = page.text(f"{_place(report, frame.at)}: {scores}"), page.text(", ".join(frame.facts))
+    body = f'<h3>{title}</h3><p class="soft">{facts}</p><div class="pictures">{figures}</div>'
+    return f'<article class="frame{" worst" * is_first}">{body}</article>'
 
 
-def _figure(caption: str, rgb: Tensor) -> str:
-    from PIL import Image
-
-    file = io.BytesIO()
-    codes = (rgb.clamp(0, 1) * 255).round().to(torch.uint8)
-    Image.fromarray(codes.permute(1, 2, 0).numpy()).save(file, "JPEG", quality=80)
-    source = f"data:image/jpeg;base64,{base64.b64encode(file.getvalue()).decode()}"
-    name = page.text(caption)
-    return f'<figure><img alt="{name}" src="{source}"><figcaption>{name}</figcaption></figure>'
+def _runs(reports: list[Report]) -> str:
+    rows = [
+        [
+            report.distorted,
+            event["kind"],
+            f"{event['first']} to {event['last']}",
+            "-" if event["time"] is None else f"{event['time']:.3f}",
+        ]
+        for report in reports
+        for event in report.events
+        if event["kind"] != "scene-cut"
+    ]
+    caption = "Runs that the source lacks" + f": the first {_MOST_RUNS} of {len(rows)}" * (
+        len(rows) > _MOST_RUNS
+    )
+    return (
+        page.sheet(caption, ["distorted", "run", "frames", "seconds"], rows[:_MOST_RUNS], 2) if rows else ""
+    )
