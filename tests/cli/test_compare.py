@@ -230,3 +230,64 @@ def test_names_stay_text(cli):
 def test_results_of_the_first_release_are_read_and_refused_for_their_missing_rate(cli):
     shutil.copy(Path(__file__).parents[1] / "released/0.1.0/results.jsonl", ".")
     assert "holds no bit rate" in cli("compare", "results.jsonl")[2]
+
+
+def test_one_encoder_gives_its_ladder_and_the_rate_at_a_target(cli, compared):
+    points = [("360p", 100, 30), ("360p", 200, 34), ("360p", 400, 35), ("720p", 300, 33), ("720p", 800, 42)]
+    found = compared(table(points, "resolution,kbps,vmaf\n"), "--target", "vmaf=34,vmaf=38,vmaf=50")
+    rungs = [(rung["resolution"], rung["rate"]) for rung in found["ladders"][0]["rungs"]]
+    assert rungs == [("360p", 100), ("360p", 200), ("720p", 800)]
+    # Along this hull, each doubling of the rate gains four points.
+    assert [(each["rate"], each["resolution"]) for each in found["rates_at_targets"]] == [
+        (pytest.approx(200), "360p"),
+        (pytest.approx(400), "720p"),
+        (None, None),
+    ]
+    status, out, _ = cli("compare", "rd.csv", "--format", "csv", "--report", "a.html")
+    assert (status, len(out.splitlines()), "3 of the 5 encodes" in Path("a.html").read_text()) == (0, 4, True)
+    assert cli("compare", "rd.csv", "--fail-over", 1)[0] == 2
+
+
+def test_a_bd_rate_keeps_to_the_chosen_range(cli, compared):
+    """The second curve needs 2^((score − 30) / 12) times the rate, so the mean is that at the middle."""
+    rows = [
+        (name, 100 * base**step, 30 + 4 * step)
+        for name, base in (("a", 2), ("b", 2 ** (4 / 3)))
+        for step in range(4)
+    ]
+    name = table(rows, "encoder,kbps,psnr\n")
+    for span, middle, is_doubtful in (("31:35", 33, False), ("psnr=42:38", 40, False), ("36:50", 39, True)):
+        (found,) = compared(name, "--range", span)["by_source"]
+        assert found["bd_rate"] == pytest.approx(100 * (2 ** ((middle - 30) / 12) - 1))
+        assert bool(found["warnings"]) == is_doubtful
+    assert [cli("compare", name, "--range", span)[0] for span in ("50:60", "50", "vmaf=1:2")] == [1, 2, 2]
+
+
+def test_two_nights_with_the_same_encoders_are_held_against_each_other(compared):
+    nights = [
+        table(
+            [
+                (
+                    f"/{night}/{row[0]}.y4m",
+                    row[1],
+                    f"{row[0]}{row[2]}",
+                    row[3] * (factor if row[1] == "new" else 1),
+                    row[4],
+                )
+                for row in ROWS
+            ],
+            "source,encoder,name,kbps,psnr\n",
+            f"{night}.csv",
+        )
+        for night, factor in (("monday", 1), ("tuesday", 1.1))
+    ]
+    rates = {each["source"]: each["bd_rate"] for each in compared(*nights)["by_source"]}
+    assert (rates["/monday/park.y4m (old)"], rates["/monday/park.y4m (new)"]) == pytest.approx((0, 10))
+
+
+def test_unlike_sources_of_one_name_stay_apart(compared):
+    files = [
+        table([(f"{name}/source.y4m", *row[1:]) for row in ROWS if row[0] == name], name=f"{name}.csv")
+        for name in ("park", "crowd")
+    ]
+    assert [each["bd_rate"] for each in compared(*files)["by_source"]] == pytest.approx([-20, -40])

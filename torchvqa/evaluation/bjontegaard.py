@@ -108,19 +108,33 @@ def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:
     return (second[1] - first[1]) / (second[0] - first[0])
 
 
-def difference(anchor: Curve, other: Curve, of_rate: bool) -> tuple[float | None, list[str]]:
-    """BD-rate in percent or BD-quality, if there is one; and the doubts about the curves' overlap."""
+def difference(
+    anchor: Curve, other: Curve, of_rate: bool, scores: tuple[float, float] | None = None
+) -> tuple[float | None, list[str]]:
+    """BD-rate in percent or BD-quality, if there is one; and the doubts about the curves' overlap.
+
+    It keeps to a range of `scores`, or to the anchor's rates for them.
+    """
     if min(len(anchor.rates), len(other.rates)) < 2:
         return None, []
     first, second = (interpolated(curve, of_rate) for curve in (anchor, other))
     (lowest, low), (high, highest) = (sorted([first.x[end], second.x[end]]) for end in (0, -1))
     axis, name = ("scores", "BD-rate") if of_rate else ("rates", "BD-quality")
+    if scores:
+        reached = np.clip(scores, anchor.scores.min(), anchor.scores.max())
+        lowest, highest = scores if of_rate else sorted(interpolated(anchor, True)(reached))
+        low, high = max(low, lowest), min(high, highest)
     if high <= low:
-        return None, [f"the curves share no range of {axis}, so there is no {name}"]
+        return None, [
+            f"the curves share no range of {axis}{' in --range' * bool(scores)}, so there is no {name}"
+        ]
     mean = (second.integrate(low, high) - first.integrate(low, high)) / (high - low)
     share = (high - low) / (highest - lowest)
     doubts = [f"the curves barely overlap: {name} covers only {share:.0%} of their {axis}"]
-    return float(100 * np.expm1(mean) if of_rate else mean), doubts if share < LEAST_OVERLAP else []
+    if scores and of_rate:
+        doubts = [f"the curves share only {low:.4g} to {high:.4g} of --range"]
+    least = 1 - 1e-9 if scores and of_rate else LEAST_OVERLAP
+    return float(100 * np.expm1(mean) if of_rate else mean), doubts if share < least else []
 
 
 def interpolated(curve: Curve, of_rate: bool) -> Any:

@@ -1,8 +1,9 @@
 """Which encoder needs the least rate: curves for each source, and their distances from an anchor's."""
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -14,7 +15,10 @@ from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, for_json, remark, warning
 from torchvqa.evaluation.bjontegaard import Curve, Floats, curve_of, difference, rises_with_rate
-from torchvqa.evaluation.encodes import Encode, Encodes
+from torchvqa.evaluation.encodes import Encodes
+from torchvqa.evaluation.ladders import RateAtTarget, Rung, rate_at, rungs_of
+from torchvqa.evaluation.points import Encode
+from torchvqa.metrics.planes import PLANE
 from torchvqa.metrics.registry import direction_of
 from torchvqa.version import __version__
 
@@ -42,16 +46,34 @@ class Difference(NamedTuple):
 
 @dataclass
 class EncoderComparison:
-    """The first of `encoders` is the anchor."""
+    """The first of `encoders` is the anchor.
+
+    Attributes:
+        ranges: the scores that a metric's figures keep to.
+        unscored, faults: what makes all figures unsound, and what makes one so.
+    """
 
     encoders: list[str]
     rate_name: str
     is_in_bits: bool
     notes: list[Note]
+    ranges: Mapping[str, tuple[float, float]]
+    unscored: list[str]
     higher_is_better: dict[str, bool] = field(default_factory=dict)
     encodes: dict[Place, list[Encode]] = field(default_factory=dict)
     curves: dict[Place, Curve] = field(default_factory=dict)
     differences: list[Difference] = field(default_factory=list)
+    rates: list[RateAtTarget] = field(default_factory=list)
+    faults: dict[tuple[str, str | None, str], list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def rungs(self, place: Place) -> list[Rung]:
+        return rungs_of(self.curves[place], self.encodes[place], place.metric)
+
+    def ladders(self) -> dict[Place, list[Rung]]:
+        """The curves that are hulls over resolutions."""
+        return {
+            place: self.rungs(place) for place in sorted(self.encodes) if has_resolutions(self.encodes[place])
+        }
 
     def is_on_curve(self, place: Place, encode: Encode) -> bool:
         curve = self.curves[place]
@@ -73,6 +95,12 @@ class EncoderComparison:
             "overall": [row for row in differences if row["source"] is None],
             "by_source": [row for row in differences if row["source"] is not None],
             "curves": curves,
+            "ladders": [
+                place._asdict() | {"rungs": [rung._asdict() for rung in rungs]}
+                for place, rungs in self.ladders().items()
+            ],
+            "rates_at_targets": [rate._asdict() for rate in self.rates],
+            "ranges": self.ranges,
         } | for_json(self.notes)
 
     def _point(self, place: Place, encode: Encode) -> dict[str, Any]:
@@ -80,10 +108,16 @@ class EncoderComparison:
         return point | {"score": encode.scores[place.metric], "on_curve": self.is_on_curve(place, encode)}
 
 
-def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderComparison:
-    """Raises `InputError` with fewer than two encoders, and `OptionError` for an unknown `anchor`."""
+def compare_encoders(
+    given: Encodes,
+    anchor: str | None,
+    targets: Sequence[tuple[str, float]],
+    ranges: Mapping[str, tuple[float, float]],
+) -> EncoderComparison:
+    """Raises `InputError` if there is nothing to say, and `OptionError` for an unknown `anchor`."""
     encoders = list(dict.fromkeys(encode.encoder for encode in given.encodes))
-    if len(encoders) < 2:
+    sizes = {(encode.source, encode.resolution) for encode in given.encodes}
+    if not encoders or not (encoders[1:] or targets or len(sizes) > len(dict(sizes))):
         raise InputError(
             f"{given.name}: all encodes seem to be of one encoder; give each encoder a folder, "
             "or name them with --encoder or --encoder-pattern"
@@ -91,13 +125,23 @@ def compare_encoders(given: Encodes, anchor: str | None = None) -> EncoderCompar
     if anchor is not None:
         spelt = {encoder.casefold(): encoder for encoder in encoders}.get(anchor.casefold(), anchor)
         encoders.insert(0, encoders.pop(encoders.index(options.one_of("anchor", spelt, encoders))))
-    result = EncoderComparison(encoders, given.rate_name, given.is_in_bits, list(given.notes))
+    result = EncoderComparison(
+        encoders, given.rate_name, given.is_in_bits, list(given.notes), ranges, given.unscored
+    )
     sources = list(dict.fromkeys(encode.source for encode in given.encodes))
     for metric in given.metrics:
         _add_curves(result, metric, given.encodes)
         for encoder in encoders[1:]:
             found = [_against_anchor(result, Place(metric, source, encoder)) for source in sources]
             result.differences += [*found, _overall(found)]
+    for (metric, score), place in itertools.product(targets, result.curves):
+        if place.metric == metric:
+            result.rates.append(
+                RateAtTarget(*place, score, *rate_at(result.curves[place], result.rungs(place), score))
+            )
+    if beyond := sum(each.rate is None for each in result.rates):
+        said = f"{beyond} curve(s) do not reach a target, and have no rate for it; add encodes on that side"
+        result.notes.append(warning("target-off-curve", said))
     if any(map(has_resolutions, result.encodes.values())):
         said = "where an encoder has several resolutions, its curve is their convex hull"
         result.notes.append(remark("convex-hull", said))
@@ -109,10 +153,17 @@ def _add_curves(result: EncoderComparison, metric: str, encodes: Sequence[Encode
     for encode in sorted(encodes, key=lambda encode: encode.rate):
         if math.isfinite(encode.scores.get(metric, math.nan)):
             groups[Place(metric, encode.source, encode.encoder)].append(encode)
+        else:
+            result.faults[metric, encode.source, encode.encoder].append(
+                f"{encode.name or 'an encode'} has no score"
+            )
+        if encode.lacks_frames:
+            said = f"{encode.name} lacks frames of its source, or is out of step"
+            result.faults[metric, encode.source, encode.encoder].append(said)
     if missing := len(encodes) - sum(map(len, groups.values())):
         said = f"{missing} encode(s) have no {metric}, and were left out of its curves"
         result.notes.append(warning("items-left-out", said))
-    known = direction_of(metric)
+    known = direction_of(PLANE.sub("", metric).replace("_", "-") if PLANE.search(metric) else metric)
     rises = rises_with_rate([_points(group, metric) for group in groups.values()]) if known is None else known
     if known is None and not rises:
         said = f"took a lower {metric} as better, since it falls as the rate rises"
@@ -140,17 +191,21 @@ def has_resolutions(encodes: Sequence[Encode]) -> bool:
 
 def _against_anchor(result: EncoderComparison, place: Place) -> Difference:
     places = place._replace(encoder=result.encoders[0]), place
+    faults = result.faults[place]
+    faults += result.faults[places[0]]
     if absent := [place.encoder for place in places if place not in result.curves]:
-        return Difference(*place, None, None, [f"{absent[0]} has no score of this source"])
+        said = [f"{absent[0]} has no score of this source"]
+        faults += said * (places[0] in result.curves)  # a source that is new is no fault
+        return Difference(*place, None, None, said)
     anchor, curve = (result.curves[place] for place in places)
     doubts = [
         f"the curve of {place.encoder} {doubt}" for place in places for doubt in result.curves[place].doubts
     ]
-    doubts += likeness.differences(
-        (encode.traits for side in places for encode in result.encodes[side]), place.metric
-    )
-    (rate, of_rate), (quality, of_quality) = difference(anchor, curve, True), difference(anchor, curve, False)
-    return Difference(*place, rate, quality, doubts + of_rate + of_quality)
+    traits = (encode.traits for side in places for encode in result.encodes[side])
+    unlike, scores = list(likeness.differences(traits, place.metric)), result.ranges.get(place.metric)
+    (rate, of_rate), (quality, of_quality) = (difference(anchor, curve, way, scores) for way in (True, False))
+    faults += unlike + ((of_rate or doubts) if rate is None else [])
+    return Difference(*place, rate, quality, doubts + unlike + of_rate + of_quality)
 
 
 def _overall(found: Sequence[Difference]) -> Difference:

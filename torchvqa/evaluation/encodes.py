@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -13,8 +13,10 @@ from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.notes import Note, remark, warning
 from torchvqa.evaluation.likeness import FRAME_COUNTS, Traits
-from torchvqa.evaluation.results_table import results_table
+from torchvqa.evaluation.points import Encode, joined
+from torchvqa.evaluation.results_table import Results, results_table
 from torchvqa.evaluation.score_table import drop_summaries
+from torchvqa.metrics.planes import PLANE
 from torchvqa.tables.numbers import is_number, read_numbers, width_and_height
 from torchvqa.tables.reader import Table, column_key, read_table
 
@@ -26,22 +28,11 @@ _ENCODERS = ("encoder", "encoder_name", "method", "config", "configuration")
 _SOURCES = ("source", "sequence", "seq", "content", "clip", "src", *REFERENCE, "video", "image")
 _NAMES = (*DISTORTED, "file", "filename", "path", "name")
 _CODING = ("codec", "resolution", "res", "width", "height")
+_QUALITIES = ("crf", "qp", "cq", "q", "lambda", "lmbda", "quality_level")
 _SETTINGS = re.compile(
     r"(.*_)?(crf|qp|cq|q|lambda|lmbda|quality_level|level|preset|speed|frames?|fps|width|height|size|resolution"
     r"|time|seconds|duration|depth|id|no|index|idx|unnamed|target|date)(_.*)?"
 )
-
-
-class Encode(NamedTuple):
-    """One point of a curve, with a score for each metric."""
-
-    name: str
-    encoder: str
-    source: str
-    resolution: str
-    rate: float
-    scores: dict[str, float]
-    traits: Traits
 
 
 class Columns(NamedTuple):
@@ -52,11 +43,12 @@ class Columns(NamedTuple):
     encoder: str | None = None
     source: str | None = None
     encoder_pattern: str | None = None
+    also: Sequence[str] = ()  # scores that are wanted beside the `metrics`
 
 
 @dataclass
 class Encodes:
-    """`name` is that of the files that they came from."""
+    """`name` is that of the files that they came from, and `labels` holds each of `Columns.also`'s metric."""
 
     name: str
     rate_name: str = ""
@@ -64,6 +56,8 @@ class Encodes:
     metrics: list[str] = field(default_factory=list)
     encodes: list[Encode] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    unscored: list[str] = field(default_factory=list)
 
 
 def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
@@ -75,32 +69,36 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
         return spellings.setdefault((kind, plain), text)
 
     stems = [path.stem for path in paths]
-    for path in paths:
-        table, metrics, traits = results_table(path) or (_table(path, columns), None, None)
+    file_names, files = (
+        stems if len(set(stems)) == len(stems) else list(map(str, paths)),
+        list[list[Encode]](),
+    )
+    for path, file_name in zip(paths, file_names, strict=True):
+        table, metrics, traits, lack_frames, unscored = results_table(path) or _table(path, columns)
         rate = _rate_column(table, columns.rate)
-        if traits is None:
-            drop_summaries(table, rate)
-            traits = [
-                {(None, FRAME_COUNTS): row["frames"]} if row.get("frames") else {} for row in table.rows
-            ]
         if found.rate_name and column_key(found.rate_name) != rate:
             raise InputError(
                 f"{path}: has its rates under {table.labels[rate]!r}, and {paths[0]} under "
                 f"{found.rate_name!r}; they need one unit and one name"
             )
-        found.rate_name, found.is_in_bits = table.labels[rate], metrics is not None and rate == _OUR_RATE
-        file_name = (path.stem if len(set(stems)) == len(stems) else str(path)) if len(paths) > 1 else None
-        encoders, source = _encoders(table, columns, file_name), _column(table, columns.source, *_SOURCES)
+        found.rate_name, found.is_in_bits = table.labels[rate], bool(metrics) and rate == _OUR_RATE
+        encoders = _encoders(table, columns, file_name if len(paths) > 1 else None)
+        source, setting = _column(table, columns.source, *_SOURCES), table.find(*_QUALITIES)
         taken = {rate, source, column_key(columns.encoder or "")}
         chosen = _metrics(table, columns.metrics, metrics, taken)
+        also = {name: table.named(name) for name in columns.also}
+        chosen = list(dict.fromkeys([*chosen, *also.values()]))
         scores = {spelt("metric", table.labels[key]): read_numbers(table, key) for key in chosen}
         names = {key: spelt("metric", table.labels[key]) for key in chosen}
+        found.labels |= {name: names[key] for name, key in also.items()}
+        files.append([])
         found.metrics += [name for name in scores if name not in found.metrics]
         name, has_sources = table.find(*_NAMES), source and any(row[source] for row in table.rows)
         for at, (row, value) in enumerate(zip(table.rows, _rates(table, rate), strict=True)):
             if math.isnan(value):
                 said = f"{path}, line {table.lines[at]}: has no rate, and was left out"
                 table.notes.append(warning("rows-left-out", said))
+                unscored.append(f"line {table.lines[at]} of {path}")
                 continue
             if not encoders[at] or (source and not row[source] and has_sources):
                 raise table.error(
@@ -109,20 +107,31 @@ def read_encodes(paths: Sequence[Path], columns: Columns) -> Encodes:
             labels = spelt("encoder", encoders[at]), spelt("source", row[source] if source else "")
             own_scores = {metric: values[at] for metric, values in scores.items()}
             named = {(key and names.get(key, key), trait): text for (key, trait), text in traits[at].items()}
-            found.encodes.append(
-                Encode(row[name] if name else "", *labels, _resolution(row), value, own_scores, named)
-            )
+            kind = row.get("codec", "") if encoders[at] == file_name else labels[0]
+            quality = f"{table.labels[setting]} {row[setting]}" if setting and row[setting] else ""
+            point = row[name] if name else "", *labels, _resolution(row), value, own_scores, named
+            files[-1].append(Encode(*point, kind, quality, lack_frames[at]))
         found.notes += table.notes
+        found.unscored += unscored
+    found.encodes, on_joining = joined(files, file_names)
+    found.notes += on_joining
     return found
 
 
-def _table(path: Path, columns: Columns) -> Table:
+def _table(path: Path, columns: Columns) -> Results:
+    """Of another tool."""
+
     def is_header(keys: Collection[str]) -> bool:
         named = column_key(columns.rate) in keys if columns.rate else any(map(_RATE.fullmatch, keys))
         return named and len(keys) > 1
 
     wanted = columns.rate or "bitrate, kbps or bpp (name another with --rate)"
-    return read_table(path, is_header, f"a column named {wanted}, and one of scores")
+    table = read_table(path, is_header, f"a column named {wanted}, and one of scores")
+    drop_summaries(table, _rate_column(replace(table, notes=[]), columns.rate))
+    traits: list[Traits] = [
+        {(None, FRAME_COUNTS): row["frames"]} if row.get("frames") else {} for row in table.rows
+    ]
+    return Results(table, [], traits, [False] * len(traits), [])
 
 
 def _column(table: Table, named: str | None, *usual: str) -> str | None:
@@ -153,10 +162,13 @@ def _rates(table: Table, column: str) -> list[float]:
     return rates
 
 
-def _metrics(table: Table, named: Sequence[str], ours: list[str] | None, taken: set[str | None]) -> list[str]:
+def _metrics(table: Table, named: Sequence[str], ours: list[str], taken: set[str | None]) -> list[str]:
     if named or ours:
-        known = ours and [*ours, *[key for key, label in table.labels.items() if ":" in label]]
-        return [table.named(name, known) for name in named] or ours or []
+        known = ours and [
+            *ours,
+            *[key for key, label in table.labels.items() if ":" in label or PLANE.search(label)],
+        ]
+        return [table.named(name, known) for name in named] or ours
     others = [key for key in table.labels if key not in (*taken, *_NAMES, *_ENCODERS, *_SOURCES, *_CODING)]
     numeric = [key for key in others if any(is_number(row[key]) for row in table.rows)]
     chosen = [key for key in numeric if not _RATE.fullmatch(key) and not _SETTINGS.fullmatch(key)]

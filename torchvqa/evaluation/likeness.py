@@ -33,6 +33,8 @@ def traits_of(result: Mapping[str, Any], keys: Mapping[str, str]) -> Traits:
             for name, value in metric.get("settings", {}).items()
             if name not in _OF_THE_ENCODE and value is not None
         }
+        if isinstance(model := settings.get("model"), str):  # another run may have it in another folder
+            settings["model"] = model.replace("\\", "/").rpartition("/")[2]
         traits[keys[label], "settings"] = json.dumps(settings, sort_keys=True)
         if settings.get("model") or metric.get("settings", {}).get("weights"):
             traits[keys[label], "model files"] = result.get("resume", {}).get("models", "")

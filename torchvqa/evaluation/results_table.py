@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from torchvqa.batches.results_file import FORMAT
 from torchvqa.core.errors import InputError
-from torchvqa.core.notes import Note, about, from_json, warning
+from torchvqa.core.notes import Note, about, from_json, lacks_frames, warning
 from torchvqa.evaluation.likeness import Traits, traits_of
+from torchvqa.metrics.planes import PLANE_NAMES
 from torchvqa.scoring.report import CODING
-from torchvqa.tables.reader import Table, column_keys
+from torchvqa.tables.reader import Table, column_key, column_keys
 from torchvqa.tables.text import read_bytes, unicode_text
 
 _FORMAT_KEY = r'"format"\s*:\s*\d'
@@ -20,11 +21,17 @@ _NEXT_RECORD = re.compile(r"^[\[{]", re.MULTILINE)
 
 
 class Results(NamedTuple):
-    """`metrics` are the columns of scores. Each row has `traits`."""
+    """`metrics` are the columns of scores. Each row has `traits`, and may lack frames.
+
+    Attributes:
+        unscored: the files that failed, and the lines that are damaged.
+    """
 
     table: Table
     metrics: list[str]
     traits: list[Traits]
+    lack_frames: list[bool]
+    unscored: list[str]
 
 
 def results_table(path: Path) -> Results | None:
@@ -34,7 +41,8 @@ def results_table(path: Path) -> Results | None:
     if not re.match(r"\s*\{\s*" + _FORMAT_KEY, text) and not (is_rearranged and re.search(_FORMAT_KEY, text)):
         return None
     table, warned = Table(path, {}, [], []), dict[Note, list[str]]()
-    rows: dict[object, tuple[int, dict[str, str], list[str], Traits]] = {}
+    rows: dict[object, tuple[int, dict[str, str], list[str], Traits, bool]] = {}
+    failed: list[str] = []
     for line, record in _records(text):
         if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
             raise InputError(f"{path}: has format {record['format']}, from a newer torchvqa; upgrade")
@@ -43,19 +51,25 @@ def results_table(path: Path) -> Results | None:
                 unscored = warning("rows-left-out", "was not scored, and was left out")
                 for note in [unscored] if "error" in result else from_json(result):
                     warned.setdefault(note, []).append(result["distorted"])
-                if "error" not in result:
-                    rows[_identity(result) or len(rows)] = line, *_row(table, result)
+                if "error" in result:
+                    failed.append(" of ".join(filter(None, [result["distorted"], result.get("reference")])))
+                    continue
+                rows.pop(_identity(result, "replaces"), None)
+                is_short = any(map(lacks_frames, from_json(result)))
+                rows[_identity(result, "settings") or len(rows)] = line, *_row(table, result), is_short
         except (AttributeError, KeyError, TypeError, IndexError, RecursionError):
             said = f"{path}, line {line}: is damaged, and was left out"
             table.notes.append(warning("rows-left-out", said))
+            failed.append(f"line {line} of {path}")
     if not rows:
         raise InputError(f"{path}: holds no scores")
     for note, (first, *others) in warned.items():
         if note.level == "warning":
             table.notes.append(about(first + f" and {len(others)} more" * bool(others), note))
-    lines, cells, metrics, traits = zip(*rows.values(), strict=True)
+    lines, cells, metrics, traits, are_short = zip(*rows.values(), strict=True)
     table.lines, table.rows = list(lines), [dict.fromkeys(table.labels, "") | row for row in cells]
-    return Results(table, list(dict.fromkeys(key for keys in metrics for key in keys)), list(traits))
+    columns = list(dict.fromkeys(key for keys in metrics for key in keys))
+    return Results(table, columns, list(traits), list(are_short), failed)
 
 
 def _records(text: str) -> Iterator[tuple[int, Any]]:
@@ -71,10 +85,10 @@ def _records(text: str) -> Iterator[tuple[int, Any]]:
         line += text.count("\n", start, at)
 
 
-def _identity(result: dict[str, Any]) -> str | None:
+def _identity(result: dict[str, Any], key: str) -> str | None:
     """A batch that was stopped may hold a pair's old line before its new one."""
     resume = result.get("resume")
-    return resume and json.dumps([resume["pair"], resume["settings"], result.get("columns")], sort_keys=True)
+    return resume and json.dumps([resume["pair"], resume.get(key), result.get("columns")], sort_keys=True)
 
 
 def _row(table: Table, result: dict[str, Any]) -> tuple[dict[str, str], list[str], Traits]:
@@ -82,13 +96,24 @@ def _row(table: Table, result: dict[str, Any]) -> tuple[dict[str, str], list[str
     scores = {label: metric["score"] for label, metric in result["metrics"].items()}
     cells = {key: result.get(key) for key in ("distorted", "reference", *CODING)}
     cells |= {key: cell for key, cell in result.get("columns", {}).items() if cell} | scores
+    planes = {
+        detail + label.removeprefix(name): (label, value)
+        for label, metric in result["metrics"].items()
+        for name in [label.partition(":")[0]]
+        for detail, value in metric.get("details", {}).items()
+        if detail in [f"{column_key(name)}_{plane}" for plane in PLANE_NAMES]
+    }
+    cells = {name: value for name, (_, value) in planes.items()} | cells
     keys = column_keys(cells)
+    traits = traits_of(result, keys)
+    for name, (label, _) in planes.items():
+        traits |= {(keys[name], trait): text for (key, trait), text in traits.items() if key == keys[label]}
     table.labels |= {keys[label]: label for label in cells}
     row = {keys[label]: _cell(cell) for label, cell in cells.items()}
     return (
         row,
         [keys[label] for label in scores if "same_as" not in result["metrics"][label]],
-        traits_of(result, keys),
+        traits,
     )
 
 

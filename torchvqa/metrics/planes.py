@@ -1,5 +1,6 @@
 """How the scores of planes and layers are named and combined."""
 
+import re
 from collections.abc import Sequence
 
 from torch import Tensor
@@ -9,6 +10,7 @@ from torchvqa.core.video import Video
 from torchvqa.ops.maths import weighted_sum
 
 PLANE_NAMES = ("y", "cb", "cr")
+PLANE = re.compile(r"_(y|cb|cr)(?=:|$)")  # in the label of a plane's score
 PLANE_WEIGHTS = (0.8, 0.1, 0.1)  # Wang, Lu and Bovik 2004
 
 
