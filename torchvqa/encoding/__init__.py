@@ -1,0 +1,1 @@
+"""The search for the cheapest setting of an encoder that meets a target."""
