@@ -63,3 +63,22 @@ def libvmaf(distorted, reference, model="vmaf_v0.6.1", more=""):
         ffmpeg_filter("libvmaf", settings + f":{more}" * bool(more), distorted, reference)
         gc.collect()  # the log is written when the filter is freed
         return json.loads(log.read_text())
+
+
+def ffmpeg_encode(source, path, encoder, **settings):
+    """As FFmpeg's command would. Gives the bytes of the video."""
+    os.environ.setdefault("SVT_LOG", "1")
+    settings |= {"libx265": {"x265-params": "log-level=error"}, "libvpx-vp9": {"b": "0"}}.get(encoder, {})
+    with av.open(str(source)) as given, av.open(str(path), "w") as container:
+        theirs = given.streams.video[0]
+        stream = container.add_stream(encoder, theirs.guessed_rate, settings)
+        stream.width, stream.height, stream.pix_fmt = theirs.width, theirs.height, theirs.pix_fmt
+        stream.thread_type = theirs.thread_type = "AUTO"
+        for frame in given.decode(theirs):
+            frame.pict_type = av.video.frame.PictureType.NONE
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+    if hasattr(os, "sched_setscheduler"):  # as root, SVT-AV1 leaves its caller at real-time priority
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    with av.open(str(path)) as container:
+        return sum(packet.size for packet in container.demux(video=0))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from torchvqa.cli import batch, benchmark, catalogue, compare, demo, doctor, impair, score, weights
+from torchvqa.cli import batch, benchmark, catalogue, compare, demo, doctor, impair, score, search, weights
 from torchvqa.cli.output import give_up_stdout
 from torchvqa.cli.process import leave_at_once
 from torchvqa.cli.terminal import Exit, complain
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 app.command()(score.score)
 app.command()(batch.batch)
+app.command()(search.search)
 app.command()(compare.compare)
 app.command()(benchmark.benchmark)
 app.command()(benchmark.evaluate)
