@@ -27,7 +27,7 @@ SPEED = [
     "host",
     "losses",
 ]
-SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "ablation"]
+SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "search", "ablation"]
 
 
 def instruction_set():

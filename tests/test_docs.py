@@ -38,6 +38,8 @@ def files(tmp_path, monkeypatch, page):
         for encoder, crf in itertools.product(("x264", "x265"), qualities[:4]):
             Path("encodes", encoder).mkdir(parents=True, exist_ok=True)
             write_video(Path(f"encodes/{encoder}/park_crf{crf}.mp4"), video, f"lib{encoder}", crf=str(crf))
+    if "last-night" in page.read_text():
+        torchvqa.batch("encodes", "last-night.jsonl", "psnr", reference="sources")
 
 
 @pytest.mark.parametrize(

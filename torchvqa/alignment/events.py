@@ -30,7 +30,7 @@ def changes(frames: NDArray[Any], before: NDArray[Any] | None) -> NDArray[Any]:
 
 
 def signs_of_cuts(frames: Thumbnails, before: Thumbnails | None) -> NDArray[Any]:
-    """(2, frames): the `changes`, and those of the cells in order of brightness, which motion hardly moves."""
+    """(2, frames): the `changes`, and those of the cells in order of brightness, which ignore motion."""
     in_order = changes(np.sort(frames), None if before is None else np.sort(before))
     return np.stack([changes(frames, before), in_order])
 
