@@ -9,6 +9,7 @@ from tests.dispatch import LikeMPS
 from tests.footage import footage
 from tests.metrics import has_weights
 from tests.oracles.networks import cache_authors_weights, untrained_vgg
+from tests.researching import write_ratings, write_videos
 from tests.stand_ins import write_stand_ins
 from torchvqa.assets import weights
 from torchvqa.cli import main
@@ -68,6 +69,18 @@ def ladder(tmp_path_factory):
     for crf in (20, 32, 44):
         write_video(folder / f"crf{crf}.mp4", source, crf=str(crf))
     return folder
+
+
+@pytest.fixture
+def noisy_files(tmp_path):
+    """A distorted and a reference video of six small frames."""
+    return write_videos(tmp_path)
+
+
+@pytest.fixture
+def ratings(tmp_path):
+    """A manifest of twelve rated stills."""
+    return write_ratings(tmp_path)
 
 
 @pytest.fixture

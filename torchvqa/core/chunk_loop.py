@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchvqa.backends.choice import using_kernels
-from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.clip import Clip, Frames, hand_to
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.frame_log import FrameLog
@@ -138,8 +138,10 @@ class ChunkLoop(Generic[C, F]):
             new = Carried(rest, reference_rest, [dict(state) for state in old.states])
             try:
                 with using_kernels(on_kernels), full_precision(clip.device):
-                    turns = zip(self.metrics, new.states, strict=True)
-                    found = [self._one(metric, clip, reference, state, is_context) for metric, state in turns]
+                    found = []
+                    for at, metric in enumerate(self.metrics):
+                        hand_to(at, clip, reference)
+                        found.append(self._one(metric, clip, reference, new.states[at], is_context))
                     outputs.append((new, found))
             except TorchVQAError as error:
                 outputs.append(error)

@@ -25,6 +25,7 @@ Frames = Tensor | Video
 CHANNELS = ("auto", "luma", "rgb", "ycbcr")
 DEFAULT_FPS = 25.0
 _LEAST_DEAR_COPY = 500_000  # samples
+_OURS = "torchvqa"  # a user may share other values under as plain a word as "luma"
 TENSOR_MATRIX = "bt601"  # at full range, as in JPEG and the other PyTorch packages
 
 
@@ -65,6 +66,7 @@ class Clip:
         self._inherited: dict[Hashable, Any] = {} if after is None else after._bequest
         self._bequest: dict[Hashable, Any] = {}
         self._shared: dict[Hashable, Any] = {}
+        self._owners: list[Hashable] = []  # of what is left for the next chunk; the last is at work
 
         samples = self.source.y if isinstance(self.source, Video) else self.source
         self.device = samples.device
@@ -74,10 +76,15 @@ class Clip:
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, once for this chunk among all stages that give an equal key."""
+        owner = ("shared", key)  # another metric may be the first to ask in the next chunk
         if key not in self._shared and not torch.is_grad_enabled():
             key = ("with no gradient", key)  # or a later stage of a loss would get it, and train nothing
         if key not in self._shared:
-            self._shared[key] = compute()
+            self._owners.append(owner)
+            try:
+                self._shared[key] = compute()
+            finally:
+                self._owners.pop()
         return self._shared[key]
 
     def derived(self, key: Hashable, make: Callable[[], Frames]) -> Clip:
@@ -90,15 +97,21 @@ class Clip:
             self._bequest[key] = clip._bequest
             return clip
 
-        return self.shared(key, twin)
+        derived = self.shared(key, twin)
+        derived._owners = self._owners
+        return derived
 
     def previous(self, key: Hashable, values: Tensor) -> Tensor:
-        """`values` (N, T, ...) one frame earlier, across chunks. The video's first frame gets its own."""
+        """`values` (N, T, ...) one frame earlier, across chunks. The video's first frame gets its own.
+
+        The `key` tells apart the values of one metric. No other metric sees them.
+        """
         pieces = self.previous_in_pieces(key, values)
         return pieces[0] if len(pieces) == 1 else torch.cat(pieces, dim=1)
 
     def previous_in_pieces(self, key: Hashable, values: Tensor) -> list[Tensor]:
         """`previous`, cut along T where two calls on its pieces cost less than joining them."""
+        key = (*self._owners[-1:], key)
         self._bequest[key] = values[:, -1:]
         pieces = [self._inherited[key] if self.start else values[:, :1], values[:, :-1]][: self.frames]
         is_dear = self.device.type == "cpu" and self.batch == 1 and values.numel() >= _LEAST_DEAR_COPY
@@ -106,6 +119,7 @@ class Clip:
 
     def with_history(self, key: Hashable, values: Tensor, count: int) -> Tensor:
         """`values` (N, T, ...) after those of the `count` frames before. The first frame fills the start."""
+        key = (*self._owners[-1:], key)
         earlier = self._inherited[key, count] if self.start else None
         joined, self._bequest[key, count] = after_history(values, earlier, count)
         return joined
@@ -154,12 +168,12 @@ class Clip:
     @property
     def luma(self) -> Tensor:
         """A Video's Y plane, a one-channel tensor, or the BT.601 luma of an RGB tensor."""
-        return self.shared("luma", self._luma)
+        return self.shared((_OURS, "luma"), self._luma)
 
     @property
     def ycbcr(self) -> list[Tensor]:
         """[Y, Cb, Cr] at their own sizes, or [Y] for grey."""
-        return self.shared("ycbcr", self._ycbcr)
+        return self.shared((_OURS, "ycbcr"), self._ycbcr)
 
     @property
     def rgb(self) -> Tensor:
@@ -183,7 +197,7 @@ class Clip:
             y, cb, cr = signals
             return pixel_formula(y, cb, cr, UNSCALED, UNSCALED, MIXTURE, colour.to_rgb_rows(self.matrix))
 
-        return self.shared(("rgb", size), compute)
+        return self.shared((_OURS, "rgb", size), compute)
 
     def full_size_planes(self) -> tuple[list[Tensor], Scale]:
         """Y, Cb and Cr of a `Video` in colour, or else R, G and B; and the first one's `signal_scale`."""
@@ -252,7 +266,7 @@ class Clip:
         return self.planes(channels), UNSCALED
 
     def _tensor(self, source: Tensor) -> Tensor:
-        return self.shared("tensor", lambda: unit_frames(source, self.data_range))
+        return self.shared((_OURS, "tensor"), lambda: unit_frames(source, self.data_range))
 
     def _luma(self) -> Tensor:
         if isinstance(self.source, Video):
@@ -268,6 +282,16 @@ class Clip:
             return [self.luma]
         check_colours(self.source)
         return Video.from_rgb(self._tensor(self.source), matrix=TENSOR_MATRIX).planes
+
+
+def hand_to(owner: Hashable, distorted: Clip, reference: Clip) -> None:
+    """From now on, the past of both clips is that of this metric."""
+    distorted._owners = reference._owners = [owner]
+
+
+def owner_of(clip: Clip) -> Hashable:
+    """The metric that has it now."""
+    return tuple(clip._owners[-1:])
 
 
 def after_history(values: Tensor, history: Tensor | None, count: int) -> tuple[Tensor, Tensor]:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from torchvqa.core.modes import evaluating
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.sequence import frame_files
 from torchvqa.parallel.workers import Died, Done, Link, share_out
@@ -51,7 +52,7 @@ def score_all(passes: Sequence[Pass], job: Job, progress: Progress | None = None
             totals = sum(latest.total or 0 for latest in counts.values()) * len(bundles) // len(counts)
             progress(sum(latest.done for latest in counts.values()), totals or None)
 
-    with one_torch_thread(job.device):
+    with one_torch_thread(job.device), evaluating(job.metrics.values()):
         yield from _from_bundles(bundles, job, count)
 
 

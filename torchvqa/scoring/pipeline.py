@@ -7,6 +7,7 @@ import torch
 
 from torchvqa.backends.choice import using_kernels
 from torchvqa.core.definition import relevant
+from torchvqa.core.modes import evaluating
 from torchvqa.core.result import Result
 from torchvqa.metrics.specs import earlier_labels
 from torchvqa.scoring.converting import to_common_format
@@ -24,7 +25,11 @@ Outcomes = Generator[tuple[int, Report | Failure], None, None]
 
 def score_passes(passes: Sequence[Pass], job: Job, progress: Progress | None = None) -> Outcomes:
     """Each file's index and result, as soon as it is known."""
-    with closing(open_passes(passes, job)) as opened, closing(_paired(opened)) as paired:
+    with (
+        evaluating(job.metrics.values()),
+        closing(open_passes(passes, job)) as opened,
+        closing(_paired(opened)) as paired,
+    ):
         converted = map(to_common_format, paired)
         for measured in measure(batch_short_clips(converted, job), job, progress):
             yield from report(measured, job)

@@ -65,7 +65,7 @@ class GradientWeight(Stage):
             norm = pixel_formula(luma, luma, luma, scale, scale, SOBEL, ()).squeeze(2)
             return norm, norm.amax((2, 3), keepdim=True).clamp(min=_GREY)
 
-        return clip.shared("sobel", compute)
+        return clip.shared((__name__, "sobel"), compute)
 
 
 class ColourSaliency(Stage):
