@@ -24,12 +24,11 @@ from torchvqa.stages.ssim import K1, K2, SIGMA, WHOLE, WINDOW_SIZE, SSIMMap
 class SSIM(Metric):
     """SSIM = (2μxμy + C₁)(2σxy + C₂) / ((μx² + μy² + C₁)(σx² + σy² + C₂)), averaged over windows and frames.
 
-    Windows stay inside the frames.
-
     Args:
         channels, shave: as in `PSNR`.
         downsample: first average over round(shorter side / 256) pixels each way, as the authors' ssim.m does.
         window_size, sigma, k1, k2: as in `SSIMMap`.
+        padding: 'valid' keeps windows inside the frames; 'same' pads with zeros, as in Gaussian splatting.
         convention: 'ffmpeg' gives what FFmpeg's filter does, for all of a `Video`'s planes.
         pooling, percent: over frames, as in `VMAF`.
         data_range: as in `PSNR`.
@@ -61,12 +60,13 @@ class SSIM(Metric):
         sigma: float | None = SIGMA,
         k1: float = K1,
         k2: float = K2,
+        padding: str = "valid",
         convention: str = "paper",
         pooling: str | None = None,
         percent: float | None = None,
         data_range: DataRange | None = None,
     ) -> None:
-        similarity = SSIMMap(window_size, sigma, k1, k2)
+        similarity = SSIMMap(window_size, sigma, k1, k2, padding=padding)
         later = options.unusual(SSIM, shave=shave, downsample=downsample, convention=convention)
         super().__init__(data_range, channels=channels, **similarity.settings, **later)
         self.channels, self.convention = convention_of(channels, shave, downsample)
@@ -74,7 +74,7 @@ class SSIM(Metric):
         if options.one_of("convention", convention, ("paper", "ffmpeg")) == "ffmpeg":
             if similarity.settings != SSIMMap().settings:
                 raise OptionError(
-                    "convention='ffmpeg' has its own window, so leave out window_size, sigma, k1 and k2"
+                    "convention='ffmpeg' has its own window; leave out window_size, sigma, k1, k2 and padding"
                 )
             self.is_ffmpegs, self.min_size, self.chunk_frames = True, BOX_SIDE + 2 * shave, 4
         set_pooling(self, pooling, percent)

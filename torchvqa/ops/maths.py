@@ -23,6 +23,11 @@ def _uploaded(values: tuple[Any, ...], device: torch.device, dtype: torch.dtype)
     return torch.tensor(values, dtype=dtype, device="cpu").to(device)
 
 
+def is_traced(values: Tensor) -> bool:
+    """Whether a graph is being recorded, which should not depend on the batch size."""
+    return torch.compiler.is_compiling() or isinstance(values.numel(), torch.SymInt)
+
+
 def widest_float(device: torch.device) -> torch.dtype:
     """float64, where the device has it."""
     return torch.float32 if device.type in WITHOUT_FLOAT64 else torch.float64

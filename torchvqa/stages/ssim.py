@@ -10,11 +10,11 @@ from torch import Tensor
 from torchvqa.backends.samples import UNSCALED, Scales
 from torchvqa.core import options
 from torchvqa.core.clip import CHANNELS, Clip, Frames
-from torchvqa.core.errors import InputError
+from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.pairing import as_clips
 from torchvqa.core.tensors import full_precision
 from torchvqa.ops.filters import gaussian_taps
-from torchvqa.ops.ssim.definition import ssim_map, ssim_maps, ssim_means
+from torchvqa.ops.ssim.definition import padded_ssim_means, ssim_map, ssim_maps, ssim_means, zero_padded
 from torchvqa.ops.weighting.definition import masked_mean
 from torchvqa.stages.base import Stage
 
@@ -33,6 +33,7 @@ class SSIMMap(Stage):
         sigma: the Gaussian window's deviation, or None for a uniform window.
         k1, k2: the stabilising constants, as shares of the range.
         channels: 'luma'; 'rgb' for the mean of three maps; or 'auto', which is 'rgb' on an RGB tensor.
+        padding: 'same' gives each pixel a window, which reads zeros past the edge.
 
     >>> frames = torch.rand(1, 2, 1, 32, 32)
     >>> SSIMMap()(frames, frames).shape
@@ -41,6 +42,7 @@ class SSIMMap(Stage):
 
     higher_is_better = True
     score_range = (-1.0, 1.0)
+    is_padded = False
 
     def __init__(
         self,
@@ -49,6 +51,7 @@ class SSIMMap(Stage):
         k1: float = K1,
         k2: float = K2,
         channels: str = "luma",
+        padding: str = "valid",
     ) -> None:
         super().__init__()
         self.min_size = size = options.integer("window_size", window_size, 2, _LARGEST_WINDOW)
@@ -59,6 +62,13 @@ class SSIMMap(Stage):
         self.c1, self.c2 = options.positive("k1", k1) ** 2, options.positive("k2", k2) ** 2
         self.channels = options.one_of("channels", channels, CHANNELS[:3])
         self.settings = {"window_size": size, "sigma": sigma, "k1": k1, "k2": k2}
+        if options.one_of("padding", padding, ("valid", "same")) == "same":
+            if size % 2 == 0:
+                raise OptionError(
+                    f"padding='same' centres a window on each pixel, so window_size must be odd, not {size}"
+                )
+            self.is_padded, self.min_size, self.border = True, 1, 0
+            self.settings["padding"] = padding
 
     def forward(self, distorted: Frames | Clip, reference: Frames | Clip) -> Tensor:
         distorted, reference = as_clips(distorted, reference)
@@ -114,6 +124,13 @@ class SSIMMap(Stage):
         return [pair[factor] for pair in means]
 
     def _run(self, operation: Callable[..., Any], x: Tensor, y: Tensor, scales: Scales, *trained: int) -> Any:
+        if self.is_padded and operation is ssim_means:  # a clip's samples have no offset
+            return padded_ssim_means(
+                x, y, float(scales[0][0]), float(scales[1][0]), self.taps, self.c1, self.c2
+            )
+        if self.is_padded:
+            x, y = zero_padded(x, scales[0], self.taps), zero_padded(y, scales[1], self.taps)
+            scales = UNSCALED, UNSCALED
         return operation(x, y, *scales, self.taps, self.c1, self.c2, *trained)
 
     def _shared(
@@ -126,7 +143,7 @@ class SSIMMap(Stage):
         *trained: int,
     ) -> list[Any]:
         (first, x_scale), (second, y_scale) = distorted.samples(channels), reference.samples(channels)
-        key = (name, distorted.resolve(channels) == "rgb", self.taps, self.c1, self.c2)
+        key = (name, distorted.resolve(channels) == "rgb", self.taps, self.c1, self.c2, self.is_padded)
         return [
             distorted.shared((key, index), partial(self._run, operation, x, y, (x_scale, y_scale), *trained))
             for index, (x, y) in enumerate(zip(first, second, strict=True))

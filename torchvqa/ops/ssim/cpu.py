@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor
 
-from torchvqa.ops.ssim.definition import SSIM
+from torchvqa.ops.ssim.definition import PADDED_SSIM, SSIM
 from torchvqa.ops.window.cpu import Window
 
 
@@ -31,3 +31,15 @@ def ssim_maps(*arguments: Any) -> tuple[Tensor, ...]:
 
 def ssim_maps_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
     return Window(SSIM, *arguments).gradient(side, upstream)
+
+
+def _padded(x: Tensor, y: Tensor, x_peak: float, y_peak: float, *rest: Any) -> Window:
+    return Window(PADDED_SSIM, x, y, (x_peak, 0), (y_peak, 0), *rest)
+
+
+def padded_ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return _padded(*arguments).means()
+
+
+def padded_ssim_means_backward(side: int, upstream: Sequence[Tensor | None], *arguments: Any) -> Tensor:
+    return _padded(*arguments).gradient(side, upstream, of_means=True)

@@ -6,7 +6,7 @@ from typing import Any
 from torch import Tensor
 
 from torchvqa.backends.gradients import Keeping
-from torchvqa.ops.ssim.definition import SSIM
+from torchvqa.ops.ssim.definition import PADDED_SSIM, SSIM
 from torchvqa.ops.window.cuda import Window
 
 
@@ -50,3 +50,21 @@ def ssim_maps_backward(
     side: int, upstream: Sequence[Tensor | None], *arguments: Any, kept: Tensor | None = None
 ) -> Tensor:
     return Window(SSIM, *arguments).gradient(side, upstream, kept)
+
+
+def _padded(x: Tensor, y: Tensor, x_peak: float, y_peak: float, *rest: Any) -> Window:
+    return Window(PADDED_SSIM, x, y, (x_peak, 0), (y_peak, 0), *rest)
+
+
+def padded_ssim_means(*arguments: Any) -> tuple[Tensor, ...]:
+    return _padded(*arguments).means()
+
+
+def padded_ssim_means_keeping(sides: Sequence[int], *arguments: Any) -> Keeping:
+    return _padded(*arguments).keeping(sides, 0)
+
+
+def padded_ssim_means_backward(
+    side: int, upstream: Sequence[Tensor | None], *arguments: Any, kept: Tensor | None = None
+) -> Tensor:
+    return _padded(*arguments).gradient(side, upstream, kept, of_means=True)

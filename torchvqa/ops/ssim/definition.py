@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import torch.nn.functional as F
 from torch import Tensor
 
 from torchvqa.backends.back_ends import EVERY_BACK_END
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.formulas import Several, Values, square
 from torchvqa.backends.operation import with_kernels
-from torchvqa.backends.samples import Scale, Scales, Taps, scaled_pair
+from torchvqa.backends.samples import UNSCALED, Scale, Scales, Taps, scale_codes, scaled_pair
 from torchvqa.ops.filters import blur, gaussian_taps
 from torchvqa.ops.maths import plane_mean
 from torchvqa.ops.window.definition import WindowFormula, windowed
@@ -54,6 +55,7 @@ def ssim_slopes(means: Several, by_ssim: Values, by_structure: Values, c1: float
 
 
 SSIM = WindowFormula("ssim", False, ssim_signals, ssim_moments, 4, ssim_terms, ssim_slopes)
+PADDED_SSIM = SSIM._replace(name="padded_ssim", is_padded=True)
 
 
 def _maps(x: Tensor, y: Tensor, scales: Scales, taps: Taps, c1: float, c2: float) -> tuple[Tensor, Tensor]:
@@ -102,4 +104,23 @@ def ssim_means(
 ) -> tuple[Tensor, Tensor]:
     """The means of `ssim_maps`."""
     ssim, structure = _maps(x, y, (x_scale, y_scale), taps, c1, c2)
+    return plane_mean(ssim), plane_mean(structure)
+
+
+def zero_padded(samples: Tensor, scale: Scale, taps: Taps) -> Tensor:
+    """Floats, with the border that gives each pixel a window."""
+    return F.pad(scale_codes(samples, scale), (len(taps) // 2,) * 4)
+
+
+def _padded_example(draw: Draw, taps: Taps = _USUAL_TAPS) -> tuple[Any, ...]:
+    return *draw.pair(len(taps)), TO_UNIT[0], TO_UNIT[0], taps, 1e-4, 9e-4
+
+
+@with_kernels(_padded_example, samples=2, backward_on=EVERY_BACK_END, keeps_on=("cuda",))
+def padded_ssim_means(
+    x: Tensor, y: Tensor, x_peak: float, y_peak: float, taps: Taps, c1: float, c2: float
+) -> tuple[Tensor, Tensor]:
+    """`ssim_means` of the `zero_padded` samples over their peaks, for an odd number of taps."""
+    x, y = zero_padded(x, (x_peak, 0), taps), zero_padded(y, (y_peak, 0), taps)
+    ssim, structure = _maps(x, y, (UNSCALED, UNSCALED), taps, c1, c2)
     return plane_mean(ssim), plane_mean(structure)

@@ -67,7 +67,7 @@ class Window(NamedTuple):
     @property
     def _size(self) -> tuple[int, int]:
         """Of a map."""
-        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
+        lost = 0 if self.formula.is_centred else len(self.taps) - 1
         return self.x.shape[-2] - lost, self.x.shape[-1] - lost
 
     def _run(self, map_count: int) -> tuple[Tensor, ...]:

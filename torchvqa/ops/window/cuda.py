@@ -68,7 +68,7 @@ def _terms(
     y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     p: float, q: float, out: Pointer, second_out: Pointer, MAPS: tl.constexpr,
     factors: Pointer, factors_step: Stride, wanted: int, SLOPES: tl.constexpr, TAPS: tl.constexpr,
-    MIRRORED: tl.constexpr, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr,
+    EDGE: tl.constexpr, SIGNALS: tl.constexpr, MOMENTS: tl.constexpr, COUNT: tl.constexpr,
     TERMS: tl.constexpr, WIDE: tl.constexpr,
 ) -> None:  # fmt: skip
     """The strips are of a map. It writes the first `MAPS` terms, or with none the sums of both.
@@ -76,16 +76,19 @@ def _terms(
     With `SLOPES`, it writes factors for each two bits of `wanted` below its highest: a side, and a term.
     """
     span: tl.constexpr = len(TAPS) - 1
-    before: tl.constexpr = span // 2 if MIRRORED else 0
-    edge: tl.constexpr = MIRROR if MIRRORED else REPEAT
+    before: tl.constexpr = 0 if EDGE == REPEAT else span // 2
     plane, top, rows, left, column = wide_strip_of(height, width, rows, WIDE)
     is_inside = (left >= before) & (left + WARP * WIDE + before <= width)
     begun, read_width = no_rows(COUNT * WIDE, len(TAPS), WARP), width + span - 2 * before
     one, two = tl.full((WARP,), 0, tl.float32), tl.full((WARP,), 0, tl.float32)
     for step in range(rows + span):
-        row = mirrored(top + step - before, height, MIRROR) if MIRRORED else top + step
+        row = top + step if EDGE == REPEAT else mirrored(top + step - before, height, EDGE)
         starts = x + (plane * x_plane + row * x_row), y + (plane * y_plane + row * y_row)
-        xs, ys = read_runs(starts, column - before, read_width, is_inside, step, span + WIDE, edge)
+        row_width, is_whole = read_width, is_inside
+        if EDGE == ZEROS:
+            is_row = (row >= 0) & (row < height)
+            row_width, is_whole = tl.where(is_row, read_width, 0), is_inside & is_row
+        xs, ys = read_runs(starts, column - before, row_width, is_whole, step, span + WIDE, EDGE)
         moments: Lanes = ()
         for at in tl.static_range(span + WIDE):
             signals = SIGNALS(xs[at] * x_gain + x_offset, ys[at] * y_gain + y_offset)
@@ -110,7 +113,7 @@ def _terms(
                 while kinds > 1:
                     for at in tl.static_range(WIDE):
                         weight = 1.0
-                        if MIRRORED:
+                        if EDGE == MIRROR:
                             weight = tl.where(_is_end(done, height), 2.0, 1.0)
                             weight *= tl.where(_is_end(column + at, width), 2.0, 1.0)
                         by_second = tl.where(kinds & 1 != 0, weight, 0.0)
@@ -133,13 +136,13 @@ def _gradient(
     x: Pointer, x_plane: Stride, x_row: Stride, x_gain: float, x_offset: float,
     y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     factors: Pointer, upstream: Pointer, share: float, gradient: Pointer, OF_MEANS: tl.constexpr,
-    TAPS: tl.constexpr, MIRRORED: tl.constexpr, SIGNALS: tl.constexpr, WIDE: tl.constexpr,
+    TAPS: tl.constexpr, EDGE: tl.constexpr, SIGNALS: tl.constexpr, WIDE: tl.constexpr,
 ) -> None:  # fmt: skip
     """The strips are of the input. `upstream` is the gradient by a term's map, or by its mean."""
     span: tl.constexpr = len(TAPS) - 1
-    before: tl.constexpr = span // 2 if MIRRORED else span
-    lost: tl.constexpr = 0 if MIRRORED else span
-    edge: tl.constexpr = MIRROR if MIRRORED else ZEROS
+    before: tl.constexpr = span if EDGE == REPEAT else span // 2
+    lost: tl.constexpr = span if EDGE == REPEAT else 0
+    edge: tl.constexpr = MIRROR if EDGE == MIRROR else ZEROS
     plane, top, rows, left, column = wide_strip_of(height, width, rows, WIDE)
     tall, wide = height - lost, width - lost
     is_inside = (left >= before) & (left + WARP * WIDE + span - before <= wide)
@@ -174,7 +177,7 @@ def _gradient(
                     as_float(tl.load(y_start + column + at, exists, 0)) * y_gain + y_offset,
                 )
                 value = (means[at] + a * means[WIDE + at] + b * means[2 * WIDE + at]) * weight
-                if MIRRORED:
+                if EDGE == MIRROR:
                     value *= tl.where(_is_end(done, height), 0.5, 1.0)
                     value *= tl.where(_is_end(column + at, width), 0.5, 1.0)
                 tl.store(gradient + (plane * height + done) * width + column + at, value, exists)
@@ -241,7 +244,7 @@ class Window(NamedTuple):
             of_factors = factors, factors.stride(0), kinds | 1 << 2 * len(wanted), for_lanes(formula.slopes)
         strips.launch(
             _terms, *self._pair(), float(self.p), float(self.q), out[0], out[-1], map_count, *of_factors,
-            taps, formula.is_mirrored, for_lanes(formula.signals), for_lanes(formula.moments),
+            taps, self._edge(), for_lanes(formula.signals), for_lanes(formula.moments),
             formula.moment_count, for_lanes(formula.terms),
         )  # fmt: skip
         return strips, out, factors.unbind() if wanted else ()
@@ -252,13 +255,17 @@ class Window(NamedTuple):
         gradient = new_floats(self.x, *self.x.shape)
         WideStrips(count, self.x.shape[-2], self.x.shape[-1], 2).launch(
             _gradient, *self._pair(), factors, upstream.contiguous(), share, gradient, of_means,
-            tuple(self.taps), self.formula.is_mirrored, for_lanes(self.formula.signals),
+            tuple(self.taps), self._edge(), for_lanes(self.formula.signals),
         )  # fmt: skip
         return gradient
 
+    def _edge(self) -> int:
+        """`REPEAT` where only the windows that fit count. `ZEROS` are samples, before their offset."""
+        return (MIRROR if self.formula.is_mirrored else ZEROS if self.formula.is_padded else REPEAT).value
+
     def _size(self) -> tuple[int, int]:
         """Of a map."""
-        lost = 0 if self.formula.is_mirrored else len(self.taps) - 1
+        lost = 0 if self.formula.is_centred else len(self.taps) - 1
         return self.x.shape[-2] - lost, self.x.shape[-1] - lost
 
     def _pair(self) -> tuple[Any, ...]:

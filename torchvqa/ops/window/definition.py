@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torchvqa.backends.formulas import Several
 from torchvqa.backends.gradients import under_torch_func
+from torchvqa.ops.maths import is_traced
 
 
 class WindowFormula(NamedTuple):
@@ -23,6 +24,7 @@ class WindowFormula(NamedTuple):
         slopes: for a gradient: that by the averages of a, b, a², ab and b², given that by the terms.
         ratios: r, s and t, where the terms are log₂ r + t and log₂ s. Many windows then share a logarithm.
         terms_of_x: how many of the terms, from the first, depend on x.
+        is_padded: each pixel has a window, of an odd size, which reads zeros past the edge.
     """
 
     name: str
@@ -35,9 +37,15 @@ class WindowFormula(NamedTuple):
     ratios: Callable[..., Several] | None = None
     reads_both: bool = True
     terms_of_x: int = 2
+    is_padded: bool = False
 
     def __repr__(self) -> str:
         return self.name  # it names a build in the cache
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether a map has the size of the planes."""
+        return self.is_mirrored or self.is_padded
 
     def rates(self, side: int, divisor: float) -> list[float]:
         """How the signals change with x (side 0) or y, whose samples are divided by `divisor`."""
@@ -56,7 +64,7 @@ def windowed(
     `planes` share a shape (..., H, W); each output is (..., H − window + 1, W − window + 1).
     They are cut into strips and interleaved, since the CPU's convolution vectorises over channels alone.
     """
-    if torch.compiler.is_compiling() or under_torch_func() or planes[0].device.type != "cpu":
+    if is_traced(planes[0]) or under_torch_func() or planes[0].device.type != "cpu":
         return formula(*planes)
     *batch, height, width = planes[0].shape
     rows = height - window + 1

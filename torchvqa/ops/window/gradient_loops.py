@@ -42,6 +42,7 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
     (take, average), slopes = averaging(formula, size, line), for_lanes(formula.slopes)
     spread_across, spread_down = filter_across(size, line, _unchanged, 3, 3), filter_down(size, line, 3)
     span, delay, block, count = size - 1, ring_groups(size) - 1, GROUP * line, formula.moment_count
+    is_centred, ahead = formula.is_centred, span // 2 if formula.is_padded else 0
     kept = delay + 2  # groups of signals, until their pixels' gradient is known
 
     @compiled
@@ -54,9 +55,9 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
         plane, top, left, rows, columns = tile_of(task, tiles)
         is_mirrored = x.edge != ZEROS
         # Of the windows that hold the tile's pixels, some would leave the plane, and so do not exist.
-        back, missing = (span // 2, 0) if is_mirrored else (span, max(span - left, 0))
+        back, missing = (span // 2, 0) if is_mirrored else (span - ahead, max(span - ahead - left, 0))
         first = left - back + missing
-        windows = columns + span if is_mirrored else min(left + columns, by_first.width) - first
+        windows = columns + span if is_mirrored else min(left + columns + ahead, by_first.width) - first
         for column in range(max(windows, columns)):
             ends[column] = _mirror_weight(first + column, x.width, x.edge)
             ends[line + column] = 1 / _mirror_weight(left + column, x.width, x.edge)
@@ -69,7 +70,7 @@ def backward(formula: WindowFormula, size: int, line: int) -> Kernel:
 
         for step in range((rows + GROUP - 1) // GROUP + 2 * delay):
             newest = top - span + step * GROUP
-            if is_mirrored or -GROUP < newest < x.height:
+            if is_centred or -GROUP < newest < x.height:
                 at = step % kept * 2 * block
                 take(x, y, plane, newest, left - span + missing, windows, taps, signals, at, ring, step)
             if step < delay:

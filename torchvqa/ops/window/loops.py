@@ -7,7 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from torchvqa.backends.cpu.arguments import ZEROS, Array, Planes
+from torchvqa.backends.cpu.arguments import Array, Planes
 from torchvqa.backends.cpu.loops.build import compiled, for_lanes, inlined
 from torchvqa.backends.cpu.loops.lanes import first_lanes, log2, splat, total, where
 from torchvqa.backends.cpu.loops.memory import load_each, store_each, store_first
@@ -54,6 +54,7 @@ def forward(formula: WindowFormula, size: int, line: int) -> Kernel:
     (take, average), terms = averaging(formula, size, line), for_lanes(formula.terms)
     delay, block, count = ring_groups(size) - 1, GROUP * line, formula.moment_count
     has_ratios, ratios_of = formula.ratios is not None, for_lanes(formula.ratios or _no_ratios)
+    reach = size // 2 if formula.is_centred else 0
 
     @inlined
     def logarithms(means: Array, rows: int, columns: int, p: float, q: float) -> tuple[float, float]:
@@ -75,7 +76,6 @@ def forward(formula: WindowFormula, size: int, line: int) -> Kernel:
         sums: Array, first_map: Array, second_map: Array, signals: Array, ring: Array, means: Array,
     ) -> None:  # fmt: skip
         plane, top, left, rows, columns = tile_of(task, tiles)
-        reach = 0 if x.edge == ZEROS else size // 2
         first_sum = second_sum = 0.0
         for step in range((rows + GROUP - 1) // GROUP + delay):
             take(x, y, plane, top - reach + step * GROUP, left - reach, columns, taps, signals, 0, ring, step)
