@@ -9,7 +9,7 @@ from torch import Tensor
 
 from torchvqa.backends.gradients import under_torch_func
 from torchvqa.backends.samples import Taps
-from torchvqa.ops.maths import channels_last, constant, weighted_sum
+from torchvqa.ops.maths import channels_last, constant, is_traced, weighted_sum
 
 
 def gaussian_taps(size: int, sigma: float) -> Taps:
@@ -45,6 +45,12 @@ def with_border(planes: Tensor) -> Tensor:
 
 
 def _blur(planes: Tensor, taps: Taps, padding: int) -> Tensor:
+    if is_traced(planes):  # a convolution's groups would fix the batch size, and ONNX lacks its entry point
+        planes = F.pad(planes, (padding,) * 4) if padding else planes
+        for dim in (-2, -1):
+            size = planes.shape[dim] - len(taps) + 1
+            planes = weighted_sum([planes.narrow(dim, start, size) for start in range(len(taps))], taps)
+        return planes
     tracked = torch.is_grad_enabled() and planes.requires_grad and not under_torch_func()
     return _Blur.apply(planes, taps, padding) if tracked else _convolve(planes, taps, padding)
 

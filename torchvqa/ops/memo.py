@@ -27,6 +27,11 @@ def remembered(make: Callable[..., T], *key: Hashable) -> T:
     """`make(*key)`, made once. It is safe to train with even if first asked for in inference mode."""
     if torch.compiler.is_dynamo_compiling():
         return getattr(_store, _prepare(True, make, *key))
+    if torch.compiler.is_exporting():  # the program gets the finished tensors, and not their making
+        from torch.utils._python_dispatch import _disable_current_modes
+
+        with _disable_current_modes():
+            return getattr(_store, _prepare(False, make, *key))
     if _is_faking():
         return make(*key)  # fake tensors must not outlive their mode
     is_captured = torch.cuda.is_initialized() and torch.cuda.is_current_stream_capturing()
