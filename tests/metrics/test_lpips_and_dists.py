@@ -74,3 +74,22 @@ def test_a_folder_that_lacks_the_authors_weights_is_named(tmp_path, vgg):
     (tmp_path / "vgg16.safetensors").symlink_to(vgg)
     with pytest.raises(torchvqa.WeightsError, match=r"no such weights; dists is dists\.pt"):
         torchvqa.DISTS(weights=tmp_path)(*pair(16, 16))
+
+
+def test_dists_shrinks_frames_as_its_authors_script_does(vgg):
+    from DISTS_pytorch.DISTS_pt import prepare_image
+
+    codes = (footage("bikes", 1, 40).to_rgb()[0, 0, :, :, :333].clamp(0, 1) * 255).round().byte()
+    codes = codes.repeat_interleave(2, 1)
+    expected = prepare_image(Image.fromarray(codes.movedim(0, -1).numpy()), resize=True)
+    metric = torchvqa.DISTS(weights=vgg, resize="authors")
+    found = metric.features.seen(torchvqa.Clip(codes[None]))[0]
+    assert found.shape == expected.shape == (1, 3, 418, 256)
+    assert ((found - expected).abs() > 1e-6).float().mean() < 0.01  # where a value is half way between codes
+    assert (found - expected).abs().max() < 1.01 / 255
+    x, y = pair(40, 48)
+    small = [metric.features.seen(torchvqa.Clip(each))[:, 0] for each in (x, y)]
+    assert torch.equal(small[0], x)
+    metric = torchvqa.DISTS(weights=vgg, resize="authors", shorter_side=20)
+    small = [metric.features.seen(torchvqa.Clip(each))[:, 0] for each in (x, y)]
+    torch.testing.assert_close(metric(x, y), torchvqa.DISTS(weights=vgg)(*small))

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchvqa.core import options
 from torchvqa.core.clip import Clip
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
@@ -24,6 +25,7 @@ class DISTS(Metric):
 
     Args:
         weights, shorter_side, pooling, percent, data_range: as in `LPIPS`.
+        resize: 'authors' shrinks as their script does: bilinearly in 8 bits, by default to 256.
 
     >>> DISTS(shorter_side=256).higher_is_better
     False
@@ -40,22 +42,24 @@ class DISTS(Metric):
         *,
         weights: str | os.PathLike[str] | None = None,
         shorter_side: int | None = None,
+        resize: str = "bicubic",
         pooling: str | None = None,
         percent: float | None = None,
         data_range: DataRange | None = None,
     ) -> None:
-        features = CalibratedFeatures("vgg16", "dists", weights, shorter_side, pools_energy=True)
+        features = CalibratedFeatures(
+            "vgg16", "dists", weights, shorter_side, pools_energy=True, resize=resize
+        )
         super().__init__(
-            data_range, **{name: features.settings[name] for name in ("weights", "shorter_side")}
+            data_range,
+            **{name: features.settings[name] for name in ("weights", "shorter_side")},
+            **options.unusual(DISTS, resize=resize),
         )
         self.features = features
         set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        x_maps, y_maps = (
-            [clip.resized_rgb(self.features.size_of(clip)), *self.features(clip)]
-            for clip in (distorted, reference)
-        )
+        x_maps, y_maps = ([self.features.seen(clip), *self.features(clip)] for clip in (distorted, reference))
         layers = [
             texture_and_structure(x.movedim(2, -1), y.movedim(2, -1))
             for x, y in zip(x_maps, y_maps, strict=True)

@@ -84,13 +84,17 @@ class Features(Stage):
         """The (height, width) that the network sees."""
         return (self.input_size, self.input_size) if self.input_size else (clip.height, clip.width)
 
+    def seen(self, clip: Clip) -> Tensor:
+        """The RGB frames that the network gets."""
+        return clip.resized_rgb(self.size_of(clip))
+
     def forward(self, frames: Frames | Clip) -> list[Tensor]:
         clip = as_clip(frames)
         with full_precision(clip.device):
             return clip.shared(self.key, lambda: self._extract(clip))
 
     def _extract(self, clip: Clip) -> list[Tensor]:
-        rgb = clip.resized_rgb(self.size_of(clip)).flatten(0, 1)
+        rgb = self.seen(clip).flatten(0, 1)
         offset, gain = remembered(_normalisation, rgb.device, rgb.dtype)
         if self._own:
             network = self._own[0] if torch.compiler.is_compiling() else self._moved(rgb.device, rgb.dtype)
