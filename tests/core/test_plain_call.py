@@ -48,6 +48,6 @@ def test_it_still_warns_of_a_wrong_range_and_refuses_bad_frames():
     x, y = textured(0, (2, *SHAPES[0]))
     with pytest.warns(UserWarning, match="data_range=255"):
         torchvqa.SSIM().as_loss()(255 * x, 255 * y)
-    for pair in [(x, y[:1]), (x[..., :10], y[..., :10]), (x[:0], y[:0]), (x[0], y[0]), (x, None)]:
+    for pair in [(x, y[:1]), (x[..., :10], y[..., :10]), (x[:0], y[:0]), (x[0, 0], y[0, 0]), (x, None)]:
         with pytest.raises(torchvqa.InputError):
             torchvqa.SSIM()(*pair)

@@ -8,6 +8,13 @@ from torch import Tensor
 from torchvqa.core.errors import InputError
 from torchvqa.ops.residual import fill_intra
 
+_PER_CLIP = "a metric gives a score for each clip, so take their .mean(), or use as_loss(reduction=...)"
+_ON_CREATION = "give it when you create the metric"
+# What other packages take in a call.
+_ADVICE = dict.fromkeys(("reduction", "size_average", "batch_average"), _PER_CLIP)
+_ADVICE |= dict.fromkeys(("padding", "downsample", "window_size", "sigma"), _ON_CREATION)
+_ADVICE |= {"normalize": "frames are in 0-1 by default; for -1 to 1, pass data_range=(-1, 1)"}
+
 
 def check_given(
     given: Mapping[str, Tensor | None], accepted: Collection[str], name: str, like: Tensor, fill_reach: int
@@ -19,7 +26,7 @@ def check_given(
             continue
         if role not in accepted:
             others = f"it takes {' and '.join(accepted)}" if accepted else "it takes frames alone"
-            raise InputError(f"{name} takes no {role}; {others}")
+            raise InputError(f"{name} takes no {role}; {_ADVICE.get(role, others)}")
         if role == "vectors":
             checked[role] = _filled(check_vectors(tensor, like), fill_reach)
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from torch import Tensor, nn
@@ -12,9 +13,10 @@ from torchvqa.core.clip import Frames
 from torchvqa.core.definition import MetricDefinition
 from torchvqa.core.errors import OptionError
 from torchvqa.core.result import Result
-from torchvqa.core.tensors import DataRange, checked_range
+from torchvqa.core.tensors import DataRange, as_called, checked_range, range_of_call
 
 REDUCTIONS = ("mean", "sum", "none")
+Input = Frames | Sequence[Tensor]
 
 
 class Metric(MetricDefinition):
@@ -55,10 +57,18 @@ class Metric(MetricDefinition):
         """A call's reference and keywords. A metric with no reference may give its place another use."""
         return second, given
 
-    def forward(self, distorted: Frames, reference: Frames | None = None, **given: Tensor | None) -> Tensor:
+    def forward(
+        self,
+        distorted: Input,
+        reference: Input | None = None,
+        *,
+        data_range: DataRange | None = None,
+        **given: Tensor | None,
+    ) -> Tensor:
         """The score of each clip, (N,).
 
-        Frames are (N, T, C, H, W), stills (N, C, H, W), or a `Video`. `given` is what `accepts` names:
+        Frames are (N, T, C, H, W), stills (N, C, H, W), one image (C, H, W), a list of a clip's frames, or
+        a `Video`. A `data_range` here goes before the metric's own. `given` is what `accepts` names:
         a `mask` of weights that covers the frame, (h, w) or (N, T, h, w); or `vectors` (N, T, h, w, 2),
         each cell's (x, y) offset in pixels to its place in the frame before.
 
@@ -68,16 +78,18 @@ class Metric(MetricDefinition):
         Warns:
             UserWarning: once, if the values do not fit the range, or the dimensions may be misread.
         """
-        if not given and (score := plain_call(self, distorted, reference, self.data_range)) is not None:
+        x, y, data_range = self._as_called(distorted, reference, data_range)
+        if not given and (score := plain_call(self, x, y, data_range)) is not None:
             return score
-        (log,), _ = measure_call([self], distorted, *self.sort_inputs(reference, given), self.data_range)
+        (log,), _ = measure_call([self], x, *self.sort_inputs(y, given), data_range)
         return log.result().score
 
     def analyze(
         self,
-        distorted: Frames,
-        reference: Frames | None = None,
+        distorted: Input,
+        reference: Input | None = None,
         *,
+        data_range: DataRange | None = None,
         chunk_size: int | None = None,
         maps: bool = True,
         **given: Tensor | None,
@@ -85,9 +97,9 @@ class Metric(MetricDefinition):
         """The score with its parts. `chunk_size` frames at a time, and `maps=False`, bound the memory."""
         if chunk_size is not None:
             options.integer("chunk_size", chunk_size)
-        inputs = distorted, *self.sort_inputs(reference, given)
+        x, y, data_range = self._as_called(distorted, reference, data_range)
         (log,), notes = measure_call(
-            [self], *inputs, self.data_range, chunk_size, may_wait=True, wants_maps=maps
+            [self], x, *self.sort_inputs(y, given), data_range, chunk_size, may_wait=True, wants_maps=maps
         )
         result = log.result()
         result.notes = notes
@@ -103,6 +115,12 @@ class Metric(MetricDefinition):
         """
         return Loss(self, reduction, recompute=recompute)
 
+    def _as_called(
+        self, first: Input, second: Any, data_range: DataRange | None
+    ) -> tuple[Frames, Frames | None, DataRange | None]:
+        second = as_called(second) if self.needs_reference else second
+        return as_called(first), second, range_of_call(self.data_range, data_range)
+
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
 
@@ -116,13 +134,21 @@ class Loss(nn.Module):
         self.reduction = options.one_of("reduction", reduction, REDUCTIONS)
         self.recomputed_frames = recomputed_frames(recompute)
 
-    def forward(self, output: Frames, target: Frames | None = None, **given: Tensor | None) -> Tensor:
+    def forward(
+        self,
+        output: Input,
+        target: Input | None = None,
+        *,
+        data_range: DataRange | None = None,
+        **given: Tensor | None,
+    ) -> Tensor:
         """A scalar, or (N,) with `reduction="none"`. Arguments are as in `Metric.forward`."""
         metric, is_plain = self.metric, not (given or self.recomputed_frames)
-        if is_plain and (score := plain_call(metric, output, target, metric.data_range)) is not None:
+        x, y, data_range = metric._as_called(output, target, data_range)
+        if is_plain and (score := plain_call(metric, x, y, data_range)) is not None:
             return reduce(metric.loss_of(score), self.reduction)
-        inputs = output, *metric.sort_inputs(target, given)
-        (log,), _ = measure_call([metric], *inputs, metric.data_range, self.recomputed_frames, for_loss=True)
+        inputs = x, *metric.sort_inputs(y, given)
+        (log,), _ = measure_call([metric], *inputs, data_range, self.recomputed_frames, for_loss=True)
         return reduce(log.loss(), self.reduction, log.counted_clips)
 
 

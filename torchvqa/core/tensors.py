@@ -14,6 +14,28 @@ DataRange = float | tuple[float, float]
 _MOST_USUAL_CHANNELS = 4
 
 
+def as_called(frames: Any) -> Any:
+    """What a caller may also pass: one image (C, H, W), or a list of frames (N, C, H, W) or (C, H, W)."""
+    if isinstance(frames, Tensor):
+        is_image = frames.dim() == 3 and frames.shape[0] in (1, 3)
+        return frames.unsqueeze(0) if is_image else frames
+    if not isinstance(frames, list | tuple) or not all(isinstance(frame, Tensor) for frame in frames):
+        return frames
+    if not frames or frames[0].dim() not in (3, 4) or any(_differ(frame, frames[0]) for frame in frames):
+        got = ", ".join(
+            dict.fromkeys(f"{tuple(each.shape)} {each.dtype} on {each.device}" for each in frames)
+        )
+        raise InputError(
+            f"a list is a clip's frames, all alike and (N, C, H, W) or (C, H, W), got {got or 'none'}; "
+            "call the metric on each item that differs, or stack the frames to (N, T, C, H, W)"
+        )
+    return torch.stack(list(frames), 1) if frames[0].dim() == 4 else torch.stack(list(frames)).unsqueeze(0)
+
+
+def _differ(frame: Tensor, other: Tensor) -> bool:
+    return frame.shape != other.shape or frame.dtype != other.dtype or frame.device != other.device
+
+
 def as_frames(tensor: Tensor, role: str) -> Tensor:
     """(N, T, C, H, W) from that or from stills (N, C, H, W)."""
     if not isinstance(tensor, Tensor):
@@ -34,6 +56,8 @@ def as_frames(tensor: Tensor, role: str) -> Tensor:
 
 def _shape_advice(shape: tuple[int, ...]) -> str:
     """Nothing, unless the shape is much likelier a mistake than frames with many channels."""
+    if len(shape) == 3 and shape[-1] <= _MOST_USUAL_CHANNELS < shape[0]:
+        return "move the channels with .movedim(-1, -3)"
     if len(shape) not in (4, 5):
         return "add the missing dimensions" if len(shape) < 4 else "join the leading ones with .flatten"
     if shape[-3] <= _MOST_USUAL_CHANNELS:
@@ -64,6 +88,13 @@ def checked_range(data_range: DataRange | None) -> DataRange | None:
         return None if data_range is None else options.positive("data_range", data_range)
     low, high = options.interval("data_range", data_range)
     return (low, high) if low else high
+
+
+def range_of_call(own: DataRange | None, given: DataRange | None) -> DataRange | None:
+    """A call's range goes before the metric's. That of floats in 0–1 needs no saying."""
+    if given is None:
+        return own
+    return None if (checked := checked_range(given)) == 1 else checked
 
 
 def range_ends(data_range: DataRange | None) -> tuple[float, float]:

@@ -8,12 +8,12 @@ from torch import Tensor, nn
 
 from torchvqa.core import options
 from torchvqa.core.call import measure_call
-from torchvqa.core.clip import Clip, Frames
+from torchvqa.core.clip import Clip
 from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import frame_mean
-from torchvqa.core.metric import REDUCTIONS, Loss, Metric, recomputed_frames, reduce
+from torchvqa.core.metric import REDUCTIONS, Input, Loss, Metric, recomputed_frames, reduce
 from torchvqa.core.result import Measures, Result
-from torchvqa.core.tensors import DataRange, checked_range
+from torchvqa.core.tensors import DataRange, as_called, checked_range, range_of_call
 from torchvqa.metrics.foreign_terms import foreign_loss
 from torchvqa.metrics.planes import mix_planes, sample_counts
 from torchvqa.metrics.recipes import RECIPES
@@ -120,16 +120,21 @@ class WeightedLoss(nn.Module):
         """
         return cls([*RECIPES[options.one_of("recipe", name, RECIPES)].items()], reduction, **settings)
 
-    def forward(self, output: Frames, target: Frames, **given: Tensor | None) -> Tensor:
+    def forward(
+        self, output: Input, target: Input, *, data_range: DataRange | None = None, **given: Tensor | None
+    ) -> Tensor:
         """The weighted sum. Arguments are as in `Metric.forward`."""
-        return self.terms(output, target, **given)["total"]
+        return self.terms(output, target, data_range=data_range, **given)["total"]
 
-    def terms(self, output: Frames, target: Frames, **given: Tensor | None) -> dict[str, Tensor]:
+    def terms(
+        self, output: Input, target: Input, *, data_range: DataRange | None = None, **given: Tensor | None
+    ) -> dict[str, Tensor]:
         """Each term before its weight, for logging, and the weighted sum under 'total'."""
         metrics = [part for part in self.parts if isinstance(part, Metric)]
         if given.get("mask") is not None and len(metrics) < len(self.parts):
             raise OptionError("a mask cannot reach a term that is not a torchvqa metric; use 'l1' or 'mse'")
-        inputs = output, target, given, self.data_range, self.recomputed_frames
+        x, y = as_called(output), as_called(target)
+        inputs = x, y, given, range_of_call(self.data_range, data_range), self.recomputed_frames
         logs = iter(measure_call(metrics, *inputs, for_loss=True)[0] if metrics else [])
         losses = {}
         for label, part in zip(self.weights, self.parts, strict=True):
@@ -138,7 +143,7 @@ class WeightedLoss(nn.Module):
                 log = next(logs)
                 losses[label] = reduce(log.loss(), reduction, log.counted_clips)
             else:
-                losses[label] = reduce(foreign_loss(part, output, target, reduction == "none"), reduction)
+                losses[label] = reduce(foreign_loss(part, x, y, reduction == "none"), reduction)
         first, *others = (weight * losses[label] for label, weight in self.weights.items())
         return losses | {"total": sum(others, first)}
 

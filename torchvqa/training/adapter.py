@@ -12,7 +12,8 @@ from torchvqa.core.clip import Frames
 from torchvqa.core.errors import OptionError
 from torchvqa.core.given import as_map
 from torchvqa.core.metric import Metric
-from torchvqa.core.tensors import as_frames
+from torchvqa.core.modes import evaluating
+from torchvqa.core.tensors import as_called, as_frames
 from torchvqa.core.video import Video
 from torchvqa.metrics.specs import build_metrics
 from torchvqa.ops.maths import widest_float
@@ -48,7 +49,9 @@ class MeanScore(torchmetrics.Metric):
 
     def update(self, preds: Frames, target: Frames | None = None, mask: Tensor | None = None) -> None:
         """Score a batch. A clip that the mask leaves empty does not count."""
-        scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach()
+        preds = as_called(preds)
+        with evaluating([self.metric]):
+            scores = self.metric(preds, target, **({} if mask is None else {"mask": mask})).detach()
         sums = torch.stack([scores, torch.ones_like(scores)])
         if mask is not None:
             like = preds.y if isinstance(preds, Video) else as_frames(preds, "preds")
@@ -62,8 +65,15 @@ class MeanScore(torchmetrics.Metric):
         return (total / count).float()
 
     def _apply(self, fn: Callable[[Tensor], Tensor], *others: Any, **named: Any) -> torch.nn.Module:
-        """torch's only hook on `.to()`. The state narrows before it moves to a device with no float64."""
-        widest = widest_float(fn(torch.zeros(0, device=self.device)).device)
-        if getattr(self, self._state_name).dtype.itemsize > widest.itemsize:
-            self.set_dtype(widest)
-        return super()._apply(fn, *others, **named)
+        """torch's only hook on `.to()`. The state follows the device, and stays as wide as that allows."""
+        device, name = fn(torch.zeros(0, device=self.device)).device, self._state_name
+        totals, widest = getattr(self, name), widest_float(device)
+        totals = torch.zeros(2, device="cpu") if totals.is_meta else totals.cpu()
+        # Not every device could take the old state, and a cast of the model would round it.
+        setattr(self, name, totals.float())
+        self._defaults[name] = torch.zeros(2, device="cpu")
+        moved = super()._apply(fn, *others, **named)
+        setattr(self, name, totals.to(widest).to(device))
+        self._defaults[name] = torch.zeros(2, dtype=widest, device=device)
+        self._computed = None
+        return moved
