@@ -27,6 +27,8 @@ from .metrics.colour_difference import CIEDE2000 as CIEDE2000, DeltaEITP as Delt
 from .metrics.cvvdp import CVVDP as CVVDP
 from .metrics.dists import DISTS as DISTS
 from .metrics.flicker import Flicker as Flicker
+from .metrics.function import FunctionMetric as FunctionMetric
+from .metrics.fusion import Fusion as Fusion
 from .metrics.gmsd import GMSD as GMSD
 from .metrics.graph import MetricGraph as MetricGraph
 from .metrics.lpips import LPIPS as LPIPS
@@ -35,8 +37,9 @@ from .metrics.ms_ssim import MSSSIM as MSSSIM
 from .metrics.psnr import PSNR as PSNR
 from .metrics.psnr_hvs import PSNRHVS as PSNRHVS
 from .metrics.pu import PUMSSSIM as PUMSSSIM, PUPSNR as PUPSNR, PUSSIM as PUSSIM, PUMetric as PUMetric
-from .metrics.registry import create as create, list_metrics as list_metrics, register as register
+from .metrics.registry import list_metrics as list_metrics, register as register
 from .metrics.saliency_ssim import SaliencySSIM as SaliencySSIM
+from .metrics.specs import create as create
 from .metrics.ssim import SSIM as SSIM
 from .metrics.ssimulacra2 import SSIMULACRA2 as SSIMULACRA2
 from .metrics.tube_vqa import TubeVQA as TubeVQA

@@ -9,7 +9,7 @@ from pathlib import Path
 from PIL import Image, ImageCms  # noqa: F401
 
 from torchvqa.cli import main
-from torchvqa.metrics.registry import create
+from torchvqa.metrics.specs import create
 from torchvqa.scoring import api  # noqa: F401
 
 

@@ -19,10 +19,9 @@ from torchvqa.core.errors import OptionError, TorchVQAError
 from torchvqa.core.metric import Metric
 from torchvqa.core.notes import Note
 from torchvqa.media.source import PathLike
-from torchvqa.metrics.specs import build_metrics
-from torchvqa.scoring.api import Metrics
+from torchvqa.metrics.specs import Metrics, build_metrics
 from torchvqa.scoring.devices import named_device
-from torchvqa.scoring.identity import code_digest
+from torchvqa.scoring.identity import code_digest, unknown_code
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import DEFAULT_METRICS, Progress, ScoreOptions
 
@@ -105,8 +104,12 @@ def score_pairs(
     overwrite: bool,
     settings: ScoreOptions,
     advice: str = ADVICE,
+    trusts_code: bool = True,
 ) -> BatchSummary:
-    """`batch`, for pairs in hand. `advice` is for an `output` with results from other settings."""
+    """`batch`, for pairs in hand. `advice` is for an `output` with results from other settings.
+
+    Unless it `trusts_code`, a metric that is not wholly ours is scored again, however unchanged it looks.
+    """
     settings, results = settings.copy(), ResultsFile(output)
     # No GPU is touched before each worker knows its own.
     named_device(settings.get("device"))
@@ -117,6 +120,7 @@ def score_pairs(
         )
     options.integer("devices", devices)
     codes = {label: code_digest(metric) for label, metric in built.items()}
+    codes |= {label: unknown_code() for label, code in codes.items() if code and not trusts_code}
     with ExitStack() as stack:
         team = stack.enter_context(cluster(settings.get("device")))
         if team and team.rank:

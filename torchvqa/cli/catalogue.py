@@ -29,10 +29,10 @@ def metrics(name: Annotated[str | None, typer.Argument(help="Say more of this on
 
 
 def _facts(name: str) -> list[str]:
-    from torchvqa.metrics.registry import create, defaults_of
-    from torchvqa.metrics.specs import write_value
+    from torchvqa.metrics.registry import by_name, defaults_of
+    from torchvqa.metrics.spec_text import write_value
 
-    metric = create(name)
+    metric = by_name(name)
     return [
         name,
         "higher" if metric.higher_is_better else "lower",

@@ -87,7 +87,8 @@ def parse_gates(
     under: Sequence[str] | None, over: Sequence[str] | None, metrics: Mapping[str, Metric]
 ) -> list[Gate]:
     """Gates from `METRIC=VALUE`, or from a bare value where there is one metric."""
-    from torchvqa.metrics.specs import earlier_labels, label_meant
+    from torchvqa.metrics.spec_text import label_meant
+    from torchvqa.metrics.specs import earlier_labels
 
     gates, first = [], next(iter(metrics))
     scores: dict[str, tuple[str, str | None]] = {label: (label, None) for label in metrics}

@@ -41,6 +41,8 @@ class MetricDefinition(nn.Module):
     is_per_frame = False  # no frame's values depend on another frame
     is_temporal = False  # it looks at motion, so a video that is taken as stills loses something
     is_for_hdr = False
+    is_assembled = False  # by a user, so its name and settings do not say all about it
+    knows_direction = True  # or else `higher_is_better` is a guess
     cost = 2.0  # roughly, on kernels, against decoding a pair of frames; it places the cuts between spans
     cost_in_torch = 1  # against other metrics; files move to kernels that much sooner
     frame_pooling: Callable[[Tensor, Tensor | None], Tensor] | None = (

@@ -57,7 +57,7 @@ class FrameLog:
                     name: series.index_select(1, kept) if series.shape[1] == len(scored) else series
                     for name, series in self.metric.settle(values, scored[0]).items()
                 }
-            result = self._pooled(values)
+            result = pooled(self.metric, values)
         if self.counted_clips is not None:
             result.score = torch.where(self.counted_clips, result.score, result.score.detach())
         result.score, result.maps = self._spread_nan(result.score), _joined(self._maps)
@@ -70,21 +70,23 @@ class FrameLog:
             losses = self._spread_nan(
                 metric.pool_loss(values)
                 if metric.frame_pooling is None
-                else metric.loss_of(self._pooled(values).score)
+                else metric.loss_of(pooled(self.metric, values).score)
             )
         return losses if self.counted_clips is None else torch.where(self.counted_clips, losses, 0.0)
-
-    def _pooled(self, values: dict[str, Tensor]) -> Result:
-        result = self.metric.pool(values)
-        if self.metric.frame_pooling is not None:
-            result.score = self.metric.frame_pooling(result.per_frame, values.get("counted"))
-        return result
 
     def _spread_nan(self, score: Tensor) -> Tensor:
         """NaN in gives NaN out, in the gradient too, even from a pixel that the metric does not look at."""
         if self.checksum is None:
             return score
         return score * torch.where(self.checksum.isfinite(), 1.0, torch.nan).to(score.dtype)
+
+
+def pooled(metric: MetricDefinition, values: dict[str, Tensor]) -> Result:
+    """By its `pool`, and its `pooling` option if it has one."""
+    result = metric.pool(values)
+    if metric.frame_pooling is not None:
+        result.score = metric.frame_pooling(result.per_frame, values.get("counted"))
+    return result
 
 
 def frame_mean(series: Tensor, values: dict[str, Tensor]) -> Tensor:

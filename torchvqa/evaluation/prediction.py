@@ -8,7 +8,7 @@ from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
 from torchvqa.core.notes import remark, warning
 from torchvqa.evaluation.mapping import OpinionMapping
-from torchvqa.metrics.registry import create
+from torchvqa.metrics.registry import by_name
 from torchvqa.scoring.report import Report
 
 
@@ -21,7 +21,7 @@ class Predictor:
 
     def metrics(self) -> list[Metric]:
         """Those that the mappings need."""
-        return [create(str(mapping.metric), **mapping.settings or {}) for mapping in self._mappings.values()]
+        return [by_name(str(mapping.metric), **mapping.settings or {}) for mapping in self._mappings.values()]
 
     def bind(self, metrics: dict[str, Metric]) -> None:
         """Raises `OptionError` for a mapping that fits none of `metrics`."""

@@ -77,7 +77,7 @@ class MetricGraph(Metric):
         super().__init__(
             data_range, **described, **({} if weights is None else {"weights_from": weights_from})
         )
-        self.name = name or type(self).name
+        self.name, self.is_assembled = name or type(self).name, type(self) is MetricGraph
         self.distortion, self.tubes = distortion, tubes
         self.weighting = None if weights is None else Weighting(weights)
         self.weights_from = options.one_of("weights_from", weights_from, ("reference", "distorted"))

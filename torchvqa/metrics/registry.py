@@ -76,7 +76,7 @@ def defaults_of(name: str) -> dict[str, Any]:
     """A metric's options for files, with those that its settings hold only when they are changed."""
     parameters = inspect.signature(_factory(name)).parameters.items()
     listed = {option: given.default for option, given in parameters if given.default is not given.empty}
-    settings = create(name).settings
+    settings = by_name(name).settings
     return settings | {
         option: default for option, default in listed.items() if option not in (*settings, "data_range")
     }
@@ -85,19 +85,17 @@ def defaults_of(name: str) -> dict[str, Any]:
 def direction_of(label: str) -> bool | None:
     """Whether a higher score is better under that label of results; None if that is not known."""
     with suppress(OptionError):
-        return create(label.partition(":")[0].casefold()).higher_is_better
+        return by_name(label.partition(":")[0].casefold()).higher_is_better
     return None
 
 
-def create(name: str, /, **settings: Any) -> Metric:
-    """The metric of that name.
+def is_built_in(name: str) -> bool:
+    """Whether results under that name would be taken for those of one of our metrics."""
+    return name.casefold() in _FIRST_RELEASE | _LATER
 
-    >>> create("mc-ssim", block_size=16).settings["block_size"]
-    16
 
-    Raises:
-        OptionError: the name, an option or its value is not known.
-    """
+def by_name(name: str, /, **settings: Any) -> Metric:
+    """One that is built in, registered or installed, so a file may name it. Raises `OptionError`."""
     factory = _factory(name)
     parameters = inspect.signature(factory).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):

@@ -1,32 +1,54 @@
-"""Metrics as users write them: `psnr,mc-ssim:block_size=16:search=arps`."""
+"""Metrics as users give them: `psnr,mc-ssim:block_size=16`, `piq:fsim`, `fused.json`, objects and functions.
 
-import re
-from collections.abc import Collection, Iterable, Mapping
+Only what a user typed or wrote in Python comes here, since it may name code. A name from a file goes to
+the registry.
+"""
+
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from torchvqa.core.errors import OptionError
 from torchvqa.core.metric import Metric
-from torchvqa.metrics.registry import create
+from torchvqa.metrics.function import FunctionMetric, as_metric
+from torchvqa.metrics.named_code import metric_in_code
+from torchvqa.metrics.registry import by_name
+from torchvqa.metrics.spec_text import parse_spec, split_specs, write_value
 
-_WORDS = {"true": True, "false": False, "none": None}
-_NEXT_OPTION = re.compile(r"[:,](?=\s*\w+\s*=)")
-_NEXT_METRIC = re.compile(r",(?!\s*\w+\s*=)")
+Spec = str | os.PathLike[str] | Metric | Callable[..., Any]
+Metrics = Spec | Iterable[Spec]
 
 
-def build_metrics(specs: str | Metric | Iterable[str | Metric]) -> dict[str, Metric]:
+def create(name: str | os.PathLike[str], /, **settings: Any) -> Metric:
+    """The metric of that name or specification. It may be `package.module:name`, or a fusion's file.
+
+    >>> create("mc-ssim", block_size=16).settings == create("mc-ssim:block_size=16").settings
+    True
+
+    Raises:
+        OptionError: the name, an option or its value is not known.
+    """
+    if _names_a_file(name):
+        if settings:
+            raise OptionError(f"{name}: a fusion takes no options")
+        return _fusion(name, ())
+    if not isinstance(name, str) or not {":", ","} & set(name):
+        return by_name(name, **settings)  # type: ignore[arg-type]
+    if len(specs := split_specs(name)) != 1:
+        raise OptionError(f"create takes one metric, got {name!r}")
+    return _of_text(specs[0], settings)[0]
+
+
+def build_metrics(specs: Metrics) -> dict[str, Metric]:
     """Metrics under the keys that results use: the name, and where names repeat, the options that differ.
 
     One that was written with none of those options keeps its plain name.
     """
-    metrics: list[tuple[Metric, Collection[str]]] = []  # with the options that were given
-    for spec in [specs] if isinstance(specs, str | Metric) else specs:
-        if isinstance(spec, Metric):
-            metrics.append((spec, spec.settings))
-        elif isinstance(spec, str):
-            parsed = [_parse(part.strip()) for part in _NEXT_METRIC.split(spec) if part.strip()]
-            metrics += [(create(name, **given), given) for name, given in parsed]
-        else:
-            raise OptionError(f"a metric is a name or a torchvqa.Metric instance, got {spec!r}")
+    listed = _listed(specs)
+    made = {at: _of_any(spec) for at, spec in enumerate(listed) if not _names_a_file(spec)}
+    others = [metric for metric, _ in made.values()]
+    _number_namesakes([metric for at, (metric, _) in made.items() if metric is not listed[at]])
+    metrics = [made.get(at) or (_fusion(spec, others), ()) for at, spec in enumerate(listed)]
     if not metrics:
         raise OptionError("no metric was named; try psnr,ssim")
 
@@ -51,26 +73,10 @@ def earlier_labels(metrics: Mapping[str, Metric]) -> dict[str, str]:
     return {full: label for full, (label, metric) in named if full != label == metric.name}
 
 
-def fully_labelled(specs: str | Metric | Iterable[str | Metric]) -> dict[str, Metric]:
+def fully_labelled(specs: Metrics) -> dict[str, Metric]:
     """For outputs with no room for a second key."""
     metrics = build_metrics(specs).values()
     return dict(zip(full_labels(metrics), metrics, strict=True))
-
-
-def label_meant(text: str, settings: Mapping[str, Mapping[str, Any]]) -> str | None:
-    """Of the labels with these settings: `text` itself, or the only one with the options that it names."""
-    if text in settings:
-        return text
-    try:
-        name, given = _parse(text)
-    except OptionError:
-        return None
-    fitting = [
-        label
-        for label, of_label in settings.items()
-        if label.partition(":")[0] == name and all(of_label.get(key, ...) == given[key] for key in given)
-    ]
-    return fitting[0] if given and len(fitting) == 1 else None
 
 
 def _differing(metric: Metric, metrics: Collection[Metric]) -> dict[str, str]:
@@ -82,28 +88,45 @@ def _differing(metric: Metric, metrics: Collection[Metric]) -> dict[str, str]:
     }
 
 
-def _parse(spec: str) -> tuple[str, dict[str, Any]]:
-    name, _, rest = spec.partition(":")
-    settings = {}
-    for assignment in _NEXT_OPTION.split(rest) if rest else []:
-        option, equals, value = assignment.partition("=")
-        if not equals:
-            raise OptionError(f"cannot read {spec!r}; write options as {name}:option=value")
-        settings[option.strip().replace("-", "_")] = _read_value(value.strip())
-    return name.strip().lower(), settings
+def _listed(specs: Metrics) -> list[Any]:
+    is_one = isinstance(specs, str) or callable(specs) or not isinstance(specs, Iterable)
+    listed: list[Any] = []
+    for spec in [specs] if is_one else specs:  # type: ignore[union-attr]
+        is_text = isinstance(spec, str) and not (_names_a_file(spec) and os.path.isfile(spec))  # noqa: PTH113
+        listed += split_specs(str(spec)) if is_text else [spec]
+    return listed
 
 
-def _read_value(text: str) -> Any:
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    for kind in (int, float, lambda numbers: [float(part) for part in numbers.split("/")]):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
+def _of_any(spec: object) -> tuple[Metric, Collection[str]]:
+    """With the options that were given."""
+    if isinstance(spec, str):
+        return _of_text(spec, {})
+    metric = as_metric(spec)
+    return metric, metric.settings
 
 
-def write_value(value: Any) -> str:
-    """A value as a specification writes it."""
-    return "/".join(f"{part:g}" for part in value) if isinstance(value, list) else str(value)
+def _of_text(spec: str, more: dict[str, Any]) -> tuple[Metric, Collection[str]]:
+    if metric := metric_in_code(spec, more):
+        return metric, metric.settings
+    name, given = parse_spec(spec)
+    return by_name(name, **given | more), given
+
+
+def _number_namesakes(metrics: list[Metric]) -> None:
+    """Such as two lambdas, which no setting tells apart."""
+    functions = [metric for metric in metrics if isinstance(metric, FunctionMetric)]
+    known = [(metric.name, metric.settings) for metric in functions]
+    for at, metric in enumerate(functions):
+        metric.name += f"_{before + 1}" if (before := known[:at].count(known[at])) else ""
+
+
+def _names_a_file(spec: object) -> bool:
+    if not isinstance(spec, str):
+        return isinstance(spec, os.PathLike)
+    return spec.lower().endswith(".json") and ("=" not in spec or os.path.isfile(spec))  # noqa: PTH113
+
+
+def _fusion(path: Any, others: Collection[Metric]) -> Metric:
+    from torchvqa.metrics.fusion import Fusion
+
+    return Fusion.load(path, others)

@@ -5,18 +5,15 @@ from collections.abc import Iterable, Iterator
 from typing import Unpack
 
 from torchvqa.core.errors import InputError, OptionError
-from torchvqa.core.metric import Metric
 from torchvqa.media.pipes import STANDARD_INPUT
 from torchvqa.media.source import PathLike
-from torchvqa.metrics.specs import build_metrics
+from torchvqa.metrics.specs import Metrics, build_metrics
 from torchvqa.scoring.bundles import score_all
 from torchvqa.scoring.cells import score_cells
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.options import DEFAULT_METRICS, OPTIONS, Progress, ScoreOptions
 from torchvqa.scoring.passes import split_passes
 from torchvqa.scoring.report import Failure, Report, whole_or_failure
-
-Metrics = str | Metric | Iterable[str | Metric]
 
 
 def score(
@@ -28,7 +25,7 @@ def score(
     """Score one file. `report["ssim"].score` is a float.
 
     Args:
-        metrics: names, specifications such as "mc-ssim:block_size=16", or `Metric` instances.
+        metrics: names, specifications such as "mc-ssim:block_size=16", `Metric` instances, or functions.
         {options}
 
     Raises:

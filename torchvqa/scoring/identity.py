@@ -30,8 +30,13 @@ def code_digest(metric: Metric) -> str:
     try:
         reader.take(metric)
     except Exception:  # an object may refuse in any way
-        return uuid.uuid4().hex[:16]
+        return unknown_code()
     return reader.hash.hexdigest()[:16] if reader.has_met_others else ""
+
+
+def unknown_code() -> str:
+    """A digest that equals no other."""
+    return uuid.uuid4().hex[:16]
 
 
 class _Reader:
@@ -72,6 +77,7 @@ class _Reader:
             self.has_met_others = True
             yield from (str(value.inlined_graph), getattr(value, "state_dict", dict)())
         elif isinstance(value, nn.Module):
+            self.has_met_others |= getattr(value, "is_assembled", False) is True
             # Files are scored in evaluation mode, whatever this flag says.
             yield from (type(value), {name: held for name, held in vars(value).items() if name != "training"})
         elif isinstance(value, set | frozenset):

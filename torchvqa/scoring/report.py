@@ -10,7 +10,7 @@ from typing import Any
 from torchvqa.core.errors import TorchVQAError
 from torchvqa.core.notes import Note, for_json
 from torchvqa.core.result import Result
-from torchvqa.metrics.specs import label_meant
+from torchvqa.metrics.spec_text import label_meant
 
 CODING = ("bit_rate", "codec", "width", "height")
 PLACES = ("frame_numbers", "reference_frame_numbers", "times")

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from lightning_fabric.utilities.cloud_io import get_filesystem
 from torch import Tensor
 from torch.utils.data import DistributedSampler
 
@@ -16,10 +16,11 @@ from torchvqa.core.clip import Clip, Frames
 from torchvqa.core.errors import InputError, OptionError
 from torchvqa.core.heat import SQUARED_ERROR, shown_size
 from torchvqa.core.metric import Metric
+from torchvqa.core.modes import evaluating
 from torchvqa.core.result import Result
-from torchvqa.metrics.specs import fully_labelled
+from torchvqa.core.tensors import as_called
+from torchvqa.metrics.specs import Metrics, fully_labelled
 from torchvqa.ops.resampling.definition import resize
-from torchvqa.scoring.api import Metrics
 from torchvqa.scoring.options import DEFAULT_METRICS
 
 _PICTURE_SIDE = 384
@@ -61,10 +62,13 @@ class QualityLogger(pl.Callback):
     ) -> None:
         if not isinstance(outputs, Mapping) or not {"output", "target"} <= set(outputs):
             raise InputError('QualityLogger needs validation_step to return {"output": ..., "target": ...}')
-        pair, given = (outputs["output"], outputs["target"]), {"mask": outputs.get("mask")}
+        pair = as_called(outputs["output"]), as_called(outputs["target"])
+        given = {"mask": outputs.get("mask")}
         metrics = [metric.to(pl_module.device) for metric in self.metrics.values()]
-        logs, _ = measure_call(metrics, *pair, given, metrics[0].data_range, wants_maps=self.worst > 0)
-        results, scores = [log.result() for log in logs], self._scores.setdefault(dataloader_idx, [])
+        with evaluating(metrics):
+            logs, _ = measure_call(metrics, *pair, given, metrics[0].data_range, wants_maps=self.worst > 0)
+            results = [log.result() for log in logs]
+        scores = self._scores.setdefault(dataloader_idx, [])
         rows = torch.stack([result.score for result in results], 1).tolist()
         if logs[0].counted_clips is not None:
             rows = [
@@ -98,7 +102,7 @@ class QualityLogger(pl.Callback):
                 for label, mean in zip(self.metrics, means.tolist(), strict=True)
             }
             pl_module.log_dict(logged, sync_dist=trainer.world_size > 1)
-        folder = Path(trainer.log_dir or ".") / "worst"  # every process must ask: the answer is broadcast
+        folder = f"{trainer.log_dir or '.'}/worst"  # every process must ask: the answer is broadcast
         if trainer.is_global_zero and not trainer.sanity_checking:
             worst = sorted(
                 (entry for _, pictures in shards for entry in pictures), key=lambda entry: entry[0]
@@ -106,12 +110,14 @@ class QualityLogger(pl.Callback):
             for rank, (_, picture) in enumerate(worst[: self.worst], 1):
                 self._show(trainer, folder, rank, picture)
 
-    def _show(self, trainer: pl.Trainer, folder: Path, rank: int, picture: Tensor) -> None:
+    def _show(self, trainer: pl.Trainer, folder: str, rank: int, picture: Tensor) -> None:
         from PIL import Image
 
         image, name = Image.fromarray(picture.permute(1, 2, 0).numpy()), f"{self.prefix}worst_{rank}"
-        folder.mkdir(parents=True, exist_ok=True)
-        image.save(folder / f"step{trainer.global_step:07}_{rank}.png")
+        files = get_filesystem(folder)  # it may be remote, as s3://
+        files.makedirs(folder, exist_ok=True)
+        with files.open(f"{folder}/step{trainer.global_step:07}_{rank}.png", "wb") as file:
+            image.save(file, "PNG")
         for logger in trainer.loggers:
             if hasattr(logger, "log_image"):
                 logger.log_image(name, [image], step=trainer.global_step)
