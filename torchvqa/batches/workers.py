@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import logging
+import pickle
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -117,6 +118,12 @@ def spawn(work: Work, devices: int) -> None:
     """Run `work` in that many new processes on this machine. They end with this one."""
     from torch.multiprocessing.spawn import ProcessException
 
+    for label, metric in work.metrics.items():
+        try:
+            pickle.dumps(metric)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            advice = "define it at the top of a module, or use one device"
+            raise OptionError(f"{label} cannot be sent to workers ({error}); {advice}") from None
     fabric = _fabric(work.settings.get("device"), devices)
     try:
         # Bound, not passed: Fabric would rebuild an argument in search of tensors to move.

@@ -11,7 +11,7 @@ import typer
 
 from torchvqa.scoring.options import DEFAULT_METRICS, OPTIONS
 
-_METRICS = "As psnr,ssim or mc-ssim:block_size=16; may be repeated."
+_METRICS = "As psnr,ssim or mc-ssim:block_size=16 or module:function; may be repeated."
 Metrics = Annotated[
     list[str] | None,
     typer.Option("--metric", "-m", metavar="NAMES", help=_METRICS, show_default=DEFAULT_METRICS),

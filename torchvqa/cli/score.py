@@ -102,6 +102,8 @@ def score(
     default = "vmaf" if is_log else DEFAULT_METRICS
     metrics = build_metrics(metric or (predictor.metrics() if predictor else default))
     check_outputs([output, page, junit], model_files(metrics))
+    for label in [label for label, each in metrics.items() if page and not each.knows_direction]:
+        complain("warning", f"the report takes a lower {label} as better; if not, add :higher_is_better=true")
     if predictor:
         predictor.bind(metrics)
     limits = gates.parse_gates(fail_under, fail_over, metrics)

@@ -138,12 +138,15 @@ def _encoder_options(texts: Sequence[str]) -> dict[str, str]:
 
 def _targets(wanted: Sequence[tuple[str, float]]) -> tuple[dict[str, Metric], list[Target]]:
     from torchvqa.encoding.search import Target
+    from torchvqa.metrics.function import require_direction
     from torchvqa.metrics.specs import build_metrics
 
     if not wanted or not all(spec for spec, _ in wanted):
         raise OptionError("--target names its metric, as in vmaf=93")
     specs = list(dict.fromkeys(spec for spec, _ in wanted))
     metrics = build_metrics(specs)
+    for metric in metrics.values():
+        require_direction(metric, "a target")
     labels = dict(zip(specs, metrics, strict=True))
     return metrics, [Target(labels[spec], metrics[labels[spec]], score) for spec, score in wanted]
 
