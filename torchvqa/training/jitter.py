@@ -8,6 +8,8 @@ from torch import Tensor
 
 from torchvqa.core.video import Video, code_planes, signal_planes
 
+_GREY = 1e-5  # between a pixel's channels
+
 
 class Colours(NamedTuple):
     """For each clip, (N,): an offset, two gains, and an angle in radians."""
@@ -33,9 +35,7 @@ class Colours(NamedTuple):
         frames = self._toned(frames).clamp(0, 1)
         if frames.shape[2] != 3:
             return frames
-        return enhance.adjust_hue(
-            enhance.adjust_saturation_with_gray_subtraction(frames, self.saturation), self.hue
-        )
+        return _turned(enhance.adjust_saturation_with_gray_subtraction(frames, self.saturation), self.hue)
 
     def of_video(self, video: Video) -> Video:
         """In the video's own planes, where the hue is the angle of (Cb, Cr)."""
@@ -54,3 +54,14 @@ class Colours(NamedTuple):
         return enhance.adjust_brightness(
             enhance.adjust_contrast(values - 0.5, self.contrast, False), self.brightness + 0.5, False
         )
+
+
+def _turned(frames: Tensor, angles: Tensor) -> Tensor:
+    """The hue of HSV. Grey has none, so there the gradient is that of a turn about the grey axis."""
+    is_grey = frames.amax(2, keepdim=True) - frames.amin(2, keepdim=True) < _GREY
+    angle, mean = angles.view(-1, 1, 1, 1, 1), frames.mean(2, keepdim=True)
+    across = (frames.roll(1, 2) - frames.roll(-1, 2)) / 3**0.5
+    about_grey = (mean + (frames - mean) * angle.cos() + across * angle.sin()).clamp(0, 1)
+    return torch.where(
+        angle == 0, frames, torch.where(is_grey, about_grey, enhance.adjust_hue(frames, angles))
+    )
