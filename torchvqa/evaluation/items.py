@@ -8,6 +8,8 @@ from typing import Any
 from torchvqa.batches.manifest import Pair
 from torchvqa.media.raw import RawOptions
 
+CHOICE = "choice"  # the opinion of items that come in twos: the share of people who preferred each
+
 
 @dataclass(frozen=True)
 class Item:
@@ -16,6 +18,7 @@ class Item:
     Attributes:
         distorted, reference: the files' paths.
         deviation: of the opinions, or NaN.
+        raters: the number of opinions behind the deviation, or NaN.
         size, pix_fmt, fps: where the database states them; the size is (width, height).
     """
 
@@ -29,6 +32,7 @@ class Item:
     pix_fmt: str | None = None
     fps: float | None = None
     options: dict[str, Any] | None = field(default=None, hash=False)  # from a manifest's columns
+    raters: float = math.nan
 
     def pair(self) -> Pair:
         """For `batch`."""
@@ -58,6 +62,10 @@ class Folder:
                 if f"/{path.as_posix().lower()}".endswith(f"/{name}"):
                     return path
         return None
+
+    def ending(self, suffix: str) -> list[Path]:
+        """All files with that suffix."""
+        return sorted(path for name, paths in self._files.items() if name.endswith(suffix) for path in paths)
 
     def path(self, *names: str) -> str:
         """As `find`, or where the file should be."""

@@ -1,22 +1,32 @@
 """The agreement of metrics with opinion scores."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from torchvqa.core import options
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import Note, for_json, remark, warning
 from torchvqa.evaluation.arrays import Array, as_labels, as_numbers
 from torchvqa.evaluation.fitting import fit_mapping, least_items
+from torchvqa.evaluation.items import CHOICE
 from torchvqa.evaluation.mapping import OpinionMapping
+from torchvqa.evaluation.resampling import Groups, draws_of, folds_of, groups_of, has_contents
+from torchvqa.evaluation.significance import f_test, krasula_aucs, srocc_test
+
+if TYPE_CHECKING:
+    from torchvqa.metrics.fusion import Fusion
 
 FORMAT = 1
 _MEASURES = ("srocc", "krocc", "plcc", "rmse")
-_MOST_FOLDS, _LEAST_CONTENTS = 10, 3
+AUCS = ("auc_different_similar", "auc_better_worse")
+HEADINGS = {"srocc": "SROCC", "krocc": "KROCC", "plcc": "PLCC", "rmse": "RMSE", "outlier_ratio": "outliers"}
+HEADINGS |= {AUCS[0]: "AUC different/similar", AUCS[1]: "AUC better/worse", "2afc": "2AFC"}
+_USUAL_RATERS = 15  # the fewest that ITU-R BT.500 asks for
 
 
 @dataclass
@@ -25,8 +35,12 @@ class Evaluation:
 
     Attributes:
         statistics: for each metric: n, srocc, krocc, plcc, rmse, outlier_ratio, and the same under
-            'intervals', 'cross_validated' and 'by_distortion'. A figure that is not defined is None.
-        significance: for each two metrics, the p of the F-test on their residuals.
+            'intervals', 'cross_validated' and 'by_distortion'; and Krasula's auc_different_similar and
+            auc_better_worse. For choices: n and 2afc. A figure that is not defined is None.
+        significance: for each two metrics, the p of the F-test on their residuals; for choices, of a t-test.
+        srocc_significance: the same of `srocc_test`.
+        directions: −1 for a metric that should fall as opinions rise, and else 1, where that is known.
+        fusion: what `benchmark` fitted, if it was asked to.
         published: for some metrics, other people's figures and their source.
         errors: why a metric has no statistics.
     """
@@ -42,26 +56,20 @@ class Evaluation:
     published: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    srocc_significance: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    directions: dict[str, int] = field(default_factory=dict)
+    fusion: "Fusion | None" = None
+
+    @property
+    def is_of_choices(self) -> bool:
+        """Whether people chose between two items, and gave no scores."""
+        return self.opinion == CHOICE and not self.mappings
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON output."""
-        names = ("title", "opinion", "statistics", "significance", "published")
+        names = ("title", "opinion", "statistics", "significance", "srocc_significance", "published")
         fields = {name: getattr(self, name) for name in names}
         return {"format": FORMAT, **fields, **for_json(self.notes), "errors": self.errors}
-
-
-def f_test(rmse: float, other_rmse: float, count: int) -> float:
-    """The two-sided p that two metrics' residuals on `count` items have the same variance.
-
-    >>> round(f_test(0.982, 0.773, 50), 3)
-    0.097
-    """
-    from scipy.stats import f
-
-    low, high = sorted((rmse, other_rmse))
-    if low == 0:
-        return float(high == 0)
-    return float(min(1, 2 * f.sf((high / low) ** 2, count - 1, count - 1)))
 
 
 def evaluate(
@@ -76,6 +84,7 @@ def evaluate(
     resamples: int = 1000,
     seed: int = 0,
     opinion: str = "opinion",
+    raters: ArrayLike | None = None,
 ) -> Evaluation:
     """Judge each metric's scores. Items with NaN are left out of that metric's figures, with a note.
 
@@ -86,6 +95,7 @@ def evaluate(
         mapping: a kind of `OpinionMapping`. With 'none', PLCC and RMSE are of the scores as they are.
         resamples, seed: of the bootstrap for 95% intervals; 0 resamples give none.
         opinion: the name of the opinion scores.
+        raters: the number of ratings of each item, or of all, for Krasula's AUCs (default: 15, with a note).
 
     Raises:
         InputError: the lengths differ, or no metric can be judged.
@@ -95,26 +105,31 @@ def evaluate(
     columns = {name: as_numbers(column, name) for name, column in scores.items()}
     contents, distortions = as_labels(contents), as_labels(distortions)
     spread = None if deviations is None else as_numbers(deviations, "deviations")
+    counts = as_numbers(math.nan if raters is None else raters, "raters")
+    counts = counts if counts.ndim else np.full(y.shape, counts)
     if any(
         column is not None and np.shape(column) != (y.size,)
-        for column in (y, spread, contents, distortions, *columns.values())
+        for column in (y, spread, counts, contents, distortions, *columns.values())
     ):
         raise InputError(f"every list must have one entry for each of the {y.size} opinions")
-    result = Evaluation(opinion, y, columns, distortions)
-    groups = np.arange(len(y)) if contents is None else np.asarray(contents)
-    if contents is None or len(set(contents)) < _LEAST_CONTENTS:
-        groups = np.arange(len(y))
+    result = Evaluation(opinion, y, columns, distortions, directions=dict(directions or {}))
+    groups = groups_of(contents, len(y))
+    if not has_contents(contents):
         said = "fewer than three contents are named, so items count as independent in resampling"
         result.notes.append(remark("contents-unknown", said))
     if spread is None or not np.isfinite(spread[np.isfinite(y)]).all():
         spread = None
-        said = "the outlier ratio needs each opinion's standard deviation"
+        said = "the outlier ratio needs each opinion's standard deviation, and so do Krasula's AUCs"
         result.notes.append(remark("figure-left-out", said))
+    elif not (counts[np.isfinite(y)] > 0).all():
+        counts = np.where(counts > 0, counts, _USUAL_RATERS)
+        said = f"Krasula's AUCs assume {_USUAL_RATERS} ratings of each item; give their number with --raters"
+        result.notes.append(remark("raters-assumed", said))
     if mapping == "none":
         said = "with no mapping, RMSE, outliers and the F-test need scores on the opinions' scale"
         result.notes.append(remark("no-mapping", said))
 
-    residuals = {}
+    residuals, rising = {}, {}
     for name, x in columns.items():
         kept = np.isfinite(x) & np.isfinite(y)
         if not kept.all():
@@ -132,6 +147,9 @@ def evaluate(
             [x * (directions or {}).get(name, 1), y, predicted, y * np.nan if spread is None else spread]
         )
         figures: dict[str, Any] = _figures(table[kept]) | {"mapping": mapping}
+        rising[name] = x * (result.directions.get(name) or direction_in(x, y))
+        areas = [math.nan] * 2 if spread is None else krasula_aucs(rising[name], y, np.abs(spread), counts)
+        figures |= dict(zip(AUCS, map(_defined, areas), strict=True))
         figures["intervals"] = _bootstrap(table[kept], groups[kept], resamples, seed)
         figures["cross_validated"] = _cross_validate(x[kept], y[kept], groups[kept], mapping, seed)
         kinds = [] if distortions is None else distortions
@@ -154,7 +172,23 @@ def evaluate(
         name: {other: _compare(errors, theirs) for other, theirs in residuals.items()}
         for name, errors in residuals.items()
     }
+    result.srocc_significance = {
+        name: {other: _defined(srocc_test(x, theirs, y)) for other, theirs in rising.items()}
+        for name, x in rising.items()
+    }
     return result
+
+
+def direction_in(scores: Array, opinions: Array) -> int:
+    """−1 if the scores fall as the opinions rise, and else 1."""
+    from scipy.stats import rankdata
+
+    kept = np.isfinite(scores + opinions)
+    return -1 if (_pearson(rankdata(scores[kept]), rankdata(opinions[kept])) or 0) < 0 else 1
+
+
+def _defined(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def _figures(table: Array) -> dict[str, Any]:
@@ -184,13 +218,9 @@ def _root_mean_square(errors: Array) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _bootstrap(table: Array, groups: NDArray[Any], resamples: int, seed: int) -> dict[str, list[float]]:
+def _bootstrap(table: Array, groups: Groups, resamples: int, seed: int) -> dict[str, list[float]]:
     """Percentile intervals over contents drawn with replacement. The mapping is not fitted again."""
-    parts, random = [table[groups == group] for group in np.unique(groups)], np.random.default_rng(seed)
-    draws = [
-        _figures(np.concatenate([parts[index] for index in random.integers(len(parts), size=len(parts))]))
-        for _ in range(resamples)
-    ]
+    draws = [_figures(table[draw]) for draw in draws_of(groups, resamples, seed)]
     values = {name: [draw[name] for draw in draws if draw[name] is not None] for name in _MEASURES}
     return {
         name: np.percentile(resampled, [2.5, 97.5]).tolist()
@@ -199,19 +229,16 @@ def _bootstrap(table: Array, groups: NDArray[Any], resamples: int, seed: int) ->
     }
 
 
-def _cross_validate(x: Array, y: Array, groups: NDArray[Any], kind: str, seed: int) -> dict[str, Any] | None:
+def _cross_validate(x: Array, y: Array, groups: Groups, kind: str, seed: int) -> dict[str, Any] | None:
     """Each content is predicted by a mapping that was fitted without it."""
-    names, index = np.unique(groups, return_inverse=True)
-    folds = (np.random.default_rng(seed).permutation(len(names)) % _MOST_FOLDS)[index]
-    predicted = np.empty_like(y)
-    for fold in np.unique(folds):
-        held = folds == fold
+    folds, predicted = folds_of(groups, seed), np.empty_like(y)
+    for held in folds:
         try:
             predicted[held] = fit_mapping(x[~held], y[~held], kind, groups[~held].tolist()).predict(x[held])
         except InputError:
             return None
     return {
-        "folds": len(set(folds)),
+        "folds": len(folds),
         "plcc": _pearson(predicted, y),
         "rmse": _root_mean_square(predicted - y),
     }
