@@ -5,7 +5,10 @@ from torchvqa.evaluation.bjontegaard import bd_quality, bd_rate
 from torchvqa.evaluation.databases import Database, load_database
 from torchvqa.evaluation.fitting import fit_mapping
 from torchvqa.evaluation.mapping import OpinionMapping
-from torchvqa.evaluation.statistics import Evaluation, evaluate, f_test
+from torchvqa.evaluation.paper import paper_table
+from torchvqa.evaluation.scatter import scatter_plot
+from torchvqa.evaluation.significance import f_test, krasula_aucs, srocc_test
+from torchvqa.evaluation.statistics import Evaluation, evaluate
 
 __all__ = [
     "Database",
@@ -17,5 +20,9 @@ __all__ = [
     "evaluate",
     "f_test",
     "fit_mapping",
+    "krasula_aucs",
     "load_database",
+    "paper_table",
+    "scatter_plot",
+    "srocc_test",
 ]

@@ -10,7 +10,7 @@ from torchvqa.report.sheets import sheets
 
 def agreement_page(result: Evaluation) -> str:
     """The table, a scatter plot with the fitted curve for each metric, and the significance matrix."""
-    overall, *others = (page.sheet(*sheet) for sheet in sheets(result))
+    overall, *others = (page.sheet(sheet) for sheet in sheets(result))
     kinds = np.asarray(result.distortions or [""] * len(result.opinions))
     names, plots = list(dict.fromkeys(kinds.tolist())), []
     for metric, mapping in result.mappings.items():
@@ -28,7 +28,8 @@ def agreement_page(result: Evaluation) -> str:
     ]
     parts = [
         overall,
-        f'<h2>Scores and fitted curves</h2>{page.key(names)}<div class="grid">{"".join(plots)}</div>',
+        f'<h2>Scores and fitted curves</h2>{page.key(names)}<div class="grid">{"".join(plots)}</div>'
+        * bool(plots),
         *reversed(others),
         page.bullets("Notes", result.notes, result.errors),
         page.bullets("Settings", settings),

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torchvqa.report.page import text
+from torchvqa.tables.plots import ticks
 
 _MOST_POINTS = 600
 _LETTER, _LINE, _OVERHANG = 2.5, 7.0, 10.0  # of a label, in percent of a chart on a phone
@@ -74,7 +75,7 @@ def chart(
     paths, labels = _bands(bands, low[0], span[0]), [f'<span class="x name">{text(x_name)}</span>']
     for axis in (0, 1):
         in_decades, whole = logarithmic and axis == 0, axis == 0 and x_name == "frame"
-        for tick in _round_values(low[0], span[0]) if in_decades else _ticks(low[axis], span[axis], whole):
+        for tick in _round_values(low[0], span[0]) if in_decades else ticks(low[axis], span[axis], whole):
             at = 100 * ((math.log10(tick) if in_decades else tick) - low[axis]) / span[axis]
             paths.append(
                 f'<path stroke="#8884" d="{f"M0 {100 - at:.2f}H100" if axis else f"M{at:.2f} 0V100"}"/>'
@@ -129,17 +130,11 @@ def _points(points: Sequence[Point], low: NDArray[Any], span: NDArray[Any]) -> s
     return "".join(parts)
 
 
-def _ticks(low: float, span: float, whole: bool) -> list[float]:
-    unit = 10.0 ** math.floor(math.log10(span / 5))
-    step = max(next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= span / 5), whole)
-    return [index * step for index in range(math.ceil(low / step), math.floor((low + span) / step) + 1)]
-
-
 def _round_values(low: float, span: float) -> list[float]:
     """For an axis of powers of ten."""
     least, most = 10**low, 10 ** (low + span)
     if span < 0.7:
-        return _ticks(least, most - least, False)
+        return ticks(least, most - least)
     factors = (1, 2, 5) if span < 2 else (1, 3) if span < 3 else (1,)
     powers = range(math.floor(low), math.ceil(low + span), math.ceil(span / 6))
     return [

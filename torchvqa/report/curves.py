@@ -13,7 +13,7 @@ from torchvqa.evaluation.comparison import Difference, EncoderComparison, Place,
 from torchvqa.evaluation.points import Encode
 from torchvqa.report import page
 from torchvqa.report.charts import Point, Series, chart
-from torchvqa.report.sheets import Sheet
+from torchvqa.tables.sheets import Sheet
 
 _ALL, _LONGEST_LABEL = "all sources", 18
 
@@ -128,12 +128,12 @@ def curves_page(result: EncoderComparison) -> str:
         sources = dict.fromkeys(place.source for place in result.curves if place.metric == metric)
         charts = "".join(_chart(result, metric, source) for source in sorted(sources))
         sheet = _difference_sheet(result, metric)
-        parts += [page.sheet(*sheet) if sheet.rows else f"<h2>By {page.text(metric)}</h2>"]
+        parts += [page.sheet(sheet) if sheet.rows else f"<h2>By {page.text(metric)}</h2>"]
         parts += [page.key(result.encoders), f'<div class="grid wide">{charts}</div>']
     parts += [
         '<p class="soft">A dot is an encode: point at it, or tab to it. A line joins those that count.</p>',
         page.bullets("Warnings", doubts),
-        *[page.sheet(*sheet) for sheet in (*target_sheets(result), *hull_sheets(result))],
+        *[page.sheet(sheet) for sheet in (*target_sheets(result), *hull_sheets(result))],
         page.bullets("Notes", [note for note in result.notes if note not in doubts]),
     ]
     return page.page("Rate and quality", ", ".join(result.encoders), parts, lead=verdict(result))

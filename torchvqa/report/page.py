@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 
 from torchvqa.core.notes import Note
 from torchvqa.core.text import printable
+from torchvqa.tables.plots import colour as colour
+from torchvqa.tables.sheets import Sheet
 from torchvqa.version import __version__
 
-COLOURS = ("#1f6fc5", "#d9590b", "#12866b", "#a63fb0", "#b08a00", "#c92a4b", "#4c98ad", "#777777")
 _STYLE = """
 :root { color-scheme: light dark; --line: #8884; --soft: color-mix(in srgb, currentColor 68%, transparent) }
 body { font: 15px/1.45 system-ui, sans-serif; margin: 0 auto; padding: 1rem; max-width: 72rem }
@@ -79,9 +80,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
     return f'<div class="scroll"><table>{body}</table></div>'
 
 
-def sheet(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
+def sheet(made: Sheet) -> str:
     """A table under its heading."""
-    return f"<h2>{text(caption)}</h2>{table(header, rows, text_columns)}"
+    return f"<h2>{text(made.caption)}</h2>{table(made.whole_header, made.rows, made.text_columns)}"
 
 
 def bullets(heading: str, lines: Iterable[str], errors: Iterable[str] = ()) -> str:
@@ -91,13 +92,6 @@ def bullets(heading: str, lines: Iterable[str], errors: Iterable[str] = ()) -> s
     starts = {True: '<li class="warning">', False: "<li>"}
     items = "".join(f"{starts[stands_out]}{text(line)}</li>" for line, stands_out in marked)
     return f"<h2>{text(heading)}</h2><ul>{items}</ul>" if items else ""
-
-
-def colour(index: int) -> str:
-    """Of a series. Past the chosen ones, each hue lies a golden angle from the last."""
-    if index < len(COLOURS):
-        return COLOURS[index]
-    return f"hsl({(index * 137.508 + 60) % 360:.1f} 75% {(33, 62, 47)[index % 3]}%)"
 
 
 def key(names: Sequence[str]) -> str:

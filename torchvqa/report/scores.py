@@ -10,6 +10,7 @@ from torchvqa.report.charts import Band, Point, chart, curve
 from torchvqa.report.kept_frames import MOST_FRAMES, KeptFrame, kept_frames
 from torchvqa.scoring.job import Job
 from torchvqa.scoring.report import Failure, Report, errors_in
+from torchvqa.tables.sheets import Sheet
 
 MOST_BYTES = 50_000_000
 _MOST_CURVES, _MOST_RUNS = 24, 50
@@ -153,5 +154,7 @@ def _runs(reports: list[Report]) -> str:
         len(rows) > _MOST_RUNS
     )
     return (
-        page.sheet(caption, ["distorted", "run", "frames", "seconds"], rows[:_MOST_RUNS], 2) if rows else ""
+        page.sheet(Sheet(caption, ["distorted", "run", "frames", "seconds"], rows[:_MOST_RUNS], 2))
+        if rows
+        else ""
     )
