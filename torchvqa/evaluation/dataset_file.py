@@ -58,7 +58,10 @@ def read_dataset_file(path: Path, root: Path | None) -> tuple[list[Item], str]:
                 raw = RawOptions.parse(size, stated.get("yuv_fmt"), stated.get("fps") or (rate and rate[1]))
             content = str(source.get("content_name", video["content_id"]))
             files = located(video["path"]), located(source["path"])
-            items.append(Item(*files, *_opinion(video[kind]), "", content, raw.size, raw.pix_fmt, raw.fps))
+            mean, deviation, raters = _opinion(video[kind])
+            items.append(
+                Item(*files, mean, deviation, "", content, raw.size, raw.pix_fmt, raw.fps, raters=raters)
+            )
     except KeyError as error:
         raise InputError(f"{path}: lacks {error}") from None
     except (TypeError, AttributeError, IndexError, OptionError, ValueError) as error:
@@ -66,16 +69,15 @@ def read_dataset_file(path: Path, root: Path | None) -> tuple[list[Item], str]:
     return items, "mos" if kind == "os" else kind
 
 
-def _opinion(value: Any) -> tuple[float, float]:
-    """The mean and the deviation of a score, or of each subject's scores."""
+def _opinion(value: Any) -> tuple[float, float, float]:
+    """The mean, the deviation and the number of each subject's scores; or the one score."""
     if not isinstance(value, list | dict):
-        return float(value), math.nan
+        return float(value), math.nan, math.nan
     given = value.values() if isinstance(value, dict) else value
     votes = [float(vote) for rating in given for vote in (rating if isinstance(rating, list) else [rating])]
     votes = [vote for vote in votes if not math.isnan(vote)]
-    return statistics.fmean(votes) if votes else math.nan, statistics.stdev(votes) if len(
-        votes
-    ) > 1 else math.nan
+    deviation = statistics.stdev(votes) if len(votes) > 1 else math.nan
+    return statistics.fmean(votes) if votes else math.nan, deviation, len(votes)
 
 
 def _value(node: ast.expr | None, names: dict[str, Any]) -> Any:

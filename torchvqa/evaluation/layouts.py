@@ -1,9 +1,11 @@
-"""The LIVE and CSIQ databases, as their owners give them out. A reader gives None without its score file."""
+"""The databases, as their owners give them out. A reader gives None without its score file."""
 
 import math
 import re
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.items import Folder, Item
@@ -22,6 +24,7 @@ _CSIQ_RATES = {
 }
 _LIVE_IMAGES = {"jp2k": 227, "jpeg": 233, "wn": 174, "gblur": 174, "fastfading": 174}
 _CSIQ_IMAGE_NAMES = {"noise": "awgn", "jpeg 2000": "jpeg2000"}
+_TID_NAME = re.compile(r"(i\d\d)_(\d\d)_\d+\.\w+", re.IGNORECASE)  # content, distortion, level; KADID's too
 
 
 def live_vqa(folder: Folder) -> list[Item] | None:
@@ -124,16 +127,79 @@ def csiq_iqa(folder: Folder) -> list[Item] | None:
     return items
 
 
-def _words(path: Path, *columns: str) -> Table:
+def tid2013(folder: Folder) -> list[Item] | None:
+    """Ponomarenko et al. 2015. Its deviations are those of the means."""
+    if not (ratings := folder.find("mos_with_names.txt")):
+        return None
+    table, items = _words(ratings, "mos", "name", number=0), []
+    deviations = [math.nan] * len(table.rows)
+    if spread := folder.find("mos_std.txt"):
+        deviations = read_numbers(_words(spread, "std"), "std")
+        if len(deviations) != len(table.rows):
+            raise InputError(
+                f"{spread}: has {len(deviations)} lines for the {len(table.rows)} of {ratings.name}"
+            )
+    for index, opinion in enumerate(zip(read_numbers(table, "mos"), deviations, strict=True)):
+        if not (found := _TID_NAME.fullmatch(name := table.rows[index]["name"])):
+            raise table.error(index, f"{name!r} is not a name such as i01_01_1.bmp")
+        content = found[1].upper()
+        distorted = folder.path(f"distorted_images/{name}", name)
+        reference = folder.path(f"reference_images/{content}.BMP", f"{content}.BMP")
+        items.append(Item(distorted, reference, *opinion, found[2], content))
+    return items
+
+
+def kadid10k(folder: Folder) -> list[Item] | None:
+    """Lin, Hosu and Saupe 2019. Its `dmos` rises with quality, and its `var` holds standard deviations."""
+    if not (ratings := folder.find("dmos.csv")):
+        return None
+    columns = ("dist_img", "ref_img", "dmos", "var")
+    table, items = read_table(ratings, lambda keys: set(columns) <= set(keys), ", ".join(columns)), []
+    for index, opinion in enumerate(
+        zip(read_numbers(table, "dmos"), read_numbers(table, "var"), strict=True)
+    ):
+        names = [table.rows[index][column] for column in columns[:2]]
+        if not (found := _TID_NAME.fullmatch(names[0])):
+            raise table.error(index, f"{names[0]!r} is not a name such as I01_01_01.png")
+        distorted, reference = (folder.path(f"images/{name}", name) for name in names)
+        items.append(Item(distorted, reference, *opinion, found[2], found[1].upper()))
+    return items
+
+
+def bapps(folder: Folder) -> list[Item] | None:
+    """The 2AFC part of Zhang et al. 2018, without its training sets unless there are no others."""
+    files = [path for path in folder.ending(".npy") if path.parent.name == "judge"]
+    items = []
+    for path in [path for path in files if path.parents[2].name != "train"] or files:
+        try:
+            share = float(np.load(path, allow_pickle=False).item())
+        except (OSError, ValueError, TypeError, EOFError, AttributeError):
+            share = math.nan
+        if not 0 <= share <= 1:
+            raise InputError(f"{path}: should hold the share of people who chose p1, from 0 to 1")
+        first, second, reference = (
+            str(path.parents[1] / side / f"{path.stem}.png") for side in ("p0", "p1", "ref")
+        )
+        items += choice(first, second, reference, share, path.parents[1].name)
+    return items or None
+
+
+def choice(first: str, second: str, reference: str, share: float, distortion: str) -> list[Item]:
+    """`share` is that of the people who preferred the second."""
+    sides = (first, 1 - share), (second, share)
+    return [Item(name, reference, own, distortion=distortion, content=reference) for name, own in sides]
+
+
+def _words(path: Path, *columns: str, number: int = -1) -> Table:
     """A file with no header, or one that is skipped, and the same few words on each line."""
     data = read_bytes(path)
     table = Table(path, {column: column for column in columns}, [], [])
-    for number, line in enumerate((unicode_text(data) or data.decode("latin-1")).splitlines(), 1):
+    for at, line in enumerate((unicode_text(data) or data.decode("latin-1")).splitlines(), 1):
         words = [word.strip('"') for word in re.findall(r"[^\s;]+", line)]
         words = words[0].split(",") if len(words) == 1 < len(columns) else words
-        is_item = len(words) == len(columns) and (len(columns) == 1 or is_number(words[-1]))
+        is_item = len(words) == len(columns) and (len(columns) == 1 or is_number(words[number]))
         if is_item or (words and table.rows):
-            table.lines.append(number)
+            table.lines.append(at)
             if not is_item:
                 raise table.error(-1, f"should hold {' and '.join(columns)}")
             table.rows.append(dict(zip(columns, words, strict=True)))

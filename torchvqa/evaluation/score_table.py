@@ -9,6 +9,7 @@ from typing import Any
 from torchvqa.batches.manifest import DISTORTED, REFERENCE
 from torchvqa.core.errors import InputError
 from torchvqa.core.notes import remark
+from torchvqa.evaluation.results_table import results_table
 from torchvqa.evaluation.statistics import Evaluation, evaluate
 from torchvqa.tables.numbers import is_number, is_wrapped, read_numbers
 from torchvqa.tables.reader import Table, column_key, read_table
@@ -17,6 +18,7 @@ OPINIONS = ("mos", "dmos")
 DEVIATIONS = ("std", "mos_std", "dmos_std", "std_mos", "std_dmos", "stddev", "std_dev", "sd")
 CONTENTS = ("content", "content_id", "content_name", *REFERENCE, "src")
 DISTORTIONS = ("distortion", "distortion_type", "dst_type", "type")
+_RATERS = ("raters", "num_raters", "observers", "subjects", "votes")
 _ROW_LABELS = ("id", "no", "index", "idx", "unnamed_0", "name")
 _NOT_SCORES = ("frames", "width", "height", "fps", "size", "level")
 _SUMMARY = re.compile(
@@ -45,11 +47,25 @@ def texts(table: Table, *names: str) -> list[str] | None:
     return [spellings.setdefault(cell.casefold(), cell) for cell in cells]
 
 
+def raters_in(table: Table) -> list[float] | None:
+    """Each row's number of ratings, if a column gives it."""
+    key = table.find(*_RATERS)
+    return read_numbers(table, key) if key and any(is_number(row[key]) for row in table.rows) else None
+
+
 def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **settings: Any) -> Evaluation:
-    """Judge the columns `metrics`, or all that hold numbers and have no other meaning."""
+    """Judge the columns `metrics`, or a batch's metrics, or all with numbers and no other meaning."""
     names = OPINIONS if opinion is None else (column_key(opinion),)
     wanted = f"a column named {opinion or 'mos or dmos (name another with --opinion)'}, and one of scores"
-    table = read_table(path, lambda keys: len(keys) > 1 and any(key in names for key in keys), wanted)
+    if (results := results_table(path)) and not results.table.find(*names):
+        raise InputError(
+            f"{path}: holds no opinion scores; the batch's manifest needs {wanted.split(', and')[0]}"
+        )
+    table = (
+        results.table
+        if results
+        else read_table(path, lambda keys: len(keys) > 1 and any(key in names for key in keys), wanted)
+    )
     column = table.find(*names) if opinion is None else table.named(opinion)
     if column is None:
         raise InputError(f"{path}: several columns could be the opinion score; name one with --opinion")
@@ -58,7 +74,9 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
         said = "took mos as the opinion score; choose dmos with --opinion"
         table.notes.append(remark("column-chosen", said))
 
-    chosen = [table.named(name) for name in metrics] or _score_columns(table, column)
+    chosen = [table.named(name) for name in metrics] or (
+        results.metrics if results else _score_columns(table, column)
+    )
     if wrapped := [key for key in chosen if any(is_wrapped(row[key]) for row in table.rows)]:
         said = f"read {_listed(table, wrapped)} without the unit or the brackets around each number"
         table.notes.append(remark("units-dropped", said))
@@ -66,6 +84,7 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
     scores = {table.labels[key].lower(): read_numbers(table, key) for key in chosen}
     opinions, deviations = read_numbers(table, column), read_numbers(table, deviation) if deviation else None
     groups = {"contents": texts(table, *CONTENTS), "distortions": texts(table, *DISTORTIONS)}
+    settings["raters"] = settings.get("raters") or raters_in(table)
     try:
         result = evaluate(scores, opinions, deviations=deviations, opinion=column, **groups, **settings)  # type: ignore[arg-type]
     except InputError as error:
@@ -76,7 +95,7 @@ def evaluate_table(path: Path, opinion: str | None, metrics: Sequence[str], **se
 
 def _score_columns(table: Table, opinion: str) -> list[str]:
     """Those that mostly hold numbers and have no other meaning. The rest are noted."""
-    used = {opinion, *OPINIONS, *DEVIATIONS, *CONTENTS, *DISTORTIONS, *DISTORTED, *_ROW_LABELS}
+    used = {opinion, *OPINIONS, *DEVIATIONS, *CONTENTS, *DISTORTIONS, *DISTORTED, *_RATERS, *_ROW_LABELS}
     others = [key for key in table.labels if key not in used]
     numeric = [
         key
