@@ -14,6 +14,7 @@ from tests.footage import compressed, footage, scaled, ten_bit
 from tests.metrics import WITH_CAMBI
 from tests.selection import one_in, slow
 from torchvqa import stages
+from torchvqa.core.call import measure_call
 from torchvqa.ops import memo
 from torchvqa.ops.filters import blur, gaussian_taps
 
@@ -44,12 +45,23 @@ DEAR = (
     "test_backward_needs",
     "test_forward_stays",
     "test_it_runs",
+    "test_one_graph",
 )
 # Pairings that take over ten seconds, which are slow whenever their turn comes.
 DEAREST = {
     "test_it_compiles": ("tube-vqa", "cvvdp"),
     "test_operations_grow": ("cnn-vqm",),
     "test_chunks_equal": ("dists",),
+    "test_one_graph": (
+        "tube-vqa",
+        "wqa",
+        "cvvdp",
+        "cnn-vqm",
+        "saliency-ssim",
+        "vmaf-v1",
+        "cambi",
+        "ssimulacra2",
+    ),
 }
 # Their gradients take ten seconds to build. The quick run holds their kernels to their oracles.
 MANY_BUILDS = [f"{name} on kernels" for name in ("cvvdp", "ssimulacra2", "ciede2000", "delta-e-itp")]
@@ -390,3 +402,63 @@ def test_kernels_give_torchs_scores_of_integer_planes(monkeypatch, name, depth):
         monkeypatch.setenv("TORCHVQA_KERNELS", kernels)
         results.append(torchvqa.create(name).analyze(*videos, chunk_size=chunk_size, maps=False).per_frame)
     close(*results, 1e-4)
+
+
+def test_one_graph_serves_every_batch_size_when_compiled(metric):
+    torch.compiler.reset()
+    graphs = []
+    compiled = torch.compile(metric, fullgraph=True, backend=lambda graph, _: graphs.append(graph) or graph)
+    for batch in (5, 7):  # unlike any other size, which torch would take for the same one
+        inputs = [frames.repeat(4, 1, 1, 1, 1)[:batch].clone() for frames in pair(frames=2)]
+        for frames in inputs:
+            torch._dynamo.mark_dynamic(frames, 0)
+        close(compiled(*inputs), metric(*inputs), 1e-4)
+    assert len(graphs) == 1
+
+
+def test_one_graph_serves_every_batch_size_when_exported(metric):
+    free, inputs = {0: torch.export.Dim("batch", min=2)}, pair(batch=3, frames=2)
+    program = torch.export.export(metric, tuple(pair(frames=2)), dynamic_shapes=(free, free))
+    close(program.module()(*inputs), metric(*inputs), 1e-4)
+
+
+# For each metric, options that change what its stages compute.
+OTHER = {
+    "psnr": {"channels": "luma", "shave": 2},
+    "ssim": {"sigma": 1.0},
+    "ms-ssim": {"k2": 0.1},
+    "mc-ssim": {"block_size": 16},
+    "vssim": {"block_size": 16},
+    "wqa": {"pixels_per_degree": 20},
+    "tube-vqa": {"fps": 10},
+    "saliency-ssim": {"sigma": 1.0},
+    "cnn-iqm": {"input_size": 64},
+    "cnn-vqm": {"input_size": 64},
+    "vmaf": {"model": "neg"},
+    "vmaf-v1": {"model": "vmaf_v1.0.16_hfr_3d0h"},
+    "cambi": {"topk": 0.1},
+    "pu-psnr": {"peak": 400},
+    "pu-ssim": {"transfer": "hlg"},
+    "pu-ms-ssim": {"transfer": "pq"},
+    "lpips": {"shorter_side": 48},
+    "dists": {"shorter_side": 48, "resize": "authors"},
+    "flicker": {"block_size": 16},
+    "ssimulacra2": {"transfer": "bt709"},
+    "cvvdp": {"fps": 12},
+    "xpsnr": {"fps": 60},
+    "vqm": {"fps": 10},
+    "psnr-hvs": {"pooling": "min"},
+    "ciede2000": {"pooling": "min"},
+    "delta-e-itp": {"peak": 400},
+    "gmsd": {"pooling": "max"},
+}
+
+
+def test_two_settings_in_one_pass_equal_their_lone_scores(metric, create):
+    if isinstance(metric, torchvqa.MetricGraph):
+        other = torchvqa.MetricGraph(stages.SSIMMap(7), tubes=stages.Tubes())
+    else:
+        other = create(metric.name, **SMALL.get(metric.name, {}) | OTHER[metric.name])
+    inputs = pair(batch=1, frames=5)
+    logs, _ = measure_call([metric, other], *inputs, {}, None, chunk_size=2)
+    close([log.result().score for log in logs], [metric(*inputs), other(*inputs)])

@@ -84,7 +84,7 @@ class CNNIQM(Metric):
             def compute() -> Tensor:
                 if saliency:
                     return cell_peaks(saliency(clip), size).flatten(0, 1)
-                return layer.new_ones(len(layer), *size)
+                return layer.new_ones(layer.shape[0], *size)
 
             return clip.shared(("feature weights", self.features.key, key, size), compute)
 

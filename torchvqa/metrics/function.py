@@ -84,7 +84,7 @@ class FunctionMetric(Metric):
             scores = torch.stack(
                 [self._call([each[at, None] for each in stills]).mean() for at in range(count)]
             )
-        if not scores.numel() or (count > 1 and len(scores) != count):
+        if not scores.numel() or (count > 1 and scores.shape[0] != count):
             raise InputError(
                 f"{self.name} must give a score for each of {count} images, got {tuple(scores.shape)}"
             )

@@ -86,8 +86,8 @@ class VSSIM(Metric):
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         maps = [ssim.squeeze(2) for ssim in self.similarity.maps(distorted, reference, "ycbcr")]
-        by_size = {plane.shape: self._window_weights(reference, plane) for plane in maps[:2]}
-        weights = [by_size[plane.shape] for plane in maps]
+        by_size = {plane.shape[2:]: self._window_weights(reference, plane) for plane in maps[:2]}
+        weights = [by_size[plane.shape[2:]] for plane in maps]
         means = [weighted_means(*pair) for pair in zip(maps, weights, strict=True)]
         planes = ratio(*[torch.stack(of_planes, dim=-1) for of_planes in zip(*means, strict=True)])
         lengths = torch.hypot(*self.motion(reference).to(planes.dtype).unbind(-1))

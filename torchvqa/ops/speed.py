@@ -54,7 +54,7 @@ def blocks_of(small: Tensor, noise: float) -> Blocks:
     detail = (planes - local)[:, :height, :width]
     patches = detail.unfold(1, height - BLOCK + 1, 1).unfold(2, width - BLOCK + 1, 1)
     blocks, centred = (
-        chosen.reshape(len(planes), BLOCK**2, -1) for chosen in (patches[..., ::BLOCK, ::BLOCK], patches)
+        chosen.reshape(planes.shape[0], BLOCK**2, -1) for chosen in (patches[..., ::BLOCK, ::BLOCK], patches)
     )
     centred = centred - centred.mean(2, keepdim=True)
     covariance = centred @ centred.mT / centred.shape[2]

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchvqa.assets.weights import find_weights
 from torchvqa.core.errors import WeightsError
-from torchvqa.ops.maths import constant, widest_float
+from torchvqa.ops.maths import constant, is_traced, widest_float
 from torchvqa.ops.memo import remembered
 from torchvqa.stages.base import Stage
 from torchvqa.stages.vmaf import GAIN_LIMIT
@@ -75,8 +75,8 @@ class Regressor(Stage):
         wide = features.to(widest_float(features.device))
         scaled = wide * constant(model.slopes[1:], wide) + constant(model.intercepts[1:], wide)
         coefficients, vectors = remembered(_support, *self._source, wide.device, wide.dtype)
-        sums = []
-        for frames in scaled.reshape(-1, 1, scaled.shape[-1]).split(_FRAMES_AT_ONCE):
+        sums, rows = [], scaled.reshape(-1, 1, scaled.shape[-1])
+        for frames in [rows] if is_traced(rows) else rows.split(_FRAMES_AT_ONCE):
             distances = (frames - vectors).square().sum(-1)
             sums.append((torch.exp(-model.gamma * distances) * coefficients).sum(-1))
         score = torch.cat(sums).view(scaled.shape[:-1]) - model.rho

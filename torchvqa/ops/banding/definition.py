@@ -87,7 +87,7 @@ def banding_map(marked: Tensor, window: int, steps: Taps) -> Tensor:
     codes, absent = marked.to(torch.int16).unsqueeze(1), -2 * LARGEST_CODE
     padded = F.pad(torch.where(codes < 0, absent, codes), (window // 2,) * 4, value=absent)
     # A histogram of the differences from each sample, with a bin at each end for those that are too large.
-    counts = codes.new_zeros(len(codes), 2 * count + 3, height, width, dtype=torch.int32)
+    counts = codes.new_zeros(codes.shape[0], 2 * count + 3, height, width, dtype=torch.int32)
     first_bin, one = codes - (count + 1), counts.new_ones(()).expand_as(codes)
     for down, across in itertools.product(range(window), repeat=2):
         bins = (padded.narrow(2, down, height).narrow(3, across, width) - first_bin).clamp_(0, 2 * count + 2)

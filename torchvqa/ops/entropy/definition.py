@@ -15,7 +15,7 @@ ENTROPY_BLOCK = 8
 @with_kernels(lambda draw: (draw.pair()[0], TO_UNIT), samples=1)
 def block_entropy(samples: Tensor, scale: Scale) -> Tensor:
     """The entropy in bits of the 8-bit histogram of each whole block: (B, rows, columns)."""
-    count, size = len(samples), ENTROPY_BLOCK
+    count, size = samples.shape[0], ENTROPY_BLOCK
     rows, columns = samples.shape[1] // size, samples.shape[2] // size
     codes, dtype = samples.detach(), samples.dtype if samples.is_floating_point() else torch.float32
     if (samples.dtype, scale) != (torch.uint8, (255, 0)):

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from torchvqa.backends.examples import Draw
 from torchvqa.backends.operation import with_kernels
+from torchvqa.ops.maths import is_traced
 
 _CPU_PIECE, _GPU_PIECES = 1 << 19, 32  # elements that stay in the cache; pieces that bound the memory
 
@@ -33,7 +34,8 @@ def total_weights(nodes: Tensor, near: Tensor) -> Tensor:
 
 def _pieces(nodes: Tensor) -> Iterator[tuple[int, int]]:
     size = nodes.shape[1]
-    step = max(1, _CPU_PIECE // nodes.numel()) if nodes.device.type == "cpu" else -(-size // _GPU_PIECES)
+    fits_cache = nodes.device.type == "cpu" and not is_traced(nodes)
+    step = max(1, _CPU_PIECE // nodes.numel()) if fits_cache else -(-size // _GPU_PIECES)
     return ((start, min(step, size - start)) for start in range(0, size, step))
 
 
