@@ -1,5 +1,7 @@
 """An error's change along block motion. Each lane reads where its block's vector points."""
 
+from collections.abc import Sequence
+
 import triton.language as tl
 from torch import Tensor
 
@@ -7,10 +9,10 @@ from torchvqa.backends.cuda.build import Pointer, Stride, for_lanes, new_floats
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
-from torchvqa.backends.samples import Scale
-from torchvqa.ops.flicker.definition import weighted_change
+from torchvqa.backends.samples import UNSCALED, Scale, Taps
+from torchvqa.ops.flicker.definition import gains_of, weighted_change, with_its_past
 
-_weighted_change = for_lanes(weighted_change)
+_weighted_change, _with_its_past = for_lanes(weighted_change), for_lanes(with_its_past)
 
 
 @kernel
@@ -20,9 +22,9 @@ def _error_change(
     y: Pointer, y_plane: Stride, y_row: Stride, y_gain: float, y_offset: float,
     u: Pointer, u_plane: Stride, u_row: Stride, u_gain: float, u_offset: float,
     v: Pointer, v_plane: Stride, v_row: Stride, v_gain: float, v_offset: float,
-    vectors: Pointer, size: int, tolerance: float, out: Pointer, LANES: tl.constexpr,
+    vectors: Pointer, size: int, tolerance: float, keep: float, out: Pointer, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """u and v are the frames before x and y."""
+    """u and v are the frames before x and y. With no negative `keep`, x and u are as in `with_its_past`."""
     plane, top, column, live = strip_of(count, height, width, rows, LANES)
     here, down, across = columns_from(column, width, 1, REPEAT), height // size, width // size
     for step in range(rows):
@@ -40,7 +42,10 @@ def _error_change(
         moved = read_row((v, v_plane, v_row, v_gain, v_offset), plane, earlier, height, there, live, REPEAT)[
             0
         ]
-        change = _weighted_change(distorted - other - (own_moved - moved), other - moved, tolerance)
+        if keep < 0:
+            change = _weighted_change(distorted - other - (own_moved - moved), other - moved, tolerance)
+        else:
+            change = _with_its_past(distorted, own_moved, other - moved, tolerance, keep)
         tl.store(out + place_of(plane, row, column, height, width), change, live & (row < height))
 
 
@@ -48,9 +53,39 @@ def error_change(
     x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
     size: int, tolerance: float,
 ) -> Tensor:  # fmt: skip
-    out = new_floats(x, *x.shape)
-    now = *planes_of(x, x_scale), *planes_of(y, y_scale)
-    before = *planes_of(x_before, x_scale), *planes_of(y_before, y_scale)
-    motion = vectors.long().contiguous(), size, float(tolerance)
-    Strips.of(*x.shape).launch(_error_change, *now, *before, *motion, out)
+    out = new_floats(y, *x.shape)
+    _walk(
+        [(x, x_scale), (y, y_scale), (x_before, x_scale), (y_before, y_scale)],
+        vectors,
+        size,
+        tolerance,
+        -1,
+        out,
+    )
     return out
+
+
+def along_motion(
+    y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, vectors: Tensor, y_scale: Scale, size: int,
+    tolerance: float, keeps: Taps,
+) -> Tensor:  # fmt: skip
+    outputs = new_floats(y, *before.shape)
+    for now, past, out, keep, gain in zip(
+        [change, *outputs], before, outputs, keeps, gains_of(keeps), strict=False
+    ):
+        sources = [(now, (1 / gain, 0)), (y, y_scale), (past, UNSCALED), (y_before, y_scale)]
+        _walk(sources, vectors, size, tolerance, keep, out)
+    return outputs
+
+
+def _walk(
+    sources: Sequence[tuple[Tensor, Scale]],
+    vectors: Tensor,
+    size: int,
+    tolerance: float,
+    keep: float,
+    out: Tensor,
+) -> None:
+    planes = [argument for source in sources for argument in planes_of(*source)]
+    motion = vectors.long().contiguous(), size, float(tolerance), float(keep)
+    Strips.of(*out.shape).launch(_error_change, *planes, *motion, out)

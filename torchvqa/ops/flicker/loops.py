@@ -6,18 +6,21 @@ from torchvqa.backends.cpu.loops.memory import load, store, store_first
 from torchvqa.backends.cpu.loops.rows import read_tile, tile_of
 from torchvqa.backends.cpu.processor import LANES
 from torchvqa.backends.cpu.tiles import Tiling
-from torchvqa.ops.flicker.definition import weighted_change
+from torchvqa.ops.flicker.definition import weighted_change, with_its_past
 
-_weighted_change = for_lanes(weighted_change)
+_weighted_change, _with_its_past = for_lanes(weighted_change), for_lanes(with_its_past)
 
 
 @compiled
 def error_change(
     task: int, x: Planes, y: Planes, x_before: Planes, y_before: Planes, tiles: Tiling, grid: Grid,
-    vectors: Array, size: int, tolerance: float, out: Array, line: int, margin: int,
+    vectors: Array, size: int, tolerance: float, keep: float, out: Array, line: int, margin: int,
     x_row: Array, y_row: Array, x_moved: Array, y_moved: Array, x_near: Array, y_near: Array,
 ) -> None:  # fmt: skip
-    """Tiles are whole blocks. `near` holds the frames before with a `margin`, in which most vectors end."""
+    """Tiles are whole blocks. `near` holds the frames before with a `margin`, in which most vectors end.
+
+    Unless `keep` is negative, x and `x_before` are a filter's input and its past.
+    """
     plane, top, left, rows, columns = tile_of(task, tiles)
     near_rows, near_columns = rows + 2 * margin, columns + 2 * margin
     read_tile(x_before, plane, top - margin, left - margin, near_rows, near_columns, x_near, 0, line)
@@ -44,7 +47,9 @@ def error_change(
             target = (plane * tiles.height + top + row + number) * tiles.width + left
             for column in range(0, columns, LANES):
                 now, before = load(y_row, column), load(y_moved, number * line + column)
-                change = load(x_row, column) - now - (load(x_moved, number * line + column) - before)
-                store_first(
-                    out, target + column, columns - column, _weighted_change(change, now - before, tolerance)
-                )
+                own, own_before = load(x_row, column), load(x_moved, number * line + column)
+                if keep < 0:
+                    value = _weighted_change(own - now - (own_before - before), now - before, tolerance)
+                else:
+                    value = _with_its_past(own, own_before, now - before, tolerance, keep)
+                store_first(out, target + column, columns - column, value)
