@@ -27,7 +27,7 @@ SPEED = [
     "host",
     "losses",
 ]
-SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "search", "ablation"]
+SECTIONS = [*SPEED, "accuracy", "streams", "pixels", "search", "vision", "ablation"]
 
 
 def instruction_set():
