@@ -34,9 +34,10 @@ def wired():
     )
 
 
+EYE = "flicker:weighting=eye"
 PAPERS = ["vssim", "wqa", "tube-vqa", "saliency-ssim", "cnn-iqm", "cnn-vqm"]
 # WMBER takes other inputs, and has its own file.
-NAMES = [*[name for name in torchvqa.list_metrics() if name != "wmber"], "wired"]
+NAMES = [*[name for name in torchvqa.list_metrics() if name != "wmber"], "wired", EYE]
 CASES = [f"{name}{how}" for name in NAMES for how in ("", " on kernels")]
 # The quick run gives each point to every fourth case, or for these dear ones every eleventh.
 DEAR = (
@@ -101,8 +102,8 @@ def pytest_generate_tests(metafunc):
 def metric(request, monkeypatch, create):
     name, _, kernels = request.param.partition(" ")
     monkeypatch.setenv("TORCHVQA_KERNELS", "always" if kernels else "off")
-    for test, reason in EXEMPT.get(name, {}).items():
-        if request.node.name.startswith(test):
+    for test, reason in EXEMPT.get(name.partition(":")[0], {}).items():
+        if request.node.name.replace(EYE, "flicker").startswith(test):
             pytest.skip(reason)
     made = wired() if name == "wired" else create(name, **SMALL.get(name, {}))
     if not made.is_differentiable and request.node.name.startswith(OF_GRADIENTS):
@@ -394,7 +395,7 @@ def test_errors_outside_a_mask_do_not_count(metric):
     assert (metric(distorted, reference, mask=1 - mask) - perfect).abs() > 1e-2
 
 
-@pytest.mark.parametrize("name", [*PAPERS, "flicker"])
+@pytest.mark.parametrize("name", [*PAPERS, "flicker", EYE])
 @pytest.mark.parametrize("depth", [lambda video: video, ten_bit], ids=["8 bits", "10 bits"])
 def test_kernels_give_torchs_scores_of_integer_planes(monkeypatch, name, depth):
     videos, results = [depth(footage(each, 12)) for each in ("carphone_distorted", "carphone_pristine")], []
@@ -442,7 +443,7 @@ OTHER = {
     "pu-ms-ssim": {"transfer": "pq"},
     "lpips": {"shorter_side": 48},
     "dists": {"shorter_side": 48, "resize": "authors"},
-    "flicker": {"block_size": 16},
+    "flicker": {"weighting": "eye", "fps": 60},
     "ssimulacra2": {"transfer": "bt709"},
     "cvvdp": {"fps": 12},
     "xpsnr": {"fps": 60},

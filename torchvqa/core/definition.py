@@ -40,6 +40,7 @@ class MetricDefinition(nn.Module):
     reads_every_pixel = False  # of a tensor; then a NaN spreads to the score by itself
     is_per_frame = False  # no frame's values depend on another frame
     is_temporal = False  # it looks at motion, so a video that is taken as stills loses something
+    remembers_all = False  # its past only fades, so its `context` is inexact and no file is cut into spans
     is_for_hdr = False
     is_assembled = False  # by a user, so its name and settings do not say all about it
     knows_direction = True  # or else `higher_is_better` is a guess

@@ -43,7 +43,12 @@ def as_map(tensor: Tensor, role: str, like: Tensor) -> Tensor:
     if maps.dim() == 3 and 1 in (batch, frames, maps.shape[0]):  # it can mean one thing only
         maps = maps.unsqueeze(0 if batch == 1 else 1)
     maps = maps[None, None] if maps.dim() == 2 else maps
-    if maps.dim() != 4 or not maps.numel() or maps.shape[0] not in (1, batch) or maps.shape[1] not in (1, frames):
+    if (
+        maps.dim() != 4
+        or not maps.numel()
+        or maps.shape[0] not in (1, batch)
+        or maps.shape[1] not in (1, frames)
+    ):
         raise InputError(
             f"{role} must be (h, w), ({batch}, {frames}, h, w) or ({batch}, {frames}, 1, h, w), "
             f"got {tuple(tensor.shape)}"

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from torchvqa.core import options
 from torchvqa.core.clip import Clip
+from torchvqa.core.definition import Context
 from torchvqa.core.errors import OptionError
 from torchvqa.core.frame_log import later_mean
 from torchvqa.core.heat import MapScale
@@ -17,8 +18,11 @@ from torchvqa.core.tensors import DataRange
 from torchvqa.metrics.frame_pooling import set_pooling
 from torchvqa.metrics.planes import by_layer
 from torchvqa.ops.weighting.definition import masked_mean
-from torchvqa.stages.flicker import ErrorChange
+from torchvqa.stages.flicker import ADAPTATION, ErrorChange, SeenChange
 from torchvqa.stages.scales import pyramid
+
+_LEVELS = 4
+_REMEMBERED = 12 * ADAPTATION  # seconds, after which a change has faded to 6e-6
 
 
 class Flicker(Metric):
@@ -28,6 +32,8 @@ class Flicker(Metric):
     The score is the mean over all frames but the video's first, and a single frame scores 0.
 
     Args:
+        weighting: 'eye' weighs the change by human sensitivity over time and scale, in place of the pyramid.
+        fps, pixels_per_degree: for 'eye'. By default the video's own rate, else 25; and 60.
         levels: of the pyramid.
         tolerance, block_size, search, radius: as in `ErrorChange`.
         pooling, percent: over frames, as in `VMAF`.
@@ -50,7 +56,10 @@ class Flicker(Metric):
     def __init__(
         self,
         *,
-        levels: int = 4,
+        weighting: str = "pyramid",
+        fps: float | None = None,
+        pixels_per_degree: float | None = None,
+        levels: int = _LEVELS,
         tolerance: float = 12.0,
         block_size: int = 8,
         search: str = "hierarchical",
@@ -59,18 +68,47 @@ class Flicker(Metric):
         percent: float | None = None,
         data_range: DataRange | None = None,
     ) -> None:
-        change = ErrorChange(tolerance, block_size, search, radius)
+        of_change: dict[str, Any] = {
+            "tolerance": tolerance,
+            "block_size": block_size,
+            "search": search,
+            "radius": radius,
+        }
+        if options.one_of("weighting", weighting, ("pyramid", "eye")) == "eye":
+            if levels != _LEVELS:
+                raise OptionError("weighting='eye' has no levels; its scales follow pixels_per_degree")
+            change: ErrorChange = SeenChange(fps, pixels_per_degree, **of_change)
+            super().__init__(data_range, **change.settings)
+            self.levels, self.remembers_all, self.cost, self.map_scales = (
+                1,
+                True,
+                6.0,
+                (MapScale("flicker", 4.0),),
+            )
+        else:
+            if fps is not None or pixels_per_degree is not None:
+                raise OptionError("fps and pixels_per_degree are for weighting='eye'")
+            change, count = ErrorChange(**of_change), options.integer("levels", levels, 1, 8)
+            super().__init__(data_range, levels=count, **change.settings)
+            self.levels = count
         if change.motion.radius is None:
             raise OptionError(f"search={search!r} is for mc-ssim; pass vectors=, or use another search")
-        super().__init__(data_range, levels=options.integer("levels", levels, 1, 8), **change.settings)
-        self.change, self.levels = change, levels
-        self.min_size = max(change.min_size, 2 ** (levels - 1))
+        self.change, self.min_size = change, max(change.min_size, 2 ** (self.levels - 1))
         set_pooling(self, pooling, percent)
 
     def measure(self, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
-        sizes = [level.abs() for level in pyramid(self.change(distorted, reference), self.levels)]
+        if isinstance(self.change, SeenChange):
+            change = self.change.seen(distorted, reference, state)
+        else:
+            change = self.change(distorted, reference)
+        sizes = [level.abs() for level in pyramid(change, self.levels)]
         levels = torch.stack([masked_mean(size, distorted.mask) for size in sizes], -1)
         return Measures({"levels": levels}, {"flicker": sizes[0]})
+
+    def context(self, fps: float) -> Context:
+        if isinstance(self.change, SeenChange):
+            return Context(math.ceil(_REMEMBERED * (self.change.fps or fps)) + 1)
+        return Context()
 
     def settle(self, values: dict[str, Tensor], scores_first: bool) -> dict[str, Tensor]:
         return values if scores_first else values | {"follows_a_frame": torch.ones_like(values["levels"])}
@@ -78,4 +116,4 @@ class Flicker(Metric):
     def pool(self, values: dict[str, Tensor]) -> Result:
         levels = values["levels"]
         means = later_mean(levels if "follows_a_frame" in values else levels[:, 1:], values, 0.0)
-        return Result(means.mean(-1), levels.mean(-1), by_layer("level", means))
+        return Result(means.mean(-1), levels.mean(-1), {} if self.remembers_all else by_layer("level", means))

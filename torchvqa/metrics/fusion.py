@@ -25,7 +25,7 @@ from torchvqa.metrics.function import label_for
 from torchvqa.metrics.registry import by_name
 
 FORMAT = 1
-_IF_ANY = ("needs_reference", "uses_reference_format", "is_temporal", "fills_memory")
+_IF_ANY = ("needs_reference", "uses_reference_format", "is_temporal", "fills_memory", "remembers_all")
 _IF_ALL = ("is_per_frame", "is_for_hdr", "is_differentiable")
 _THE_MOST = ("min_size", "cost_in_torch")
 

@@ -19,7 +19,14 @@ from torchvqa.metrics.ssim import SSIM
 from torchvqa.stages.light import PU21
 
 _TAKEN_OVER = ["higher_is_better", "score_range", "min_size", "size_advice", "accepts", "map_scales"]
-_TAKEN_OVER += ["is_per_frame", "is_temporal", "is_differentiable", "fills_memory", "frame_pooling"]
+_TAKEN_OVER += [
+    "is_per_frame",
+    "is_temporal",
+    "is_differentiable",
+    "fills_memory",
+    "frame_pooling",
+    "remembers_all",
+]
 
 
 class PUMetric(Metric):

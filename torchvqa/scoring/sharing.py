@@ -38,7 +38,8 @@ def can_be_shared(job: Job) -> bool:
 def can_be_cut(job: Job) -> bool:
     """Damage is followed through a whole stream, and NVDEC is one decoder however many ask."""
     reads_streams = job.reads_streams or job.reads_reference_stream
-    return can_be_shared(job) and not reads_streams and job.options["decoder"] == "cpu"
+    is_whole = reads_streams or any(metric.remembers_all for metric in job.metrics.values())
+    return can_be_shared(job) and not is_whole and job.options["decoder"] == "cpu"
 
 
 def forks(job: Job) -> bool:
