@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from scipy.stats import spearmanr
 
 import torchvqa
 from benchmarks.measure import header, row
@@ -15,6 +16,8 @@ from tests.ffmpeg import libvmaf
 from tests.footage import banded, footage, scaled, ten_bit
 from tests.metrics import FULL_REFERENCE
 from torchvqa.assets.weights import find_weights
+from torchvqa.evaluation import benchmark, load_database
+from torchvqa.evaluation.fusing import fit_and_hold_out
 from torchvqa.media.writer import write_video
 from torchvqa.stages.regressor import V1_MODELS
 
@@ -30,6 +33,7 @@ def run(options):
             [sys.executable, "-m", "torchvqa", *command], stdout=subprocess.PIPE, text=True, check=True
         )
         print(done.stdout.partition("By distortion")[0])
+        _fusions(f"{data}/toyama/manifest.csv")
     else:
         print("Toyama is left out: TORCHVQA_TEST_DATA is not set.\n")
 
@@ -59,6 +63,28 @@ def run(options):
     _varied_content()
     print()
     _v1_and_cambi()
+
+
+def _fusions(manifest):
+    database, random = load_database(manifest), np.random.default_rng(0)
+    contents = np.array([item.content for item in database.items])
+    header("parts", "SROCC of the fusion", "of its best part", "p", "on shuffled ratings")
+    for parts in ("psnr,ssim,vmaf", "psnr,ssim,vmaf,ms-ssim,gmsd,ssimulacra2,lpips"):
+        result, names = benchmark(database, parts, fuse=True, resamples=0), parts.split(",")
+        srocc = {name: figures["srocc"] for name, figures in result.statistics.items()}
+        scores, directions = (
+            np.stack([result.scores[name] for name in names]),
+            [result.directions[name] for name in names],
+        )
+        shuffled = [
+            spearmanr(fit_and_hold_out(scores, opinions, directions, contents, 0)[1], opinions)[0]
+            for opinions in (random.permutation(result.opinions) for _ in range(100))
+        ]
+        best = max(names, key=srocc.get)
+        chance = result.srocc_significance["fusion"][best]
+        cells = f"{srocc['fusion']:.3f}", f"{srocc[best]:.3f}, `{best}`", f"{chance:.2f}"
+        row(parts, *cells, f"{np.mean(shuffled):.2f} ± {np.std(shuffled):.2f}")
+    print()
 
 
 def _varied_content():

@@ -11,7 +11,7 @@ import torch
 from torchmetrics.functional.image import structural_similarity_index_measure
 
 import torchvqa
-from benchmarks.measure import header, milliseconds, peak_megabytes, row
+from benchmarks.measure import header, in_turns, milliseconds, peak_megabytes, row
 from tests.footage import compressed, footage, scaled
 
 
@@ -42,6 +42,25 @@ def run(options):
             f"{best[1] / both:.1f}×",
             f"{peak:.0f}",
         )
+    print()
+    _padding(x, y, options)
+
+
+def _padding(x, y, options):
+    header('`padding="same"` against the default', "forward", "with backward")
+    for name, pair in {
+        "1080p luma": (x, y),
+        "800×800 RGB": [each[..., :800, :800].repeat(1, 3, 1, 1) for each in (x, y)],
+    }.items():
+        metrics, tracked = (torchvqa.SSIM(padding="same"), torchvqa.SSIM()), pair[0].clone().requires_grad_()
+        forward = [functools.partial(metric, *pair) for metric in metrics]
+        both = [functools.partial(_step, metric, tracked, pair[1]) for metric in metrics]
+        times = [in_turns(steps, options.device, options.repeats, 2) for steps in (forward, both)]
+        row(name, *[f"{padded / plain:.2f}" for padded, plain in times])
+
+
+def _step(function, x, y):
+    torch.autograd.grad(function(x, y).mean(), x)
 
 
 def _fused(function, x, y):
@@ -51,11 +70,7 @@ def _fused(function, x, y):
 
 def forward_and_backward(function, x, y, options):
     """(ms forward, ms with backward, peak MB with backward)."""
-    tracked = x.clone().requires_grad_()
-
-    def step():
-        torch.autograd.grad(function(tracked, y).mean(), tracked)
-
+    step = functools.partial(_step, function, x.clone().requires_grad_(), y)
     with torch.no_grad():
         forward = milliseconds(lambda: function(x, y), options.device, options.repeats)
     return forward, milliseconds(step, options.device, options.repeats), peak_megabytes(step, options.device)

@@ -11,6 +11,7 @@ import pytest
 import torchvqa
 from tests import streams
 from tests.footage import crop, footage
+from tests.researching import write_ratings
 from torchvqa.media.writer import write_video
 from torchvqa.metrics import registry
 
@@ -32,6 +33,9 @@ def files(tmp_path, monkeypatch, page):
     ]
     for name in ("pairs.csv", "ratings.csv", "scores.csv"):
         Path(name).write_text("\n".join(["distorted,reference,mos,theirs", *rows]))
+    if "stills/ratings" in page.read_text():
+        Path("stills").mkdir()
+        write_ratings(Path("stills"))
     if "batch encodes" in page.read_text():
         Path("sources").mkdir()
         write_video(Path("sources/park.y4m"), video, "rawvideo")
@@ -53,6 +57,9 @@ def test_the_examples_run(page, files, cli):
         for line in re.findall(r"^torchvqa (.*)", code, re.MULTILINE) if language == "sh" else []:
             status, _, err = cli(*shlex.split(line, comments=True))
             assert status == 0, f"{line}: {err}"
+    if page.stem == "own-metric":
+        assert "edge_error &" in Path("table.tex").read_text(encoding="utf-8")
+        assert Path("edge_error.svg").read_text().count("<circle") == 6
 
 
 def test_the_citation_file_has_this_version():

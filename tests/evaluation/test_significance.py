@@ -8,6 +8,7 @@ from scipy import stats
 
 import torchvqa
 from torchvqa.evaluation import evaluate, krasula_aucs, srocc_test
+from torchvqa.evaluation.significance import williams_test
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +67,11 @@ def test_the_test_of_two_sroccs_is_williams(csiq):
         2 * stats.t.sf((hotelling**-2 + added) ** -0.5, count - 3), rel=1e-7
     )
     assert srocc_test(csiq[0], np.exp(csiq[0]), csiq[2]) == 1
+
+
+def test_it_gives_a_published_programs_p():
+    """DEPCOR (Silver, Hittner and May 2006), as the tests of R's cocor quote it."""
+    assert round(williams_test(0.3, 0.4, 0.5, 100), 4) == 0.2843
 
 
 def test_it_finds_one_in_twenty_equal_metrics_different():

@@ -36,19 +36,23 @@ def srocc_test(scores: ArrayLike, other_scores: ArrayLike, opinions: ArrayLike) 
     >>> round(srocc_test([1, 2, 3, 4, 6, 5], [3, 1, 6, 2, 4, 5], [1, 2, 3, 4, 5, 6]), 3)
     0.128
     """
-    from scipy.stats import rankdata, t
+    from scipy.stats import rankdata
 
     table = _columns(scores=scores, other_scores=other_scores, opinions=opinions)
     if (count := table.shape[1]) < 4 or not np.ptp(table, axis=1).all():
         return math.nan
     matrix = np.corrcoef(rankdata(table, axis=1))
-    first, second, mutual = matrix[0, 2], matrix[1, 2], matrix[0, 1]
+    return williams_test(matrix[0, 2], matrix[1, 2], matrix[0, 1], count)
+
+
+def williams_test(first: float, second: float, mutual: float, count: int) -> float:
+    """The two-sided p that two correlations with one variable are equal, given that of the other two."""
+    from scipy.stats import t
+
     if abs(first - second) < 1e-12:
         return 1.0
-    # Steiger 1980, equation 7.
-    spread = (
-        2 * (count - 1) / (count - 3) * np.linalg.det(matrix) + (first + second) ** 2 / 4 * (1 - mutual) ** 3
-    )
+    determinant = 1 - first**2 - second**2 - mutual**2 + 2 * first * second * mutual
+    spread = 2 * (count - 1) / (count - 3) * determinant + (first + second) ** 2 / 4 * (1 - mutual) ** 3
     if spread <= 1e-15:  # one is the other's mirror image, so the test is whether it agrees at all
         statistic = first * math.sqrt((count - 2) / max(1 - first**2, 1e-15))
         return float(2 * t.sf(abs(statistic), count - 2))
