@@ -81,6 +81,14 @@ def test_a_saved_fusion_scores_files_as_its_file_says(saved):
     assert result.statistics["fusion"]["srocc"] > 0.9
 
 
+def test_another_database_tests_it_without_scoring_its_parts_twice(saved, ratings):
+    database, fusion = load_database(ratings), saved[1].fusion
+    tested = benchmark(database, fusion.parts, fuse=fusion, **QUICK).scores["fusion"]
+    assert tested == pytest.approx(benchmark(database, saved[0], **QUICK).scores["mine"], abs=1e-4)
+    with pytest.raises(torchvqa.OptionError, match="other parts"):
+        benchmark(database, "psnr", fuse=fusion)
+
+
 def test_it_is_a_loss_with_a_true_gradient(saved):
     (x, y), metric = pair(1, 3, 16, 16), torchvqa.create(saved[0])
     assert torch.autograd.gradcheck(

@@ -79,7 +79,7 @@ def test_benchmark_advises_only_options_that_it_has(ratings, cli):
     status, _, err = cli(*arguments, "-m", "ssim:window_size=7")
     assert status == 2
     assert "give --results another name" in " ".join(err.split())
-    assert "--overwrite" not in err
+    assert cli(*arguments, "-m", "ssim:window_size=7", "--overwrite")[0] == 0
 
 
 def test_evaluate_reads_the_results_of_batch(ratings, cli):

@@ -59,6 +59,7 @@ def benchmark(
     allow_missing: Annotated[
         bool, typer.Option("--allow-missing", help="Leave out items with no file.")
     ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard the stored scores.")] = False,
     fit: _Fit = "logistic4",
     resamples: _Resamples = 1000,
     seed: _Seed = 0,
@@ -99,16 +100,23 @@ def benchmark(
                 f"{loaded.name}: {len(missing)} file(s) are missing; --allow-missing goes on without them"
             )
     settings |= {"results": results, "allow_missing": allow_missing, "devices": devices, "raters": raters}
-    settings |= {"mapping": fit, "resamples": resamples, "seed": seed}
-    found, metrics, is_whole = [], [*built.values()], True
-    for at, loaded in enumerate(databases):
+    settings |= {
+        "mapping": fit,
+        "resamples": resamples,
+        "seed": seed,
+        "overwrite": overwrite,
+        "fuse": bool(fuse),
+    }
+    found, is_whole = [], True
+    for loaded in databases:
         try:
             with progress_bar("Scoring items") as progress:
-                chosen: Any = settings | {"progress": progress, "fuse": bool(fuse) and at == 0}
-                result = evaluation.benchmark(loaded, metrics, **chosen)
+                settings["progress"] = progress
+                result = evaluation.benchmark(loaded, [*built.values()], **settings)
+            if settings["fuse"] is True:  # the other databases test it
+                settings["fuse"] = (result and result.fusion) or False
             found += [result] if result else []
             if result and result.fusion and fuse:
-                metrics.append(result.fusion)  # the other databases test it
                 result.fusion.save(fuse)
         except TorchVQAError as error:
             if not found:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+import torch
 
 from torchvqa.backends.folder import cache_folder
 from torchvqa.batches.api import BatchSummary, score_pairs
@@ -31,7 +32,7 @@ from torchvqa.scoring.options import DEFAULT_METRICS, ScoreOptions, changing_sco
 from torchvqa.version import __version__
 
 _MOST_LISTED = 20
-_ADVICE = "give --results another name, or delete that file"
+_ADVICE = "give --results another name, or pass --overwrite to discard them"
 
 
 def benchmark(
@@ -44,7 +45,8 @@ def benchmark(
     mapping: str = "logistic4",
     resamples: int = 1000,
     seed: int = 0,
-    fuse: bool = False,
+    overwrite: bool = False,
+    fuse: bool | Fusion = False,
     raters: int | None = None,
     **settings: Unpack[ScoreOptions],
 ) -> Evaluation | None:
@@ -56,8 +58,10 @@ def benchmark(
         results: the batch's file, from which a second run goes on. By default it is in the cache, where only
             the scores of built-in metrics are used again.
         allow_missing: leave out the items whose files are not there.
+        overwrite: discard the scores that are stored there.
         fuse: also fit a `Fusion` of the metrics. It is the result's `fusion`, and its figures under that
-            name are those on contents that it was not fitted to.
+            name are those on contents that it was not fitted to. Or give the fusion of these metrics that
+            another database gave, to test it on this one.
         raters: the ratings of each item, in place of what the database says.
 
     Raises:
@@ -72,12 +76,19 @@ def benchmark(
             f"{database.name}: {len(items)} items are too few; {mapping} needs {least_items(mapping)}"
         )
     contents = [item.content for item in items]
-    if options.flag("fuse", fuse):
+    if isinstance(fuse, Fusion):
+        if [(part.name, part.settings) for part in fuse.parts] != [
+            (each.name, each.settings) for each in built.values()
+        ]:
+            raise OptionError("that fusion has other parts; name it among the metrics instead")
+    elif options.flag("fuse", fuse):
         _check_fusing(database, built, contents)
 
     output = Path(results) if results else _cached_results(database, built, settings)
     pairs = [item.pair() for item in items]
-    summary = score_pairs(pairs, output, built, devices, False, settings, _ADVICE, trusts_code=bool(results))
+    summary = score_pairs(
+        pairs, output, built, devices, overwrite, settings, _ADVICE, trusts_code=bool(results)
+    )
     if not summary.is_main:
         return None
     scores, common = _scores(summary, built, len(items))
@@ -98,7 +109,13 @@ def benchmark(
         said = f"{label} does not say which scores are good, and the opinions suggest the {way} ones"
         notes.append(remark("direction-assumed", said))
     fusion = None
-    if fuse:
+    if isinstance(fuse, Fusion):
+        scores[fuse.name], built[fuse.name] = (
+            fuse.fused([*map(torch.from_numpy, scores.values())]).numpy(),
+            fuse,
+        )
+        directions[fuse.name] = 1 if fuse.higher_is_better == database.higher_is_better else -1
+    elif fuse:
         try:
             table, groups = np.stack([*scores.values()]), groups_of(contents, len(items))
             fit, held_out = fit_and_hold_out(table, opinions, [*map(known.get, built)], groups, seed)

@@ -156,7 +156,7 @@ def _part(term: Term) -> nn.Module:
         if others:
             raise OptionError("name one metric in each term")
     if not isinstance(term, nn.Module):
-        raise OptionError(f"a term is a name or a module, got {term!r}")
+        raise OptionError(f"a term is a name or a module, got {term!r}; wrap a function in FunctionMetric")
     return (
         term.metric if isinstance(term, Loss) else term.for_training() if isinstance(term, Metric) else term
     )
