@@ -66,7 +66,9 @@ def main():
         "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: up to losses)"
     )
     parser.add_argument("--device", default="cpu", help="cpu or cuda")
-    parser.add_argument("--metric", "-m", action="append", help="only these rows")
+    parser.add_argument(
+        "--metric", "-m", action="append", help="only these rows; of the ablation, enhancer or codec"
+    )
     parser.add_argument("--frames", type=int, default=600, help="the length of the 1080p files")
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs is shown")
     parser.add_argument("--bits", type=int, choices=(8, 10), action="append", help="only files of this depth")

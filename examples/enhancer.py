@@ -1,4 +1,4 @@
-"""Trains a small network to remove H.264 artefacts and flicker from the luma."""
+"""Trains a small network to remove H.264 artefacts and flicker."""
 
 import tempfile
 from pathlib import Path
@@ -15,38 +15,47 @@ from torchvqa.training import Augment
 
 
 class Network(nn.Module):
-    """Takes and gives a `Video`. It mends each frame, and blends in its own last output where that fits."""
+    """Takes and gives 4:2:0. It mends each frame, and blends in its neighbours' luma where that fits."""
 
-    def __init__(self, width=24):
+    def __init__(self, width=32):
         super().__init__()
         self.motion = stages.BlockMotion()
         self.layers = nn.Sequential(
-            nn.PixelUnshuffle(2),
-            nn.Conv2d(12, width, 3, padding=1),
+            nn.Conv2d(24, width, 3, padding=1),
             nn.LeakyReLU(0.1),
             nn.Conv2d(width, width, 3, padding=2, dilation=2),
             nn.LeakyReLU(0.1),
             nn.Conv2d(width, width, 3, padding=1),
             nn.LeakyReLU(0.1),
-            nn.Conv2d(width, 12, 3, padding=1),
-            nn.PixelShuffle(2),
+            nn.Conv2d(width, 22, 1),
         )
-        for parameter in self.layers[-2].parameters():
+        for parameter in self.layers[-1].parameters():
             nn.init.zeros_(parameter)
 
     def forward(self, video):
-        details = video.y - F.avg_pool2d(video.y, 5, 1, 2, count_include_pad=False)
-        outputs = [video.y[:, 0]]
-        for frame, detail, vectors in zip(
-            *[each.unbind(1) for each in (video.y, details, self.motion(video))], strict=True
+        chroma = torch.stack([video.cb, video.cr], 2)
+        details, colours = _detail(video.y), torch.cat([_detail(chroma), (chroma - 0.5) / 5], 2)
+        following = torch.cat([video.y[:, 1:], video.y[:, -1:]], 1)
+        onward = self.motion(video.map(lambda plane: plane.flip(1))).flip(1)
+        ahead = torch.stack([stages.compensate(following, onward), following], 2)
+        outputs, tints = [video.y[:, 0]], []
+        for frame, detail, colour, vectors, later in zip(
+            *[each.unbind(1) for each in (video.y, details, colours, self.motion(video), ahead)], strict=True
         ):
-            # The last output, moved along the motion and where it was, against this frame.
-            offers = torch.stack([stages.compensate(outputs[-1], vectors), outputs[-1]], 1) - frame[:, None]
-            seen = torch.tanh(10 * torch.cat([detail[:, None], offers], 1))
-            votes, change = self.layers(seen.contiguous(memory_format=torch.channels_last)).split([2, 1], 1)
-            shares = F.pad(votes - 2, (0, 0, 0, 0, 0, 1)).softmax(1)[:, :2]  # the rest stays with the frame
-            outputs.append(frame + change[:, 0] / 10 + (shares * offers).sum(1))
-        return video.with_planes(torch.stack(outputs[1:], 1), video.cb, video.cr)
+            # The last output and the next input, moved along the motion and as they are, against this frame.
+            earlier = torch.stack([stages.compensate(outputs[-1], vectors), outputs[-1]], 1)
+            offers = torch.cat([earlier, later], 1) - frame[:, None]
+            seen = torch.cat([F.pixel_unshuffle(torch.cat([detail[:, None], offers], 1), 2), colour], 1)
+            found = self.layers(torch.tanh(20 * seen).contiguous(memory_format=torch.channels_last))
+            votes, change = F.pixel_shuffle(found[:, :20], 2).split([4, 1], 1)
+            shares = F.pad(votes - 2, (0, 0, 0, 0, 0, 1)).softmax(1)[:, :4]  # the rest stays with the frame
+            outputs.append(frame + change[:, 0] / 40 + (shares * offers).sum(1))
+            tints.append(found[:, 20:] / 80)
+        return video.with_planes(torch.stack(outputs[1:], 1), *(chroma + torch.stack(tints, 1)).unbind(2))
+
+
+def _detail(planes):
+    return planes - F.avg_pool2d(planes.flatten(1, -3), 5, 1, 2, count_include_pad=False).view_as(planes)
 
 
 class Enhancer(pl.LightningModule):
@@ -68,14 +77,14 @@ class Enhancer(pl.LightningModule):
         return torch.optim.Adam(self.parameters(), 2e-3)
 
 
-def encode(source, target, crf=30):
-    """An H.264 copy of `source` with each frame coded alone, which makes it flicker."""
+def encode(source, target, crf=35):
+    """An H.264 copy of `source`."""
     with av.open(str(source)) as reader, av.open(str(target), "w") as writer:
         video = reader.streams.video[0]
         stream = writer.add_stream(
             "libx264",
             video.guessed_rate,
-            {"crf": str(crf), "g": "1"},
+            {"crf": str(crf)},
             width=video.width,
             height=video.height,
         )

@@ -1,5 +1,6 @@
 """The footage to train on, to choose weights on, and to report on. No scene is in two of them."""
 
+import dataclasses
 import functools
 import os
 import random
@@ -9,8 +10,10 @@ from tests.footage import crop, footage, scaled
 from torchvqa import Video, read_video
 
 
-def _shared(name, **options):
-    return read_video(Path(os.environ["TORCHVQA_TEST_DATA"], "clips", name), **options)
+def _shared(name, fps=30, **options):
+    """These files state no rate."""
+    video = read_video(Path(os.environ["TORCHVQA_TEST_DATA"], "clips", name), **options)
+    return dataclasses.replace(video, fps=fps)
 
 
 @functools.cache
@@ -26,7 +29,7 @@ def moving(tuning):
         men = _shared("Cisco_Men_whisper_640x320_CAVLC_Bframe_9.264")
         return [scaled(footage("bikes", 20, 215), 320, 136), footage(frames=40), scaled(men, 320, 160)]
     foreman, mobile = _shared("foreman_cif.264", frames=200).trim(140), _shared("mobile_cif.264")
-    return [scaled(foreman, 176, 144), scaled(mobile, 176, 144), _shared("src01_ref_160x90.yuv")]
+    return [scaled(foreman, 176, 144), scaled(mobile, 176, 144), _shared("src01_ref_160x90.yuv", 24)]
 
 
 def stills(tuning):

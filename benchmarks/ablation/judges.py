@@ -7,17 +7,11 @@ import math
 import numpy as np
 import pytorch_msssim
 import torch
-import torch.nn.functional as F
 from skimage.registration import optical_flow_ilk
 from skimage.transform import warp
 
 import torchvqa
 from tests.oracles.networks import trained_vgg
-
-
-def changes_in_place(output, original):
-    """How the error of each 8×8 block's mean luma changes from frame to frame, in codes: (T − 1, h, w)."""
-    return 255 * F.avg_pool2d(output.y - original.y, 8).diff(dim=1).abs()[0]
 
 
 @functools.cache
@@ -35,11 +29,11 @@ def flicker_along_flow(output, original):
 
 
 def perceptual(output, original):
-    """DISTS takes every fourth frame, for its cost."""
+    """DISTS takes every tenth frame, for its cost."""
     x, y = (each.to_rgb().clamp(0, 1) for each in (output, original))
     return {
         "LPIPS": torchvqa.LPIPS()(x, y).item(),
-        "DISTS": torchvqa.DISTS(weights=trained_vgg())(x[:, ::4], y[:, ::4]).item(),
+        "DISTS": torchvqa.DISTS(weights=trained_vgg())(x[:, ::10], y[:, ::10]).item(),
         "VMAF NEG": torchvqa.VMAF(model="neg")(output, original).item(),
     }
 
@@ -48,8 +42,9 @@ def perceptual(output, original):
 def of_clip(output, original):
     return {
         "PSNR": torchvqa.PSNR()(output, original).item(),
-        "flicker in place": changes_in_place(output, original).mean().item(),
         "flicker along flow": float(flicker_along_flow(output, original)),
+        "SSIMULACRA2": torchvqa.SSIMULACRA2()(output, original).item(),
+        "ColorVideoVDP": torchvqa.CVVDP(display="standard_fhd")(output, original).item(),
     } | perceptual(output, original)
 
 

@@ -1,4 +1,4 @@
-"""The ablation's table and picture. A figure is a mean over test clips, then mean ± deviation over seeds."""
+"""The ablation's table. A figure is a mean over test clips, then mean ± deviation over seeds."""
 
 import warnings
 
@@ -8,22 +8,18 @@ from benchmarks.measure import header, row
 from torchvqa import InputError
 from torchvqa.evaluation import bd_rate
 
-DIGITS = {
-    "PSNR": 2,
-    "flicker in place": 3,
-    "flicker along flow": 3,
-    "LPIPS": 4,
-    "DISTS": 4,
-    "VMAF NEG": 2,
-    "MS-SSIM": 2,
+# Each measure's form as a score, and as a change from MSE.
+FORMS = {
+    "PSNR": (".2f", "+.2f"),
+    "flicker along flow": (".3f", "+.1%"),
+    "LPIPS": (".4f", "+.1%"),
+    "DISTS": (".4f", "+.1%"),
+    "VMAF NEG": (".2f", "+.2f"),
+    "SSIMULACRA2": (".2f", "+.2f"),
+    "ColorVideoVDP": (".3f", "+.3f"),
+    "MS-SSIM": (".2f", "+.2f"),
 }
-NAMES = {
-    "input": "nothing: its input",
-    "image": '`recipe("image")`',
-    "video": '`recipe("video")`',
-    "codec": '`recipe("codec")`',
-    "MS-SSIM": "`ms-ssim`",
-}
+NAMES = {"input": "nothing: its input", "codec": '`recipe("codec")`', "MS-SSIM": "`ms-ssim`"}
 
 
 def _mean(items, key):
@@ -49,33 +45,20 @@ def _saving(runs, name, key):
     return _spread(savings, "+.1f") + "%" + "†" * bool(doubts)
 
 
-def table(enhancers, codecs):
-    header("network", "trained on", *DIGITS)
-    for name, first in enhancers[0].items():
-        means = {key: [_mean(run[name]["clips"], key) for run in enhancers] for key in first["clips"][0]}
-        cells = [_spread(means[key], f".{digits}f") if key in means else "" for key, digits in DIGITS.items()]
+def _of_enhancer(runs, name, key):
+    """MSE's own score, and for the others the change from MSE with the same seed."""
+    own, of_mse = (np.array([_mean(run[each], key) for run in runs]) for each in (name, "MSE"))
+    as_score, as_change = FORMS[key]
+    if name == "MSE":
+        return _spread(own, as_score)
+    return _spread(own / of_mse - 1 if "%" in as_change else own - of_mse, as_change).replace("% ±", " ±")
+
+
+def table(enhancers=({},), codecs=({},)):
+    header("network", "trained on", *FORMS)
+    for name in sorted(enhancers[0], key=lambda name: name != "MSE"):
+        cells = [_of_enhancer(enhancers, name, key) if key in enhancers[0][name][0] else "" for key in FORMS]
         row("enhancer", NAMES.get(name, name), *cells)
     for name in list(codecs[0])[1:]:
-        cells = [_saving(codecs, name, key) if key in codecs[0][name][0][0] else "" for key in DIGITS]
+        cells = [_saving(codecs, name, key) if key in codecs[0][name][0][0] else "" for key in FORMS]
         row("codec, BD-rate", NAMES.get(name, name), *cells)
-
-
-def picture(enhancers, codecs, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure((12, 3.2), dpi=90, layout="constrained")
-    maps, coded = figure.subfigures(1, 2, width_ratios=(2.2, 1))
-    panels, curves = maps.subplots(1, 3), coded.subplots()
-    titles = {"input": "The encode", "MSE": "Enhanced, on MSE", "video": 'Enhanced, on recipe("video")'}
-    for panel, (name, title) in zip(panels, titles.items(), strict=True):
-        image = panel.imshow(np.mean([run[name]["map"] for run in enhancers], 0), "inferno", vmin=0, vmax=3)
-        panel.set(title=title, xticks=[], yticks=[])
-    maps.colorbar(
-        image, ax=panels, location="bottom", shrink=0.5, label="flicker of each 8×8 block, in code values"
-    )
-    for name in codecs[0]:
-        points = np.mean([_curve(run[name], "MS-SSIM") for run in codecs], 0)
-        curves.plot(*points, "o-", label=NAMES.get(name, name).strip("`"))
-    curves.set(title="The codec", xlabel="bits a pixel", ylabel="MS-SSIM, dB")
-    curves.legend(loc="lower right")
-    figure.savefig(path)
