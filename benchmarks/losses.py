@@ -35,7 +35,7 @@ def run(options):
     makers = {f'`recipe("{name}")`': partial(WeightedLoss.recipe, name) for name in RECIPES}
     makers |= {
         f"`{name}`": partial(WeightedLoss, {name: 1})
-        for name in options.metric or ["l1", "mse", *FULL_REFERENCE]
+        for name in options.metric or ["l1", "mse", *FULL_REFERENCE, "flicker:weighting=eye"]
     }
 
     def multiscale(x, y):

@@ -37,8 +37,11 @@ def thresholds(folder):
     return tests
 
 
-def pattern(threshold, gain):
-    """On its background, and that alone, as (1, T, 3, H, W): one second, or one frame."""
+def pattern(threshold, gain, is_sampled=False):
+    """On its background, and that alone, as (1, T, 3, H, W): one second, or one frame.
+
+    If it `is_sampled`, four frames stand for all its phases.
+    """
     axis = (torch.arange(SIDE) - SIDE // 2) / PIXELS_PER_DEGREE
     y, x = torch.meshgrid(axis, axis, indexing="ij")
     size, fps = float(threshold["size"] or 1), int(threshold["fps"])
@@ -49,6 +52,7 @@ def pattern(threshold, gain):
         "field": 1,
     }[threshold["shape"]]
     wave = torch.sin(2 * math.pi * float(threshold["hz"]) * torch.arange(fps) / fps) if fps else torch.ones(1)
+    wave = wave.sort().values[fps // 8 :: fps // 4][:4] if is_sampled and fps else wave
     background, direction = (
         torch.tensor([*map(float, (threshold[key] or "1").split())]).view(-1, 1, 1)
         * float(threshold["luminance"])
@@ -92,7 +96,7 @@ def spread(spec, rows):
     distance, floors = _distance(spec, int(rows[0]["fps"])), {}
 
     def level(threshold, doublings):
-        shown, background = pattern(threshold, 2.0**doublings)
+        shown, background = pattern(threshold, 2.0**doublings, is_sampled=spec == "dists")  # for its cost
         if (key := (threshold["luminance"], threshold["background"])) not in floors:
             floors[key] = distance(background, background)
         rise = distance(shown, background) - floors[key]

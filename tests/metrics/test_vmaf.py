@@ -150,3 +150,10 @@ def test_the_map_is_bright_only_where_the_damage_is(name):
     assert lost[1, 2:4, 5:7].min() > 30
     lost[1, 1:5, 4:8] = 0
     assert lost.abs().max() < 0.5
+
+
+def test_it_does_not_see_a_grating_on_a_flat_area():
+    """As the manual warns, and as libvmaf's features imply: with no detail, none can be lost."""
+    flat = torch.full((1, 1, 1, 192, 192), 20 / 200) ** (1 / 2.2)
+    grating = flat * (1 + 0.16 * torch.cos(torch.arange(192) * 2 * torch.pi * 4 / 60)) ** (1 / 2.2)
+    assert torchvqa.VMAF()(grating, flat).item() == pytest.approx(torchvqa.VMAF()(flat, flat).item(), abs=0.1)
