@@ -58,7 +58,7 @@ def test_the_examples_run(page, files, cli):
             status, _, err = cli(*shlex.split(line, comments=True))
             assert status == 0, f"{line}: {err}"
     if page.stem == "own-metric":
-        assert "edge_error &" in Path("table.tex").read_text(encoding="utf-8")
+        assert r"edge\_error &" in Path("table.tex").read_text(encoding="utf-8")
         assert Path("edge_error.svg").read_text().count("<circle") == 6
 
 

@@ -429,7 +429,7 @@ OTHER = {
     "ssim": {"sigma": 1.0},
     "ms-ssim": {"k2": 0.1},
     "mc-ssim": {"block_size": 16},
-    "vssim": {"block_size": 16},
+    "vssim": {"window_size": 4},
     "wqa": {"pixels_per_degree": 20},
     "tube-vqa": {"fps": 10},
     "saliency-ssim": {"sigma": 1.0},
@@ -444,7 +444,7 @@ OTHER = {
     "lpips": {"shorter_side": 48},
     "dists": {"shorter_side": 48, "resize": "authors"},
     "flicker": {"weighting": "eye", "fps": 60},
-    "ssimulacra2": {"transfer": "bt709"},
+    "ssimulacra2": {"transfer": "bt1886"},
     "cvvdp": {"fps": 12},
     "xpsnr": {"fps": 60},
     "vqm": {"fps": 10},
@@ -461,5 +461,7 @@ def test_two_settings_in_one_pass_equal_their_lone_scores(metric, create):
     else:
         other = create(metric.name, **SMALL.get(metric.name, {}) | OTHER[metric.name])
     inputs = pair(batch=1, frames=5)
-    logs, _ = measure_call([metric, other], *inputs, {}, None, chunk_size=2)
+    logs, _ = measure_call(
+        [metric, other], inputs[0], inputs[1] if metric.needs_reference else None, {}, None, chunk_size=2
+    )
     close([log.result().score for log in logs], [metric(*inputs), other(*inputs)])

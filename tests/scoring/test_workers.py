@@ -320,4 +320,7 @@ def test_no_worker_outlives_the_command(how):
         130,
         "error: interrupted with 0 of 1 files done\n",
     )
+    deadline = time.monotonic() + 2  # a dying process closes its pipes before the kernel marks it dead
+    while any(map(is_running, children)) and time.monotonic() < deadline:
+        time.sleep(0.01)
     assert not any(map(is_running, children))

@@ -121,7 +121,7 @@ class FrameChange(Stage):
     def __init__(self, gap: int = gap) -> None:
         super().__init__()
         self.gap = options.integer("gap", gap)
-        self.settings = options.unusual(FrameChange, gap=gap)
+        self.settings = {} if gap == FrameChange.gap else {"gap": gap}  # a compiler may trace this
 
     def forward(self, frames: Frames | Clip) -> Tensor:
         clip = as_clip(frames)
