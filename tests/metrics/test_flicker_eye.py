@@ -117,3 +117,8 @@ def test_the_default_has_its_released_settings():
         "search": "hierarchical",
         "radius": 4,
     }
+
+
+def test_beside_the_default_it_has_the_label_that_was_typed(noisy_files):
+    specs = ["flicker", "flicker:weighting=eye"]
+    assert list(torchvqa.score(*noisy_files, specs).metrics) == specs

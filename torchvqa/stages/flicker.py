@@ -82,13 +82,13 @@ class SeenChange(ErrorChange):
     def __init__(self, fps: float | None, pixels_per_degree: float | None, **of_change: Any) -> None:
         super().__init__(**of_change)
         self.fps = None if fps is None else options.number("fps", fps, 0.01, 1e4)
-        density = options.number(
-            "pixels_per_degree",
-            PIXELS_PER_DEGREE if pixels_per_degree is None else pixels_per_degree,
-            1,
-            1000,
+        given = (
+            None
+            if pixels_per_degree is None
+            else options.number("pixels_per_degree", pixels_per_degree, 1, 1000)
         )
-        self.settings |= {"weighting": "eye", "fps": self.fps, "pixels_per_degree": density}
+        self.settings |= {"weighting": "eye", "fps": self.fps, "pixels_per_degree": given}
+        density = given or PIXELS_PER_DEGREE
         self.step = int(_CENTRE * density) + 1
         self.taps = [
             gaussian_taps(2 * math.ceil(3 * sigma) + 1, sigma)

@@ -7,8 +7,8 @@ from torch import Tensor
 from torchvqa.backends.cpu.arguments import REPEAT, Grid, Scratch, new_floats, planes_of
 from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import Tiling, line_for
-from torchvqa.backends.samples import UNSCALED, Scale, Taps
-from torchvqa.ops.flicker.definition import gains_of
+from torchvqa.backends.samples import Scale, Taps
+from torchvqa.ops.flicker.definition import filter_steps
 
 _loops = Loops(__package__)
 _TILE_ROWS, _TILE_COLUMNS, _MARGIN = 96, 256, 8
@@ -35,10 +35,7 @@ def along_motion(
     tolerance: float, keeps: Taps,
 ) -> Tensor:  # fmt: skip
     outputs = new_floats(*before.shape)
-    for now, past, out, keep, gain in zip(
-        [change, *outputs], before, outputs, keeps, gains_of(keeps), strict=False
-    ):
-        sources = [(now, (1 / gain, 0)), (y, y_scale), (past, UNSCALED), (y_before, y_scale)]
+    for sources, keep, out in filter_steps(outputs, y, y_before, change, before, y_scale, keeps):
         _walk(sources, vectors, size, tolerance, keep, out)
     return outputs
 

@@ -9,8 +9,8 @@ from torchvqa.backends.cuda.build import Pointer, Stride, for_lanes, new_floats
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
-from torchvqa.backends.samples import UNSCALED, Scale, Taps
-from torchvqa.ops.flicker.definition import gains_of, weighted_change, with_its_past
+from torchvqa.backends.samples import Scale, Taps
+from torchvqa.ops.flicker.definition import filter_steps, weighted_change, with_its_past
 
 _weighted_change, _with_its_past = for_lanes(weighted_change), for_lanes(with_its_past)
 
@@ -70,10 +70,7 @@ def along_motion(
     tolerance: float, keeps: Taps,
 ) -> Tensor:  # fmt: skip
     outputs = new_floats(y, *before.shape)
-    for now, past, out, keep, gain in zip(
-        [change, *outputs], before, outputs, keeps, gains_of(keeps), strict=False
-    ):
-        sources = [(now, (1 / gain, 0)), (y, y_scale), (past, UNSCALED), (y_before, y_scale)]
+    for sources, keep, out in filter_steps(outputs, y, y_before, change, before, y_scale, keeps):
         _walk(sources, vectors, size, tolerance, keep, out)
     return outputs
 

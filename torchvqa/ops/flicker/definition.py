@@ -1,5 +1,6 @@
 """How an error changes along block motion."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.formulas import LOG2_E, Values, exp2, square
 from torchvqa.backends.operation import with_kernels
-from torchvqa.backends.samples import Scale, Taps, scale_codes, scaled_pair
+from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes, scaled_pair
 from torchvqa.ops.blocks import compensate
 
 CODES = 255.0  # of 8 bits
@@ -42,9 +43,19 @@ def error_change(
     return weighted_change(change, y.detach() - compensate(y_before.detach(), vectors, size), tolerance)
 
 
-def gains_of(keeps: Taps) -> list[float]:
+def _gains(keeps: Taps) -> list[float]:
     """Of each filter's input. The first one sums changes, and the others average."""
     return [1.0, *[1 - keep for keep in keeps[1:]]]
+
+
+def filter_steps(
+    outputs: Tensor, y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, y_scale: Scale, keeps: Taps
+) -> Iterator[tuple[list[tuple[Tensor, Scale]], float, Tensor]]:
+    """For a kernel of `along_motion`, each filter's sources, pole and output. The one before is its input."""
+    for now, past, out, keep, gain in zip(
+        [change, *outputs], before, outputs, keeps, _gains(keeps), strict=False
+    ):
+        yield [(now, (1 / gain, 0)), (y, y_scale), (past, UNSCALED), (y_before, y_scale)], keep, out
 
 
 def _filters_example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
@@ -77,6 +88,6 @@ def along_motion(
     moved = compensate(planes.flatten(0, 1), vectors.repeat(len(keeps) + 1, 1, 1, 1), size)
     y_moved, *pasts = moved.unflatten(0, planes.shape[:2]).unbind()
     fit, outputs = with_its_past(0, 1, y - y_moved.detach(), tolerance, 1), [change]
-    for past, keep, gain in zip(pasts, keeps, gains_of(keeps), strict=True):
+    for past, keep, gain in zip(pasts, keeps, _gains(keeps), strict=True):
         outputs.append(torch.addcmul(gain * outputs[-1], past, fit, value=keep))
     return torch.stack(outputs[1:])
