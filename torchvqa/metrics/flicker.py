@@ -79,12 +79,8 @@ class Flicker(Metric):
                 raise OptionError("weighting='eye' has no levels; its scales follow pixels_per_degree")
             change: ErrorChange = SeenChange(fps, pixels_per_degree, **of_change)
             super().__init__(data_range, **change.settings)
-            self.levels, self.remembers_all, self.cost, self.map_scales = (
-                1,
-                True,
-                6.0,
-                (MapScale("flicker", 4.0),),
-            )
+            self.levels, self.remembers_all = 1, True
+            self.cost, self.map_scales = 6.0, (MapScale("flicker", 4.0),)
         else:
             if fps is not None or pixels_per_degree is not None:
                 raise OptionError("fps and pixels_per_degree are for weighting='eye'")

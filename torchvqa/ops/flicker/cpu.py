@@ -1,43 +1,26 @@
 """An error's change along block motion."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
 from torchvqa.backends.cpu.arguments import REPEAT, Grid, Scratch, new_floats, planes_of
 from torchvqa.backends.cpu.launch import Loops
 from torchvqa.backends.cpu.tiles import Tiling, line_for
-from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.flicker.definition import filter_steps
+from torchvqa.backends.samples import Scale
+from torchvqa.ops.flicker.walks import walk_change, walk_filters
 
 _loops = Loops(__package__)
 _TILE_ROWS, _TILE_COLUMNS, _MARGIN = 96, 256, 8
 
 
-def error_change(
-    x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
-    size: int, tolerance: float,
-) -> Tensor:  # fmt: skip
-    out = new_floats(*x.shape)
-    _walk(
-        [(x, x_scale), (y, y_scale), (x_before, x_scale), (y_before, y_scale)],
-        vectors,
-        size,
-        tolerance,
-        -1,
-        out,
-    )
-    return out
+def error_change(x: Tensor, *rest: Any) -> Tensor:
+    return walk_change(_walk, new_floats(*x.shape), x, *rest)
 
 
-def along_motion(
-    y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, vectors: Tensor, y_scale: Scale, size: int,
-    tolerance: float, keeps: Taps,
-) -> Tensor:  # fmt: skip
-    outputs = new_floats(*before.shape)
-    for sources, keep, out in filter_steps(outputs, y, y_before, change, before, y_scale, keeps):
-        _walk(sources, vectors, size, tolerance, keep, out)
-    return outputs
+def along_motion(y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, *rest: Any) -> Tensor:
+    return walk_filters(_walk, new_floats(*before.shape), y, y_before, change, before, *rest)
 
 
 def _walk(

@@ -1,6 +1,7 @@
 """An error's change along block motion. Each lane reads where its block's vector points."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import triton.language as tl
 from torch import Tensor
@@ -9,8 +10,9 @@ from torchvqa.backends.cuda.build import Pointer, Stride, for_lanes, new_floats
 from torchvqa.backends.cuda.launch import kernel
 from torchvqa.backends.cuda.rows import REPEAT, columns_from, planes_of, read_row
 from torchvqa.backends.cuda.strips import Strips, place_of, strip_of
-from torchvqa.backends.samples import Scale, Taps
-from torchvqa.ops.flicker.definition import filter_steps, weighted_change, with_its_past
+from torchvqa.backends.samples import Scale
+from torchvqa.ops.flicker.definition import weighted_change, with_its_past
+from torchvqa.ops.flicker.walks import walk_change, walk_filters
 
 _weighted_change, _with_its_past = for_lanes(weighted_change), for_lanes(with_its_past)
 
@@ -49,30 +51,12 @@ def _error_change(
         tl.store(out + place_of(plane, row, column, height, width), change, live & (row < height))
 
 
-def error_change(
-    x: Tensor, y: Tensor, x_before: Tensor, y_before: Tensor, vectors: Tensor, x_scale: Scale, y_scale: Scale,
-    size: int, tolerance: float,
-) -> Tensor:  # fmt: skip
-    out = new_floats(y, *x.shape)
-    _walk(
-        [(x, x_scale), (y, y_scale), (x_before, x_scale), (y_before, y_scale)],
-        vectors,
-        size,
-        tolerance,
-        -1,
-        out,
-    )
-    return out
+def error_change(x: Tensor, *rest: Any) -> Tensor:
+    return walk_change(_walk, new_floats(x, *x.shape), x, *rest)
 
 
-def along_motion(
-    y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, vectors: Tensor, y_scale: Scale, size: int,
-    tolerance: float, keeps: Taps,
-) -> Tensor:  # fmt: skip
-    outputs = new_floats(y, *before.shape)
-    for sources, keep, out in filter_steps(outputs, y, y_before, change, before, y_scale, keeps):
-        _walk(sources, vectors, size, tolerance, keep, out)
-    return outputs
+def along_motion(y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, *rest: Any) -> Tensor:
+    return walk_filters(_walk, new_floats(y, *before.shape), y, y_before, change, before, *rest)
 
 
 def _walk(

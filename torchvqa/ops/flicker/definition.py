@@ -1,6 +1,5 @@
 """How an error changes along block motion."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -9,20 +8,25 @@ from torch import Tensor
 from torchvqa.backends.examples import TO_UNIT, Draw
 from torchvqa.backends.formulas import LOG2_E, Values, exp2, square
 from torchvqa.backends.operation import with_kernels
-from torchvqa.backends.samples import UNSCALED, Scale, Taps, scale_codes, scaled_pair
+from torchvqa.backends.samples import Scale, Taps, scale_codes, scaled_pair
 from torchvqa.ops.blocks import compensate
 
 CODES = 255.0  # of 8 bits
 
 
+def motion_fit(missed: Values, tolerance: float) -> Values:
+    """exp(−(missed / tolerance)²), of a miss in 0–1 and a tolerance in 8-bit codes."""
+    return exp2(square(missed * CODES / tolerance) * -LOG2_E)
+
+
 def weighted_change(change: Values, missed: Values, tolerance: float) -> Values:
-    """In 8-bit codes, times exp(−(missed / tolerance)²). The first two are in 0–1, and the last in codes."""
-    return change * CODES * exp2(square(missed * CODES / tolerance) * -LOG2_E)
+    """A change in 0–1, in 8-bit codes, as far as the motion fits."""
+    return change * CODES * motion_fit(missed, tolerance)
 
 
 def with_its_past(now: Values, before: Values, missed: Values, tolerance: float, keep: float) -> Values:
-    """The share `keep` of the value before lives on, as far as the motion fits. That is as above."""
-    return now + before * keep * exp2(square(missed * CODES / tolerance) * -LOG2_E)
+    """The share `keep` of the value before lives on, as far as the motion fits."""
+    return now + before * keep * motion_fit(missed, tolerance)
 
 
 def _example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
@@ -43,19 +47,9 @@ def error_change(
     return weighted_change(change, y.detach() - compensate(y_before.detach(), vectors, size), tolerance)
 
 
-def _gains(keeps: Taps) -> list[float]:
+def filter_gains(keeps: Taps) -> list[float]:
     """Of each filter's input. The first one sums changes, and the others average."""
     return [1.0, *[1 - keep for keep in keeps[1:]]]
-
-
-def filter_steps(
-    outputs: Tensor, y: Tensor, y_before: Tensor, change: Tensor, before: Tensor, y_scale: Scale, keeps: Taps
-) -> Iterator[tuple[list[tuple[Tensor, Scale]], float, Tensor]]:
-    """For a kernel of `along_motion`, each filter's sources, pole and output. The one before is its input."""
-    for now, past, out, keep, gain in zip(
-        [change, *outputs], before, outputs, keeps, _gains(keeps), strict=False
-    ):
-        yield [(now, (1 / gain, 0)), (y, y_scale), (past, UNSCALED), (y_before, y_scale)], keep, out
 
 
 def _filters_example(draw: Draw, size: int = 8) -> tuple[Any, ...]:
@@ -87,7 +81,7 @@ def along_motion(
     planes = torch.cat([y_before.unsqueeze(0), before])
     moved = compensate(planes.flatten(0, 1), vectors.repeat(len(keeps) + 1, 1, 1, 1), size)
     y_moved, *pasts = moved.unflatten(0, planes.shape[:2]).unbind()
-    fit, outputs = with_its_past(0, 1, y - y_moved.detach(), tolerance, 1), [change]
-    for past, keep, gain in zip(pasts, keeps, _gains(keeps), strict=True):
+    fit, outputs = motion_fit(y - y_moved.detach(), tolerance), [change]
+    for past, keep, gain in zip(pasts, keeps, filter_gains(keeps), strict=True):
         outputs.append(torch.addcmul(gain * outputs[-1], past, fit, value=keep))
     return torch.stack(outputs[1:])
