@@ -1,13 +1,12 @@
 """A line of a results file holds a cell for each metric. This finds, renames and adds cells."""
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple
 from types import SimpleNamespace
 from typing import Any
 
 from torchvqa.batches.results_file import Line
+from torchvqa.core.digests import digest
 from torchvqa.core.notes import for_json, from_json
 from torchvqa.metrics.specs import earlier_labels, full_labels
 from torchvqa.scoring.job import Job
@@ -17,10 +16,6 @@ from torchvqa.scoring.report import strict, with_earlier_labels
 _OF_0_1 = {"size", "pix_fmt", "fps", "align", "offset", "start", "frames", "crop"}
 _OF_0_4 = {"every", "stretch", "film_grain", "range", "stream", "filter"}
 _OF_0_4 |= {"reference_range", "reference_stream", "reference_filter"}
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def settings_digest(job: Job, line: Line | None = None) -> str:

@@ -7,10 +7,11 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import NamedTuple
 
-from torchvqa.batches.lines import digest, own_cells, relabelled, settings_digest, stored_labels
+from torchvqa.batches.lines import own_cells, relabelled, settings_digest, stored_labels
 from torchvqa.batches.manifest import Pair
 from torchvqa.batches.paths import relative_path
 from torchvqa.batches.results_file import Line, ResultsFile
+from torchvqa.core.digests import digest
 from torchvqa.core.errors import OptionError
 from torchvqa.core.notes import Note, remark, warning
 from torchvqa.media.sequence import file_stamps

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import av
 
 from torchvqa.core.clip import DEFAULT_FPS
+from torchvqa.core.digests import digest
 from torchvqa.core.errors import InputError, MediaError, OptionError, OutputError
 from torchvqa.core.notes import Note, about, for_json, from_json, remark
 from torchvqa.encoding import reel
 from torchvqa.encoding.encoders import Encoder
 from torchvqa.encoding.samples import Sample, bytes_of_whole, choose_samples, is_whole, pooled_frames
-from torchvqa.encoding.store import Store, digest
+from torchvqa.encoding.store import Store
 from torchvqa.media.bit_rate import read_frame_sizes
 from torchvqa.media.pipes import is_pipe
 from torchvqa.media.raw import RawOptions
@@ -86,7 +87,7 @@ class Prober:
         stored = {} if overwrite else self._store.read()
         self._kept: dict[str, Any] = stored["probes"] if stored.get("stamps") == encoder.stamps() else {}
         self._keys = {
-            label: digest(metric.name, metric.settings, models_digest({label: metric}), code_digest(metric))
+            label: digest([metric.name, metric.settings, models_digest({label: metric}), code_digest(metric)])
             for label, metric in job.metrics.items()
         }
 

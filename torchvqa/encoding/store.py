@@ -1,6 +1,5 @@
 """What searches keep in the cache: a source's samples, and each probe's encode and scores."""
 
-import hashlib
 import json
 import shutil
 from contextlib import suppress
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from torchvqa.backends.folder import cache_folder
+from torchvqa.core.digests import digest
 from torchvqa.media.replacing import draft_of, replace_text
 from torchvqa.version import __version__
 
@@ -15,15 +15,11 @@ FORMAT = 1
 _MOST_BYTES = 2_000_000_000  # of all kept encodes; the oldest go first
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
-
-
 class Store:
     """A record and some files, under what they depend on. A cache that cannot be written only costs time."""
 
     def __init__(self, *identity: object) -> None:
-        self._folder = cache_folder() / "searches" / digest(__version__, *identity)
+        self._folder = cache_folder() / "searches" / digest([__version__, *identity])
 
     def read(self) -> dict[str, Any]:
         """Empty if there is none, or it is damaged."""

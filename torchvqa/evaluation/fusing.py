@@ -9,7 +9,7 @@ import torch
 from torchvqa.core.errors import InputError
 from torchvqa.evaluation.arrays import Array
 from torchvqa.evaluation.resampling import Groups, folds_of
-from torchvqa.metrics.fusion import Curve, ramps
+from torchvqa.metrics.fusion import Curve, ramps, sum_of_curves
 
 _PIECES = 4  # of a curve, which each hold as many items
 _STIFFNESS = 1.0  # a difference between neighbouring gains costs what that error on one item does
@@ -20,11 +20,6 @@ LEAST_ITEMS = 10
 class Fit(NamedTuple):
     curves: list[Curve]
     offset: float
-
-    def __call__(self, scores: Array) -> Array:
-        """Of a row for each part."""
-        parts = zip(self.curves, torch.from_numpy(scores), strict=True)
-        return self.offset + np.sum([curve(own).numpy() for curve, own in parts], 0)
 
 
 def fit_curves(scores: Array, opinions: Array, directions: Sequence[int | None]) -> Fit:
@@ -76,7 +71,7 @@ def fit_and_hold_out(
         )
     predicted, of_kept = np.full(len(opinions), np.nan), np.empty(len(y))
     for held in folds_of(groups[kept], seed):
-        level = fit_curves(x[:, ~held], y[~held], directions)(x)
+        level = sum_of_curves(*fit_curves(x[:, ~held], y[~held], directions), torch.from_numpy(x)).numpy()
         # A fold's own offset falls as the held-out ratings rise, which would pass for disagreement.
         of_kept[held] = level[held] - level.mean() + y.mean()
     predicted[kept] = of_kept

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import itertools
 import json
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +16,14 @@ from torch import Tensor, nn
 
 from torchvqa.core.clip import Clip, hand_to, owner_of
 from torchvqa.core.definition import Context
+from torchvqa.core.digests import digest
 from torchvqa.core.errors import OptionError, OutputError, WeightsError
 from torchvqa.core.frame_log import pooled
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
 from torchvqa.metrics.function import label_for
 from torchvqa.metrics.registry import by_name
+from torchvqa.ops.maths import weighted_sum
 
 FORMAT = 1
 _IF_ANY = ("needs_reference", "uses_reference_format", "is_temporal", "fills_memory", "remembers_all")
@@ -37,8 +38,13 @@ class Curve(NamedTuple):
     gains: Sequence[float]
 
     def __call__(self, scores: Tensor) -> Tensor:
-        terms = [gain * ramp for gain, ramp in zip(self.gains, ramps(scores, self.knots), strict=True)]
-        return sum(terms[1:], terms[0])
+        return weighted_sum(ramps(scores, self.knots), self.gains)
+
+
+def sum_of_curves(curves: Sequence[Curve], offset: float, scores: Iterable[Tensor]) -> Tensor:
+    """Of each part's scores."""
+    terms = [curve(own) for curve, own in zip(curves, scores, strict=True)]
+    return sum(terms[1:], terms[0] + offset)
 
 
 def ramps(scores: Tensor, knots: Sequence[float]) -> list[Tensor]:
@@ -46,8 +52,8 @@ def ramps(scores: Tensor, knots: Sequence[float]) -> list[Tensor]:
     found = []
     for at, (low, high) in enumerate(itertools.pairwise(knots)):
         share = (scores - low) / (high - low)
-        below = -torch.log1p(-share.clamp(max=0)) if at == 0 else 0 * share.clamp(0, 1)
-        above = 1 + torch.log1p(share.clamp(min=1) - 1 if at == len(knots) - 2 else 0 * share.clamp(0, 1))
+        below = -torch.log1p(-share.clamp(max=0)) if at == 0 else 0.0
+        above = 1 + torch.log1p(share.clamp(min=1) - 1) if at == len(knots) - 2 else 1.0
         found.append(torch.where(share < 0, below, torch.where(share >= 1, above, share)))
     return found
 
@@ -74,9 +80,9 @@ class Fusion(Metric):
         higher_is_better: bool,
     ) -> None:
         check_parts(parts)
-        model = json.dumps([offset, curves, [[part.name, part.settings] for part in parts]], default=str)
+        model = [offset, curves, [[part.name, part.settings] for part in parts]]
         names = "+".join(part.name for part in parts)
-        super().__init__(None, parts=names, fit=hashlib.sha256(model.encode()).hexdigest()[:16])
+        super().__init__(None, parts=names, fit=digest(model))
         self._parts, self.curves, self.offset = nn.ModuleList(parts), list(curves), offset
         self.opinion, self.higher_is_better = opinion, higher_is_better
         for facts, join in ((_IF_ANY, any), (_IF_ALL, all), (_THE_MOST, max), (["cost"], sum)):
@@ -128,8 +134,7 @@ class Fusion(Metric):
 
     def fused(self, scores: Sequence[Tensor]) -> Tensor:
         """The opinion, from each part's scores."""
-        terms = [curve(own) for curve, own in zip(self.curves, scores, strict=True)]
-        return sum(terms[1:], terms[0] + self.offset)
+        return sum_of_curves(self.curves, self.offset, scores)
 
     def _of_parts(self, step: str, distorted: Clip, reference: Clip, state: dict[str, Any]) -> Measures:
         values: dict[str, Tensor] = {}
