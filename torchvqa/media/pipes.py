@@ -46,3 +46,8 @@ class Pipe:
         """PyAV would call a method named `close`."""
         if self._is_own:
             self._file.close()
+
+
+def has_pipe(*names: str | None) -> bool:
+    """Whether one of a pair's files cannot be read again."""
+    return any(name and is_pipe(name) for name in names)

@@ -20,7 +20,7 @@ from torchvqa.core.errors import MediaError
 from torchvqa.core.heat import SQUARED_ERROR, MapScale, shown_size
 from torchvqa.core.metric import Metric
 from torchvqa.core.result import Measures, Result
-from torchvqa.media.pipes import is_pipe
+from torchvqa.media.pipes import has_pipe
 from torchvqa.media.reader import open_source
 from torchvqa.report.tone import for_show, needs_tone_mapping
 from torchvqa.scoring.job import Job
@@ -57,7 +57,7 @@ def kept_frames(reports: Sequence[Report], job: Job, room: int) -> tuple[list[Ke
     wanted = [
         [KeptFrame(file, at) for at in _telling(report, job)]
         for file, report in enumerate(reports)
-        if not any(name and is_pipe(name) for name in (report.distorted, report.reference))
+        if not has_pipe(report.distorted, report.reference)
     ]
     frames = [frame for turn in itertools.zip_longest(*wanted) for frame in turn if frame]
     pixels = max([report._size[0] * report._size[1] for report in reports], default=1)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from torchvqa.core.notes import about
-from torchvqa.media.pipes import is_pipe
+from torchvqa.media.pipes import has_pipe
 from torchvqa.report import page
 from torchvqa.report.charts import Band, Point, chart, curve
 from torchvqa.report.kept_frames import MOST_FRAMES, KeptFrame, kept_frames
@@ -58,7 +58,7 @@ def _page(
     limits += [
         f"{report.distorted}: a pipe cannot be read again for its frames"
         for report in drawn
-        if any(name and is_pipe(name) for name in (report.distorted, report.reference))
+        if has_pipe(report.distorted, report.reference)
     ]
     parts = [
         page.table(["distorted", "frames", *labels], rows),

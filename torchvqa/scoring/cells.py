@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from torchvqa.core.errors import InputError, TorchVQAError
-from torchvqa.media.pipes import is_pipe
+from torchvqa.media.pipes import has_pipe
 from torchvqa.metrics.specs import earlier_labels
 from torchvqa.scoring.bundles import score_all
 from torchvqa.scoring.job import Job
@@ -49,7 +49,7 @@ def _tried(passes: Sequence[Pass], job: Job, progress: Progress | None) -> Outco
 
 def _at_fault(failure: Failure, job: Job) -> tuple[str, ...]:
     """The metrics without which the file might be scored."""
-    if any(name and is_pipe(name) for name in (failure.distorted, failure.reference)):
+    if has_pipe(failure.distorted, failure.reference):
         return ()
     if failure.reference is None and job.needing_reference():
         return tuple(label for label, metric in job.metrics.items() if metric.needs_reference)
