@@ -87,7 +87,8 @@ def benchmark(
     from torchvqa.metrics.specs import build_metrics
     from torchvqa.scoring.model_files import model_files
 
-    databases = [evaluation.load_database(*place) for place in _places(words)]
+    places = _places(words)
+    databases = [evaluation.load_database(*place) for place in places]
     _check_for_one(len(databases), {"--report": page, "--results": results})
     built = build_metrics(metric or DEFAULT_METRICS)
     files = {name for loaded in databases for item in loaded.items for name in item.pair().files}
@@ -124,7 +125,7 @@ def benchmark(
             complain("error", str(error))
             is_whole = False
     if found:
-        _tell_apart(found, [Path(name) for name, _ in _places(words)])
+        _tell_apart(found, [Path(name) for name, _ in places])
         status = statistics.present(
             found, statistics.Outputs(output_format, output, page, save_mappings, paper), strict
         )

@@ -1,7 +1,6 @@
 """A scatter plot for a paper."""
 
 import html
-import re
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from torchvqa.tables.plots import colour, ticks
 
 _LEFT, _TOP, _WIDTH, _HEIGHT, _BELOW = 62, 28, 340, 260, 46  # in points
 _LINE, _LETTER, _KEY_ROWS = 15, 7, 17
-_NOT_IN_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def scatter_plot(result: Evaluation, metric: str) -> str:
@@ -75,5 +73,5 @@ def scatter_plot(result: Evaluation, metric: str) -> str:
 
 
 def _text(text: object, x: float, y: float, anchor: str = "middle") -> str:
-    safe = html.escape(_NOT_IN_XML.sub("\ufffd", printable(str(text)))).encode("ascii", "xmlcharrefreplace")
+    safe = html.escape(printable(str(text))).encode("ascii", "xmlcharrefreplace")
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}">{safe.decode()}</text>'

@@ -81,9 +81,9 @@ def krasula_aucs(
         raise InputError("a deviation cannot be below zero, and an item needs at least one rater")
     order = np.argsort(y)
     x, y, variance = x[order], y[order], (spread**2 / count)[order]
-    differing, alike = [np.empty(0)], [np.empty(0)]
+    differing, alike, least_z = [np.empty(0)], [np.empty(0)], ndtri(_CONFIDENCE)
     for at in range(1, len(x)):  # each item against those that are rated no higher
-        differs = y[at] - y[:at] > ndtri(_CONFIDENCE) * np.sqrt(variance[at] + variance[:at])
+        differs = y[at] - y[:at] > least_z * np.sqrt(variance[at] + variance[:at])
         gaps = x[at] - x[:at]
         differing.append(gaps[differs])
         alike.append(np.abs(gaps[~differs]))

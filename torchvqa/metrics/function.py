@@ -1,7 +1,6 @@
 """Any function of two images, as a metric."""
 
 import functools
-import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -66,7 +65,6 @@ class FunctionMetric(Metric):
         said = _direction(function) if higher_is_better is None else higher_is_better
         self.knows_direction = said is not None
         self.higher_is_better = said is not None and options.flag("higher_is_better", said)
-        self.score_range = (-math.inf, math.inf)
         set_pooling(self, pooling, percent)
         if pooling == "percentile" and percent is None:
             require_direction(self, "the worst percentile")
